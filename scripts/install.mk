@@ -21,7 +21,7 @@ LIBRARIES := libcfds.a libcfds.so.$(VERSION)
 HEADERS := uapi/cfds.h userspace/lib/libcfds.h kmod/include/cfds-kernel.h
 MAN_PAGES := $(wildcard userspace/man/*.[1-8])
 COMPLETIONS := $(wildcard userspace/*/*.bash)
-MODULE_SOURCES := Kbuild $(wildcard uapi/*.h kmod/*/*.[ch])
+MODULE_SOURCES := Kbuild $(wildcard uapi/*.h kmod/*/*.[ch] kmod/*/*/*.[ch])
 
 source_dir = $(DESTDIR)$(SRCDIR)/cfds-$(VERSION)
 man_path = "$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $(1)))/$(notdir $(1))"

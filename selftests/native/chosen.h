@@ -3,7 +3,7 @@
 #ifndef TEST_CHOSEN_H
 #define TEST_CHOSEN_H
 
-#include "index/hash.h"
+#include "index/hash/hash.h"
 #include "kinds.h"
 
 static inline u64 key_with_hash(const struct cfds_map *map, u64 hash)

@@ -5,7 +5,7 @@
  * adversary never tires, so only the algorithm can end the call.
  */
 #include "chosen.h"
-#include "index/wf-hash.h"
+#include "index/hash/wf-hash.h"
 #include "sched-harness.h"
 
 /* The core's own accesses, and those of the allocator in retiring a leaf. */

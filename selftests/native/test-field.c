@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Ways in which comparable software has failed its users: key order, drains and memory. */
 #include "harness.h"
-#include "index/skip-tree.h"
+#include "index/skip-tree/skip-tree.h"
 
 /* A settled map may keep this much, and 5% of its peak, after a drain. */
 #define RESIDUE_BYTES	(16 << 10)

@@ -2,9 +2,9 @@
 /* What only the hash maps must get right: clustered hashes, homes, and the trie's settings. */
 #include "chosen.h"
 #include "harness.h"
-#include "index/cf-hash.h"
+#include "index/hash/cf-hash.h"
 #include "index/sketch.h"
-#include "index/wf-hash.h"
+#include "index/hash/wf-hash.h"
 
 #define CLUSTER_BITS	11
 #define PADDING		30000

@@ -2,7 +2,7 @@
 /* The adapter of the contention-friendly skip lists: lowering, stalls and lack of memory. */
 #include "harness.h"
 
-#include "index/skiplist.h"
+#include "index/skiplist/skiplist.h"
 
 static bool has_levels(const struct kind *kind)
 {

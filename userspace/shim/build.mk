@@ -7,7 +7,8 @@
 #   cover  sched, counting lines and without sanitizers
 
 NATIVE_VARIANTS := opt asan tiny sched cover
-KMOD_SOURCES := $(wildcard kmod/base/*.c kmod/core/*.c kmod/index/*.c kmod/dev/program.c)
+KMOD_SOURCES := $(wildcard $(foreach layer,base core index,kmod/$(layer)/*.c kmod/$(layer)/*/*.c) \
+	kmod/dev/program.c)
 NATIVE_HEADERS := $(B)/native/include/.stamp
 
 # The code generation is the kernel's: it has no vector registers and no strict aliasing.
@@ -30,7 +31,7 @@ NATIVE_LIBS_sched := -Wl,--wrap=cfds_reclaim $(SANITIZE)
 NATIVE_LIBS_cover := -Wl,--wrap=cfds_reclaim --coverage
 
 # The shim stands in for every kernel header, so each is an empty file.
-$(NATIVE_HEADERS): $(wildcard kmod/*/*.[ch])
+$(NATIVE_HEADERS): $(wildcard kmod/*/*.[ch] kmod/*/*/*.[ch])
 	@mkdir -p $(addprefix $(@D)/,linux asm trace linux/sched)
 	@sed -n 's,^#include <\(.*/.*\)>,$(@D)/\1,p' $^ | sort -u | \
 		while read -r header; do [ -e "$$header" ] || : >"$$header"; done
@@ -53,4 +54,4 @@ $(B)/native/$(1)/libkmod.a: $(patsubst %.c,$(B)/native/$(1)/%.o,$(KMOD_SOURCES) 
 endef
 $(foreach variant,$(NATIVE_VARIANTS),$(eval $(call native_variant,$(variant))))
 
--include $(wildcard $(B)/native/*/*/*/*.d)
+-include $(wildcard $(B)/native/*/*/*/*.d $(B)/native/*/*/*/*/*.d)

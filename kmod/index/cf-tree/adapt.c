@@ -6,7 +6,7 @@
  * admits or removes one node, and retraces the path as an AVL tree would. So
  * nodes need no parent pointer, and a hint that has gone stale does no harm.
  */
-#include "index/cf-tree.h"
+#include "index/cf-tree/cf-tree.h"
 
 /* Unlock a node that has just been unlinked, and retire it unless a hint holds it. */
 static void cft_unlock_unlinked(struct cfds_index *index, struct cft_node *node,

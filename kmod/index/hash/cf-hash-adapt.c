@@ -11,7 +11,7 @@
 #include <linux/minmax.h>
 #include <linux/slab.h>
 
-#include "index/cf-hash.h"
+#include "index/hash/cf-hash.h"
 
 /* Keys a slot above which the table doubles. It halves below a quarter of that. */
 #define CFH_LOAD		CFDS_TUNE(7ULL, 2ULL)

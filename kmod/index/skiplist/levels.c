@@ -24,7 +24,7 @@
 #include <linux/minmax.h>
 #include <linux/sched.h>
 
-#include "index/levels.h"
+#include "index/skiplist/levels.h"
 #include "index/sketch.h"
 
 #define HALF		(CFDS_RUN_ITEMS / 2)

@@ -24,7 +24,7 @@
  */
 #include <linux/minmax.h>
 
-#include "index/skiplist.h"
+#include "index/skiplist/skiplist.h"
 
 /* Short nodes in a row that a settled list may have. */
 #define GAP_MAX		CFDS_TUNE(2, 0)

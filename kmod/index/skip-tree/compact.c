@@ -23,7 +23,7 @@
 #include <linux/limits.h>
 #include <linux/sched.h>
 
-#include "index/skip-tree.h"
+#include "index/skip-tree/skip-tree.h"
 
 /* The most entries or slots that a merge puts in one node. */
 #define SKT_LEAF_MERGED		CFDS_TUNE(20, 2)

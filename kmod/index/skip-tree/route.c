@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The skip tree: copying routes, and posting new nodes to the level above. See skip-tree.h. */
-#include "index/skip-tree.h"
+#include "index/skip-tree/skip-tree.h"
 
 /* Fills the new routes of a swap in key order: @cut slots go to @route, and the rest to @then. */
 struct skt_writer {

@@ -27,7 +27,7 @@
  * had been replaced by then, it linearizes just before that.
  *
  * Updaters split and post, and finish any copy or merge that is in their way.
- * Only the adapter removes nodes (skip-tree-compact.c), and it retires them.
+ * Only the adapter removes nodes (compact.c), and it retires them.
  * Whoever swaps a body out retires that, for its node held the only reference.
  *
  * Unlike the paper's, nodes have a fixed capacity and split when full, not at
@@ -318,7 +318,7 @@ static inline void skt_hint(struct cfds_index *index, struct skt_node *node, str
 struct skt_node *skt_locate(const struct cfds_index *index, unsigned int level, u64 key,
 			    struct skt_body **body);
 
-/* skip-tree-swap.c */
+/* swap.c */
 struct skt_node *skt_node_alloc(struct cfds_index *index, unsigned int level,
 				struct cfds_ctx *ctx);
 void skt_node_free(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx);
@@ -335,7 +335,7 @@ int __must_check skt_hand_over(struct cfds_index *index, struct skt_node *node,
 			       struct cfds_ctx *ctx);
 void skt_orphan(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx);
 
-/* skip-tree-leaf.c */
+/* leaf.c */
 unsigned int skt_leaf_count(const struct skt_leaf *leaf, unsigned int enough);
 unsigned int skt_leaf_sort(const struct skt_leaf *leaf, u64 low, u64 high,
 			   const struct skt_place **order);
@@ -345,17 +345,17 @@ int __must_check skt_leaf_copy(struct cfds_index *index, struct skt_swap *swap,
 int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
 		unsigned long new, struct cfds_ctx *ctx);
 
-/* skip-tree-route.c */
+/* route.c */
 int __must_check skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
 				  const struct skt_splice *splice, struct cfds_ctx *ctx);
 struct skt_node *__must_check skt_post(struct cfds_index *index, struct skt_node *node,
 				       struct cfds_ctx *ctx);
 
-/* skip-tree-compact.c */
+/* compact.c */
 int skt_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx);
 void skt_drop_hints(struct cfds_index *index);
 
-/* skip-tree-inspect.c */
+/* inspect.c */
 void skt_describe(const struct cfds_index *index, const void *from, unsigned int tag,
 		  struct cfds_sketch *sketch);
 bool skt_check(const struct cfds_index *index);

@@ -31,7 +31,7 @@
 #include <linux/sched.h>
 
 #include "index/sketch.h"
-#include "index/towers.h"
+#include "index/skiplist/towers.h"
 
 /* The least height that a node gets whatever its neighbours are. */
 #define TALL	3

@@ -40,7 +40,7 @@
 #include <linux/prefetch.h>
 #include <linux/sched.h>
 
-#include "index/cf-tree.h"
+#include "index/cf-tree/cf-tree.h"
 #include "index/sketch.h"
 #include "index/types.h"
 

@@ -14,7 +14,7 @@
  */
 #include <linux/spinlock.h>
 
-#include "index/skiplist.h"
+#include "index/skiplist/skiplist.h"
 #include "index/types.h"
 
 struct locked_node {

@@ -4,7 +4,7 @@
 #define _CFDS_SKIPLIST_H
 
 #include "index/hints.h"
-#include "index/levels.h"
+#include "index/skiplist/levels.h"
 
 #define CFDS_SKIPLIST_MODES \
 	(BIT(CFDS_ADAPT_BACKGROUND) | BIT(CFDS_ADAPT_INLINE) | BIT(CFDS_ADAPT_NO_REMOVAL))

@@ -3,7 +3,7 @@
 #ifndef _CFDS_TOWERS_H
 #define _CFDS_TOWERS_H
 
-#include "index/chain.h"
+#include "index/skiplist/chain.h"
 
 /* Levels above the chain. */
 #define CFDS_TOWER_MAX		CFDS_TUNE(31, 3)

@@ -45,10 +45,10 @@
 #include <linux/prefetch.h>
 #include <linux/sched.h>
 
-#include "index/cell.h"
+#include "index/hash/cell.h"
 #include "index/sketch.h"
 #include "index/types.h"
-#include "index/wf-hash.h"
+#include "index/hash/wf-hash.h"
 
 #define WFH_HEAD_BITS		CFDS_TUNE(8, 1)
 #define WFH_ARRAY_BITS		CFDS_TUNE(4, 2)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "index/cell.h"
+#include "index/hash/cell.h"
 #include "index/sketch.h"
 
 /* Find or make the place of @hash. Returns 0 if the cell is full or sealed. */

@@ -10,8 +10,8 @@
  * Besides the departures in skiplist.c: a mark in the link does the work of the
  * paper's marker node, and a deleter leaves the removal to the adapter.
  */
-#include "index/skiplist.h"
-#include "index/towers.h"
+#include "index/skiplist/skiplist.h"
+#include "index/skiplist/towers.h"
 #include "index/types.h"
 
 union cf_skiplist {

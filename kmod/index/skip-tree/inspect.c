@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The skip tree: drawing it and checking it. See skip-tree.h. */
 #include "index/sketch.h"
-#include "index/skip-tree.h"
+#include "index/skip-tree/skip-tree.h"
 
 void skt_describe(const struct cfds_index *index, const void *from, unsigned int tag,
 		  struct cfds_sketch *sketch)

@@ -4,7 +4,7 @@
  * down whole towers themselves, which is the contention that cf-skiplist avoids.
  * The algorithm, with its invariants and departures, is in towers.c.
  */
-#include "index/towers.h"
+#include "index/skiplist/towers.h"
 #include "index/types.h"
 
 static int fraser_create(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx)

@@ -3,7 +3,7 @@
 #include <linux/cache.h>
 #include <linux/sched.h>
 
-#include "index/skip-tree.h"
+#include "index/skip-tree/skip-tree.h"
 #include "index/types.h"
 
 /* The leaves that one step of a scan reads. */

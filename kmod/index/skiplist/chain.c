@@ -3,7 +3,7 @@
 #include <linux/minmax.h>
 #include <linux/sched.h>
 
-#include "index/chain.h"
+#include "index/skiplist/chain.h"
 #include "index/sketch.h"
 
 /* The most absent keys that one step of a forward scan passes. */

@@ -10,7 +10,7 @@
  * an entry can be swapped in place, so clearing it deletes and the mark follows.
  * Lookups pass removed nodes without unlinking them.
  */
-#include "index/chain.h"
+#include "index/skiplist/chain.h"
 #include "index/types.h"
 
 /*

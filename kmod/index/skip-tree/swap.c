@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The skip tree: swapping a node's body, which is the same at every level. See skip-tree.h. */
-#include "index/skip-tree.h"
+#include "index/skip-tree/skip-tree.h"
 
 /* A node and its uninitialized body, or NULL. */
 struct skt_node *skt_node_alloc(struct cfds_index *index, unsigned int level, struct cfds_ctx *ctx)

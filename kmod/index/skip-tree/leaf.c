@@ -12,7 +12,7 @@
  * own copy, sorted, without the deleted keys and with its update applied, so
  * whichever copy is swapped in completes an operation.
  */
-#include "index/skip-tree.h"
+#include "index/skip-tree/skip-tree.h"
 
 /* An insertion that copies a leaf splits it above this, lest it be copied again too soon. */
 #define SKT_LEAF_SPLIT		CFDS_TUNE(24, 2)

@@ -23,7 +23,7 @@
 #include <linux/bitops.h>
 #include <linux/log2.h>
 
-#include "index/hash.h"
+#include "index/hash/hash.h"
 #include "index/index.h"
 
 #define CFDS_MARKED		BIT_ULL(63)

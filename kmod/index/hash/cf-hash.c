@@ -42,7 +42,7 @@
 #include <linux/minmax.h>
 #include <linux/sched.h>
 
-#include "index/cf-hash.h"
+#include "index/hash/cf-hash.h"
 #include "index/sketch.h"
 #include "index/types.h"
 

@@ -5,7 +5,7 @@
 
 #include <linux/prefetch.h>
 
-#include "index/chain.h"
+#include "index/skiplist/chain.h"
 
 #define CFDS_RUN_STRIDE		CFDS_TUNE(4, 2)
 #define CFDS_RUN_ITEMS		(CFDS_RUN_STRIDE * CFDS_RUN_STRIDE)

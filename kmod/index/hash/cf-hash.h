@@ -17,7 +17,7 @@
 #include <linux/prefetch.h>
 
 #include "base/reclaim.h"
-#include "index/cell.h"
+#include "index/hash/cell.h"
 
 #define CFH_CELL_KEYS		CFDS_TUNE(7, 2)
 #define CFH_CELLS_MAX		CFDS_TUNE(4, 2)

@@ -3,7 +3,7 @@
 #include <linux/minmax.h>
 #include <linux/string.h>
 
-#include "index/cf-hash.h"
+#include "index/hash/cf-hash.h"
 
 /* A power of two, so that the node is aligned well enough for the tags. */
 static size_t cfh_size(unsigned long word)
