@@ -4,8 +4,8 @@
 #include <linux/kernel.h>
 #include <linux/rcupdate.h>
 
-#include "core/desc.h"
 #include "core/map.h"
+#include "core/txn/desc.h"
 
 static int cfds_discard(struct cfds_map *map, unsigned int code, u64 key)
 {

@@ -7,8 +7,8 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
-#include "core/desc.h"
 #include "core/map.h"
+#include "core/txn/desc.h"
 #include "index/types.h"
 
 #define CFDS_OP(name)	BIT(CFDS_OP_##name)

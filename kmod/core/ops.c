@@ -9,10 +9,10 @@
 #include <linux/export.h>
 #include <linux/rcupdate.h>
 
-#include "core/help.h"
 #include "core/prefetch.h"
 #include "core/rules.h"
-#include "core/runner.h"
+#include "core/txn/help.h"
+#include "core/txn/runner.h"
 
 /* Lost races in one section, and sections between two chances to reschedule. */
 #define CFDS_SECTION_TRIES	16

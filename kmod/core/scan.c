@@ -8,8 +8,8 @@
 #include <linux/kernel.h>
 #include <linux/rcupdate.h>
 
-#include "core/desc.h"
 #include "core/rules.h"
+#include "core/txn/desc.h"
 
 #define CFDS_SWEEP_ROOM		CFDS_TUNE(32, 2)
 

@@ -8,8 +8,8 @@
 #include <linux/string.h>
 
 #include "core/rules.h"
-#include "core/runner.h"
-#include "core/txn.h"
+#include "core/txn/runner.h"
+#include "core/txn/txn.h"
 #include "dev/program.h"
 
 /* The fields that an instruction uses. The others must be zero. */

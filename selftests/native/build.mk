@@ -20,7 +20,7 @@ $(foreach variant,sched cover,$(eval $(call native_program,$(variant),sched-test
 .PHONY: fuzzers
 fuzzers: $(B)/fuzz/fuzz-program
 
-$(B)/fuzz/fuzz-program: selftests/native/fuzz-program.c kmod/dev/program.c kmod/core/txn-ops.c \
+$(B)/fuzz/fuzz-program: selftests/native/fuzz-program.c kmod/dev/program.c kmod/core/txn/ops.c \
 		$(patsubst %.c,$(B)/native/sched/%.o,$(NATIVE_TEST_COMMON)) $(B)/native/sched/libkmod.a
 	@mkdir -p $(@D)
 	clang $(NATIVE_CFLAGS_sched) -Wno-unknown-warning-option -fsanitize=fuzzer $^ \

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Runners held at each step of the protocol, while other threads go on. */
-#include "core/runner.h"
-#include "core/txn.h"
+#include "core/txn/runner.h"
+#include "core/txn/txn.h"
 #include "harness.h"
 
 #define NR_KEYS		3

@@ -3,8 +3,8 @@
 #include "chosen.h"
 #include "harness.h"
 #include "index/hash/cf-hash.h"
-#include "index/sketch.h"
 #include "index/hash/wf-hash.h"
+#include "index/sketch.h"
 
 #define CLUSTER_BITS	11
 #define PADDING		30000

@@ -4,7 +4,7 @@
 
 #include "cfds-kernel.h"
 #include "core/map.h"
-#include "core/txn.h"
+#include "core/txn/txn.h"
 #include "plain.h"
 #include "subject.h"
 

@@ -11,9 +11,9 @@
 #define cfds_insert	plain_insert
 #define cfds_delete	plain_delete
 
-#include "core/help.h"
 #include "core/rules.h"
-#include "core/runner.h"
+#include "core/txn/help.h"
+#include "core/txn/runner.h"
 
 #define cfds_is_intent(entry)		false
 #define cfds_meaning(entry)		(entry)

@@ -46,9 +46,9 @@
 #include <linux/sched.h>
 
 #include "index/hash/cell.h"
+#include "index/hash/wf-hash.h"
 #include "index/sketch.h"
 #include "index/types.h"
-#include "index/hash/wf-hash.h"
 
 #define WFH_HEAD_BITS		CFDS_TUNE(8, 1)
 #define WFH_ARRAY_BITS		CFDS_TUNE(4, 2)

@@ -3,8 +3,8 @@
 #include <linux/minmax.h>
 #include <linux/sched.h>
 
-#include "index/skiplist/chain.h"
 #include "index/sketch.h"
+#include "index/skiplist/chain.h"
 
 /* The most absent keys that one step of a forward scan passes. */
 #define SCAN_MISSES	CFDS_TUNE(256, 2)

@@ -24,8 +24,8 @@
 #include <linux/minmax.h>
 #include <linux/sched.h>
 
-#include "index/skiplist/levels.h"
 #include "index/sketch.h"
+#include "index/skiplist/levels.h"
 
 #define HALF		(CFDS_RUN_ITEMS / 2)
 

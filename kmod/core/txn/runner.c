@@ -14,7 +14,7 @@
 #include <linux/string.h>
 
 #include "core/rules.h"
-#include "core/runner.h"
+#include "core/txn/runner.h"
 
 #define CFDS_SECTION_STEPS	CFDS_TUNE(128, 3)
 #define CFDS_BYTES_PER_STEP	1024	/* comparing so many costs about a search */

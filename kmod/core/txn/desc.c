@@ -2,7 +2,7 @@
 #include <linux/kernel.h>
 #include <linux/string.h>
 
-#include "core/desc.h"
+#include "core/txn/desc.h"
 
 struct cfds_desc *cfds_desc_alloc(const struct cfds_txn_spec *spec, unsigned int nr_steps,
 				  struct cfds_age age, struct cfds_ctx *ctx)

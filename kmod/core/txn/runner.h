@@ -3,8 +3,8 @@
 #ifndef _CFDS_RUNNER_H
 #define _CFDS_RUNNER_H
 
-#include "core/desc.h"
 #include "core/map.h"
+#include "core/txn/desc.h"
 
 /* An operation on a vector reads the size, touches an element and writes the size. */
 #define CFDS_VECTOR_STEPS	3

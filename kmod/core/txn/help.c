@@ -8,8 +8,8 @@
 #include <linux/rcupdate.h>
 #include <linux/slab.h>
 
-#include "core/help.h"
-#include "core/runner.h"
+#include "core/txn/help.h"
+#include "core/txn/runner.h"
 
 /*
  * Races that a helper loses for an attempt that nobody else has to help, before

@@ -3,8 +3,8 @@
 #ifndef _CFDS_HELP_H
 #define _CFDS_HELP_H
 
-#include "core/desc.h"
 #include "core/map.h"
+#include "core/txn/desc.h"
 
 /*
  * Outside a section: run @desc, which the caller has joined, until it or an older

@@ -9,9 +9,9 @@
 #include <linux/string.h>
 
 #include "base/trace.h"
-#include "core/help.h"
-#include "core/runner.h"
-#include "core/txn.h"
+#include "core/txn/help.h"
+#include "core/txn/runner.h"
+#include "core/txn/txn.h"
 
 #define CFDS_RESOLVE_BATCH	CFDS_TUNE(128, 3)	/* steps in one section */
 

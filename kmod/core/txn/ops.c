@@ -3,7 +3,7 @@
 #include <linux/export.h>
 
 #include "core/rules.h"
-#include "core/runner.h"
+#include "core/txn/runner.h"
 
 /* Store a vector's size. An empty vector has no entry for it. */
 static bool cfds_txn_resize(struct cfds_txn *txn, unsigned int map, u64 size)

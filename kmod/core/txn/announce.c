@@ -10,8 +10,8 @@
 #include <linux/preempt.h>
 #include <linux/rcupdate.h>
 
-#include "core/help.h"
-#include "core/runner.h"
+#include "core/txn/help.h"
+#include "core/txn/runner.h"
 
 /* While there are announcements, one update in so many on each CPU stops to help. */
 #define CFDS_HELP_DELAY		CFDS_TUNE(8, 2)

@@ -5,8 +5,8 @@
 
 #include "core/prefetch.h"
 #include "core/rules.h"
-#include "core/runner.h"
-#include "core/txn.h"
+#include "core/txn/runner.h"
+#include "core/txn/txn.h"
 
 static int cfds_batch_fn(struct cfds_txn *txn, const void *in, void *out)
 {
