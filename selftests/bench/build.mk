@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # `make bench` runs every benchmark; PARTS="tree ioctl" runs those alone. See docs/benchmarks.md.
 
-BENCH := userspace/bench
+BENCH := selftests/bench
 BENCH_CFLAGS := -D_GNU_SOURCE -Iuapi -Iuserspace/lib -I$(BENCH) -pthread -MMD -MP
 BENCH_HARNESS := compare locking native subjects trial util workload
 BENCH_PEERS := $(basename $(notdir $(wildcard $(BENCH)/peers/*.c $(BENCH)/peers/*.cpp)))

@@ -14,8 +14,8 @@ NATIVE_HEADERS := $(B)/native/include/.stamp
 # The code generation is the kernel's: it has no vector registers and no strict aliasing.
 KMOD_CFLAGS := $(if $(filter x86_64,$(shell uname -m)),-mno-sse -mno-mmx -fno-tree-vectorize)
 NATIVE_CFLAGS := -std=gnu11 -g -D_GNU_SOURCE -pthread -fno-strict-aliasing -fno-strict-overflow \
-	-Wall -Wmissing-prototypes -Ikmod -Ikmod/include -Iuapi -Iuserspace/shim \
-	-idirafter $(B)/native/include -include userspace/shim/shim.h
+	-Wall -Wmissing-prototypes -Ikmod -Ikmod/include -Iuapi -Iselftests/shim \
+	-idirafter $(B)/native/include -include selftests/shim/shim.h
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 NATIVE_CFLAGS_opt := $(NATIVE_CFLAGS) -O2
@@ -48,7 +48,7 @@ $(B)/native/$(1)/%.o: %.c | $(NATIVE_HEADERS)
 	@$$(CC) $$(NATIVE_CFLAGS_$(1)) $$(if $$(filter kmod/%,$$<),$$(KMOD_CFLAGS)) -MMD -MP -c $$< -o $$@
 
 $(B)/native/$(1)/libkmod.a: $(patsubst %.c,$(B)/native/$(1)/%.o,$(KMOD_SOURCES) \
-		userspace/shim/common.c userspace/shim/$(if $(filter sched cover,$(1)),fibers,threads).c)
+		selftests/shim/common.c selftests/shim/$(if $(filter sched cover,$(1)),fibers,threads).c)
 	@rm -f $$@
 	@$$(AR) rcs $$@ $$^
 endef
