@@ -33,4 +33,4 @@ help:
 clean:
 	rm -rf $(B)
 
-include $(wildcard userspace/*/build.mk selftests/*/build.mk scripts/*.mk)
+include $(wildcard userspace/*/build.mk selftests/*/build.mk scripts/*/build.mk)

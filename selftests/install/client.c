@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A user's first program, which scripts/test-install compiles as C and as C++. */
+/* A user's first program, which scripts/checks/install compiles as C and as C++. */
 #include <libcfds.h>
 #include <stdio.h>
 #include <string.h>

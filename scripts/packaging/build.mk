@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# make install, uninstall and deb. scripts/test-install tries them.
+# make install, uninstall and deb. scripts/checks/install tries them.
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
@@ -52,7 +52,7 @@ install-library: $(B)/lib/libcfds.a $(B)/lib/libcfds.so
 	ln -sf libcfds.so.$(VERSION) "$(DESTDIR)$(LIBDIR)/$(LIBCFDS_SONAME)"
 	ln -sf $(LIBCFDS_SONAME) "$(DESTDIR)$(LIBDIR)/libcfds.so"
 	install -Dm644 -t "$(DESTDIR)$(INCLUDEDIR)/cfds" $(HEADERS)
-	$(call fill_in,scripts/install/cfds.pc.in,$(DESTDIR)$(LIBDIR)/pkgconfig/cfds.pc)
+	$(call fill_in,scripts/packaging/cfds.pc.in,$(DESTDIR)$(LIBDIR)/pkgconfig/cfds.pc)
 	$(if $(on_system),ldconfig)
 
 install-manual:
@@ -62,10 +62,10 @@ install-manual:
 # What DKMS needs to build the module for any kernel, and who may use the device.
 install-source:
 	@for file in $(MODULE_SOURCES); do install -Dm644 $$file "$(source_dir)/$$file" || exit; done
-	$(call fill_in,scripts/install/dkms.conf.in,$(source_dir)/dkms.conf)
-	install -m755 scripts/install/keep-symvers "$(source_dir)"
-	install -Dm644 -t "$(DESTDIR)$(UDEVDIR)" scripts/install/60-cfds.rules
-	install -Dm644 scripts/install/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/cfds.conf"
+	$(call fill_in,scripts/packaging/dkms.conf.in,$(source_dir)/dkms.conf)
+	install -m755 scripts/packaging/keep-symvers "$(source_dir)"
+	install -Dm644 -t "$(DESTDIR)$(UDEVDIR)" scripts/packaging/60-cfds.rules
+	install -Dm644 scripts/packaging/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/cfds.conf"
 
 ifneq ($(wildcard $(KDIR)/Makefile),)
 install-module: module
@@ -90,7 +90,7 @@ uninstall:
 	$(if $(on_system),ldconfig $(if $(KRELEASE),&& depmod $(KRELEASE)))
 
 deb:
-	scripts/deb $(VERSION) $(B)
+	scripts/packaging/deb $(VERSION) $(B)
 
 test-install:
-	scripts/test-install
+	scripts/checks/install

@@ -1,4 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
+# `guest` is all that scripts/vm puts on a guest's PATH: build/bin and build/guest.
+
+.PHONY: guest
+guest: tools
+
+$(B)/tsc-rate: scripts/guest/tsc-rate.c
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(WARNINGS) -o $@ $<
+
 # The demo's guest has the tools alone, so that a newcomer waits for no test to build.
 
 .PHONY: demo
