@@ -25,7 +25,7 @@ struct cfds_notice {
  * @bytes: its values are byte strings
  * @vector: it is a vector
  * @announced: how many of @notices are in use
- * @notices: see announce.c
+ * @notices: see txn/announce.c
  * @config: as created
  * @places: with max_entries: the entries, and the places reserved for more
  * @refs: descriptors, its name and kernel users

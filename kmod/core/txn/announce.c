@@ -7,14 +7,10 @@
  * The thesis has a slot for each thread. Here threads are unbounded, so a map has
  * a list of notices that grows to the most announcements ever made at once.
  */
-#include <linux/preempt.h>
 #include <linux/rcupdate.h>
 
-#include "core/txn/help.h"
+#include "core/txn/announce.h"
 #include "core/txn/runner.h"
-
-/* While there are announcements, one update in so many on each CPU stops to help. */
-#define CFDS_HELP_DELAY		CFDS_TUNE(8, 2)
 
 static struct cfds_notice *cfds_notice_after(const struct cfds_map *map,
 					     const struct cfds_notice *notice)
@@ -75,8 +71,7 @@ void cfds_withdraw(const struct cfds_desc *desc)
 	}
 }
 
-/* The oldest active transaction announced on @map, joined; or NULL. */
-static struct cfds_desc *cfds_next_announced(const struct cfds_map *map)
+struct cfds_desc *cfds_next_announced(const struct cfds_map *map)
 {
 	struct cfds_desc *oldest = NULL;
 	struct cfds_notice *notice;
@@ -92,13 +87,4 @@ static struct cfds_desc *cfds_next_announced(const struct cfds_map *map)
 		oldest = NULL;
 	rcu_read_unlock();
 	return oldest;
-}
-
-void __cfds_help_announced(struct cfds_map *map, struct cfds_ctx *ctx)
-{
-	/* A softirq could only cancel it. */
-	if (!in_task())
-		return;
-	if (this_cpu_inc_return(map->index.heap.cpu->count[CFDS_CNT_TURNS]) % CFDS_HELP_DELAY == 0)
-		cfds_help(cfds_next_announced(map), ctx);
 }

@@ -8,8 +8,12 @@
 #include <linux/rcupdate.h>
 #include <linux/slab.h>
 
+#include "core/txn/announce.h"
 #include "core/txn/help.h"
 #include "core/txn/runner.h"
+
+/* While there are announcements, one update in so many on each CPU stops to help. */
+#define CFDS_HELP_DELAY		CFDS_TUNE(8, 2)
 
 /*
  * Races that a helper loses for an attempt that nobody else has to help, before
@@ -111,4 +115,13 @@ void cfds_help(struct cfds_desc *desc, struct cfds_ctx *ctx)
 	/* Each is older than the last, so this ends. */
 	while (desc)
 		desc = cfds_help_one(desc, ctx);
+}
+
+void __cfds_help_announced(struct cfds_map *map, struct cfds_ctx *ctx)
+{
+	/* A softirq could only cancel it. */
+	if (!in_task())
+		return;
+	if (this_cpu_inc_return(map->index.heap.cpu->count[CFDS_CNT_TURNS]) % CFDS_HELP_DELAY == 0)
+		cfds_help(cfds_next_announced(map), ctx);
 }

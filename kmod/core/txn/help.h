@@ -12,10 +12,6 @@
  */
 void cfds_help(struct cfds_desc *desc, struct cfds_ctx *ctx);
 
-/* By the owner, outside a section. A map that lacks the memory for it is left out. */
-void cfds_announce(struct cfds_desc *desc, struct cfds_ctx *ctx);
-void cfds_withdraw(const struct cfds_desc *desc);
-
 void __cfds_help_announced(struct cfds_map *map, struct cfds_ctx *ctx);
 
 /* Before every update, outside a section. */

@@ -9,6 +9,7 @@
 #include <linux/string.h>
 
 #include "base/trace.h"
+#include "core/txn/announce.h"
 #include "core/txn/help.h"
 #include "core/txn/runner.h"
 #include "core/txn/txn.h"
