@@ -5,8 +5,8 @@ ccflags-y := -I$(src)/kmod -I$(src)/kmod/include -I$(src)/uapi
 cfds-y += $(addprefix kmod/base/, adapter.o heap.o reclaim.o)
 cfds-y += $(addprefix kmod/core/, clear.o entry.o map.o ops.o scan.o)
 cfds-y += $(addprefix kmod/core/txn/, announce.o batch.o desc.o help.o ops.o runner.o txn.o)
-cfds-y += $(addprefix kmod/dev/, call.o control.o file.o main.o names.o program.o query.o \
-	transact.o user.o)
+cfds-y += $(addprefix kmod/dev/, call.o control.o file.o handle.o main.o names.o program.o \
+	query.o transact.o user.o)
 
 cfds-y += $(addprefix kmod/index/, sketch.o types.o)
 cfds-y += $(addprefix kmod/index/skip-tree/, skip-tree.o compact.o inspect.o leaf.o route.o swap.o)

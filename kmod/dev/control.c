@@ -3,6 +3,7 @@
 #include <linux/capability.h>
 #include <linux/err.h>
 
+#include "dev/file.h"
 #include "dev/ioctls.h"
 #include "dev/user.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The file behind a map's descriptor: making one, and handing its ioctls on. */
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/fs.h>
@@ -7,6 +8,7 @@
 #include <linux/slab.h>
 
 #include "core/map.h"
+#include "dev/file.h"
 #include "dev/ioctls.h"
 
 static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long address)
@@ -52,22 +54,12 @@ static void cfds_file_show_fdinfo(struct seq_file *seq, struct file *file)
 	seq_printf(seq, "cfds-bytes:\t%llu\n", counts.bytes);
 }
 
-static int cfds_file_release(struct inode *inode, struct file *file)
-{
-	struct cfds_handle *handle = file->private_data;
-
-	cfds_label_put(handle->label);
-	cfds_map_put(handle->map);
-	kfree(handle);
-	return 0;
-}
-
 static const struct file_operations cfds_file_ops = {
 	.owner		= THIS_MODULE,
 	.unlocked_ioctl	= cfds_file_ioctl,
 	.compat_ioctl	= compat_ptr_ioctl,
 	.show_fdinfo	= cfds_file_show_fdinfo,
-	.release	= cfds_file_release,
+	.release	= cfds_handle_release,
 };
 
 static struct file *cfds_file_alloc(struct cfds_map *map, struct cfds_label *label, bool writable)
@@ -111,38 +103,6 @@ put_fd:
 	put_unused_fd(fd);
 	return err;
 }
-
-struct file *cfds_file_get(int fd, bool write, struct cfds_map **map)
-{
-	struct file *file = fget(fd);
-	const struct cfds_handle *handle;
-	int err = -EBADF;
-
-	if (!file)
-		return ERR_PTR(err);
-	if (file->f_op == &cfds_file_ops) {
-		handle = file->private_data;
-		*map = handle->map;
-		if (handle->writable || !write)
-			return file;
-		err = -EPERM;
-	}
-	fput(file);
-	return ERR_PTR(err);
-}
-
-struct cfds_map *cfds_map_from_fd(int fd, bool write)
-{
-	struct cfds_map *map;
-	struct file *file = cfds_file_get(fd, write, &map);
-
-	if (IS_ERR(file))
-		return ERR_CAST(file);
-	cfds_map_get(map);
-	fput(file);
-	return map;
-}
-EXPORT_SYMBOL_GPL(cfds_map_from_fd);
 
 int cfds_map_new_fd(struct cfds_map *map, bool write)
 {

@@ -3,7 +3,7 @@
 #ifndef _CFDS_IOCTLS_H
 #define _CFDS_IOCTLS_H
 
-#include "dev/file.h"
+#include "dev/handle.h"
 
 /* control.c */
 long cfds_ioctl_create(const struct cfds_create __user *arg);

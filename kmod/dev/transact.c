@@ -27,8 +27,8 @@ static int cfds_party_get(struct cfds_party *party, u64 address, u32 count)
 	if (copy_from_user(fds, u64_to_user_ptr(address), count * sizeof(fds[0])))
 		return -EFAULT;
 	for (; party->count < count; party->count++) {
-		struct file *file = cfds_file_get(fds[party->count], true,
-						  &party->maps[party->count]);
+		struct file *file = cfds_handle_fget(fds[party->count], true,
+						     &party->maps[party->count]);
 
 		if (IS_ERR(file))
 			return PTR_ERR(file);
