@@ -3,10 +3,7 @@
 
 KSELFTEST := selftests/kselftest
 KSELFTEST_OBJ := $(B)/obj/kselftest
-KSELFTEST_HARNESS := $(KSELFTEST_OBJ)/include/kselftest_harness.h
-# The harness defines the functions of a fixture with no prototype.
-KSELFTEST_CFLAGS := -D_GNU_SOURCE -pthread -Iuapi -isystem $(dir $(KSELFTEST_HARNESS)) \
-	-Wno-missing-prototypes
+KSELFTEST_CFLAGS := -D_GNU_SOURCE -pthread -Iuapi
 KSELFTEST_SRCS := $(notdir $(wildcard $(KSELFTEST)/*.c))
 KSELFTEST_SHARED := $(patsubst %.c,%.o,$(filter-out test-%,$(KSELFTEST_SRCS)))
 KSELFTESTS := $(basename $(filter test-%,$(KSELFTEST_SRCS))) run-kselftests
@@ -18,22 +15,19 @@ endif
 guest: kselftests
 kselftests: $(addprefix $(B)/guest/,$(KSELFTESTS))
 
-$(KSELFTEST_HARNESS):
-	@mkdir -p $(@D)
-	tools=$$(scripts/kernel tools) && cp "$$tools"/tools/testing/selftests/kselftest*.h $(@D)
-
 $(KSELFTEST_OBJ)/32/.ready:
 	@mkdir -p $(@D)
 	echo '#include <errno.h>' | $(CC) -m32 -E - >/dev/null 2>&1 || scripts/setup multilib
 	touch $@
 
-$(KSELFTEST_OBJ)/%.o: $(KSELFTEST)/%.c | $(KSELFTEST_HARNESS)
+$(KSELFTEST_OBJ)/%.o: $(KSELFTEST)/%.c
+	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(KSELFTEST_CFLAGS) -MMD -MP -c -o $@ $<
 
-$(KSELFTEST_OBJ)/32/%.o: $(KSELFTEST)/%.c | $(KSELFTEST_HARNESS) $(KSELFTEST_OBJ)/32/.ready
+$(KSELFTEST_OBJ)/32/%.o: $(KSELFTEST)/%.c | $(KSELFTEST_OBJ)/32/.ready
 	$(CC) -m32 $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(KSELFTEST_CFLAGS) -MMD -MP -c -o $@ $<
 
-$(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o kinds.o map.o support.o)
+$(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o map.o support.o)
 	@mkdir -p $(@D)
 	$(CC) -m32 $(CFLAGS) $(LDFLAGS) -pthread -static -s -o $@ $^
 

@@ -14,9 +14,7 @@
 typedef unsigned long long u64;
 typedef long long s64;
 
-#ifndef ARRAY_SIZE
 #define ARRAY_SIZE(a)	(sizeof(a) / sizeof((a)[0]))
-#endif
 #define PRINTF(at)	__attribute__((format(printf, at, (at) + 1)))
 #define PAGE		((size_t)4096)
 #define KB		1024ULL
@@ -32,10 +30,7 @@ static inline void *ptr(u64 address)
 	return (void *)(uintptr_t)address; /* NOLINT(performance-no-int-to-ptr) */
 }
 
-/*
- * The harness's ASSERT_*() jump out of a test's own function. These end the
- * process instead, so they also serve in helpers, threads and children.
- */
+/* These end the process, so they also serve in helpers, threads and children. */
 #define CHECK(cond) \
 	((cond) ? (void)0 : fail_at(__FILE__, __LINE__, "not so: %s", #cond))
 #define CHECK_EQ(a, b)	check_eq(a, b, __FILE__, __LINE__, #a " == " #b)
@@ -67,7 +62,7 @@ PRINTF(1) void say(const char *format, ...);
 /* What a failure in this thread should say that it was doing. */
 PRINTF(1) void doing(const char *format, ...);
 
-/* Undo a change to the system when this process fails or calls undo_all(). */
+/* Undo a change to the system when the case ends, or at undo_all(). */
 void undo_later(void (*undo)(void));
 void undo_all(void);
 

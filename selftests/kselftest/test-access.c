@@ -49,20 +49,18 @@ static struct cfds_name cursor_before_ours(void)
 }
 
 /* Children inherit the open device, as they would open it in the group cfds. */
-FIXTURE(names) {};
-
-FIXTURE_SETUP(names)
+static void names_setup(void)
 {
 	snprintf(prefix, sizeof(prefix), "kselftest.%d.", getppid());
 	umask(0);
 	device();
 }
 
-FIXTURE_TEARDOWN_PARENT(names)
+static void names_teardown(void)
 {
 	struct cfds_name cursor;
 
-	snprintf(prefix, sizeof(prefix), "kselftest.%d.", getpid());
+	snprintf(prefix, sizeof(prefix), "kselftest.%d.", getppid());
 	cursor = cursor_before_ours();
 	while (next_of_ours(&cursor))
 		request(device(), CFDS_IOC_UNLINK, &cursor);
@@ -79,7 +77,7 @@ TEST(device_is_private)
 
 	CHECK(!stat(DEVICE, &st));
 	CHECK((st.st_mode & 0777) == 0600 || (st.st_mode & 0777) == 0660);
-	SKIP_IF(lacks_root());
+	skip_if(lacks_root());
 	AS_USER(STRANGER, OTHER_GROUP) {
 		CHECK_EQ(open(DEVICE, O_RDONLY | O_CLOEXEC), -1);
 		CHECK_EQ(errno, EACCES);
@@ -208,7 +206,7 @@ TEST_F(names, modes_are_those_of_shared_memory)
 		{ STRANGER, OTHER_GROUP }, { MEMBER, GROUP }, { OWNER, GROUP },
 	};
 
-	SKIP_IF(lacks_root());
+	skip_if(lacks_root());
 	AS_USER(OWNER, GROUP) {
 		for (size_t i = 0; i < ARRAY_SIZE(modes); i++)
 			CHECK_EQ(map_do(create(modes[i], strtol(modes[i], NULL, 8)), OP(PUT)), 0);
@@ -231,8 +229,8 @@ TEST_F(names, modes_are_those_of_shared_memory)
 
 TEST_F(names, user_namespace_gives_no_power)
 {
-	SKIP_IF(lacks_root());
-	SKIP_IF(access("/proc/self/ns/user", F_OK) ? "needs user namespaces" : NULL);
+	skip_if(lacks_root());
+	skip_if(access("/proc/self/ns/user", F_OK) ? "needs user namespaces" : NULL);
 	CHECK_LE(0, create("root", 0600));
 	AS_USER(STRANGER, OTHER_GROUP) {
 		/* A kernel that refuses the namespace gives no power either. */
@@ -245,7 +243,7 @@ TEST_F(names, user_namespace_gives_no_power)
 /* Deleting the tall nodes of a skip list with random towers leaves a list that stalls a CPU. */
 TEST_F(names, random_towers_need_a_capability)
 {
-	SKIP_IF(lacks_root());
+	skip_if(lacks_root());
 	AS_USER(STRANGER, OTHER_GROUP) {
 		for (size_t i = 0; i < nr_kinds; i++) {
 			bool towers = kinds[i].type == CFDS_TYPE_FRASER_SKIPLIST ||
@@ -261,7 +259,7 @@ TEST_F(names, limit_is_per_user)
 {
 	char suffix[16];
 
-	SKIP_IF(lacks_root());
+	skip_if(lacks_root());
 	AS_USER(OWNER, GROUP) {
 		for (int i = 0; i < CFDS_NAMED_MAX; i++) {
 			snprintf(suffix, sizeof(suffix), "%d", i);

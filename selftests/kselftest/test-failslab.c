@@ -110,7 +110,7 @@ TEST_KINDS(create_in_turn, 0, K_MODE)
 		.name = "kselftest.failslab",
 	};
 
-	SKIP_IF(lacks_failslab());
+	skip_if(lacks_failslab());
 	undo_later(remove_name);
 	for_each_turn() {
 		int map = request_failing(device(), CFDS_IOC_CREATE, &create);
@@ -163,7 +163,7 @@ static void batch_in_turn(const struct kind *kind, enum cfds_opcode code)
 
 TEST_KINDS(updates_in_turn, 0, K_MODE)
 {
-	SKIP_IF(lacks_failslab());
+	skip_if(lacks_failslab());
 	batch_in_turn(kind, adder_of(kind));
 	batch_in_turn(kind, remover_of(kind));
 }
@@ -177,7 +177,7 @@ TEST_KINDS(transactions_in_turn, 0, K_MODE)
 	char old[8];
 	u64 commits = 0;
 
-	SKIP_IF(lacks_failslab());
+	skip_if(lacks_failslab());
 	map_fill(maps[0], kind, 1);
 	for (int as_program = 0; as_program < 2; as_program++) {
 		for_each_turn() {
@@ -218,7 +218,7 @@ TEST(other_requests_in_turn)
 	struct cfds_item item;
 	char buf[300] = "";
 
-	SKIP_IF(lacks_failslab());
+	skip_if(lacks_failslab());
 	for_each_turn() {
 		struct cfds_call call = {
 			.size = sizeof(call),
@@ -244,7 +244,6 @@ TEST(other_requests_in_turn)
 		if (!request_failing(map, CFDS_IOC_CLEAR, &plain))
 			CHECK_EQ(map_digest(map), 0);
 	}
-	undo_all();
 }
 
 static bool adapter_failed(void)
@@ -271,7 +270,7 @@ TEST_KINDS(adapter_in_turn, K_ADAPTS, K_MODE)
 	u64 count = kind_is(kind, K_ORDERED) ? 2 * LOAD : 500;
 	unsigned int failures = 0;
 
-	SKIP_IF(lacks_failslab());
+	skip_if(lacks_failslab());
 	for (turn = 1; turn <= 10 + scaled(100) && turn <= failures + 4; turn++) {
 		int map = map_new(kind);
 
@@ -301,7 +300,7 @@ TEST_KINDS(random_failures, 0, 0)
 	struct model model = model_new(kind, CFDS_VALUES_U64, 0, 300);
 	unsigned int failures = 0;
 
-	SKIP_IF(lacks_failslab());
+	skip_if(lacks_failslab());
 	set_adapters("make-it-fail", 1);
 	make_me_fail(true);
 	for (size_t i = 0; i < 600 + scaled(2000); i++) {
@@ -341,7 +340,7 @@ TEST_KINDS(helpers_that_fail, 0, K_VECTOR | K_MODE)
 {
 	struct bank bank = bank_open(map_new(kind));
 
-	SKIP_IF(lacks_failslab());
+	skip_if(lacks_failslab());
 	run_threads(crowd(), bank_or_fail, &bank);
 	CHECK_EQ(bank_audit(&bank), 0);
 	CHECK(map_counts(bank.maps[0]).aborts_nomem);

@@ -323,5 +323,4 @@ TEST(ioctls)
 		refused += failures[i];
 	}
 	say("%llu requests succeeded and %llu failed", accepted, refused);
-	undo_all();
 }

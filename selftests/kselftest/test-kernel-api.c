@@ -43,7 +43,7 @@ static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
 
 TEST_KINDS(calls, 0, K_MODE)
 {
-	SKIP_IF(lacks_test_module());
+	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(kind, OPERATIONS), 0);
 	CHECK_EQ(RUN(kind, BYTES), 0);
 	CHECK_EQ(RUN(kind, TRANSACTIONS), 0);
@@ -51,19 +51,19 @@ TEST_KINDS(calls, 0, K_MODE)
 
 TEST(refusals)
 {
-	SKIP_IF(lacks_test_module());
+	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(ordered_kind, REFUSALS), 0);
 }
 
 TEST_KINDS(every_context_at_once, 0, 0)
 {
-	SKIP_IF(lacks_test_module());
+	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(kind, CONTEXTS, .rounds = 30 + scaled(120)), 0);
 }
 
 TEST_KINDS(ascending_load_that_cannot_wait, 0, 0)
 {
-	SKIP_IF(lacks_test_module());
+	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(kind, ATOMIC_LOAD, .rounds = kind_keys(kind, many_keys() / 2)), 0);
 }
 
@@ -83,7 +83,7 @@ TEST(map_shared_with_a_process)
 {
 	int map, read_only;
 
-	SKIP_IF(lacks_test_module());
+	skip_if(lacks_test_module());
 	map = RUN(hash_kind, NEW_FD, .write = 1, .rounds = 7);
 	CHECK_EQ(fcntl(map, F_GETFD), FD_CLOEXEC);
 	run_threads(2, add_from_either_side, &map);
@@ -125,7 +125,7 @@ TEST(example_module)
 	int holders;
 	pid_t other;
 
-	SKIP_IF(lacks_module("cfds-tickets"));
+	skip_if(lacks_module("cfds-tickets"));
 	CHECK_EQ(module_load("cfds-tickets"), 0);
 	tickets = open("/dev/cfds-tickets", O_RDWR | O_CLOEXEC);
 	undo_later(unload_example);

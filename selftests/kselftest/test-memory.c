@@ -36,7 +36,7 @@ TEST_KINDS(bytes_agree_with_the_charge, 0, K_MODE)
 {
 	int map;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	map = cgroup_map(kind, CFDS_VALUES_U64);
 	map_fill(map, kind, kind_keys(kind, many_keys()));
@@ -61,7 +61,7 @@ TEST(byte_values_agree_with_the_charge)
 	u64 stored = 0;
 	int map;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	map = cgroup_map(hash_kind, CFDS_VALUES_BYTES);
 	for (u64 key = 0; key < 400; key++) {
@@ -74,7 +74,6 @@ TEST(byte_values_agree_with_the_charge)
 	CHECK_LE(stored, map_counts(map).bytes);
 	close(map);
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
-	undo_all();
 }
 
 static u64 fill_until_no_memory(int map, const struct kind *kind, u64 first)
@@ -104,7 +103,7 @@ TEST_KINDS(full_cgroup, 0, K_LIMITED)
 	u64 count, kept;
 	int map;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	cgroup_limit(LIMIT);
 	map = cgroup_map(kind, CFDS_VALUES_U64);
@@ -130,7 +129,7 @@ TEST_KINDS(overdraft_does_not_grow_with_the_map, K_ORDERED, K_LIMITED | K_VECTOR
 {
 	int map;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	map = cgroup_map(kind, CFDS_VALUES_U64);
 	for (u64 done = 0; done < scaled(32768); done += 256) {
@@ -157,7 +156,7 @@ TEST(deletes_of_nothing_overdraw_little)
 	pid_t user;
 	int map;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	cgroup_limit(LIMIT);
 	map = cgroup_map(hash_kind, CFDS_VALUES_BYTES);
@@ -236,13 +235,13 @@ static void check_no_escape(const struct kind *kind, enum cfds_values values, si
 
 TEST_KINDS(user_cannot_escape_the_limit, 0, K_LIMITED | K_VECTOR | K_MODE)
 {
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	check_no_escape(kind, CFDS_VALUES_U64, 4 + scaled(16));
 }
 
 TEST(user_cannot_escape_with_bytes)
 {
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	check_no_escape(hash_kind, CFDS_VALUES_BYTES, 300);
 }
 
@@ -253,7 +252,7 @@ TEST(oom_killer_frees_the_map)
 	pid_t victim;
 	int status;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	cgroup_limit(OOM_LIMIT);
 	victim = spawn();
@@ -276,7 +275,6 @@ TEST(oom_killer_frees_the_map)
 	CHECK(*refused);
 	CHECK_EQ(cgroup_read("memory.events", "oom_kill "), 1);
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
-	undo_all();
 }
 
 TEST(map_outlives_its_cgroup)
@@ -284,7 +282,7 @@ TEST(map_outlives_its_cgroup)
 	u64 count;
 	int map;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	cgroup_limit(LIMIT);
 	map = cgroup_map(ordered_kind, CFDS_VALUES_U64);
@@ -308,7 +306,7 @@ TEST_KINDS(churn_leaves_memory_flat, 0, K_VECTOR | K_MODE)
 	u64 before = 0, after = 0;
 	pid_t tellers;
 
-	SKIP_IF(lacks_cgroup());
+	skip_if(lacks_cgroup());
 	cgroup_create();
 	device();
 	cgroup_enter();

@@ -95,7 +95,7 @@ TEST_KINDS(starved_adapter, K_ADAPTS, K_MODE)
 {
 	int map = map_new(kind), cpu = first_cpu();
 
-	SKIP_IF(lacks_root());
+	skip_if(lacks_root());
 	nr_adapters = find_adapters(adapters);
 	for (size_t i = 0; i < nr_adapters; i++)
 		CHECK(!sched_getaffinity(adapters[i], sizeof(adapter_cpus[i]), &adapter_cpus[i]));
@@ -103,7 +103,7 @@ TEST_KINDS(starved_adapter, K_ADAPTS, K_MODE)
 	for (size_t i = 0; i < nr_adapters; i++)
 		pin_to_cpu(adapters[i], cpu);
 	pin_to_cpu(0, cpu);
-	SKIP_IF(become_realtime() ? NULL : "needs real-time scheduling");
+	skip_if(become_realtime() ? NULL : "needs real-time scheduling");
 
 	map_each(map, CFDS_OP_INSERT, ascending, 0, many_keys());
 	CHECK(map_counts(map).grows);
@@ -177,8 +177,8 @@ TEST(cpu_hotplug)
 	pid_t teller;
 
 	unplugged = sysconf(_SC_NPROCESSORS_ONLN) - 1;
-	SKIP_IF(lacks_cgroup());
-	SKIP_IF(unplugged && read_file(CPU_ONLINE, unplugged) ? NULL : "needs a CPU to unplug");
+	skip_if(lacks_cgroup());
+	skip_if(unplugged && read_file(CPU_ONLINE, unplugged) ? NULL : "needs a CPU to unplug");
 	cgroup_create();
 	undo_later(plug_in);
 	teller = spawn();
@@ -205,7 +205,6 @@ TEST(cpu_hotplug)
 	}
 	kill_and_reap(teller);
 	CHECK_EQ(bank_audit(&bank), 0);
-	undo_all();
 }
 
 TEST(fdinfo)
@@ -247,8 +246,8 @@ TEST(tracepoints)
 	int map = map_new(ordered_kind);
 	u64 id = map_stat(map).id;
 
-	SKIP_IF(lacks_root());
-	SKIP_IF(root ? NULL : "needs tracefs");
+	skip_if(lacks_root());
+	skip_if(root ? NULL : "needs tracefs");
 	snprintf(instance, sizeof(instance), "%s/instances/cfds-kselftest.%d", root, getpid());
 	CHECK(!mkdir(instance, 0700));
 	undo_later(remove_instance);
@@ -262,5 +261,4 @@ TEST(tracepoints)
 	map_each(map, CFDS_OP_PUT, ascending, 0, 100);
 	map_settle(map);
 	CHECK(traced("cfds_adapt", id));
-	undo_all();
 }

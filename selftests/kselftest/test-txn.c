@@ -366,7 +366,7 @@ TEST(stat_counts_helps_and_conflicts)
 {
 	struct scene scene = ring_on(ordered_kind, 128, 0);
 
-	SKIP_IF(sysconf(_SC_NPROCESSORS_ONLN) < 2 ? "needs two CPUs" : NULL);
+	skip_if(sysconf(_SC_NPROCESSORS_ONLN) < 2 ? "needs two CPUs" : NULL);
 	run_threads(crowd(), collide, &scene);
 	check_ring(&scene);
 }

@@ -36,7 +36,7 @@ TEST(users_keep_the_module_loaded)
 {
 	int map;
 
-	SKIP_IF(lacks_sole_use());
+	skip_if(lacks_sole_use());
 	map = map_new(ordered_kind);
 	device_close();
 	CHECK_EQ(module_unload("cfds"), -EWOULDBLOCK);
@@ -52,7 +52,6 @@ TEST(users_keep_the_module_loaded)
 
 	CHECK(unloads_soon());
 	CHECK(access(DEVICE, F_OK));
-	undo_all();
 }
 
 /* Leave hints, retired objects and half-done resizes behind at every instant. */
@@ -76,8 +75,8 @@ TEST(load_churn_and_unload)
 {
 	atomic_uint *rounds = alloc_shared(sizeof(*rounds));
 
-	SKIP_IF(lacks_cgroup());
-	SKIP_IF(lacks_sole_use());
+	skip_if(lacks_cgroup());
+	skip_if(lacks_sole_use());
 	cgroup_create();
 	for (size_t loop = 0; loop < 2 + scaled(4); loop++) {
 		unsigned int until = *rounds + 2 + rnd_below(8);
@@ -102,5 +101,4 @@ TEST(load_churn_and_unload)
 		CHECK_EQ(module_load("cfds"), 0);
 	}
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
-	undo_all();
 }
