@@ -30,14 +30,15 @@ static u32 cfds_opcodes(const struct cfds_map *map)
 	       CFDS_OP(EXPECT_ABSENT);
 }
 
-static int cfds_config_check(const struct cfds_config *config, const struct cfds_index_ops *ops)
+static int cfds_config_check(const struct cfds_config *config, const struct cfds_index_type *type)
 {
-	if (!ops || config->values > CFDS_VALUES_BYTES || config->adapt > CFDS_ADAPT_NON_ADAPTING ||
-	    config->reserved0 || memchr_inv(config->reserved1, 0, sizeof(config->reserved1)))
+	if (!type || config->values > CFDS_VALUES_BYTES ||
+	    config->adapt > CFDS_ADAPT_NON_ADAPTING || config->reserved0 ||
+	    memchr_inv(config->reserved1, 0, sizeof(config->reserved1)))
 		return -EINVAL;
-	if (!(ops->modes & BIT(config->adapt)))
+	if (!(type->modes & BIT(config->adapt)))
 		return -EOPNOTSUPP;
-	if (!ops->tunable && (config->head_bits || config->array_bits))
+	if (!type->ops->tunable && (config->head_bits || config->array_bits))
 		return -EOPNOTSUPP;
 	return 0;
 }
@@ -101,16 +102,18 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 
 struct cfds_map *cfds_map_create(const struct cfds_config *config)
 {
-	const struct cfds_index_ops *ops = cfds_index_type(config->type);
+	const struct cfds_index_type *type = cfds_index_type(config->type);
+	const struct cfds_index_ops *ops;
 	struct cfds_index *index;
 	struct cfds_map *map;
 	struct cfds_ctx ctx;
 	bool adapts;
 	int err;
 
-	err = cfds_config_check(config, ops);
+	err = cfds_config_check(config, type);
 	if (err)
 		return ERR_PTR(err);
+	ops = type->ops;
 	cfds_ctx_init(&ctx, GFP_KERNEL, 0);
 	map = cfds_alloc_loose(NULL, cfds_map_size(ops), true, &ctx);
 	if (!map)

@@ -10,6 +10,7 @@
 #include "core/map.h"
 #include "dev/file.h"
 #include "dev/ioctls.h"
+#include "index/types.h"
 
 static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long address)
 {
@@ -47,7 +48,7 @@ static void cfds_file_show_fdinfo(struct seq_file *seq, struct file *file)
 	seq_printf(seq, "cfds-id:\t%llu\n", cfds_map_id(map));
 	if (handle->label)
 		seq_printf(seq, "cfds-name:\t%s\n", handle->label->name);
-	seq_printf(seq, "cfds-type:\t%s\n", map->index.ops->name);
+	seq_printf(seq, "cfds-type:\t%s\n", cfds_index_type(map->config.type)->name);
 	seq_printf(seq, "cfds-values:\t%s\n", map->bytes ? "bytes" : "u64");
 	seq_printf(seq, "cfds-max-entries:\t%llu\n", map->config.max_entries);
 	seq_printf(seq, "cfds-entries:\t%llu\n", counts.entries);

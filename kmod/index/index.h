@@ -94,9 +94,7 @@ struct cfds_sweep {
 
 /**
  * struct cfds_index_ops - one structure
- * @name: as users spell it
  * @size: of the structure's own part of struct cfds_index
- * @modes: BIT() of each enum cfds_adapt that it offers
  * @tunable: it takes head_bits and array_bits
  * @trusting: a hostile writer can make its paths as long as the map is large
  *
@@ -142,9 +140,7 @@ struct cfds_sweep {
  *	CFDS_CNT_DEAD included. Set it with CFDS_CHECK_OP().
  */
 struct cfds_index_ops {
-	const char *name;
 	size_t size;
-	unsigned int modes;
 	bool tunable;
 	bool trusting;
 

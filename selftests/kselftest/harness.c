@@ -151,6 +151,7 @@ int main(int argc, char **argv)
 
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	printf("KTAP version 1\n");
+	kinds_init();
 	for (size_t i = 0; i < nr_kinds; i++)
 		picked |= kind_picked(&kinds[i]);
 	if (!picked)

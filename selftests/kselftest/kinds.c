@@ -1,37 +1,68 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "support.h"
 
-#define TYPE(name, type, traits) \
-	{ name, CFDS_TYPE_##type, CFDS_ADAPT_BACKGROUND, traits }
-#define MODE(name, type, mode, traits) \
-	{ name, CFDS_TYPE_##type, CFDS_ADAPT_##mode, (traits) | K_MODE }
-#define CF_TYPE(name, type, traits) \
-	TYPE(name, type, (traits) | K_ADAPTS), \
-	MODE(name "+inline", type, INLINE, traits), \
-	MODE(name "+no-removal", type, NO_REMOVAL, (traits) | K_ADAPTS | K_KEEPS_MEMORY)
-
-const struct kind kinds[] = {
-	TYPE("vector", VECTOR, K_ORDERED | K_VECTOR),
-	CF_TYPE("cf-tree", CF_TREE, K_ORDERED),
-	CF_TYPE("cf-hash", CF_HASH, 0),
-	CF_TYPE("cf-skiplist", CF_SKIPLIST, K_ORDERED),
-	MODE("cf-skiplist+non-adapting", CF_SKIPLIST, NON_ADAPTING, K_ORDERED),
-	CF_TYPE("cf-skiplist-locked", CF_SKIPLIST_LOCKED, K_ORDERED),
-	TYPE("wf-hash", WF_HASH, K_KEEPS_MEMORY),
-	TYPE("skip-tree", SKIP_TREE, K_ORDERED),
-	TYPE("harris-list", HARRIS_LIST, K_ORDERED | K_LIMITED),
-	TYPE("fraser-skiplist", FRASER_SKIPLIST, K_ORDERED),
-	TYPE("mdlist", MDLIST, K_ORDERED | K_NO_DEPTH),
-	TYPE("howley-tree", HOWLEY_TREE, K_ORDERED | K_LIMITED),
+static const struct type {
+	const char *name;
+	enum cfds_type number;
+	unsigned int modes, traits;
+} types[] = {
+#define CFDS_TYPE(stem, id, name, modes, traits) \
+	{ name, CFDS_TYPE_##id, CFDS_MODE(BACKGROUND) | (modes), traits },
+#include "cfds-types.h"
 };
 
-const size_t nr_kinds = ARRAY_SIZE(kinds);
-const struct kind *const vector_kind = &kinds[0];
-const struct kind *const ordered_kind = &kinds[1];
-const struct kind *const hash_kind = &kinds[4];
+/* How each mode changes a type's name and traits. */
+static const struct mode {
+	const char *suffix;
+	unsigned int adds, takes;
+} modes[] = {
+	[CFDS_ADAPT_BACKGROUND]		= { "", 0, 0 },
+	[CFDS_ADAPT_INLINE]		= { "+inline", K_MODE, K_ADAPTS },
+	[CFDS_ADAPT_NO_REMOVAL]		= { "+no-removal", K_MODE | K_KEEPS_MEMORY, 0 },
+	[CFDS_ADAPT_NON_ADAPTING]	= { "+non-adapting", K_MODE, K_ADAPTS },
+};
+
+struct kind kinds[ARRAY_SIZE(types) * ARRAY_SIZE(modes)];
+size_t nr_kinds;
+const struct kind *ordered_kind, *hash_kind, *vector_kind;
+unsigned int unknown_type;
+
+static const struct kind *kind_of(enum cfds_type type)
+{
+	const struct kind *kind = kinds;
+
+	while (kind->type != type)
+		kind++;
+	return kind;
+}
+
+static void kind_add(const struct type *type, enum cfds_adapt adapt)
+{
+	struct kind *kind = &kinds[nr_kinds++];
+
+	snprintf(kind->name, sizeof(kind->name), "%s%s", type->name, modes[adapt].suffix);
+	kind->type = type->number;
+	kind->adapt = adapt;
+	kind->traits = (type->traits | modes[adapt].adds) & ~modes[adapt].takes;
+}
+
+void kinds_init(void)
+{
+	for (const struct type *type = types; type < types + ARRAY_SIZE(types); type++) {
+		for (unsigned int adapt = 0; adapt < ARRAY_SIZE(modes); adapt++)
+			if (type->modes & 1U << adapt)
+				kind_add(type, adapt);
+		if (unknown_type <= type->number)
+			unknown_type = type->number + 1;
+	}
+	ordered_kind = kind_of(CFDS_TYPE_CF_TREE);
+	hash_kind = kind_of(CFDS_TYPE_CF_HASH);
+	vector_kind = kind_of(CFDS_TYPE_VECTOR);
+}
 
 /* CFDS_TYPE names a type with all its modes, or one mode of it. */
 bool kind_picked(const struct kind *kind)

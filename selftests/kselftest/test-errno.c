@@ -129,7 +129,7 @@ static int try_config(struct cfds_config config)
 TEST(bad_configurations)
 {
 	CHECK_EQ(try_config((struct cfds_config){ .type = 0 }), -EINVAL);
-	CHECK_EQ(try_config((struct cfds_config){ .type = CFDS_TYPE_HOWLEY_TREE + 1 }), -EINVAL);
+	CHECK_EQ(try_config((struct cfds_config){ .type = unknown_type }), -EINVAL);
 	CHECK_EQ(try_config((struct cfds_config){ .type = ~0U }), -EINVAL);
 	CHECK_EQ(try_config(CONFIG(CF_TREE, .values = 2)), -EINVAL);
 	CHECK_EQ(try_config(CONFIG(CF_TREE, .adapt = 4)), -EINVAL);

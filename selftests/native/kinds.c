@@ -1,41 +1,48 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "kinds.h"
 
+#include "../traits.h"
 #include "index/types.h"
 
-#define MAX_TYPES	32
+static const unsigned int type_traits[] = {
+#define CFDS_TYPE(stem, id, name, modes, traits)	[CFDS_TYPE_##id] = (traits),
+#include "cfds-types.h"
+};
 
 static const char *const mode_suffixes[] = { "", "/inline", "/no-removal", "/non-adapting" };
 
-struct kind kinds[MAX_TYPES * ARRAY_SIZE(mode_suffixes)];
+struct kind kinds[ARRAY_SIZE(type_traits) * ARRAY_SIZE(mode_suffixes)];
 unsigned int nr_kinds;
 
-static void kind_add(const struct cfds_index_ops *ops, u32 type, u32 mode)
+static void kind_add(const struct cfds_index_type *row, u32 type, u32 mode)
 {
 	struct kind *kind = &kinds[nr_kinds++];
+	unsigned int traits = type_traits[type];
 
 	*kind = (struct kind){
 		.config = { .type = type, .adapt = mode },
-		.vector = type == CFDS_TYPE_VECTOR,
-		.ordered = !ops->rank,
-		.lock_free = type != CFDS_TYPE_CF_TREE && type != CFDS_TYPE_CF_SKIPLIST_LOCKED,
-		.frees = mode != CFDS_ADAPT_NO_REMOVAL && type != CFDS_TYPE_WF_HASH,
-		.most = type == CFDS_TYPE_HARRIS_LIST ? 2000 : SIZE_MAX,
+		.vector = traits & K_VECTOR,
+		.ordered = traits & K_ORDERED,
+		.lock_free = !(traits & K_LOCKS),
+		.balanced = !(traits & (K_LIMITED | K_NO_DEPTH)),
+		.frees = mode != CFDS_ADAPT_NO_REMOVAL && !(traits & K_KEEPS_MEMORY),
+		.most = traits & K_LINEAR ? 2000 : SIZE_MAX,
 	};
-	kind->most_sorted = type == CFDS_TYPE_HOWLEY_TREE ? 100 : kind->most;
-	snprintf(kind->name, sizeof(kind->name), "%s%s", ops->name, mode_suffixes[mode]);
+	kind->most_sorted = (traits & (K_LIMITED | K_LINEAR)) == K_LIMITED ? 100 : kind->most;
+	snprintf(kind->name, sizeof(kind->name), "%s%s", row->name, mode_suffixes[mode]);
+	CHECK_EQ(kind->ordered, !row->ops->rank);
 }
 
 void kinds_init(void)
 {
 	u32 type, mode;
 
-	for (type = 0; type < MAX_TYPES; type++) {
-		const struct cfds_index_ops *ops = cfds_index_type(type);
+	for (type = 0; type < ARRAY_SIZE(type_traits); type++) {
+		const struct cfds_index_type *row = cfds_index_type(type);
 
-		for (mode = 0; ops && mode < ARRAY_SIZE(mode_suffixes); mode++) {
-			if (ops->modes & BIT(mode))
-				kind_add(ops, type, mode);
+		for (mode = 0; row && mode < ARRAY_SIZE(mode_suffixes); mode++) {
+			if (row->modes & BIT(mode))
+				kind_add(row, type, mode);
 		}
 	}
 }

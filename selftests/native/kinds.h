@@ -16,6 +16,7 @@
  * @vector: it is not keyed
  * @ordered: scans are in key order
  * @lock_free: a stopped thread stops no other
+ * @balanced: it reports its depth, which is logarithmic
  * @frees: a drained map gives its memory back
  * @most: how many keys it holds, if they come in random order
  * @most_sorted: and in any order
@@ -26,6 +27,7 @@ struct kind {
 	bool vector;
 	bool ordered;
 	bool lock_free;
+	bool balanced;
 	bool frees;
 	size_t most;
 	size_t most_sorted;

@@ -35,7 +35,7 @@ static void load(struct cfds_map *map, enum order order, u64 first, u64 count, g
 static void expect_short_paths(const struct kind *kind, const struct cfds_counts *counts)
 {
 	/* The reference structures have limits instead, and a trie has a fixed depth. */
-	if (kind->most_sorted == SIZE_MAX && kind->config.type != CFDS_TYPE_MDLIST)
+	if (kind->balanced)
 		CHECK(counts->depth <= 2 * (u64)fls64(counts->entries + counts->dead) + 34);
 }
 

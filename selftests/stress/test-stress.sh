@@ -7,8 +7,8 @@
 # and the checker can fail, by changing a map behind the workers' backs.
 set -u
 
-all='cf-tree cf-skiplist cf-hash vector wf-hash skip-tree cf-skiplist-locked harris-list
-	fraser-skiplist mdlist howley-tree'
+all=$(list-types | cut -d' ' -f1)
+[ -n "$all" ] || exit
 scale=${CFDS_SCALE:-100} seed=${CFDS_SEED:-1}
 tests=0 failures=0
 work=$(mktemp -d) || exit
@@ -44,12 +44,11 @@ stress() {
 
 # resize TYPE WORKLOAD OPTION...: the map must really get to its goal.
 resize() {
-	local type=$1 workload=$2 size entries
+	local type=$1 workload=$2 size most entries
 	shift 2
 	size=$(scaled 1000)
-	case $type in
-	harris-list | howley-tree) [ "$size" -le 200 ] || size=200 ;;
-	esac
+	most=$(list-types | sed -n "s/^$type //p")
+	[ "$size" -le "$most" ] || size=$most
 	stress 0 "$type" --workload "$workload" --size "$size" --range "$size" \
 		--ops $((size * 200)) --json "$@" >"$work/report"
 	set -- $?

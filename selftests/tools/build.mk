@@ -6,14 +6,14 @@ TOOLS_DATA := $(B)/guest/tools-data
 TOOLS_PARSING := $(TOOLS_TESTS)/parsing.c $(CFDSCTL_PARSE_SRCS) \
 	$(addprefix userspace/lib/,map.c names.c prog.c)
 TOOLS_HEADERS := $(wildcard $(TOOLS_TESTS)/*.h userspace/cfdsctl/parse/*.h userspace/lib/*.h) \
-	uapi/cfds.h
+	$(wildcard uapi/*.h)
 TOOLS_SANITIZED := -O1 -g $(WARNINGS) $(LIBCFDS_CFLAGS) -Iuserspace/cfdsctl \
 	-DCFDS_VERSION='"$(VERSION)"' -fsanitize=address,undefined -fno-sanitize-recover=all
 TOOLS_FUZZ_OBJS := $(TOOLS_PARSING:%.c=$(B)/obj/fuzz/%.o)
 TOOLS_SCRIPTS := $(patsubst $(TOOLS_TESTS)/%.sh,$(B)/guest/%,$(wildcard $(TOOLS_TESTS)/test-*.sh))
 
 .PHONY: guest host-tests fuzzers
-guest: $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds \
+guest: $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
 	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
 	$(EXAMPLES:$(B)/%=$(TOOLS_DATA)/%)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
@@ -34,6 +34,10 @@ $(TOOLS_DATA)/examples/%: $(B)/examples/%
 $(TOOLS_DATA)/on-terminal: $(TOOLS_TESTS)/on-terminal.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LDFLAGS) -o $@ $< -lutil
+
+$(B)/guest/list-types: $(TOOLS_TESTS)/list-types.c selftests/traits.h uapi/cfds-types.h
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iuapi $(LDFLAGS) -o $@ $<
 
 $(B)/host/test-interfaces: $(TOOLS_TESTS)/host-interfaces.sh $(B)/bin/cfdsctl $(B)/lib/libcfds.so
 	install -D $< $@

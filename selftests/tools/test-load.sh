@@ -33,15 +33,15 @@ format_is_pinned() {
 every_type_round_trips() {
 	local type
 	table 0 299 -7 >rows
-	for type in cf-tree cf-skiplist cf-hash vector wf-hash skip-tree cf-skiplist-locked \
-		harris-list fraser-skiplist mdlist howley-tree; do
-		cfdsctl load "$a$type" rows --type $type
+	for type in $(list-types | cut -d' ' -f1); do
+		cfdsctl load "$a$type" rows --type "$type"
 		cfdsctl dump "$a$type" | tee first | cfdsctl load "$b$type"
 		cfdsctl dump "$b$type" | sort >second
 		sort first >sorted
 		same sorted second
 		grep -q 'entries=300$' second || fail "$type lost entries"
 	done
+	[ -n "${type-}" ] || fail "no type was tried"
 }
 
 any_bytes_round_trip() {

@@ -5,17 +5,8 @@
 #include "internal.h"
 
 static const char *const types[] = {
-	[CFDS_TYPE_CF_TREE]		= "cf-tree",
-	[CFDS_TYPE_CF_SKIPLIST]		= "cf-skiplist",
-	[CFDS_TYPE_CF_HASH]		= "cf-hash",
-	[CFDS_TYPE_VECTOR]		= "vector",
-	[CFDS_TYPE_WF_HASH]		= "wf-hash",
-	[CFDS_TYPE_SKIP_TREE]		= "skip-tree",
-	[CFDS_TYPE_CF_SKIPLIST_LOCKED]	= "cf-skiplist-locked",
-	[CFDS_TYPE_HARRIS_LIST]		= "harris-list",
-	[CFDS_TYPE_FRASER_SKIPLIST]	= "fraser-skiplist",
-	[CFDS_TYPE_MDLIST]		= "mdlist",
-	[CFDS_TYPE_HOWLEY_TREE]		= "howley-tree",
+#define CFDS_TYPE(stem, id, name, ...)	[CFDS_TYPE_##id] = (name),
+#include "cfds-types.h"
 };
 
 static const char *const kinds[] = {

@@ -331,10 +331,7 @@ static bool cft_check(const struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_cf_tree_ops = {
-	.name		= "cf-tree",
 	.size		= sizeof(struct cf_tree),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND) | BIT(CFDS_ADAPT_INLINE) |
-			  BIT(CFDS_ADAPT_NO_REMOVAL),
 	.create		= cft_create,
 	.destroy	= cft_destroy,
 	.lookup		= cft_lookup,

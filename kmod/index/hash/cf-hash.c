@@ -392,10 +392,7 @@ static bool cfh_check(const struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_cf_hash_ops = {
-	.name		= "cf-hash",
 	.size		= sizeof(struct cfh),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND) | BIT(CFDS_ADAPT_INLINE) |
-			  BIT(CFDS_ADAPT_NO_REMOVAL),
 	.create		= cfh_create,
 	.destroy	= cfh_destroy,
 	.lookup		= cfh_lookup,

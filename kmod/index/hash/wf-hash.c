@@ -612,9 +612,7 @@ static bool wfh_check(const struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_wf_hash_ops = {
-	.name		= "wf-hash",
 	.size		= sizeof(struct wfh),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND),
 	.tunable	= true,
 	.create		= wfh_create,
 	.destroy	= wfh_destroy,

@@ -14,9 +14,7 @@ static int fraser_create(struct cfds_index *index, struct cfds_config *config, s
 }
 
 const struct cfds_index_ops cfds_fraser_skiplist_ops = {
-	.name		= "fraser-skiplist",
 	.size		= CFDS_TOWERS_SIZE,
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND),
 	.create		= fraser_create,
 	CFDS_TOWERS_SHARED_OPS,
 };

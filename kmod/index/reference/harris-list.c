@@ -115,9 +115,7 @@ static bool harris_check(const struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_harris_list_ops = {
-	.name		= "harris-list",
 	.size		= sizeof(struct cfds_lnode),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND),
 	.create		= harris_create,
 	.destroy	= harris_destroy,
 	.lookup		= harris_lookup,

@@ -552,9 +552,7 @@ static bool how_check(const struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_howley_tree_ops = {
-	.name		= "howley-tree",
 	.size		= sizeof(struct how_node),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND),
 	.create		= how_create,
 	.destroy	= how_destroy,
 	.lookup		= how_lookup,

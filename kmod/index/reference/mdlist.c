@@ -484,9 +484,7 @@ static bool mdl_check(const struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_mdlist_ops = {
-	.name		= "mdlist",
 	.size		= sizeof(struct mdlist),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND),
 	.create		= mdl_create,
 	.destroy	= mdl_destroy,
 	.lookup		= mdl_lookup,

@@ -227,9 +227,7 @@ static void skt_destroy(struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_skip_tree_ops = {
-	.name		= "skip-tree",
 	.size		= sizeof(struct skip_tree),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND),
 	.create		= skt_create,
 	.destroy	= skt_destroy,
 	.lookup		= skt_lookup,

@@ -135,9 +135,7 @@ static int locked_create(struct cfds_index *index, struct cfds_config *config, s
 }
 
 const struct cfds_index_ops cfds_cf_skiplist_locked_ops = {
-	.name		= "cf-skiplist-locked",
 	.size		= sizeof(struct locked_skiplist),
-	.modes		= CFDS_SKIPLIST_MODES,
 	.create		= locked_create,
 	.replace	= locked_replace,
 	CFDS_SKIPLIST_SHARED_OPS,

@@ -84,9 +84,7 @@ static int cf_skiplist_replace(struct cfds_index *index, struct cfds_pos *pos, u
 
 /* The paper's CF-NA has no adapter, and so none of the levels that need a single writer. */
 static const struct cfds_index_ops cf_skiplist_non_adapting_ops = {
-	.name		= "cf-skiplist",
 	.size		= sizeof(union cf_skiplist),
-	.modes		= BIT(CFDS_ADAPT_NON_ADAPTING),
 	CFDS_TOWERS_SHARED_OPS,
 };
 
@@ -105,9 +103,7 @@ static int cf_skiplist_create(struct cfds_index *index, struct cfds_config *conf
 }
 
 const struct cfds_index_ops cfds_cf_skiplist_ops = {
-	.name		= "cf-skiplist",
 	.size		= sizeof(union cf_skiplist),
-	.modes		= CFDS_SKIPLIST_MODES | BIT(CFDS_ADAPT_NON_ADAPTING),
 	.create		= cf_skiplist_create,
 	.replace	= cf_skiplist_replace,
 	CFDS_SKIPLIST_SHARED_OPS,

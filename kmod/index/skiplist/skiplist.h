@@ -6,9 +6,6 @@
 #include "index/hints.h"
 #include "index/skiplist/levels.h"
 
-#define CFDS_SKIPLIST_MODES \
-	(BIT(CFDS_ADAPT_BACKGROUND) | BIT(CFDS_ADAPT_INLINE) | BIT(CFDS_ADAPT_NO_REMOVAL))
-
 /* Hints on a CPU's list at which its atomic callers may no longer lengthen a long gap. */
 #define CFDS_SKIPLIST_BACKLOG_LIMIT	16384
 

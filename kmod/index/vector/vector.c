@@ -403,9 +403,7 @@ static bool vector_check(const struct cfds_index *index)
 }
 
 const struct cfds_index_ops cfds_vector_ops = {
-	.name		= "vector",
 	.size		= sizeof(struct vector),
-	.modes		= BIT(CFDS_ADAPT_BACKGROUND),
 	.create		= vector_create,
 	.destroy	= vector_destroy,
 	.lookup		= vector_lookup,
