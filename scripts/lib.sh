@@ -38,3 +38,11 @@ as_root() {
 		die "this needs root, and there is no sudo: $*"
 	fi
 }
+
+# module_subdir DIR: where, under its OUT, scripts/module builds the module in DIR.
+module_subdir() {
+	case $1 in
+	/*) echo "own/$(cksum <<<"$1" | cut -d' ' -f1)" ;;
+	*) echo "$1" ;;
+	esac
+}

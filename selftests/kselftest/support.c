@@ -216,7 +216,6 @@ void nap_ms(unsigned int ms)
 	nap_us(1000 * ms);
 }
 
-/* Counted once, before any thread starts: KCSAN reports threads that read sysfs together. */
 unsigned int crowd(void)
 {
 	static long count;
