@@ -7,24 +7,23 @@ KSELFTEST_CFLAGS := -D_GNU_SOURCE -pthread -Iuapi
 KSELFTEST_SRCS := $(notdir $(wildcard $(KSELFTEST)/*.c))
 KSELFTEST_SHARED := $(patsubst %.c,%.o,$(filter-out test-%,$(KSELFTEST_SRCS)))
 KSELFTESTS := $(basename $(filter test-%,$(KSELFTEST_SRCS))) run-kselftests
-ifneq ($(filter x86_64-%,$(shell $(CC) -dumpmachine)),)
+# Where the compiler can make them. On Debian for x86, scripts/test sees to that.
+ifneq ($(shell echo 'int main(void) { return errno; }' | \
+	$(CC) -m32 -static -include errno.h -xc -o /dev/null - 2>/dev/null && echo y),)
 KSELFTESTS += test-abi32 test-errno32
 endif
 
-.PHONY: guest kselftests
-guest: kselftests
-kselftests: $(addprefix $(B)/guest/,$(KSELFTESTS))
+GUEST += $(addprefix $(B)/guest/,$(KSELFTESTS))
 
-$(KSELFTEST_OBJ)/32/.ready:
-	@mkdir -p $(@D)
-	echo '#include <errno.h>' | $(CC) -m32 -E - >/dev/null 2>&1 || scripts/setup multilib
-	touch $@
+.PHONY: kselftests
+kselftests: $(addprefix $(B)/guest/,$(KSELFTESTS))
 
 $(KSELFTEST_OBJ)/%.o: $(KSELFTEST)/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(KSELFTEST_CFLAGS) -MMD -MP -c -o $@ $<
 
-$(KSELFTEST_OBJ)/32/%.o: $(KSELFTEST)/%.c | $(KSELFTEST_OBJ)/32/.ready
+$(KSELFTEST_OBJ)/32/%.o: $(KSELFTEST)/%.c
+	@mkdir -p $(@D)
 	$(CC) -m32 $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(KSELFTEST_CFLAGS) -MMD -MP -c -o $@ $<
 
 $(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o map.o support.o)

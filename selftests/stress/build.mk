@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 
-guest: $(B)/guest/test-stress
+GUEST += $(B)/guest/test-stress
 
 $(B)/guest/test-stress: selftests/stress/test-stress.sh
 	install -D $< $@

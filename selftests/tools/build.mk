@@ -12,8 +12,8 @@ TOOLS_SANITIZED := -O1 -g $(WARNINGS) $(LIBCFDS_CFLAGS) -Iuserspace/cfdsctl \
 TOOLS_FUZZ_OBJS := $(TOOLS_PARSING:%.c=$(B)/obj/fuzz/%.o)
 TOOLS_SCRIPTS := $(patsubst $(TOOLS_TESTS)/%.sh,$(B)/guest/%,$(wildcard $(TOOLS_TESTS)/test-*.sh))
 
-.PHONY: guest host-tests fuzzers
-guest: $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
+.PHONY: host-tests fuzzers
+GUEST += $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
 	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
 	$(EXAMPLES:$(B)/%=$(TOOLS_DATA)/%)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
