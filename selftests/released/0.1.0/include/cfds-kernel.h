@@ -1,0 +1,334 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The cfds API for other modules. Operations, errnos and limits are those of
+ * the user-space ABI in cfds.h.
+ *
+ * A call that takes @gfp may be made from process or softirq context, with
+ * interrupts enabled and no raw spinlock held. If @gfp allows blocking, it may
+ * sleep to allocate, under back-pressure, and while much memory awaits a grace
+ * period; it returns -EINTR, with nothing changed, only to a task being killed.
+ * Otherwise it never waits, and may return -ENOMEM while memory is reclaimable.
+ * Memory is charged to the cgroup of the map's creator.
+ */
+#ifndef _CFDS_KERNEL_H
+#define _CFDS_KERNEL_H
+
+#include <linux/compiler.h>
+#include <linux/gfp.h>
+#include <linux/types.h>
+
+#include "cfds.h"
+
+struct cfds_bytes;
+struct cfds_map;
+struct cfds_txn;
+
+/* A map of integers uses @num. A map of byte strings uses @bytes. */
+union cfds_value {
+	u64 num;
+	struct cfds_bytes *bytes;
+};
+
+/**
+ * struct cfds_request - one operation
+ * @code: an enum cfds_opcode
+ * @map: in a transaction, an index into its maps
+ * @flags: in cfds_transact_batch(), CFDS_OP_F_TRY or zero
+ * @too_long: if not zero, finding this many bytes or more fails with -EMSGSIZE
+ * @key: the key
+ * @value: the new value; the map takes its own reference to bytes
+ * @expect: the expected value
+ */
+struct cfds_request {
+	u8 code;
+	u8 map;
+	u16 flags;
+	u32 too_long;
+	u64 key;
+	union cfds_value value;
+	union cfds_value expect;
+};
+
+/**
+ * struct cfds_reply - what an operation did
+ * @status: zero or a negative errno
+ * @found: the key had a value before the operation, whatever @status is
+ * @key: as in struct cfds_result
+ * @value: the value found, else zero; bytes come with a reference to put
+ */
+struct cfds_reply {
+	int status;
+	bool found;
+	u64 key;
+	union cfds_value value;
+};
+
+/**
+ * cfds_map_create() - Create an anonymous map.
+ * @config: its type, kind of value and limits
+ *
+ * Context: Process context. May sleep.
+ * Return: The map, with one reference, or an ERR_PTR().
+ */
+struct cfds_map *__must_check cfds_map_create(const struct cfds_config *config);
+
+/**
+ * cfds_map_from_fd() - Take a reference to the map behind a descriptor.
+ * @fd: a descriptor of the current process
+ * @write: whether the caller means to change the map for that process
+ *
+ * The process chose the map's type, so look at cfds_map_config().
+ *
+ * Context: Process context.
+ * Return: The map, ERR_PTR(-EBADF), or ERR_PTR(-EPERM) if @fd is read-only.
+ */
+struct cfds_map *__must_check cfds_map_from_fd(int fd, bool write);
+
+/**
+ * cfds_map_new_fd() - Give the current process a descriptor of a map.
+ * @map: the map; the descriptor takes its own reference
+ * @write: whether the descriptor is writable
+ *
+ * Context: Process context. May sleep.
+ * Return: A close-on-exec descriptor, or a negative errno.
+ */
+int __must_check cfds_map_new_fd(struct cfds_map *map, bool write);
+
+/**
+ * cfds_map_get() - Take another reference to a map.
+ * @map: the map
+ *
+ * Context: Any context.
+ * Return: @map.
+ */
+struct cfds_map *cfds_map_get(struct cfds_map *map);
+
+/**
+ * cfds_map_put() - Drop a reference; the last destroys the map, in the background.
+ * @map: the map, or NULL
+ *
+ * Context: Any context but NMI.
+ */
+void cfds_map_put(struct cfds_map *map);
+
+/**
+ * cfds_map_config() - What a map was created with, defaults filled in.
+ * @map: the map
+ *
+ * Context: Any context.
+ * Return: A structure that lives as long as @map.
+ */
+const struct cfds_config *cfds_map_config(const struct cfds_map *map);
+
+/**
+ * cfds_map_counts() - Read a map's size and history.
+ * @map: the map
+ * @counts: filled in
+ *
+ * Context: Any context but NMI. Takes time in proportion to the number of CPUs.
+ */
+void cfds_map_counts(struct cfds_map *map, struct cfds_counts *counts);
+
+/**
+ * cfds_bytes_alloc() - Allocate a byte string to store in a map.
+ * @map: the map whose cgroup pays for it
+ * @len: up to CFDS_VALUE_MAX
+ * @gfp: allocation flags
+ *
+ * Fill it through cfds_bytes_data() before its first use, and never after.
+ *
+ * Context: Process or softirq context.
+ * Return: The string, with one reference, or an ERR_PTR().
+ */
+struct cfds_bytes *__must_check cfds_bytes_alloc(struct cfds_map *map, size_t len, gfp_t gfp);
+
+/* Context: Any context but NMI. cfds_bytes_put() accepts NULL. */
+void *cfds_bytes_data(struct cfds_bytes *bytes);
+size_t cfds_bytes_len(const struct cfds_bytes *bytes);
+void cfds_bytes_put(struct cfds_bytes *bytes);
+
+/**
+ * cfds_get() - Look up a key in a map of integers, or an index in a vector.
+ * @map: the map
+ * @key: the key
+ * @value: set to the value found, or to 0
+ *
+ * Context: Any context. Takes no lock and writes no shared memory.
+ * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of bytes.
+ */
+int __must_check cfds_get(struct cfds_map *map, u64 key, u64 *value);
+
+/*
+ * Shorthands for cfds_run() on a map of integers, with the same contexts. If
+ * @prev is not NULL, it is set to the value found, or to 0.
+ */
+int __must_check cfds_insert(struct cfds_map *map, u64 key, u64 value, u64 *prev, gfp_t gfp);
+int __must_check cfds_put(struct cfds_map *map, u64 key, u64 value, u64 *prev, gfp_t gfp);
+int __must_check cfds_update(struct cfds_map *map, u64 key, u64 value, u64 *prev, gfp_t gfp);
+int __must_check cfds_add(struct cfds_map *map, u64 key, u64 delta, u64 *prev, gfp_t gfp);
+int __must_check cfds_cas(struct cfds_map *map, u64 key, u64 expect, u64 value, u64 *prev,
+			  gfp_t gfp);
+int __must_check cfds_delete(struct cfds_map *map, u64 key, u64 *prev, gfp_t gfp);
+int __must_check cfds_delete_if(struct cfds_map *map, u64 key, u64 expect, u64 *prev, gfp_t gfp);
+
+/**
+ * cfds_run() - Run any one operation, linearizably.
+ * @map: the map
+ * @req: the operation
+ * @reply: always filled in
+ * @gfp: allocation flags
+ *
+ * Context: Process or softirq context. Any context but NMI for an operation
+ * that cannot change the map, if @gfp does not allow blocking.
+ * Return: @reply->status.
+ */
+int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
+	     gfp_t gfp);
+
+/**
+ * cfds_run_batch() - Run operations in order, overlapping their cache misses.
+ * @map: the map
+ * @reqs: the operations
+ * @replies: one for each, always filled in
+ * @count: how many
+ * @gfp: allocation flags
+ *
+ * Context: As cfds_run().
+ */
+void cfds_run_batch(struct cfds_map *map, const struct cfds_request *reqs,
+		    struct cfds_reply *replies, unsigned int count, gfp_t gfp);
+
+/**
+ * struct cfds_cursor - where a scan stands; all zero scans a whole map
+ * @flags: CFDS_SCAN_*
+ * @from: as in struct cfds_scan
+ * @to: as in struct cfds_scan
+ */
+struct cfds_cursor {
+	u32 flags;
+	u64 from;
+	u64 to;
+};
+
+struct cfds_pair {
+	u64 key;
+	union cfds_value value;
+};
+
+/**
+ * cfds_scan() - Read the next entries, in key order or in hash order.
+ * @map: the map
+ * @cursor: moved past the entries returned
+ * @pairs: filled in; bytes come with a reference to put
+ * @count: the room at @pairs, at least 1
+ * @gfp: only tells whether the scan may reschedule; nothing is allocated
+ *
+ * A key present throughout a scan appears once, and one absent throughout never.
+ *
+ * Context: Any context but NMI, if @gfp does not allow blocking.
+ * Return: The number of entries, which is zero only at the end, or a negative errno.
+ */
+int __must_check cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor,
+			   struct cfds_pair *pairs, unsigned int count, gfp_t gfp);
+
+/**
+ * cfds_clear() - Delete every key, one at a time.
+ * @map: the map
+ *
+ * Context: Process context. May sleep.
+ * Return: 0, -EINTR if the task is being killed, or -ENOMEM.
+ */
+int __must_check cfds_clear(struct cfds_map *map);
+
+/**
+ * cfds_settle() - Wait until adaptation has caught up.
+ * @map: the map
+ *
+ * Context: Process context. May sleep.
+ * Return: 0, -EINTR if a signal is pending, or -ENOMEM.
+ */
+int __must_check cfds_settle(struct cfds_map *map);
+
+/**
+ * typedef cfds_txn_fn - the body of a transaction
+ * @txn: the handle for cfds_txn_run()
+ * @in: a copy of the input
+ * @out: this run's own output, zeroed
+ *
+ * Any thread that updates one of the maps may run the function, from its start,
+ * many times and at once, inside an RCU section and until a grace period after
+ * cfds_transact() returns. So it must not sleep, must depend only on @in and on
+ * its replies, and must change only @out. Its replies are always consistent.
+ *
+ * Return: Zero to commit, or a negative errno to abort.
+ */
+typedef int (*cfds_txn_fn)(struct cfds_txn *txn, const void *in, void *out);
+
+/**
+ * struct cfds_txn_spec - a transaction
+ * @fn: its body
+ * @maps: the maps that it may use
+ * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
+ * @max_ops: the most operations that @fn runs, up to CFDS_TXN_OPS_MAX
+ * @in: the input, which is copied
+ * @in_size: its size, up to CFDS_VALUE_MAX
+ * @out: receives the output of the run that committed or that chose to abort
+ * @out_size: its size, up to CFDS_VALUE_MAX
+ */
+struct cfds_txn_spec {
+	cfds_txn_fn fn;
+	struct cfds_map *const *maps;
+	unsigned int nr_maps;
+	unsigned int max_ops;
+	const void *in;
+	size_t in_size;
+	void *out;
+	size_t out_size;
+};
+
+/**
+ * cfds_transact() - Run a function as one strictly serializable transaction.
+ * @spec: the transaction
+ * @gfp: allocation flags
+ *
+ * Conflicts are retried. The transaction's own memory is charged to the caller.
+ *
+ * Context: Process or softirq context.
+ * Return: 0 on commit, what the function aborted with, or -ENOSPC, -EOVERFLOW,
+ * -ENOMEM, -EINTR, -E2BIG or -EINVAL.
+ */
+int __must_check cfds_transact(const struct cfds_txn_spec *spec, gfp_t gfp);
+
+/**
+ * cfds_txn_run() - Run one operation of a transaction.
+ * @txn: the handle given to the transaction's function
+ * @req: the operation; the caller of cfds_transact() holds any bytes in it
+ * @reply: always filled in; bytes are lent until the function returns
+ *
+ * -EAGAIN means that this run of the function is over: all later operations
+ * fail likewise, and what the function returns and outputs is ignored.
+ *
+ * Context: A transaction's function.
+ * Return: @reply->status.
+ */
+int __must_check cfds_txn_run(struct cfds_txn *txn, const struct cfds_request *req,
+			      struct cfds_reply *reply);
+
+/**
+ * cfds_transact_batch() - Run a list of operations as one transaction.
+ * @maps: the maps
+ * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
+ * @reqs: the operations; one that fails aborts, unless it has CFDS_OP_F_TRY
+ * @replies: one for each, zeroed where there is none; bytes come with a reference
+ * @count: up to CFDS_TXN_OPS_MAX
+ * @failed_at: if not NULL, set as in struct cfds_txn_batch
+ * @gfp: allocation flags
+ *
+ * Context: Process or softirq context.
+ * Return: 0 on commit, and otherwise the cause.
+ */
+int __must_check cfds_transact_batch(struct cfds_map *const *maps, unsigned int nr_maps,
+				     const struct cfds_request *reqs, struct cfds_reply *replies,
+				     unsigned int count, u32 *failed_at, gfp_t gfp);
+
+#endif /* _CFDS_KERNEL_H */

@@ -1,0 +1,581 @@
+/* SPDX-License-Identifier: (GPL-2.0 WITH Linux-syscall-note) OR MIT */
+/*
+ * The ABI of /dev/cfds: concurrent maps with transactions across them.
+ *
+ * Every ioctl takes one structure that starts with its own size. Structures
+ * grow at the end: the kernel accepts a longer one if the part that it does
+ * not know is zero, and writes back only the part that both sides know.
+ * Unknown flags, and reserved or unused fields that are not zero, are refused.
+ * The layouts are the same for 32-bit and 64-bit callers.
+ *
+ * Each errno has one cause. After any but ENOBUFS, nothing has changed.
+ *
+ *   ENOENT        The key or the name is missing.
+ *   EEXIST        The key or the name exists.
+ *   ESTALE        The key's value is not the expected one.
+ *   ERANGE        The index is past the end of a vector, or the vector is empty.
+ *   ECANCELED     A transaction's program ran CFDS_INSN_ABORT.
+ *   ENOSPC        The map holds max_entries entries.
+ *   EOVERFLOW     The type's own limit on size or depth is reached.
+ *   E2BIG         A value, a count or a structure is over its limit.
+ *   EMSGSIZE      The caller's buffer is too small for a value.
+ *   ENAMETOOLONG  The name is longer than CFDS_NAME_MAX.
+ *   EDQUOT        The user owns too many named maps.
+ *   ENOMEM        The machine or a cgroup is out of memory.
+ *   EACCES        The map's owner and mode forbid this open or unlink, or
+ *                 creating a map of this type or mode needs CAP_SYS_RESOURCE.
+ *   EPERM         The descriptor is read-only.
+ *   EOPNOTSUPP    The map's type or kind of value lacks this operation or mode.
+ *   EINVAL        The request is malformed.
+ *   EBADF         A descriptor is not that of a map.
+ *   EMFILE        The process, or with ENFILE the system, has too many open files.
+ *   ENOTTY        This descriptor has no such ioctl.
+ *   EFAULT        A pointer is bad.
+ *   ENOBUFS       The request took effect, but its results could not be written.
+ *   EINTR         A signal ended a settle, or a fatal one any request. A clear
+ *                 that ends so is partial.
+ */
+#ifndef _UAPI_CFDS_H
+#define _UAPI_CFDS_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define CFDS_NAME_MAX		63	/* bytes in a name, without the NUL */
+#define CFDS_VALUE_MAX		65536	/* bytes in a value */
+#define CFDS_BATCH_MAX		65536	/* operations in a batch, items in a scan */
+#define CFDS_TXN_OPS_MAX	1024	/* operations or instructions in a transaction */
+#define CFDS_TXN_MAPS_MAX	16	/* maps in a transaction */
+#define CFDS_REGS		32	/* registers of a program */
+#define CFDS_NAMED_MAX		1024	/* named maps that one user may own */
+#define CFDS_SHAPE_MAX		4096	/* records in a shape */
+
+enum cfds_type {
+	CFDS_TYPE_CF_TREE		= 1,
+	CFDS_TYPE_CF_SKIPLIST		= 2,
+	CFDS_TYPE_CF_HASH		= 3,
+	CFDS_TYPE_VECTOR		= 4,
+	CFDS_TYPE_WF_HASH		= 5,
+	CFDS_TYPE_SKIP_TREE		= 6,
+	CFDS_TYPE_CF_SKIPLIST_LOCKED	= 7,
+	CFDS_TYPE_HARRIS_LIST		= 8,
+	CFDS_TYPE_FRASER_SKIPLIST	= 9,
+	CFDS_TYPE_MDLIST		= 10,
+	CFDS_TYPE_HOWLEY_TREE		= 11,
+};
+
+enum cfds_values {
+	CFDS_VALUES_U64			= 0,
+	CFDS_VALUES_BYTES		= 1,
+};
+
+enum cfds_adapt {
+	CFDS_ADAPT_BACKGROUND		= 0,	/* kthreads restructure the map */
+	CFDS_ADAPT_INLINE		= 1,	/* updaters do, a slice at a time */
+	CFDS_ADAPT_NO_REMOVAL		= 2,	/* deleted keys keep their memory */
+	CFDS_ADAPT_NON_ADAPTING		= 3,	/* updaters build random towers */
+};
+
+/**
+ * struct cfds_config - what is fixed when a map is created
+ * @type: an enum cfds_type
+ * @values: an enum cfds_values
+ * @adapt: an enum cfds_adapt
+ * @head_bits: for wf-hash, log2 of the slots in the head; 0 for the default
+ * @array_bits: for wf-hash, log2 of the slots in other arrays; 0 for the default
+ * @reserved0: zero
+ * @max_entries: the most entries that the map may hold; 0 for no limit
+ * @reserved1: zero; room for other kinds of key and for expiry
+ */
+struct cfds_config {
+	__u32 type;
+	__u32 values;
+	__u32 adapt;
+	__u8 head_bits;
+	__u8 array_bits;
+	__u16 reserved0;
+	__aligned_u64 max_entries;
+	__aligned_u64 reserved1[3];
+};
+
+/**
+ * struct cfds_create - CFDS_IOC_CREATE, which returns a writable map descriptor
+ * @size: sizeof(struct cfds_create)
+ * @flags: zero
+ * @config: the kind of map
+ * @mode: permission bits of a named map, less the umask; zero if anonymous
+ * @reserved: zero
+ * @name: padded with NULs; empty for an anonymous map
+ *
+ * A name is made of printable ASCII characters other than space and '/'.
+ */
+struct cfds_create {
+	__u32 size;
+	__u32 flags;
+	struct cfds_config config;
+	__u32 mode;
+	__u32 reserved;
+	char name[CFDS_NAME_MAX + 1];
+};
+
+#define CFDS_OPEN_RDONLY	0x01U
+
+/**
+ * struct cfds_name - CFDS_IOC_OPEN, CFDS_IOC_UNLINK and CFDS_IOC_NEXT
+ * @size: sizeof(struct cfds_name)
+ * @flags: CFDS_OPEN_RDONLY or zero for an open; otherwise zero
+ * @name: padded with NULs
+ *
+ * An open returns a map descriptor. CFDS_IOC_NEXT replaces @name, which may be
+ * empty, by the next name in byte order, or fails with ENOENT.
+ */
+struct cfds_name {
+	__u32 size;
+	__u32 flags;
+	char name[CFDS_NAME_MAX + 1];
+};
+
+/*
+ * On a vector the key is an index, and ERANGE takes the place of ENOENT. PUT
+ * and ADD need the index to exist there; INSERT, DELETE, DELETE_IF and
+ * EXPECT_ABSENT are not supported.
+ */
+enum cfds_opcode {
+	CFDS_OP_GET		= 1,	/* ENOENT */
+	CFDS_OP_INSERT		= 2,	/* value; EEXIST */
+	CFDS_OP_PUT		= 3,	/* value */
+	CFDS_OP_UPDATE		= 4,	/* value; ENOENT */
+	CFDS_OP_CAS		= 5,	/* value, expect; ENOENT, ESTALE */
+	CFDS_OP_ADD		= 6,	/* value; integers only; absent is 0; wraps */
+	CFDS_OP_DELETE		= 7,	/* ENOENT */
+	CFDS_OP_DELETE_IF	= 8,	/* expect; ENOENT, ESTALE */
+	CFDS_OP_EXPECT		= 9,	/* expect; ENOENT, ESTALE; changes nothing */
+	CFDS_OP_EXPECT_ABSENT	= 10,	/* EEXIST; changes nothing */
+	CFDS_OP_FLOOR		= 11,	/* ordered maps, not in a transaction; ENOENT */
+	CFDS_OP_CEIL		= 12,	/* likewise */
+	CFDS_OP_PUSH		= 13,	/* vectors; value, no key */
+	CFDS_OP_POP		= 14,	/* vectors; no key; ERANGE */
+	CFDS_OP_SIZE		= 15,	/* vectors; no key; the size is the result's key */
+};
+
+/* In a transaction: carry on after ENOENT, EEXIST, ESTALE or ERANGE. */
+#define CFDS_OP_F_TRY		0x01U
+
+/**
+ * struct cfds_op - one operation
+ * @code: an enum cfds_opcode
+ * @map: in a transaction, an index into its maps; otherwise zero
+ * @flags: CFDS_OP_F_*
+ * @key_len: zero; room for byte-string keys
+ * @key: the key
+ * @value: the new value; in a map of bytes, a pointer to it
+ * @expect: the expected value; in a map of bytes, a pointer to it
+ * @buf: in a map of bytes, where to store the value found; 0 to do without
+ * @value_len: in a map of bytes, the length of @value
+ * @expect_len: in a map of bytes, the length of @expect
+ * @buf_len: the room at @buf; a longer value fails the operation with EMSGSIZE
+ * @reserved: zero
+ */
+struct cfds_op {
+	__u8 code;
+	__u8 map;
+	__u16 flags;
+	__u32 key_len;
+	__aligned_u64 key;
+	__aligned_u64 value;
+	__aligned_u64 expect;
+	__aligned_u64 buf;
+	__u32 value_len;
+	__u32 expect_len;
+	__u32 buf_len;
+	__u32 reserved;
+};
+
+/* The key had a value before the operation, whether or not that succeeded. */
+#define CFDS_RESULT_FOUND	0x01U
+
+/**
+ * struct cfds_result - what an operation did
+ * @status: zero or a negative errno
+ * @flags: CFDS_RESULT_*
+ * @key: the operation's key; the key found by FLOOR and CEIL; the index used by
+ *	PUSH and POP; the size for SIZE
+ * @value: the value found, or zero; in a map of bytes, its length
+ */
+struct cfds_result {
+	__s32 status;
+	__u32 flags;
+	__aligned_u64 key;
+	__aligned_u64 value;
+};
+
+/**
+ * struct cfds_call - CFDS_IOC_CALL: one linearizable operation
+ * @size: sizeof(struct cfds_call)
+ * @flags: zero
+ * @result: out, whatever it held; its status is also the ioctl's
+ * @op: the operation
+ */
+struct cfds_call {
+	__u32 size;
+	__u32 flags;
+	struct cfds_result result;
+	struct cfds_op op;
+};
+
+/* End the batch after the first operation that fails. */
+#define CFDS_BATCH_STOP		0x01U
+
+/**
+ * struct cfds_batch - CFDS_IOC_BATCH: operations in order, not atomically
+ * @size: sizeof(struct cfds_batch)
+ * @flags: CFDS_BATCH_*
+ * @ops: pointer to @count struct cfds_op
+ * @results: pointer to room for @count struct cfds_result
+ * @count: up to CFDS_BATCH_MAX
+ * @op_size: sizeof(struct cfds_op)
+ * @result_size: sizeof(struct cfds_result)
+ *
+ * The ioctl returns how many operations have a result. As with write(2), that
+ * falls short of @count if @ops faults or the caller is killed midway.
+ */
+struct cfds_batch {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 ops;
+	__aligned_u64 results;
+	__u32 count;
+	__u16 op_size;
+	__u16 result_size;
+};
+
+/**
+ * struct cfds_item - an entry returned by a scan
+ * @key: the key
+ * @value: the value; in a map of bytes, its offset in the scan's buffer
+ * @len: in a map of bytes, the value's length
+ * @key_len: zero; room for byte-string keys
+ */
+struct cfds_item {
+	__aligned_u64 key;
+	__aligned_u64 value;
+	__u32 len;
+	__u32 key_len;
+};
+
+#define CFDS_SCAN_REVERSE	0x01U	/* ordered maps: descend */
+#define CFDS_SCAN_FROM		0x02U	/* ordered maps: start at @from */
+#define CFDS_SCAN_TO		0x04U	/* ordered maps: end at @to, inclusive */
+#define CFDS_SCAN_AFTER		0x08U	/* start just past @from; overrides FROM */
+#define CFDS_SCAN_END		0x10U	/* nothing is left */
+
+/**
+ * struct cfds_scan - CFDS_IOC_SCAN: the next entries, in key or in hash order
+ * @size: sizeof(struct cfds_scan)
+ * @flags: in and out: CFDS_SCAN_*
+ * @from: in and out: the cursor; in a reverse scan, the upper bound
+ * @to: the other bound
+ * @items: pointer to room for @count struct cfds_item
+ * @buf: in a map of bytes, where to store the values; 0 for lengths alone
+ * @count: 1 to CFDS_BATCH_MAX
+ * @buf_len: the room at @buf; EMSGSIZE if the first value does not fit
+ * @item_size: sizeof(struct cfds_item)
+ * @reserved: zero
+ *
+ * The ioctl returns the number of items, which is zero only at the end. It
+ * moves the cursor to the last of them, so the same structure resumes the scan.
+ */
+struct cfds_scan {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 from;
+	__aligned_u64 to;
+	__aligned_u64 items;
+	__aligned_u64 buf;
+	__u32 count;
+	__u32 buf_len;
+	__u32 item_size;
+	__u32 reserved;
+};
+
+/**
+ * struct cfds_plain - CFDS_IOC_CLEAR and CFDS_IOC_SETTLE
+ * @size: sizeof(struct cfds_plain)
+ * @flags: zero
+ */
+struct cfds_plain {
+	__u32 size;
+	__u32 flags;
+};
+
+/**
+ * struct cfds_counts - a map's size and history, exact when the map is quiet
+ * @entries: keys present
+ * @bytes: memory held, with the allocator's rounding
+ * @dead: deleted keys whose place is not yet removed
+ * @depth: levels that a search descends, at most; zero if not known
+ * @buckets: buckets of a hash map, or the capacity of a vector
+ * @slices: slices of adaptation run
+ * @stalls: updates that met back-pressure
+ * @grows: rotations, towers raised, splits and expansions
+ * @shrinks: levels dropped, merges and compactions
+ * @removals: places of deleted keys removed
+ * @commits: transactions on this map that committed
+ * @aborts: those that an operation, a guard or their program aborted
+ * @aborts_full: those that ended with ENOSPC or EOVERFLOW
+ * @aborts_nomem: those that ended with ENOMEM
+ * @conflicts: attempts that lost a conflict and were retried
+ * @helps: times that a thread ran another's transaction
+ * @announcements: attempts that asked every updater for help
+ * @reserved: zero
+ */
+struct cfds_counts {
+	__aligned_u64 entries;
+	__aligned_u64 bytes;
+	__aligned_u64 dead;
+	__aligned_u64 depth;
+	__aligned_u64 buckets;
+	__aligned_u64 slices;
+	__aligned_u64 stalls;
+	__aligned_u64 grows;
+	__aligned_u64 shrinks;
+	__aligned_u64 removals;
+	__aligned_u64 commits;
+	__aligned_u64 aborts;
+	__aligned_u64 aborts_full;
+	__aligned_u64 aborts_nomem;
+	__aligned_u64 conflicts;
+	__aligned_u64 helps;
+	__aligned_u64 announcements;
+	__aligned_u64 reserved[7];
+};
+
+#define CFDS_STAT_ORDERED	0x01U	/* scans are in key order */
+#define CFDS_STAT_RDONLY	0x02U	/* this descriptor is read-only */
+#define CFDS_STAT_LINKED	0x04U	/* @name still leads to this map */
+
+/**
+ * struct cfds_stat - CFDS_IOC_STAT; all but @size and @flags is output
+ * @size: sizeof(struct cfds_stat)
+ * @flags: zero
+ * @state: CFDS_STAT_*
+ * @mode: permission bits of a named map
+ * @uid: owner of a named map
+ * @gid: group of a named map
+ * @id: tells maps apart until the module is unloaded
+ * @name: the name that the map was created with, if any
+ * @config: as created, with the defaults filled in
+ * @counts: size and history
+ */
+struct cfds_stat {
+	__u32 size;
+	__u32 flags;
+	__u32 state;
+	__u32 mode;
+	__u32 uid;
+	__u32 gid;
+	__aligned_u64 id;
+	char name[CFDS_NAME_MAX + 1];
+	struct cfds_config config;
+	struct cfds_counts counts;
+};
+
+enum cfds_mark_kind {
+	CFDS_MARK_NODE		= 1,	/* @value is its level, or zero */
+	CFDS_MARK_KEY		= 2,	/* @node holds the key @value */
+	CFDS_MARK_DEAD_KEY	= 3,	/* likewise, but it is deleted */
+	CFDS_MARK_PIVOT		= 4,	/* @node steers searches by the key @value */
+	CFDS_MARK_CHILD		= 5,	/* @node points down at the node @value */
+	CFDS_MARK_NEXT		= 6,	/* @node points along its level at @value */
+};
+
+/**
+ * struct cfds_mark - one record of a map's shape
+ * @kind: an enum cfds_mark_kind
+ * @node: the node described; nodes are numbered from 0, the root
+ * @slot: for an edge, which of the node's pointers it is
+ * @value: see enum cfds_mark_kind
+ */
+struct cfds_mark {
+	__u16 kind;
+	__u16 node;
+	__u32 slot;
+	__aligned_u64 value;
+};
+
+/**
+ * struct cfds_shape - CFDS_IOC_SHAPE: the nodes and edges of a small map
+ * @size: sizeof(struct cfds_shape)
+ * @flags: zero
+ * @marks: pointer to room for @count struct cfds_mark
+ * @count: 1 to CFDS_SHAPE_MAX
+ * @reserved: zero
+ *
+ * The ioctl returns the number of records, or fails with E2BIG if they do not
+ * fit. The shapes are for people to look at, and may change between releases.
+ */
+struct cfds_shape {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 marks;
+	__u32 count;
+	__u32 reserved;
+};
+
+/* For @failed_at: no operation or instruction is to blame. */
+#define CFDS_NOWHERE		0xffffffffU
+
+/**
+ * struct cfds_txn_batch - CFDS_IOC_TXN: operations on several maps, atomically
+ * @size: sizeof(struct cfds_txn_batch)
+ * @flags: zero
+ * @maps: pointer to @nr_maps writable map descriptors, each an __s32
+ * @ops: pointer to @count struct cfds_op
+ * @results: pointer to room for @count struct cfds_result, or 0
+ * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
+ * @count: up to CFDS_TXN_OPS_MAX
+ * @op_size: sizeof(struct cfds_op)
+ * @result_size: sizeof(struct cfds_result)
+ * @failed_at: out: the operation that was refused or that aborted the
+ *	transaction, or CFDS_NOWHERE
+ *
+ * The ioctl returns zero on commit, and otherwise the cause. After ENOENT,
+ * EEXIST, ESTALE, ERANGE or EMSGSIZE, the results up to and including
+ * @failed_at are written, and are a consistent view. max_entries applies to the
+ * net effect: ENOSPC blames the last operation that added a key to that map.
+ */
+struct cfds_txn_batch {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 maps;
+	__aligned_u64 ops;
+	__aligned_u64 results;
+	__u32 nr_maps;
+	__u32 count;
+	__u16 op_size;
+	__u16 result_size;
+	__u32 failed_at;
+};
+
+/* A and C are the registers @a and @c. B is the register @b, or else @imm. */
+enum cfds_insn_code {
+	CFDS_INSN_COMMIT	= 1,
+	CFDS_INSN_ABORT		= 2,	/* with ECANCELED */
+	/*
+	 * Run @op on @map with key A, value B and expected value C, as far as it
+	 * takes them. dst = the value found or 0; for PUSH the index, for SIZE
+	 * the size. A failure aborts, unless CFDS_INSN_F_TRY is set.
+	 */
+	CFDS_INSN_OP		= 3,
+
+	CFDS_INSN_MOV		= 16,	/* dst = B */
+	CFDS_INSN_ADD		= 17,	/* dst = A + B, and so on; all wrap */
+	CFDS_INSN_SUB		= 18,
+	CFDS_INSN_MUL		= 19,
+	CFDS_INSN_DIV		= 20,	/* unsigned; A / 0 is 0 */
+	CFDS_INSN_MOD		= 21,	/* unsigned; A % 0 is A */
+	CFDS_INSN_AND		= 22,
+	CFDS_INSN_OR		= 23,
+	CFDS_INSN_XOR		= 24,
+	CFDS_INSN_SHL		= 25,	/* by B % 64 */
+	CFDS_INSN_SHR		= 26,	/* unsigned; by B % 64 */
+
+	CFDS_INSN_JMP		= 32,	/* go to @target, which lies ahead */
+	CFDS_INSN_JOK		= 33,	/* if the last operation succeeded */
+	CFDS_INSN_JFAIL		= 34,
+	CFDS_INSN_JFOUND	= 35,	/* if the last operation found a value */
+	CFDS_INSN_JMISSING	= 36,
+
+	CFDS_INSN_JEQ		= 48,	/* if A == B, and so on; unsigned */
+	CFDS_INSN_JNE		= 49,
+	CFDS_INSN_JLT		= 50,
+	CFDS_INSN_JLE		= 51,
+	CFDS_INSN_JGT		= 52,
+	CFDS_INSN_JGE		= 53,
+	CFDS_INSN_JSLT		= 54,	/* signed */
+	CFDS_INSN_JSLE		= 55,
+	CFDS_INSN_JSGT		= 56,
+	CFDS_INSN_JSGE		= 57,
+};
+
+#define CFDS_INSN_F_IMM		0x01U	/* B is @imm */
+#define CFDS_INSN_F_TRY		0x02U	/* as CFDS_OP_F_TRY */
+
+/**
+ * struct cfds_insn - one instruction; the fields that it does not use are zero
+ * @code: an enum cfds_insn_code
+ * @flags: CFDS_INSN_F_*
+ * @dst: the register written
+ * @a: a register read
+ * @b: a register read
+ * @c: a register read
+ * @map: an index into the transaction's maps, of a map of integers
+ * @op: an enum cfds_opcode
+ * @target: the index of the instruction to jump to
+ * @reserved: zero
+ * @imm: a constant
+ */
+struct cfds_insn {
+	__u8 code;
+	__u8 flags;
+	__u8 dst;
+	__u8 a;
+	__u8 b;
+	__u8 c;
+	__u8 map;
+	__u8 op;
+	__u32 target;
+	__u32 reserved;
+	__aligned_u64 imm;
+};
+
+/**
+ * struct cfds_txn_prog - CFDS_IOC_PROG: verify a program and run it atomically
+ * @size: sizeof(struct cfds_txn_prog)
+ * @flags: zero
+ * @maps: pointer to @nr_maps writable map descriptors, each an __s32
+ * @insns: pointer to @count struct cfds_insn; the last is a COMMIT or an ABORT
+ * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
+ * @count: 1 to CFDS_TXN_OPS_MAX
+ * @reserved: zero
+ * @failed_at: out: the instruction that the verifier refused or that aborted
+ *	the transaction, or CFDS_NOWHERE
+ * @regs: in: the initial registers; out: the final ones, after a commit and
+ *	after ECANCELED, ENOENT, EEXIST, ESTALE or ERANGE
+ *
+ * The ioctl returns zero on commit, and otherwise the cause.
+ */
+struct cfds_txn_prog {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 maps;
+	__aligned_u64 insns;
+	__u32 nr_maps;
+	__u32 count;
+	__u32 reserved;
+	__u32 failed_at;
+	__aligned_u64 regs[CFDS_REGS];
+};
+
+#define CFDS_IOC_MAGIC		0xCF
+
+/* On /dev/cfds. */
+#define CFDS_IOC_CREATE		_IO(CFDS_IOC_MAGIC, 0x80)
+#define CFDS_IOC_OPEN		_IO(CFDS_IOC_MAGIC, 0x81)
+#define CFDS_IOC_UNLINK		_IO(CFDS_IOC_MAGIC, 0x82)
+#define CFDS_IOC_NEXT		_IO(CFDS_IOC_MAGIC, 0x83)
+
+/* On a map. */
+#define CFDS_IOC_CALL		_IO(CFDS_IOC_MAGIC, 0x90)
+#define CFDS_IOC_BATCH		_IO(CFDS_IOC_MAGIC, 0x91)
+#define CFDS_IOC_SCAN		_IO(CFDS_IOC_MAGIC, 0x92)
+#define CFDS_IOC_CLEAR		_IO(CFDS_IOC_MAGIC, 0x93)
+#define CFDS_IOC_SETTLE		_IO(CFDS_IOC_MAGIC, 0x94)
+#define CFDS_IOC_STAT		_IO(CFDS_IOC_MAGIC, 0x95)
+#define CFDS_IOC_SHAPE		_IO(CFDS_IOC_MAGIC, 0x96)
+
+/* On /dev/cfds or on any map, which need not take part. */
+#define CFDS_IOC_TXN		_IO(CFDS_IOC_MAGIC, 0xa0)
+#define CFDS_IOC_PROG		_IO(CFDS_IOC_MAGIC, 0xa1)
+
+#endif /* _UAPI_CFDS_H */
