@@ -21,7 +21,7 @@ help:
 	@echo 'make            the module for KDIR, by default the running kernel, and the tools'
 	@echo 'make demo       boot a guest and show the module at work'
 	@echo 'make test       native tests, and the kselftests in a guest'
-	@echo 'make test-all   every kernel and sanitizer, planted bugs and packages'
+	@echo 'make test-all   every kernel, architecture and sanitizer, planted bugs and packages'
 	@echo 'make test-long  a million schedules, and minutes of fuzzing'
 	@echo 'make test-bugs  show that each planted bug is caught'
 	@echo 'make coverage   the lines that the controlled schedules reach'
