@@ -20,7 +20,7 @@ module_dirs := selftests/module userspace/example-module
 
 # lib.mk chooses the compiler only once it has the list, so ask with its usual choice.
 CC := $(CROSS_COMPILE)gcc
-TEST_GEN_PROGS := $(shell $(cfds_make) print-guest-tests)
+TEST_GEN_PROGS := $(shell MAKEFLAGS= $(cfds_make) print-guest-tests)
 TEST_GEN_FILES := programs modules
 EXTRA_CLEAN = $(OUTPUT)/build
 OVERRIDE_TARGETS := 1
