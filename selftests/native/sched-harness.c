@@ -23,11 +23,15 @@ struct progress {
 
 static struct scenario *scenarios;
 
-/* A small quarantine still outlasts a run, and keeps the runs in the cache. */
+/*
+ * A small quarantine still outlasts a run, and keeps the runs in the cache.
+ * Only newer compilers look for uses after return by default.
+ */
 const char *__asan_default_options(void);
 const char *__asan_default_options(void)
 {
-	return "quarantine_size_mb=2:malloc_context_size=6:detect_leaks=0";
+	return "quarantine_size_mb=2:malloc_context_size=6:detect_leaks=0:"
+	       "detect_stack_use_after_return=1";
 }
 
 void scenario_register(struct scenario *scenario)

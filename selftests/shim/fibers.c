@@ -43,6 +43,7 @@ struct fiber {
 	bool busy;		/* in the middle of its job */
 	const void *stack;
 	size_t stack_size;
+	void *fake_stack;	/* where ASan may keep its locals, and frees unless we save it */
 };
 
 struct retired {
@@ -131,7 +132,8 @@ static void fiber_main(void);
 
 static void arrive(void)
 {
-	__sanitizer_finish_switch_fiber(NULL, &fibers[previous].stack, &fibers[previous].stack_size);
+	__sanitizer_finish_switch_fiber(fibers[me].fake_stack, &fibers[previous].stack,
+					&fibers[previous].stack_size);
 	shim_cpu = me;
 	shim_task = fibers[me].task;
 }
@@ -151,14 +153,15 @@ static void switch_to(unsigned int id)
 	previous = me;
 	me = id;
 	if (next->started) {
-		__sanitizer_start_switch_fiber(NULL, next->stack, next->stack_size);
+		__sanitizer_start_switch_fiber(&fibers[previous].fake_stack, next->stack,
+					       next->stack_size);
 		_longjmp(next->context, 1);
 	}
 	next->started = true;
 	getcontext(&start);
 	start.uc_stack = (stack_t){ .ss_sp = stacks[id], .ss_size = STACK_SIZE };
 	makecontext(&start, fiber_main, 0);
-	__sanitizer_start_switch_fiber(NULL, stacks[id], STACK_SIZE);
+	__sanitizer_start_switch_fiber(&fibers[previous].fake_stack, stacks[id], STACK_SIZE);
 	setcontext(&start);
 }
 
