@@ -36,7 +36,7 @@ static void count_notice(void *arg, const struct problem *notice)
 bool parse_records(const void *data, size_t len, bool bytes, struct parsed *out)
 {
 	struct records records = {
-		.text = open_memory(data, len), .bytes = bytes, .notify = count_notice, .arg = out,
+		.text = open_memory(data, len), .bytes = bytes, .listener = { count_notice, out },
 	};
 	struct record record;
 	FILE *file;
@@ -108,7 +108,7 @@ bool parse_script(const void *data, size_t len, bool bytes, struct problem *prob
 bool round_trips(const void *data, size_t len, unsigned int flags)
 {
 	struct parsed written = { 0 };
-	struct records records = { .bytes = true, .notify = count_notice, .arg = &written };
+	struct records records = { .bytes = true, .listener = { count_notice, &written } };
 	FILE *file = open_memstream(&written.text, &written.len);
 	struct record record;
 	bool ok;

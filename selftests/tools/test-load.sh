@@ -44,6 +44,53 @@ every_type_round_trips() {
 	[ -n "${type-}" ] || fail "no type was tried"
 }
 
+# scattered COUNT: that many of the first keys, in an order that no type minds.
+scattered() {
+	seq 0 $(($1 - 1)) | awk -v n="$1" '{ print $1 * 1861 % n "," $1 }'
+}
+
+# A dump is in key order, which is the worst for a tree that does not balance.
+large_dumps_load() {
+	local kind
+	scattered 3000 >rows
+	for kind in $(list-types | cut -d' ' -f1) 'howley-tree --values bytes' \
+		'cf-tree --adapt inline' 'cf-hash --adapt no-removal' \
+		'cf-skiplist --adapt non-adapting'; do
+		# shellcheck disable=SC2086
+		exits 0 cfdsctl load "$a" rows --type $kind
+		cfdsctl dump "$a" >first
+		grep -q 'entries=3000$' first || fail "$kind lost entries"
+		sort first >want
+		prints '' cfdsctl load "$b" first
+		cfdsctl dump "$b" | sort | same want -
+		cfdsctl clear "$b"
+		# This leaves a howley-tree only 24 of its levels.
+		seq 0 999 | sed "s/.*/put $b & 1/" >script
+		[ "$kind" = vector ] || prints '' cfdsctl txn script
+		prints '' cfdsctl load "$b" first
+		cfdsctl dump "$b" | sort | same want -
+		cfdsctl rm "$a" && cfdsctl rm "$b"
+	done
+}
+
+# The last one wins, whatever the spelling and however far apart, and both lines are named.
+repeated_keys_are_named() {
+	printf '007,1\n8,5\n7,2\n0x7,3\n' >rows
+	exits 0 cfdsctl load "$a" rows --type ordered
+	grep -q 'line 3: .*key 7 .*line 1$' err || fail "no notice: $(cat err)"
+	grep -q 'line 4: .*key 7 .*line 3$' err || fail "no second notice: $(cat err)"
+	prints '7:3|8:5' cfdsctl scan "$a"
+	exits 0 cfdsctl load "$a" - <<-END
+		8,6
+	END
+	[ ! -s err ] || fail "a key of the map is no repeat: $(cat err)"
+	{ scattered 5000; table 0 4999 x; } >rows
+	exits 0 cfdsctl load "$b" rows --values bytes
+	grep -q '4980 more lines repeat' err || fail "no count: $(tail -n 1 err)"
+	table 0 4999 x | tr , '\t' >want
+	cfdsctl scan "$b" | same want -
+}
+
 any_bytes_round_trip() {
 	head -c 65536 /dev/urandom >value
 	table 1 600 text | cfdsctl load "$a" --values bytes
@@ -149,6 +196,6 @@ full_cgroup_is_survived() {
 	rmdir "$group"
 }
 
-run_tests format_is_pinned every_type_round_trips any_bytes_round_trip tables \
-	refusals_change_nothing full_map_is_restored full_disk_is_survived signal_is_undone \
-	full_cgroup_is_survived
+run_tests format_is_pinned every_type_round_trips large_dumps_load repeated_keys_are_named \
+	any_bytes_round_trip tables refusals_change_nothing full_map_is_restored \
+	full_disk_is_survived signal_is_undone full_cgroup_is_survived

@@ -93,9 +93,9 @@ const struct command commands[] = {
 	{ "load", "NAME [FILE]", run_load, 0, CONFIG_OPTIONS | OPT(HEX),
 	  "Put the entries of a dump or a table in a map",
 	  "Takes two columns, separated by tabs, commas, semicolons or spaces; the last of\n"
-	  "a repeated key wins. A missing map is created from a dump's header, or from the\n"
-	  "options of create. If the input is refused or does not fit, the map is left as\n"
-	  "it was.",
+	  "a repeated key wins, with a notice. A missing map is created from a dump's\n"
+	  "header, or from the options of create. If the input is refused or does not fit,\n"
+	  "the map is left as it was.",
 	  "cfdsctl load prices prices.csv --type ordered" },
 	{ "stat", "NAME", run_stat, 0, OPT(JSON), "Print a map's settings, size and counters", NULL,
 	  "cfdsctl stat accounts --json" },

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * load, in two passes. The first parses all the input into a spool and touches
+ * load, in two passes. The first parses all the input into a table and touches
  * no map, so that a refusal costs nothing even from a pipe. The second applies
- * the spool in batches, and journals what each entry replaced. If the map fills
+ * the table in batches, and journals what each entry replaced. If the map fills
  * up or a signal comes, the journal is undone from its end, by conditional
  * operations that spare whatever others have written since.
  */
@@ -12,8 +12,27 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "parse/records.h"
-#include "spool.h"
+#include "table.h"
+
+/* A chunk is one batch. Each byte value needs room for the largest, so fewer of them make one. */
+#define CHUNK_ENTRIES	4096
+#define CHUNK_VALUES	256
+/* More repeated keys than this are only counted. */
+#define REPEATS_SHOWN	20
+
+struct entry {
+	uint64_t key;
+	uint64_t value;		/* for bytes, an offset in the chunk's data */
+	uint32_t len;
+	uint32_t code;		/* the operation to run */
+};
+
+struct chunk {
+	uint32_t count;
+	uint32_t used;
+	struct entry entries[CHUNK_ENTRIES];
+	char data[CHUNK_VALUES * CFDS_VALUE_MAX];
+};
 
 struct load {
 	const struct args *args;
@@ -22,10 +41,15 @@ struct load {
 	struct cfds_config config;	/* of the map, existing or not */
 	struct map map;
 	bool created;
-	uint64_t size;			/* of a vector, after the entries so far */
+	uint64_t size;			/* of a vector, before the load */
+	uint64_t popping;		/* its size, if the element to undo is still its last */
+	uint64_t repeats;
 	uint64_t stuck;			/* entries that could not be undone */
 	struct progress progress;
-	struct spool spool, journal;
+	struct table table;
+	struct spool journal;
+	size_t journaled;		/* whole chunks in it */
+	off_t journal_end;		/* of those */
 	struct chunk chunk, undo;	/* entry N of the one undoes entry N of the other */
 	struct cfds_op ops[CHUNK_ENTRIES];
 	struct cfds_result results[CHUNK_ENTRIES];
@@ -38,12 +62,20 @@ static void interrupt(int number)
 	interrupted = number;
 }
 
-static void notify(void *arg, const struct problem *notice)
+static void show_notice(void *arg, const struct problem *notice)
 {
 	struct load *load = arg;
 
 	progress_end(&load->progress);
-	report(STATUS_DONE, "%s: line %lu: %s", load->input.name, notice->line, notice->text);
+	report_notice(load->input.name, notice);
+}
+
+static void show_repeat(void *arg, const struct problem *notice)
+{
+	struct load *load = arg;
+
+	if (++load->repeats <= REPEATS_SHOWN)
+		show_notice(load, notice);
 }
 
 static bool may_create(const struct load *load)
@@ -80,44 +112,6 @@ static int choose_config(struct load *load)
 	return STATUS_DONE;
 }
 
-static int flush(struct load *load)
-{
-	int status = load->chunk.count ? spool_append(&load->spool, &load->chunk) : STATUS_DONE;
-
-	load->chunk.count = 0;
-	load->chunk.used = 0;
-	progress_show(&load->progress, "checked", load->records.count, 0);
-	return status;
-}
-
-static int add_record(struct load *load, const struct record *record)
-{
-	struct entry entry = { .key = record->key, .value = record->number, .code = CFDS_OP_PUT };
-	struct chunk *chunk = &load->chunk;
-
-	if (load->config.type == CFDS_TYPE_VECTOR && record->key > load->size) {
-		progress_end(&load->progress);
-		return report(STATUS_USAGE,
-			      "%s: line %lu: the index %" PRIu64 " would leave a gap in a vector of %"
-			      PRIu64 "; list the indexes in order",
-			      load->input.name, load->input.text->line, record->key, load->size);
-	}
-	if (load->config.type == CFDS_TYPE_VECTOR && record->key == load->size) {
-		entry.code = CFDS_OP_PUSH;
-		load->size++;
-	}
-	if (record->bytes.len) {
-		entry.value = chunk->used;
-		entry.len = record->bytes.len;
-		memcpy(chunk->data + chunk->used, record->bytes.data, entry.len);
-		chunk->used += entry.len;
-	}
-	chunk->entries[chunk->count++] = entry;
-	if (chunk->count == (load->records.bytes ? CHUNK_VALUES : CHUNK_ENTRIES))
-		return flush(load);
-	return STATUS_DONE;
-}
-
 static int read_input(struct load *load)
 {
 	struct records *records = &load->records;
@@ -128,8 +122,7 @@ static int read_input(struct load *load)
 		.text = load->input.text,
 		.bytes = load->map.bytes,
 		.hex_keys = load->args->options[OPT_HEX],
-		.notify = notify,
-		.arg = load,
+		.listener = { show_notice, load },
 	};
 	/* With no map to go to, any value is good enough to find out that this is no dump. */
 	if (load->map.fd < 0)
@@ -137,14 +130,78 @@ static int read_input(struct load *load)
 	got = records_next(records, &record);
 	status = got < 0 ? STATUS_DONE : choose_config(load);
 	while (!status && got > 0) {
-		status = add_record(load, &record);
+		status = table_add(&load->table, &record, load->input.text->line);
+		if (records->count % CHUNK_VALUES == 0)
+			progress_show(&load->progress, "checked", records->count, 0);
 		if (!status)
 			got = records_next(records, &record);
 	}
-	if (!status && !got)
-		status = flush(load);
 	progress_end(&load->progress);
 	return got < 0 ? report_problem(load->input.name, &load->input.text->problem) : status;
+}
+
+static int sort_input(struct load *load)
+{
+	const struct table *table = &load->table;
+	uint64_t size = load->size;
+
+	if (table_sort(&load->table, &(struct listener){ show_repeat, load }))
+		return STATUS_FAILED;
+	if (load->repeats > REPEATS_SHOWN)
+		report(STATUS_DONE, "%s: %" PRIu64 " more lines repeat a key, and the last one wins",
+		       load->input.name, load->repeats - REPEATS_SHOWN);
+	for (size_t i = 0; load->config.type == CFDS_TYPE_VECTOR && i < table->count; i++) {
+		const struct table_row *row = &table->rows[i];
+
+		if (row->key > size)
+			return report(STATUS_USAGE,
+				      "%s: line %lu: the index %" PRIu64
+				      " would leave a gap in the vector; add the index %" PRIu64,
+				      load->input.name, (unsigned long)row->line, row->key, size);
+		size += row->key == size;
+	}
+	return STATUS_DONE;
+}
+
+/*
+ * The order of insertion. A vector needs its indexes ascending, and that suits
+ * most types. In a binary tree it would grow a list, which howley-tree refuses
+ * beyond its depth and cf-tree has to rotate away.
+ */
+static const struct table_row *nth_row(const struct load *load, size_t nth)
+{
+	if (load->config.type == CFDS_TYPE_HOWLEY_TREE || load->config.type == CFDS_TYPE_CF_TREE)
+		return table_median(&load->table, nth);
+	return &load->table.rows[nth];
+}
+
+static size_t chunk_size(const struct load *load)
+{
+	return load->map.bytes ? CHUNK_VALUES : CHUNK_ENTRIES;
+}
+
+static int read_chunk(struct load *load, size_t index)
+{
+	size_t nth = index * chunk_size(load);
+	struct chunk *chunk = &load->chunk;
+
+	chunk->count = 0;
+	chunk->used = 0;
+	for (; chunk->count < chunk_size(load) && nth < load->table.count; nth++) {
+		const struct table_row *row = nth_row(load, nth);
+		bool pushes = load->config.type == CFDS_TYPE_VECTOR && row->key >= load->size;
+
+		if (table_read(&load->table, row, chunk->data + chunk->used))
+			return STATUS_FAILED;
+		chunk->entries[chunk->count++] = (struct entry){
+			.key = row->key,
+			.value = row->len ? chunk->used : row->value,
+			.len = row->len,
+			.code = pushes ? CFDS_OP_PUSH : CFDS_OP_PUT,
+		};
+		chunk->used += row->len;
+	}
+	return STATUS_DONE;
 }
 
 static uint64_t word_of(const struct chunk *chunk, const struct entry *entry)
@@ -214,7 +271,7 @@ static int pop_if_last(struct cfds_tx *tx, void *arg)
 	const struct load *load = arg;
 	uint64_t size;
 
-	if (cfds_tx_size(tx, 0, &size) || size != load->size)
+	if (cfds_tx_size(tx, 0, &size) || size != load->popping)
 		return 1;
 	return load->map.bytes ? cfds_tx_pop_bytes(tx, 0, NULL, 0) < 0 : cfds_tx_pop(tx, 0, NULL);
 }
@@ -241,7 +298,7 @@ static void undo_chunk(struct load *load)
 		if (undo->code == CFDS_OP_POP) {
 			run_undo(load, count);
 			count = 0;
-			load->size = undo->key + 1;
+			load->popping = undo->key + 1;
 			load->stuck += cfds_transact(&load->map.fd, 1, pop_if_last, load) != 0;
 			continue;
 		}
@@ -257,6 +314,40 @@ static void undo_chunk(struct load *load)
 	run_undo(load, count);
 }
 
+/* The length of the data comes last, because the journal is read from its end. */
+static int save_undo(struct load *load)
+{
+	const struct chunk *undo = &load->undo;
+	struct spool *journal = &load->journal;
+
+	if (spool_write(journal, undo->data, undo->used) ||
+	    spool_write(journal, undo->entries, undo->count * sizeof(*undo->entries)) ||
+	    spool_write(journal, &undo->used, sizeof(undo->used)))
+		return STATUS_FAILED;
+	load->journaled++;
+	load->journal_end = journal->size;
+	return STATUS_DONE;
+}
+
+static int take_back(struct load *load, void *data, size_t len)
+{
+	load->journal_end -= (off_t)len;
+	return spool_read(&load->journal, data, len, load->journal_end);
+}
+
+/* Bring back the last chunk in the journal, and its undo. */
+static bool restore_undo(struct load *load)
+{
+	struct chunk *undo = &load->undo;
+
+	if (read_chunk(load, --load->journaled))
+		return false;
+	undo->count = load->chunk.count;
+	return !take_back(load, &undo->used, sizeof(undo->used)) &&
+	       !take_back(load, undo->entries, undo->count * sizeof(*undo->entries)) &&
+	       !take_back(load, undo->data, undo->used);
+}
+
 /* Undo the chunk in memory, which is not in the journal, and then the journal. */
 static int roll_back(struct load *load)
 {
@@ -267,9 +358,8 @@ static int roll_back(struct load *load)
 	if (load->created && !open_device(&dev) && !cfds_map_unlink(dev, name))
 		return report(STATUS_FAILED, "nothing was loaded, and '%s' was not created", name);
 	undo_chunk(load);
-	for (size_t i = load->journal.count; whole && i--;) {
-		whole = !spool_read(&load->spool, i, &load->chunk) &&
-			!spool_read(&load->journal, i, &load->undo);
+	while (whole && load->journaled) {
+		whole = restore_undo(load);
 		if (whole)
 			undo_chunk(load);
 	}
@@ -294,20 +384,21 @@ static int apply(struct load *load)
 			return status;
 		load->created = true;
 	}
-	for (size_t i = 0; i < load->spool.count && !status && !err; i++) {
+	for (size_t i = 0; done < load->table.count && !status && !err; i++) {
 		load->undo.count = 0;
-		status = spool_read(&load->spool, i, &load->chunk);
+		status = read_chunk(load, i);
 		if (!status)
 			err = interrupted ? -EINTR : apply_chunk(load);
 		if (!status && !err && !load->created)
-			status = spool_append(&load->journal, &load->undo);
+			status = save_undo(load);
 		done += load->undo.count;
-		progress_show(&load->progress, "loaded", done, load->records.count);
+		progress_show(&load->progress, "loaded", done, load->table.count);
 	}
 	progress_end(&load->progress);
 	if (err)
-		report_errno(err, "%s: entry %" PRIu64 " of %" PRIu64, load->input.name, done + 1,
-			     load->records.count);
+		report_errno(err, "%s: line %lu, after %" PRIu64 " of %zu entries",
+			     load->input.name, (unsigned long)nth_row(load, done)->line, done,
+			     load->table.count);
 	return status || err ? roll_back(load) : STATUS_DONE;
 }
 
@@ -327,8 +418,10 @@ int run_load(const struct args *args)
 	if (!status)
 		status = read_input(load);
 	if (!status)
+		status = sort_input(load);
+	if (!status)
 		status = apply(load);
-	spool_close(&load->spool);
+	table_close(&load->table);
 	spool_close(&load->journal);
 	input_close(&load->input);
 	free(load);

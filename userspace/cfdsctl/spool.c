@@ -8,12 +8,6 @@
 
 #include "spool.h"
 
-struct spool_place {
-	off_t offset;
-	unsigned int count;
-	size_t used;
-};
-
 static const char *directory(void)
 {
 	const char *dir = getenv("TMPDIR");
@@ -42,60 +36,52 @@ static FILE *open_temporary(void)
 	return fd < 0 ? NULL : fdopen(fd, "r+");
 }
 
-/* Unbuffered, so that after a failed write all earlier chunks can still be read. */
-static bool write_at(const struct spool *spool, const void *data, size_t len, off_t offset)
+int spool_write(struct spool *spool, const void *data, size_t len)
 {
+	if (len && !spool->file)
+		spool->file = open_temporary();
 	for (size_t done = 0; done < len;) {
-		ssize_t step = pwrite(fileno(spool->file), (const char *)data + done, len - done,
-				      offset + (off_t)done);
+		ssize_t step = !spool->file ? -1 :
+			       pwrite(fileno(spool->file), (const char *)data + done, len - done,
+				      spool->size + (off_t)done);
 
 		if (step < 0)
-			return false;
+			return failed();
 		done += step;
 	}
-	return true;
-}
-
-static bool read_at(const struct spool *spool, void *data, size_t len, off_t offset)
-{
-	errno = EIO;
-	return pread(fileno(spool->file), data, len, offset) == (ssize_t)len;
-}
-
-int spool_append(struct spool *spool, const struct chunk *chunk)
-{
-	size_t head = chunk->count * sizeof(*chunk->entries);
-	struct spool_place *places = reallocarray(spool->places, spool->count + 1, sizeof(*places));
-
-	if (!places)
-		return report_no_memory();
-	spool->places = places;
-	if (!spool->file)
-		spool->file = open_temporary();
-	if (!spool->file || !write_at(spool, chunk->entries, head, spool->size) ||
-	    !write_at(spool, chunk->data, chunk->used, spool->size + (off_t)head))
-		return failed();
-	places[spool->count++] = (struct spool_place){ spool->size, chunk->count, chunk->used };
-	spool->size += (off_t)(head + chunk->used);
+	spool->size += (off_t)len;
 	return STATUS_DONE;
 }
 
-int spool_read(const struct spool *spool, size_t index, struct chunk *chunk)
+int spool_read(const struct spool *spool, void *data, size_t len, off_t offset)
 {
-	const struct spool_place *place = &spool->places[index];
-	size_t head = place->count * sizeof(*chunk->entries);
-
-	chunk->count = place->count;
-	chunk->used = place->used;
-	if (!read_at(spool, chunk->entries, head, place->offset) ||
-	    !read_at(spool, chunk->data, chunk->used, place->offset + (off_t)head))
+	errno = EIO;
+	if (len && pread(fileno(spool->file), data, len, offset) != (ssize_t)len)
 		return failed();
+	return STATUS_DONE;
+}
+
+int spool_map(struct spool *spool)
+{
+	int fd = fileno(spool->file), access = PROT_READ | PROT_WRITE;
+	void *mapping;
+
+	if ((uint64_t)spool->size > SIZE_MAX / 2)
+		return report_no_memory();
+	mapping = mmap(NULL, spool->size, access, MAP_SHARED, fd, 0);
+	/* Some file systems, such as 9p without a cache, cannot write a mapping back. */
+	if (mapping == MAP_FAILED)
+		mapping = mmap(NULL, spool->size, access, MAP_PRIVATE, fd, 0);
+	if (mapping == MAP_FAILED)
+		return errno == ENOMEM ? report_no_memory() : failed();
+	spool->mapping = mapping;
 	return STATUS_DONE;
 }
 
 void spool_close(struct spool *spool)
 {
+	if (spool->mapping)
+		munmap(spool->mapping, spool->size);
 	if (spool->file)
 		fclose(spool->file);
-	free(spool->places);
 }

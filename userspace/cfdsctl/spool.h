@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Entries in chunks, one batch each, parked in an unnamed temporary file. */
+/* An unnamed temporary file, which grows at its end. */
 #ifndef CFDSCTL_SPOOL_H
 #define CFDSCTL_SPOOL_H
 
@@ -7,34 +7,18 @@
 
 #include "cfdsctl.h"
 
-/* Each byte value needs room for the largest, so fewer of them make a chunk. */
-#define CHUNK_ENTRIES	4096
-#define CHUNK_VALUES	256
-
-struct entry {
-	uint64_t key;
-	uint64_t value;		/* for bytes, an offset in the chunk's data */
-	uint32_t len;
-	uint32_t code;		/* the operation to run, or zero */
-};
-
-struct chunk {
-	unsigned int count;
-	size_t used;
-	struct entry entries[CHUNK_ENTRIES];
-	char data[CHUNK_VALUES * CFDS_VALUE_MAX];
-};
-
 /* Starts zeroed. */
 struct spool {
 	FILE *file;
-	size_t count;
 	off_t size;
-	struct spool_place *places;
+	void *mapping;
 };
 
-int spool_append(struct spool *spool, const struct chunk *chunk);
-int spool_read(const struct spool *spool, size_t index, struct chunk *chunk);
+/* After a failure, all that was written earlier can still be read. */
+int spool_write(struct spool *spool, const void *data, size_t len);
+int spool_read(const struct spool *spool, void *data, size_t len, off_t offset);
+/* Make the whole of it readable and writable at @spool->mapping. It then grows no more. */
+int spool_map(struct spool *spool);
 void spool_close(struct spool *spool);
 
 #endif /* CFDSCTL_SPOOL_H */

@@ -167,22 +167,16 @@ static bool is_named(struct token token, const char *name)
 
 static void note_skipped(struct records *records, unsigned long line, const struct excerpt *text)
 {
-	struct problem notice;
-
-	refuse(&notice, line, "skipped %s as a title or a header row", text->text);
-	records->notify(records->arg, &notice);
+	notify(&records->listener, line, "skipped %s as a title or a header row", text->text);
 }
 
 static void note_encoding(struct records *records, struct token value)
 {
-	struct problem notice;
-
 	if (records->not_utf8 || value.quote == '$' || is_utf8(value))
 		return;
 	records->not_utf8 = true;
-	refuse(&notice, records->text->line,
+	notify(&records->listener, records->text->line,
 	       "this is not UTF-8, and its bytes are stored as they are; iconv converts a code page");
-	records->notify(records->arg, &notice);
 }
 
 /* Whether a line's last column is a number, as in a record with a mistyped key. */

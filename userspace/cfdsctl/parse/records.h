@@ -16,8 +16,7 @@ struct records {
 	struct text *text;
 	bool bytes;		/* the kind of value; a dump's header replaces it */
 	bool hex_keys;		/* even without 0x; a dump's are always decimal */
-	void (*notify)(void *arg, const struct problem *notice);
-	void *arg;
+	struct listener listener;
 
 	bool is_dump;
 	struct cfds_config config;	/* from a dump's header */

@@ -20,6 +20,17 @@ int refuse(struct problem *problem, unsigned long line, const char *format, ...)
 	return -1;
 }
 
+void notify(const struct listener *listener, unsigned long line, const char *format, ...)
+{
+	struct problem notice = { .line = line };
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(notice.text, sizeof(notice.text), format, args);
+	va_end(args);
+	listener->hear(listener->arg, &notice);
+}
+
 void text_start(struct text *text, FILE *file)
 {
 	const unsigned char *raw = text->raw;

@@ -22,6 +22,15 @@ struct problem {
 /* Returns -1, which is how every parser fails. */
 int refuse(struct problem *problem, unsigned long line, const char *format, ...) PRINTF_LIKE(3);
 
+/* Who hears of what was accepted, but may not be what its writer meant. */
+struct listener {
+	void (*hear)(void *arg, const struct problem *notice);
+	void *arg;
+};
+
+void notify(const struct listener *listener, unsigned long line, const char *format, ...)
+	PRINTF_LIKE(3);
+
 enum encoding { ENCODING_BYTES, ENCODING_UTF16LE, ENCODING_UTF16BE };
 
 struct text {

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The entries that a load has read, parked in temporary files and sorted there by key. */
+#ifndef CFDSCTL_TABLE_H
+#define CFDSCTL_TABLE_H
+
+#include "parse/records.h"
+#include "spool.h"
+
+#define TABLE_PENDING 4096
+
+struct table_row {
+	uint64_t key;
+	uint64_t value;		/* for bytes, an offset in the table's values */
+	uint64_t line : 47;
+	uint64_t len : 17;
+};
+
+/* Starts zeroed. */
+struct table {
+	struct spool keys, values;
+	struct table_row *rows;		/* once sorted: ascending, one for each key */
+	size_t count;
+
+	/* What has not been written yet. */
+	unsigned int nr_pending;
+	size_t used;
+	struct table_row pending[TABLE_PENDING];
+	char data[4 * CFDS_VALUE_MAX];
+};
+
+int table_add(struct table *table, const struct record *record, unsigned long line);
+/* After the last table_add(). A key keeps its last row, and @listener hears of each other. */
+int table_sort(struct table *table, const struct listener *listener);
+/* The @nth row in an order that builds a balanced binary tree with no rotation. */
+const struct table_row *table_median(const struct table *table, size_t nth);
+/* Copy the @row->len bytes of its value. */
+int table_read(const struct table *table, const struct table_row *row, char *bytes);
+void table_close(struct table *table);
+
+#endif /* CFDSCTL_TABLE_H */
