@@ -177,6 +177,103 @@ static void wrong_bytes(void)
 	check_refused(cases, ARRAY_SIZE(cases), true);
 }
 
+static void lines_that_do_not_fit(void)
+{
+	static const struct refused bytes[] = {
+		{ "1 000;Ann\n1 001;Bob\n", 1, "grouped digits" },
+		{ "id,name\n1 000,Ann\n2 000,Bob\n", 2, "grouped digits" },
+		{ "1\xc2\xa0" "000\xc2\xa0" "000,50;Ann\n", 1, "grouped digits" },
+		{ "999;Zed\n1 000;Ann\n1 001;Bob\n", 2, "grouped digits" },
+		{ "999\tZed\n1,000\tAnn\n", 2, "grouped digits" },
+		{ "1 000;Ann\n2 000;Bob\n2 rows selected.\n", 1, "grouped digits" },
+		{ "2024 list\n1 000;Ann\n2 000;Bob\n", 1, "one separator" },
+		{ " 1 | Ann\n 2 | Bob\n", 1, "bar" },
+		{ "1\tAnn\n2\tBob\n2 rows selected.\n", 3, "footer" },
+		{ "1\tAnn\n1 Zeile\n", 2, "footer" },
+		{ "10 Ann\n20 Bob\n\n2 rows in set (0.00 sec)\n", 4, "footer" },
+		{ "2024 customer list\n1\tAnn\n2\tBob\n", 1, "title" },
+		{ "2024 customer list\n1,Ann\n", 1, "title" },
+		{ "1;Ann\n2,Bob\n3,Cy\n", 1, "one separator" },
+		{ "1\tAnn\n\t12 Main Street\n", 2, "one separator" },
+		{ "1 Ann\n#CALC! Bob\n", 2, "spreadsheet's error" },
+	};
+	static const struct refused integers[] = {
+		{ "1,100\n#SPILL!,300\n", 2, "spreadsheet's error" },
+		{ "#BEZUG!;300\n1;100\n", 1, "spreadsheet's error" },
+		{ "1\t100\n#¿NOMBRE?\t300\n", 2, "spreadsheet's error" },
+		{ "1,100\n#REF!;300\n", 2, "spreadsheet's error" },
+		{ "1 100\n#N/A 300\n", 2, "spreadsheet's error" },
+		{ "1,100\n2,#DIV/0!\n", 2, "'#DIV/0!' is not a number" },
+		{ "1,100\n,#N/A\n", 2, "empty" },
+		{ "1 000;5\n", 1, "grouped digits" },
+	};
+
+	check_refused(bytes, ARRAY_SIZE(bytes), true);
+	check_refused(integers, ARRAY_SIZE(integers), false);
+}
+
+static void what_may_be_lost_is_named(void)
+{
+	static const struct accepted bytes[] = {
+		{ "2024 customer list\nid\tname\n1\tAnn\n", "1\tAnn\n", 2 },
+		{ "1\tAnn\n#2\tBob\n", "1\tAnn\n", 1 },
+		{ "1,\"Big Al\n2,Bob\n3,6 ft 2\"\n", "1\t$'Big Al\\n2,Bob\\n3,6 ft 2'\n", 1 },
+		{ "1 000 Ann\n2 000 Bob\n", "1\t000 Ann\n2\t000 Bob\n", 1 },
+		{ "1,000 Ann\n2,000 Bob\n", "1\t000 Ann\n2\t000 Bob\n", 1 },
+		{ "1 10;20\n", "1\t10;20\n", 1 },
+		{ "1 100,200\n2 none\n", "1\t100,200\n2\tnone\n", 1 },
+		{ "1 = Ann\n", "1\t= Ann\n", 1 },
+	};
+	static const struct accepted integers[] = {
+		{ "1;2\n#NV;5\n#####;6\n#7;8\n3;4\n", PAIRS, 3 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(bytes); i++)
+		check_accepted(bytes[i].input, strlen(bytes[i].input), true, &bytes[i]);
+	check_accepted(integers->input, strlen(integers->input), false, integers);
+}
+
+static void lookalikes_pass_in_silence(void)
+{
+	static const struct accepted bytes[] = {
+		{ "1 Smith, John\n2 a;b\n", "1\tSmith, John\n2\ta;b\n", 0 },
+		{ "1 100,200\n2 none\n3 none\n", "1\t100,200\n2\tnone\n3\tnone\n", 0 },
+		{ "1 \"000;Ann\"\n", "1\t000;Ann\n", 0 },
+		{ "1,12 Main Street\n2,5;x\n3,\n", "1\t12 Main Street\n2\t5;x\n3\t$''\n", 0 },
+		{ "1 Ann\n2 rows of seats\n", "1\tAnn\n2\trows of seats\n", 0 },
+		{ "# a, b\n#a b\n#TODO!\n#!/bin/x\n#end,,\n1,#N/A\n", "1\t#N/A\n", 0 },
+		{ "1,\"a\n2 b\n3 c\n4 d\"\n", "1\t$'a\\n2 b\\n3 c\\n4 d'\n", 0 },
+		{ "# cfds-dump version=1 type=cf-hash values=bytes\n1 000;a\n2\tb\n"
+		  "# cfds-end entries=2\n", "1\t000;a\n2\tb\n", 0 },
+	};
+	static const struct accepted integers[] = {
+		{ "#key,value\n1,2\t\n, # note\n3,4#note\n", PAIRS, 0 },
+		{ "1 200\t# note\n", "1\t200\n", 0 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(bytes); i++)
+		check_accepted(bytes[i].input, strlen(bytes[i].input), true, &bytes[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(integers); i++)
+		check_accepted(integers[i].input, strlen(integers[i].input), false, &integers[i]);
+}
+
+/* The survey ends at every byte of the rows in turn, and before them. */
+static void rows_past_the_survey(void)
+{
+	static const struct accepted good = { "\n1,a\n2,\"b\nc\"\n", "1\ta\n2\t$'b\\nc'\n", 0 };
+	static const struct refused bad = { "\n1 000;a\n2 000;b\n", 2, "grouped digits" };
+	static char input[TEXT_HEAD_MAX + 64];
+	struct parsed got;
+
+	for (size_t at = TEXT_HEAD_MAX - 20; at <= TEXT_HEAD_MAX; at++) {
+		memset(input, '#', at);
+		check_accepted(input, at + sprintf(input + at, "%s", good.input), true, &good);
+		check_problem(parse_records(input, at + sprintf(input + at, "%s", bad.input), true,
+					    &got), &got.problem, &bad);
+		free(got.text);
+	}
+}
+
 static void check_truncations(const char *dump, size_t len)
 {
 	for (size_t cut = 0; cut <= len; cut++) {
@@ -352,7 +449,9 @@ int main(void)
 {
 	static const struct test tests[] = {
 		TEST(tables_of_integers), TEST(tables_of_bytes), TEST(utf16), TEST(wrong_integers),
-		TEST(wrong_bytes), TEST(truncated_dumps), TEST(any_bytes_round_trip), TEST(scripts),
+		TEST(wrong_bytes), TEST(lines_that_do_not_fit), TEST(what_may_be_lost_is_named),
+		TEST(lookalikes_pass_in_silence), TEST(rows_past_the_survey),
+		TEST(truncated_dumps), TEST(any_bytes_round_trip), TEST(scripts),
 		TEST(script_limits), TEST(builder_errors), TEST(names), { 0 }
 	};
 

@@ -124,6 +124,11 @@ refusals_change_nothing() {
 	cfdsctl dump "$a" >before
 	{ table 1 9000 2; echo 5,0.5; } | refuses 2 'stdin: line 9001.*decimal' cfdsctl load "$a"
 	sed 's/\t1$/\t2/' before >changed
+	printf '1,100\n#SPILL!,300\n' | refuses 2 'line 2.*#SPILL!' cfdsctl load "$a"
+	set -- cfdsctl load "$b" --values bytes
+	printf '1 000;Ann\n1 001;Bob\n' | refuses 2 'line 1.*grouped' "$@"
+	printf '1\tAnn\n2\tBob\n2 rows selected.\n' | refuses 2 'line 3.*footer' "$@"
+	printf '2024 customer list\n1\tAnn\n2\tBob\n' | refuses 2 'line 1.*title' "$@"
 	size=$(wc -c <changed)
 	for cut in 0 1 11 12 30 50 53 54 $((size - 21)) $((size - 2)) $((size - 1)); do
 		head -c "$cut" changed >part

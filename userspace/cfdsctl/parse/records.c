@@ -1,83 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * A table has one separator, which a survey of its first lines finds. Each line
+ * is then blank, a comment, a title above the first record, a record that fits
+ * the separator, or the end of the load. Whatever may be data and does not end
+ * up as a record of its own is named to the listener.
+ */
 #include <inttypes.h>
 #include <string.h>
 #include <strings.h>
 
 #include "dump.h"
 #include "records.h"
+#include "row.h"
 
 #define TITLES_MAX 10
 
-/* A line cut into columns. */
-struct row {
-	struct token key;
-	struct token value;
-	struct token rest;	/* a third column, and all after it */
-	char separator;		/* 0 if there is one column */
-	/* Above the first record only, and from before splitting rewrote the line: */
+#define IF_NO_ENTRY "if the line is a title or a footer, delete it or start it with '# '"
+
+/* A line above the first record, as it was before splitting rewrote it. */
+struct title {
 	struct excerpt line;
 	bool ends_in_number;
 };
-
-static bool is_blank(char separator)
-{
-	return separator == ' ' || separator == '\t';
-}
-
-static const char *name_of(char separator)
-{
-	return separator == ',' ? "a comma" : separator == ';' ? "a semicolon" : "a tab or spaces";
-}
-
-static char take_separator(struct text *text)
-{
-	const char *start = text->at;
-	char separator;
-
-	if (text_skip_blanks(text))
-		return '\t';
-	separator = *text->at;
-	if (separator != ',' && separator != ';')
-		return separator && text->at > start ? ' ' : 0;
-	text->at++;
-	text_skip_blanks(text);
-	return separator;
-}
-
-/* Spreadsheets pad rows with empty columns, and people end them with comments. */
-static struct token take_rest(struct text *text, char separator, bool comments)
-{
-	for (;;) {
-		text_skip_blanks(text);
-		if (separator && *text->at == separator)
-			text->at++;
-		else if (text->at[0] == '"' && text->at[1] == '"')
-			text->at += 2;
-		else
-			return token_of(comments && *text->at == '#' ? "" : text->at);
-	}
-}
-
-static int split(struct records *records, struct row *row)
-{
-	struct text *text = records->text;
-	unsigned int flags = TOKEN_APOSTROPHES;
-	char stops[4] = "\t";
-
-	if (text_token(text, " \t,;", flags, &row->key))
-		return -1;
-	row->separator = take_separator(text);
-	if (records->bytes)
-		flags = TOKEN_MULTILINE | (row->key.quote == '\'' ? TOKEN_APOSTROPHES : 0);
-	else
-		stops[1] = '#';
-	if (!is_blank(row->separator))
-		stops[strlen(stops)] = row->separator;
-	if (text_token(text, stops, flags, &row->value))
-		return -1;
-	row->rest = take_rest(text, row->separator, !records->bytes || row->value.quote);
-	return 0;
-}
 
 static struct token trimmed(struct token token)
 {
@@ -97,48 +41,66 @@ static size_t count_digits(struct token token, int base)
 	return i;
 }
 
-/* "1,5;text" has either the key 1 or, with a decimal comma, the key 1.5. */
-static bool has_two_readings(const struct row *row)
+static bool is_number(struct token token)
 {
-	size_t digits = count_digits(row->value, 10);
+	uint64_t number;
 
-	return row->separator == ',' && !row->value.quote && digits && digits < row->value.len &&
-	       row->value.data[digits] == ';';
+	return !parse_number(trimmed(token), NUMBER_NEGATIVE, &number);
 }
 
-static int convert(struct records *records, const struct row *row, struct record *record)
+/*
+ * Only in a table of bytes does it matter whether blanks are tabs, since there
+ * any sentence that starts with a number looks like a row with spaces.
+ */
+static bool fits(const struct records *records, char separator, char wanted)
+{
+	return separator == wanted ||
+	       (is_blank(separator) && is_blank(wanted) && (!records->bytes || records->is_dump));
+}
+
+static int check_separator(struct records *records, const struct row *row)
+{
+	struct text *text = records->text;
+	char wanted = records->separator;
+
+	if (!wanted)
+		wanted = row->separator;
+	if (row->rival && (!records->separator || row->rival == wanted) && !records->is_dump)
+		return refuse(&text->problem, text->line, row->rival == '|' ?
+			      "either a bar separates the columns or the value %s starts with one; use tabs, or quote the value" :
+			      "either the key has grouped digits or a decimal comma, or the value is %s; write the key in digits alone, or quote the value",
+			      excerpt(row->value).text);
+	if (!fits(records, row->separator, wanted))
+		return refuse(&text->problem, text->line,
+			      "the key is followed by %s, but on other lines by %s; use one separator and no grouped digits, or " IF_NO_ENTRY,
+			      separator_name(row->separator), separator_name(wanted));
+	return 0;
+}
+
+/* Between spaces, "2 rows selected." fits as a row, and only its count gives it away. */
+static bool counts_rows(const struct records *records, const struct row *row, uint64_t key)
+{
+	static const char *const nouns[] = { "row", "rows", "row(s)", "records", "record(s)" };
+	const char *space = memchr(row->value.data, ' ', row->value.len);
+	struct token word = row->value;
+
+	if (row->separator != ' ' || word.quote || !space || !key || key != records->count)
+		return false;
+	word.len = space - word.data;
+	for (size_t i = 0; i < ARRAY_SIZE(nouns); i++)
+		if (token_is(word, nouns[i]))
+			return !records->is_dump;
+	return false;
+}
+
+static int convert_bytes(struct records *records, const struct row *row, struct record *record)
 {
 	struct problem *problem = &records->text->problem;
-	bool hex = records->hex_keys && !records->is_dump;
 	unsigned long line = records->text->line;
-	const char *why;
 
-	*record = (struct record){ 0 };
-	if (!row->key.len)
-		return refuse(problem, line, "the key's column is empty; write KEY<TAB>VALUE");
-	why = parse_number(trimmed(row->key), hex ? NUMBER_HEX : 0, &record->key);
-	if (why)
-		return refuse(problem, line, "the key %s %s", excerpt(row->key).text, why);
-	if (!row->separator || (!records->bytes && !row->value.len))
-		return refuse(problem, line, "the value's column is missing; write KEY<TAB>VALUE");
-	if (records->count && row->separator != records->separator &&
-	    !(is_blank(row->separator) && is_blank(records->separator)))
+	if (counts_rows(records, row, record->key))
 		return refuse(problem, line,
-			      "the key is followed by %s, but on earlier lines by %s; use one separator, and no grouped digits or fractions",
-			      name_of(row->separator), name_of(records->separator));
-	if (row->rest.len)
-		return refuse(problem, line,
-			      "an extra column, %s; keep two, and quote a value that has the separator in it",
-			      excerpt(row->rest).text);
-	if (!records->bytes) {
-		why = parse_number(trimmed(row->value), NUMBER_NEGATIVE, &record->number);
-		if (!why)
-			return 0;
-		return refuse(problem, line, "the value %s %s", excerpt(row->value).text, why);
-	}
-	if (!records->count && has_two_readings(row))
-		return refuse(problem, line,
-			      "either the key has a decimal comma or the value has a semicolon; correct the one or quote the other");
+			      "this seems to count the rows above it; quote the value, or " IF_NO_ENTRY);
 	if (records->is_dump && row->value.quote && row->value.quote != '$')
 		return refuse(problem, line,
 			      "a dump quotes only with $'...', so this one has been rewritten; load the original");
@@ -147,6 +109,106 @@ static int convert(struct records *records, const struct row *row, struct record
 			      row->value.len, CFDS_VALUE_MAX);
 	record->bytes = row->value;
 	return 0;
+}
+
+static const char *parse_key(const struct records *records, struct token key, uint64_t *number)
+{
+	return parse_number(trimmed(key), records->hex_keys && !records->is_dump ? NUMBER_HEX : 0,
+			    number);
+}
+
+static int convert(struct records *records, const struct row *row, struct record *record)
+{
+	struct problem *problem = &records->text->problem;
+	unsigned long line = records->text->line;
+	const char *why;
+
+	*record = (struct record){ 0 };
+	if (!row->key.len)
+		return refuse(problem, line, "the key's column is empty; write KEY<TAB>VALUE");
+	why = parse_key(records, row->key, &record->key);
+	if (why)
+		return refuse(problem, line, "the key %s %s", excerpt(row->key).text, why);
+	if (!row->separator || (!records->bytes && !row->value.len))
+		return refuse(problem, line, "the value's column is missing; write KEY<TAB>VALUE");
+	if (check_separator(records, row))
+		return -1;
+	if (row->rest.len)
+		return refuse(problem, line,
+			      "an extra column, %s; keep two, and quote a value that has the separator in it",
+			      excerpt(row->rest).text);
+	if (records->bytes)
+		return convert_bytes(records, row, record);
+	why = parse_number(trimmed(row->value), NUMBER_NEGATIVE, &record->number);
+	return why ? refuse(problem, line, "the value %s %s", excerpt(row->value).text, why) : 0;
+}
+
+/* The rows that a separator would explain. */
+struct tally {
+	unsigned int rows;
+	unsigned int plain;	/* those of which it is not just the rival */
+	unsigned long first;	/* its line */
+};
+
+/* In a tie, spaces lose to what titles and footers are less likely to have. */
+static bool beats(const struct tally *tallies, size_t i, size_t other)
+{
+	const struct tally *a = &tallies[i], *b = &tallies[other];
+
+	if (a->rows != b->rows)
+		return a->rows > b->rows;
+	if (a->plain != b->plain)
+		return a->plain > b->plain;
+	if (SEPARATORS[i] == ' ' || SEPARATORS[other] == ' ')
+		return SEPARATORS[other] == ' ';
+	return a->first < b->first;
+}
+
+static void count_row(struct records *records, const struct row *row, struct tally *tallies)
+{
+	struct tally *tally;
+	struct record record;
+
+	if (!row->rival && convert(records, row, &record))
+		return;
+	tally = &tallies[strchr(SEPARATORS, row->rival ? row->rival : row->separator) - SEPARATORS];
+	if (!tally->rows++)
+		tally->first = records->text->line;
+	tally->plain += !row->rival;
+}
+
+/* Find the separator of most rows in the head of the text. Its problems come up again later. */
+static void survey(struct records *records)
+{
+	struct tally tallies[sizeof(SEPARATORS) - 1] = { 0 };
+	unsigned int rows = 0, doubts = 0;
+	struct text *text = records->text;
+	struct cfds_config config;
+	bool is_dump = false;
+	size_t best = 0;
+	struct row row;
+
+	text_preview(text);
+	while (!is_dump && text_next(text) > 0) {
+		text_skip_blanks(text);
+		if (*text->at == '#') {
+			is_dump = dump_read_header(text, &config);
+		} else if (!row_split(text, records->bytes, &row)) {
+			count_row(records, &row, tallies);
+			doubts += row.doubtful;
+		}
+	}
+	text_rewind(text);
+	records->surveyed = true;
+	for (size_t i = 0; i < ARRAY_SIZE(tallies); i++) {
+		rows += tallies[i].rows;
+		if (beats(tallies, i, best))
+			best = i;
+	}
+	if (is_dump || !rows)
+		return;
+	records->separator = SEPARATORS[best];
+	records->doubtful = 2 * doubts >= rows;
 }
 
 /* Whether a field was probably meant as a number. One letter is more likely a column's name. */
@@ -179,15 +241,49 @@ static void note_encoding(struct records *records, struct token value)
 	       "this is not UTF-8, and its bytes are stored as they are; iconv converts a code page");
 }
 
+/* Two stray quotes make one value of all the rows between them. */
+static void note_swallowed(struct records *records, struct token value)
+{
+	const char *end = value.data + value.len;
+	unsigned long lines = records->text->lines;
+
+	for (const char *at = value.data; lines > records->text->line && at < end; at++) {
+		struct token key = { .data = at + 1 };
+		uint64_t number;
+
+		if (*at != '\n' && *at != '\r')
+			continue;
+		while (key.data + key.len < end && key.data[key.len] != records->separator &&
+		       key.data[key.len] != '\n' && key.data[key.len] != '\r')
+			key.len++;
+		if (key.data + key.len == end || key.data[key.len] != records->separator ||
+		    parse_key(records, key, &number))
+			continue;
+		notify(&records->listener, records->text->line,
+		       "the quoted value runs on to line %lu, and takes in what looks like the row of key %s; check the quotes",
+		       lines, excerpt(key).text);
+		return;
+	}
+}
+
+static void note_doubt(struct records *records, const struct row *row)
+{
+	if (!records->doubtful || !row->doubtful)
+		return;
+	records->doubtful = false;
+	notify(&records->listener, records->text->line,
+	       "took the key to be %s and the value %s, and likewise below; if the value starts later, separate the columns with tabs",
+	       excerpt(row->key).text, excerpt(row->value).text);
+}
+
 /* Whether a line's last column is a number, as in a record with a mistyped key. */
 static bool ends_in_number(const char *line)
 {
 	const char *last = line + strlen(line);
-	uint64_t number;
 
 	while (last > line && !strchr("\t,;", last[-1]))
 		last--;
-	return last > line && !parse_number(trimmed(token_of(last)), NUMBER_NEGATIVE, &number);
+	return last > line && is_number(token_of(last));
 }
 
 static void acquit(struct records *records)
@@ -204,52 +300,61 @@ static int convict(struct records *records)
 }
 
 /* A line above the first record has a problem. Skip it if it can be a title or a header row. */
-static int skip_title(struct records *records, const struct row *row)
+static int skip_title(struct records *records, const struct row *row, const struct title *title)
 {
 	struct text *text = records->text;
-	bool like_record = looks_numeric(row->key) || !row->key.len || row->ends_in_number ||
-			   (!row->key.quote && *row->key.data == '#');
-	uint64_t number;
+	bool is_phrase = row->separator == ' ' && records->separator != ' ';
+	bool like_record = looks_numeric(row->key) || !row->key.len || title->ends_in_number ||
+			   (is_number(row->value) && !is_phrase);
 
 	if (records->is_dump || ++records->titles > TITLES_MAX)
 		return records->suspect.line ? convict(records) : -1;
 	if (is_named(row->key, "value") && is_named(row->value, "key"))
 		return refuse(&text->problem, text->line,
 			      "the header puts the value first; swap the columns");
-	if (like_record || !parse_number(trimmed(row->value), NUMBER_NEGATIVE, &number)) {
+	if (like_record) {
 		if (records->suspect.line)
 			return convict(records);
 		records->suspect = text->problem;
-		records->suspect_text = row->line;
-		records->suspect_separator = like_record || row->separator != ' ' ? 0 : ' ';
+		records->suspect_text = title->line;
 		return 0;
 	}
 	if (row->value.len && !looks_numeric(row->value))
 		acquit(records);
-	note_skipped(records, text->line, &row->line);
+	note_skipped(records, text->line, &title->line);
 	return 0;
 }
 
-static int first_record(struct records *records, const struct row *row)
+/* Spreadsheets write #N/A, or in any language a name in capitals with a mark: #REF!, #NOM? */
+static bool is_cell_error(struct token cell)
 {
-	if (records->suspect_separator && records->suspect_separator != row->separator)
-		acquit(records);
-	records->separator = row->separator;
-	return records->suspect.line ? convict(records) : 0;
+	for (size_t i = 0; i < cell.len; i++)
+		if (cell.data[i] >= 'a' && cell.data[i] <= 'z')
+			return false;
+	return token_is(cell, "#N/A") || (cell.len > 2 && strchr("!?", cell.data[cell.len - 1]));
 }
 
-/* What a spreadsheet writes for a cell that failed is no comment, but a lost key. */
-static bool is_cell_error(const char *at)
+/* A '#' with no space after it may be the start of a row's first cell. */
+static int check_comment(struct records *records)
 {
-	static const char *const errors[] = {
-		"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!",
-	};
-	struct token cell = { .data = at, .len = strcspn(at, "\t,;") };
+	const char *stops = fits(records, ' ', records->separator) ? "\t,; " : "\t,;";
+	struct text *text = records->text;
+	struct token line = token_of(text->at), cell = line;
+	const char *value;
 
-	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
-		if (token_is(cell, errors[i]))
-			return true;
-	return false;
+	cell.len = strcspn(line.data, stops);
+	if (line.data[1] == ' ' || cell.len == line.len)
+		return 0;
+	value = line.data + cell.len;
+	if (is_cell_error(trimmed(cell)))
+		return refuse(&text->problem, text->line,
+			      "the key %s is not a number, but a spreadsheet's error; correct the cell, or start a comment with '# '",
+			      excerpt(cell).text);
+	if (records->bytes ? value[strspn(value, stops)] : value[strcspn(value, "0123456789")])
+		notify(&records->listener, text->line,
+		       "skipped %s as a comment, though it has the columns of a row",
+		       excerpt(line).text);
+	return 0;
 }
 
 static int read_comment(struct records *records)
@@ -263,6 +368,7 @@ static int read_comment(struct records *records)
 			      "a dump starts in the middle of the input; load each file by itself");
 	if (ret > 0) {
 		records->is_dump = true;
+		records->separator = 0;
 		records->ending = text->ending;
 		records->bytes = records->config.values == CFDS_VALUES_BYTES;
 		acquit(records);
@@ -274,6 +380,8 @@ static int read_comment(struct records *records)
 				      "; if it was edited on purpose, correct this line",
 				      entries, records->count);
 		records->ended |= ret > 0;
+	} else if (!ret) {
+		ret = check_comment(records);
 	}
 	return ret < 0 ? -1 : 0;
 }
@@ -282,13 +390,14 @@ static int read_comment(struct records *records)
 static int read_row(struct records *records, struct record *record)
 {
 	struct text *text = records->text;
+	struct title title;
 	struct row row;
 
 	if (!records->count) {
-		row.line = excerpt(token_of(text->at));
-		row.ends_in_number = ends_in_number(text->at);
+		title.line = excerpt(token_of(text->at));
+		title.ends_in_number = ends_in_number(text->at);
 	}
-	if (split(records, &row))
+	if (row_split(text, records->bytes, &row))
 		return -1;
 	if (!row.key.len && !row.value.len && !row.rest.len)
 		return 0;
@@ -296,10 +405,14 @@ static int read_row(struct records *records, struct record *record)
 		return refuse(&text->problem, text->line,
 			      "there is more after the end of the dump; load it by itself");
 	if (convert(records, &row, record))
-		return records->count ? -1 : skip_title(records, &row);
-	if (!records->count && first_record(records, &row))
-		return -1;
+		return records->count ? -1 : skip_title(records, &row, &title);
+	if (records->suspect.line)
+		return convict(records);
+	if (!records->separator)
+		records->separator = row.separator;
+	note_doubt(records, &row);
 	note_encoding(records, record->bytes);
+	note_swallowed(records, record->bytes);
 	records->count++;
 	return 1;
 }
@@ -339,11 +452,13 @@ int records_next(struct records *records, struct record *record)
 	struct text *text = records->text;
 	int ret;
 
+	if (!records->surveyed)
+		survey(records);
 	while ((ret = text_next(text)) > 0) {
 		if (is_cut_short(records))
 			return truncated(text, text->line);
 		text_skip_blanks(text);
-		if (*text->at == '#' && !is_cell_error(text->at))
+		if (*text->at == '#')
 			ret = read_comment(records);
 		else
 			ret = read_row(records, record);

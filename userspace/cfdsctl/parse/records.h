@@ -22,19 +22,19 @@ struct records {
 	struct cfds_config config;	/* from a dump's header */
 	uint64_t count;
 
+	bool surveyed;
+	char separator;		/* the file's, or 0 while no line has shown it */
+	bool doubtful;		/* so are half of its rows, and no notice has said it */
 	bool ended;		/* a dump's trailer has been read */
 	bool not_utf8;		/* a notice has said so */
-	char separator;		/* that of the first record */
 	const char *ending;	/* that of a dump's header */
 	unsigned int titles;	/* lines skipped above the first record */
 	/*
-	 * A line above the first record that may be a mistyped record, and not a
-	 * title. It is a title if a header row follows it, or if it is a word and
-	 * a number and the records turn out to have another separator.
+	 * A line above the first record that may be a mistyped record. It is a
+	 * title only if a header row follows it.
 	 */
 	struct problem suspect;
 	struct excerpt suspect_text;
-	char suspect_separator;
 };
 
 /* 1 with a record, 0 at a proper end, or -1 with the text's problem set. */

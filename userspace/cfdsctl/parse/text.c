@@ -7,7 +7,6 @@
 
 #define BAD_UTF16	(EOF - 1)
 #define BOM		"\xef\xbb\xbf"
-#define NO_BREAK_SPACE	"\xc2\xa0"
 
 int refuse(struct problem *problem, unsigned long line, const char *format, ...)
 {
@@ -49,9 +48,28 @@ void text_start(struct text *text, FILE *file)
 		text->encoding = ENCODING_UTF16BE;
 }
 
+void text_preview(struct text *text)
+{
+	text->previewing = true;
+	text->raw_len += fread(text->raw + text->raw_len, 1, sizeof(text->raw) - text->raw_len,
+			       text->file);
+}
+
+void text_rewind(struct text *text)
+{
+	text->previewing = false;
+	text->raw_at = 0;
+	text->decoded_len = 0;
+	text->unread = EOF;
+	text->lines = 0;
+	text->problem = (struct problem){ 0 };
+}
+
 static int next_raw(struct text *text)
 {
-	return text->raw_at < text->raw_len ? text->raw[text->raw_at++] : getc_unlocked(text->file);
+	if (text->raw_at < text->raw_len)
+		return text->raw[text->raw_at++];
+	return text->previewing ? EOF : getc_unlocked(text->file);
 }
 
 static int next_unit(struct text *text)
@@ -137,6 +155,8 @@ static int read_line(struct text *text)
 	if (!c)
 		return refuse(&text->problem, text->lines,
 			      "a NUL byte, so this is not text in UTF-8 or UTF-16; export it as such, or unpack it");
+	if (c == EOF && text->previewing && text->raw_len == sizeof(text->raw))
+		return 0;
 	return c != EOF || text->len > start;
 }
 

@@ -12,6 +12,11 @@
 /* Room for the two largest values with every byte escaped. */
 #define TEXT_LINE_MAX (8 * CFDS_VALUE_MAX + 4096)
 
+/* How much of its start a text can read twice. */
+#define TEXT_HEAD_MAX	65536
+
+#define NO_BREAK_SPACE	"\xc2\xa0"
+
 /* Why input was refused. */
 struct problem {
 	unsigned long line;	/* zero if no one line is to blame */
@@ -36,8 +41,9 @@ enum encoding { ENCODING_BYTES, ENCODING_UTF16LE, ENCODING_UTF16BE };
 struct text {
 	FILE *file;
 	enum encoding encoding;
-	unsigned char raw[4];		/* bytes read to tell the encoding */
-	unsigned int raw_at, raw_len;
+	unsigned int raw_len;		/* of the bytes read ahead into @raw */
+	unsigned int raw_at;
+	bool previewing;		/* the text ends where those do */
 	unsigned char decoded[4];	/* the rest of a character, last byte first */
 	unsigned int decoded_len;
 	int unread;			/* the byte that followed a CR, or EOF */
@@ -49,10 +55,14 @@ struct text {
 	char *at;			/* the unparsed rest of it, which ends in a NUL */
 	size_t len;
 	char buf[TEXT_LINE_MAX + 1];
+	unsigned char raw[TEXT_HEAD_MAX];
 };
 
 /* A struct text is too large for the stack. */
 void text_start(struct text *text, FILE *file);
+/* Before the first line: read only the whole lines of the head, until text_rewind(). */
+void text_preview(struct text *text);
+void text_rewind(struct text *text);
 /* 1 with a new line, 0 at the end, -1 with a problem. Earlier tokens become invalid. */
 int text_next(struct text *text);
 /* Skip spaces, tabs and no-break spaces. True if there was a tab. */
