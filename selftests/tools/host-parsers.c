@@ -357,6 +357,70 @@ static void scripts(void)
 			      &problem, want);
 }
 
+#define GET "%b = get m 1\n"
+
+static void unsigned_mistakes(void)
+{
+	static const struct refused cases[] = {
+		{ GET "if %b < 0 abort\n", 2, "never true; use s< " },
+		{ GET "if %b >= 0x0 commit\n", 2, "always true; use s>= " },
+		{ GET "if 0 > %b abort\n", 2, "never true; use s> " },
+		{ GET "if 0 <= %b abort\n", 2, "always true; use s<= " },
+		{ GET "if %b > 18446744073709551615 abort\n", 2, "never true" },
+		{ GET "if %b < -100 abort\n", 2, "use s< " },
+		{ GET "if %b > -1 abort\n", 2, "use s> " },
+		{ GET "if -5 <= %b abort\n", 2, "use s<= " },
+		{ GET "if -5 < 0 abort\n", 2, "use s< " },
+		{ GET "%b = %b / -2\n", 2, "unsigned" },
+		{ GET "%b = -7 % %b\n", 2, "unsigned" },
+	};
+	struct problem problem;
+
+	for (const struct refused *want = cases; want < cases + ARRAY_SIZE(cases); want++)
+		check_problem(parse_script(want->input, strlen(want->input), false, &problem),
+			      &problem, want);
+}
+
+static void check_warning(const struct refused *want, bool bytes)
+{
+	struct problem warning;
+
+	CHECK(parse_script(want->input, strlen(want->input), bytes, &warning));
+	check_problem(false, &warning, want);
+}
+
+static void script_warnings(void)
+{
+	static const struct refused cases[] = {
+		{ GET "commit\n\nput m 1 2\n", 4, "never run, since line 2" },
+		{ GET "abort\nunused: put m 1 2\n", 3, "never run" },
+		{ GET "goto end\nput m 1 2\nend:\n", 3, "never run" },
+		{ GET "if found commit\nif absent abort\nput m 1 2\n", 4, "never run" },
+		{ GET "if 1 == 1 commit\nput m 1 2\n", 3, "never run" },
+		{ "insert m 1 2\nif failed goto old\ncommit\nold: print 1\n", 2, "'try'" },
+		{ "del m 1\nif absent commit\n", 2, "'try'" },
+		{ GET "if %b <= 0 abort\n", 2, "s<=" },
+		{ GET "%b = %b + -30\nif %b > 0 commit\n", 3, "s>" },
+		{ GET "%floor = -100\nif %b < %floor abort\n", 3, "s<" },
+		{ GET "if %b != %b abort\n", 2, "never true" },
+		{ GET "if %b s> 0x7fffffffffffffff abort\n", 2, "never true" },
+		{ GET "if ok goto a\n%c = 1\ncommit\na: put m 1 %c\n", 5, "'%c'" },
+		{ GET "%b = %b << 64\n", 2, "by 0" },
+		{ GET "%b = %b / 0\n", 2, "zero" },
+		/* Line 0 stands for no warning. */
+		{ GET "if %b s< 0 abort\nif %b == -1 abort\nif %b > 0 commit\ncommit\n", 0, "" },
+		{ GET "if %b < 0x8000000000000000 abort\nif 5 < 0 abort\n%b = -1 >> 1\n", 0, "" },
+		{ GET "if found goto a\nabort\na: try del m 1\nif failed abort\nb:\n", 0, "" },
+		{ "%b = 0\n" GET "%c = 0\nif found goto a\n%c = %b\na: if %b < %c abort\n", 0, "" },
+		{ "put m 1 2 #note\nif absent abort\n", 0, "" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		check_warning(&cases[i], false);
+	check_warning(&(struct refused){ "put m 1 Room #5\n", 1, "only 'Room'" }, true);
+	check_warning(&(struct refused){ "put m 1 a # b\nput m 1 'a' #b\n", 0, "" }, true);
+}
+
 /* Whether @count lines, each of which is @before, its number and @after, are accepted. */
 static bool fits(const char *before, const char *after, unsigned int count)
 {
@@ -452,7 +516,8 @@ int main(void)
 		TEST(wrong_bytes), TEST(lines_that_do_not_fit), TEST(what_may_be_lost_is_named),
 		TEST(lookalikes_pass_in_silence), TEST(rows_past_the_survey),
 		TEST(truncated_dumps), TEST(any_bytes_round_trip), TEST(scripts),
-		TEST(script_limits), TEST(builder_errors), TEST(names), { 0 }
+		TEST(unsigned_mistakes), TEST(script_warnings), TEST(script_limits),
+		TEST(builder_errors), TEST(names), { 0 }
 	};
 
 	return tap_run((const struct test *[]){ tests, NULL });

@@ -88,6 +88,15 @@ static bool compile(const struct script *script, struct problem *problem)
 	return ok;
 }
 
+static void keep_first(void *arg, const struct problem *notice)
+{
+	struct problem *first = arg;
+
+	check_message(notice);
+	if (!first->line)
+		*first = *notice;
+}
+
 bool parse_script(const void *data, size_t len, bool bytes, struct problem *problem)
 {
 	struct text *text = open_memory(data, len);
@@ -96,8 +105,12 @@ bool parse_script(const void *data, size_t len, bool bytes, struct problem *prob
 
 	for (unsigned int i = 0; script && i < script->nr_maps; i++)
 		script->maps[i].bytes = bytes;
-	ok = script && compile(script, &text->problem);
-	*problem = text->problem;
+	*problem = (struct problem){ 0 };
+	ok = script &&
+	     !script_review(script, &(struct listener){ keep_first, problem }, &text->problem) &&
+	     compile(script, &text->problem);
+	if (!ok)
+		*problem = text->problem;
 	script_free(script);
 	fclose(text->file);
 	if (!ok)

@@ -18,7 +18,7 @@ struct parsed {
 
 /* Each returns whether the input was accepted, and aborts if a refusal does not say why. */
 bool parse_records(const void *data, size_t len, bool bytes, struct parsed *out);
-/* Every map holds bytes, or none does. */
+/* Every map holds bytes, or none does. After a success, @problem has the first warning, if any. */
 bool parse_script(const void *data, size_t len, bool bytes, struct problem *problem);
 /* Whether a value written with these flags reads back as itself. */
 bool round_trips(const void *data, size_t len, unsigned int flags);

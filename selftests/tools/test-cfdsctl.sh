@@ -197,6 +197,17 @@ programs() {
 	prints '23|17|60|6|2|0|23|23|160|2' txn "$@"
 }
 
+misread_programs() {
+	cfdsctl create "$a" && cfdsctl put "$a" 1 20
+	set -- "%b = get $a 1" '%b = %b - 30'
+	refuses 2 'line 3.*unsigned.*s<' txn "$@" 'if %b < 0 abort' "put $a 1 %b"
+	refuses 2 'line 3.*unsigned.*s>' txn "$@" 'if %b > -5 commit' abort
+	refuses 1 'line 3.*aborted' txn "$@" 'if %b s< 0 abort' "put $a 1 %b"
+	prints '' txn "put $a 2 1" commit "put $a 3 1"
+	grep -q 'line 3: warning.*never run' err || fail "no warning: $(cat err)"
+	prints '1:20|2:1' cfdsctl scan "$a"
+}
+
 shapes() {
 	local type
 	seq 20 | sed 's/$/ 1/' >table
@@ -212,4 +223,4 @@ shapes() {
 
 self=$(command -v cfdsctl)
 run_tests usage names permissions missing_module keys order bytes vectors batches programs \
-	shapes
+	misread_programs shapes

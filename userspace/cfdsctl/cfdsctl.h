@@ -64,7 +64,6 @@ int report_errno(int err, const char *format, ...) PRINTF_LIKE(2);
 int report_op(const char *where, const char *verb, const struct cfds_stat *stat, uint8_t code,
 	      const uint64_t *key, int err);
 int report_problem(const char *file, const struct problem *problem);
-void report_notice(const char *file, const struct problem *notice);
 int report_no_memory(void);
 
 struct progress {

@@ -80,7 +80,8 @@ const struct command commands[] = {
 	  "  %r = OPERATION          %r = A [+ - * / % & | ^ << >> B]       print A\n"
 	  "  LABEL:                  [if TEST] goto LABEL|commit|abort [\"REASON\"]\n"
 	  "A key, a value, A or B is a number or a %register. TEST is ok, failed, found\n"
-	  "or absent, of the last operation, or A == != < <= > >= s< s<= s> s>= B.",
+	  "or absent, of the last operation, or A == != < <= > >= s< s<= s> s>= B.\n"
+	  "Numbers are unsigned, except to the tests that start with s.",
 	  "cfdsctl txn <<EOF\n"
 	  "  %balance = get accounts 1\n"
 	  "  if %balance < 30 abort \"too poor\"\n"

@@ -67,7 +67,7 @@ static void show_notice(void *arg, const struct problem *notice)
 	struct load *load = arg;
 
 	progress_end(&load->progress);
-	report_notice(load->input.name, notice);
+	report(STATUS_DONE, "%s: line %lu: %s", load->input.name, notice->line, notice->text);
 }
 
 static void show_repeat(void *arg, const struct problem *notice)

@@ -114,11 +114,6 @@ int report_problem(const char *file, const struct problem *problem)
 	return report(status, "%s: line %lu: %s", file, problem->line, problem->text);
 }
 
-void report_notice(const char *file, const struct problem *notice)
-{
-	report(STATUS_DONE, "%s: line %lu: %s", file, notice->line, notice->text);
-}
-
 int report_no_memory(void)
 {
 	return report(STATUS_FAILED, "out of memory");

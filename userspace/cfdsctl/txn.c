@@ -159,6 +159,20 @@ static int run_as_program(struct txn *txn)
 	return STATUS_DONE;
 }
 
+static void warn(void *arg, const struct problem *notice)
+{
+	report(STATUS_DONE, "%s%s", locate(arg, notice->line, "warning: "), notice->text);
+}
+
+static int run_script(struct txn *txn)
+{
+	struct problem problem = { 0 };
+
+	if (script_review(txn->script, &(struct listener){ warn, txn }, &problem))
+		return report_problem(txn->file, &problem);
+	return txn->script->dynamic ? run_as_program(txn) : run_as_batch(txn);
+}
+
 int run_txn(const struct args *args)
 {
 	struct txn txn = { .args = args };
@@ -172,7 +186,7 @@ int run_txn(const struct args *args)
 				      report_problem(txn.file, &input.text->problem);
 	}
 	if (!status && txn.script && txn.script->count)
-		status = txn.script->dynamic ? run_as_program(&txn) : run_as_batch(&txn);
+		status = run_script(&txn);
 	script_free(txn.script);
 	input_close(&input);
 	return status;

@@ -58,6 +58,11 @@ static const char *const signs[] = {
 	[CFDS_INSN_JSGT] = "s>", [CFDS_INSN_JSGE] = "s>=",
 };
 
+const char *script_sign(uint8_t code)
+{
+	return signs[code];
+}
+
 static struct token peek(const struct parser *p)
 {
 	return p->at < p->count ? p->words[p->at] : token_of("");
@@ -363,6 +368,8 @@ static int parse_line(struct parser *p)
 		st->c.reg = NO_REG;
 		if (parse_statement(p, st))
 			return -1;
+		st->cut = !p->words[p->count - 1].quote && p->text->at[0] == '#' &&
+			  (unsigned char)p->text->at[1] > ' ';
 		script->count++;
 		script->dynamic |= st->kind != STATEMENT_OP || st->dst != NO_REG;
 		if (st->kind != STATEMENT_LABEL && p->at < p->count)

@@ -31,6 +31,7 @@ struct statement {
 	uint8_t map;
 	bool try;
 	bool prints;
+	bool cut;		/* a comment such as #5 follows its last word, which is bare */
 	int dst;
 	unsigned int label;
 	struct operand a, b, c;
@@ -62,6 +63,13 @@ struct script {
 /* NULL with the text's problem set. */
 struct script *script_parse(struct text *text);
 void script_free(struct script *script);
+
+/* How a script spells an instruction that computes or tests. */
+const char *script_sign(uint8_t code);
+
+/* Refuse a statement whose meaning is surely lost, and tell @listener of any that is suspect. */
+int script_review(const struct script *script, const struct listener *listener,
+		  struct problem *problem);
 
 /* A script that is not dynamic, as one operation a statement, with no buffers for results. */
 int script_to_batch(const struct script *script, struct cfds_op *ops, struct problem *problem);
