@@ -12,13 +12,22 @@ WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes
 .SECONDARY:
 .PHONY: all module tools clean help
 
-all: module tools
+HAVE_HEADERS := $(wildcard $(KDIR)/Makefile)
+NO_HEADERS = $(KDIR) has no kernel headers. Install them (on Debian: \
+	linux-headers-$(shell uname -r)) or set KDIR
+
+# The tools need no kernel, and come first so that a failure of the module spares them.
+all: tools $(if $(HAVE_HEADERS),module)
+ifeq ($(HAVE_HEADERS),)
+	@echo "The tools are in $(B)/bin, but cfds.ko is not built: $(NO_HEADERS)," \
+		"or try cfds in a guest with 'make demo'." >&2
+endif
 
 module:
 	scripts/module $(KDIR) $(B)/module/host
 
 help:
-	@echo 'make            the module for KDIR, by default the running kernel, and the tools'
+	@echo 'make            the tools, and the module for KDIR, by default the running kernel'
 	@echo 'make demo       boot a guest and show the module at work'
 	@echo 'make test       native tests, and the kselftests in a guest'
 	@echo 'make test-all   every kernel, architecture and sanitizer, planted bugs and packages'

@@ -20,13 +20,15 @@ usage() {
 	sed -n '3,/^[^#]/s/^# \{0,1\}//p' "$0"
 }
 
+# die_with_log LOG COMMAND...: after that command has failed.
+die_with_log() {
+	tail -n 60 "$1" >&2
+	die "failed: ${*:2} (the full log is $1)"
+}
+
 # quietly LOG COMMAND...: show the command's output only if it fails.
 quietly() {
-	local log=$1
-	shift
-	"$@" >"$log" 2>&1 </dev/null && return
-	tail -n 60 "$log" >&2
-	die "failed: $* (the full log is $log)"
+	"${@:2}" >"$1" 2>&1 </dev/null || die_with_log "$@"
 }
 
 as_root() {

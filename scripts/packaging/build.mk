@@ -67,15 +67,15 @@ install-source:
 	install -Dm644 -t "$(DESTDIR)$(UDEVDIR)" scripts/packaging/60-cfds.rules
 	install -Dm644 scripts/packaging/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/cfds.conf"
 
-ifneq ($(wildcard $(KDIR)/Makefile),)
+ifneq ($(HAVE_HEADERS),)
 install-module: module
 	install -Dm644 -t "$(DESTDIR)$(MODDIR)" $(B)/module/host/cfds.ko
 	install -m644 $(B)/module/host/Module.symvers "$(DESTDIR)$(MODDIR)/cfds.symvers"
 	$(if $(on_system),depmod $(KRELEASE))
 else
 install-module:
-	@echo "cfds.ko is not installed: $(KDIR) has no kernel headers. Install them or set" \
-		"KDIR, and repeat this or run 'dkms install $(SRCDIR)/cfds-$(VERSION)'." >&2
+	@echo "cfds.ko is not installed: $(NO_HEADERS), and repeat this or run" \
+		"'dkms install $(SRCDIR)/cfds-$(VERSION)'." >&2
 endif
 
 uninstall:

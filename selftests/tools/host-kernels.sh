@@ -1,8 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck disable=SC2317 # the cases are called by name
-# How the scripts find a kernel: with the real apt on a mock archive, and on mock machines
-# of other distributions and architectures. Run from the top of the tree.
+# How the scripts find a kernel and packages: with the real apt on a mock archive, and on mock
+# machines of other distributions and architectures. Run from the top of the tree.
 set -u -o pipefail
 unset CFDS_MIRROR CFDS_NO_KVM
 tmp=$(mktemp -d)
@@ -189,6 +189,69 @@ PATH='$PATH' exec $(command -v gcc) \"\$@\""
 	PATH=$work/bin scripts/setup vm
 }
 
+# hold LOCK...: as apt does, and let go of each once setup has said that it waits for it.
+hold() {
+	exec python3 -c '
+import fcntl, pathlib, sys, time
+work = pathlib.Path(sys.argv[1])
+locks = [open(path, "w") for path in sys.argv[2:]]
+for lock in locks:
+    fcntl.lockf(lock, fcntl.LOCK_EX)
+(work / "held").touch()
+for lock in locks:
+    end = time.time() + 30
+    while lock.name not in (work / "complaint").read_text() and time.time() < end:
+        time.sleep(0.1)
+    lock.close()' "$work" "$@"
+}
+
+# The real apt, whose every file is in the mock, and whose dpkg only takes notes.
+mock_installer() {
+	debian
+	mkdir -p "$work"/apt/{lists/partial,archives/partial,dpkg,log}
+	touch "$work/apt/dpkg/status" "$work/complaint"
+	put "$work/bin/id" '#!/bin/sh
+echo 0'
+	put "$work/bin/dpkg-query" '#!/bin/sh'
+	put "$work/dpkg" "#!/bin/sh
+echo \"\$*\" >>'$work/installed'"
+	cat >>"$APT_CONFIG" <<-END
+		Dir::State::status "$work/apt/dpkg/status"; Dir::Cache "$work/apt";
+		Dir::Log "$work/apt/log"; Dir::Bin::dpkg "$work/dpkg"; APT::Sandbox::User "root";
+	END
+}
+
+setup_waits_for_each_lock_of_apt() {
+	local holder
+	mock_installer
+	publish bookworm patchelf 1 ''
+	hold "$work"/apt/{lists/lock,dpkg/lock-frontend,archives/lock} &
+	holder=$!
+	until [ -e "$work/held" ]; do sleep 0.1; done
+	timeout 60 scripts/setup unpack 2>"$work/complaint" || { kill "$holder"; false; }
+	wait "$holder"
+	[ "$(grep -c waiting "$work/complaint")" = 3 ]
+	grep -q 'unpack.*patchelf' "$work/installed"
+}
+
+setup_does_not_wait_after_other_failures() {
+	mock_installer
+	refuses 'Unable to locate package patchelf' timeout 60 scripts/setup unpack
+	grep -q 'failed: apt-get install patchelf' "$work/complaint"
+}
+
+without_headers_make_builds_the_tools() {
+	local make=(env -u MAKEFLAGS make -s -j2 CFLAGS=-O0 B="$work/build" KDIR="$work/none")
+	mkdir -p "$work"
+	"${make[@]}" 2>"$work/complaint"
+	grep -q "cfds.ko is not built: $work/none has no kernel headers" "$work/complaint"
+	"$work/build/bin/cfdsctl" --version
+	"${make[@]}" install DESTDIR="$work/root" 2>"$work/complaint"
+	grep -q 'cfds.ko is not installed.*linux-headers' "$work/complaint"
+	"$work/root/usr/local/bin/cfdsctl" --version
+	refuses 'no kernel headers' "${make[@]}" module
+}
+
 an_arm64_host_boots_an_arm64_guest() {
 	machine aarch64 ubuntu
 	install_kernel 6.15.0 boot/vmlinuz-6.15.0
@@ -204,7 +267,8 @@ echo \"\$@\" >'$work/qemu'"
 cases=(a_series_gives_its_last_whole_release newest_looks_in_every_suite
 	newest_is_renewed_daily_and_kept_offline an_unsigned_archive_is_refused
 	elsewhere_the_running_kernel_comes_first elsewhere_setup_names_what_is_missing
-	an_arm64_host_boots_an_arm64_guest)
+	setup_waits_for_each_lock_of_apt setup_does_not_wait_after_other_failures
+	without_headers_make_builds_the_tools an_arm64_host_boots_an_arm64_guest)
 printf 'KTAP version 1\n1..%d\n' ${#cases[@]}
 count=0 status=0
 for name in "${cases[@]}"; do
