@@ -126,6 +126,9 @@ test_failures() {
 	check "an unknown type is refused" refuses 2 "no type 'oak'" --type oak
 	check "a bad number is refused" refuses 2 --threads --type cf-tree --threads 2x
 	check "too small a range is refused" refuses 2 range --type cf-tree --size 9 --range 8
+	check "a bad name is explained" refuses 3 "name has a '/'" --type cf-tree --name /sessions
+	check "a mode that the type lacks is named" refuses 2 'no mode inline' --type mdlist \
+		--adapt inline
 	check "a full disk is reported" refuses 3 'cannot write' --type cf-hash --history /dev/full
 }
 

@@ -212,11 +212,109 @@ static void program_under_contention(void)
 	cfds_prog_free(p);
 }
 
+static bool says(int ret, int err, const char *words)
+{
+	if (ret == err && strstr(cfds_strerror(ret), words))
+		return true;
+	printf("# got %d: %s\n", ret, cfds_strerror(ret));
+	return false;
+}
+
+static int create(const char *name, unsigned int mode, struct cfds_config config)
+{
+	return cfds_map_create(dev, name, &config, mode);
+}
+
+#define CONFIG(id, ...) ((struct cfds_config){ .type = CFDS_TYPE_##id, __VA_ARGS__ })
+
+static void refused_maps_name_the_field(void)
+{
+	const struct {
+		struct cfds_config config;
+		int err;
+		const char *words;
+	} configs[] = {
+		{ { 0 }, -EINVAL, "config.type is not set" },
+		{ { .type = cfds_type_from_name("oak") }, -EINVAL, "config.type is unknown" },
+		{ CONFIG(VECTOR, .values = 2), -EINVAL, "config.values" },
+		{ CONFIG(VECTOR, .adapt = 4), -EINVAL, "config.adapt" },
+		{ CONFIG(VECTOR, .reserved0 = 1), -EINVAL, "config.reserved0" },
+		{ CONFIG(VECTOR, .reserved1[2] = 1), -EINVAL, "config.reserved1" },
+		{ CONFIG(WF_HASH, .head_bits = 25), -EINVAL, "config.head_bits" },
+		{ CONFIG(WF_HASH, .head_bits = 24, .array_bits = 10), -EINVAL, "config.array_bits" },
+		{ CONFIG(MDLIST, .adapt = CFDS_ADAPT_INLINE), -EOPNOTSUPP, "mode that mdlist lacks" },
+		{ CONFIG(CF_HASH, .head_bits = 4), -EOPNOTSUPP, "config.head_bits" },
+		{ CONFIG(CF_HASH, .array_bits = 4), -EOPNOTSUPP, "config.array_bits" },
+	};
+	const struct cfds_config good = { .type = CFDS_TYPE_CF_HASH };
+	char name[CFDS_NAME_MAX + 2] = "a/b";
+
+	for (size_t i = 0; i < sizeof(configs) / sizeof(*configs); i++)
+		CHECK(says(create(NULL, 0, configs[i].config), configs[i].err, configs[i].words));
+	CHECK(says(create(NULL, 0600, good), -EINVAL, "mode must be 0"));
+	CHECK(says(create("sessions", 644, good), -EINVAL, "octal"));
+	CHECK(says(create("/sessions", 0600, good), -EINVAL, "name has a '/'"));
+	CHECK(says(cfds_map_create(-ENOENT, NULL, &good, 0), -EBADF, "dev "));
+	CHECK(says(cfds_map_open(dev, "my map", 0), -EINVAL, "name has a space"));
+	CHECK(says(cfds_map_open(dev, "sessions", 2), -EINVAL, "flags"));
+	CHECK(says(cfds_map_unlink(dev, NULL), -EINVAL, "name is empty"));
+	CHECK(says(cfds_map_next(dev, name), -EINVAL, "name has a '/'"));
+	memset(name, 'a', CFDS_NAME_MAX + 1);
+	CHECK(says(cfds_map_unlink(dev, name), -ENAMETOOLONG, "at most 63"));
+}
+
+static int use_descriptor_as_index(struct cfds_tx *tx, void *map)
+{
+	return cfds_tx_put(tx, *(int *)map, 1, 1);
+}
+
+static void refused_requests_name_the_field(void)
+{
+	int map = new_map(CFDS_TYPE_CF_HASH, CFDS_VALUES_U64, 0);
+	struct cfds_op ops[] = { { .code = CFDS_OP_PUT }, { .code = CFDS_OP_PUT, .map = 1 } };
+	struct cfds_prog *prog = cfds_prog_new();
+
+	CHECK(says(cfds_run(map, &(struct cfds_op){ 0 }, NULL), -EINVAL, "op.code"));
+	CHECK(says(cfds_run_txn(&map, 1, ops, NULL, 2, NULL), -EINVAL, "op.map"));
+	CHECK(says(cfds_run_txn(&map, 0, ops, NULL, 1, NULL), -EINVAL, "nr_maps"));
+	CHECK(says(cfds_transact(&map, 1, use_descriptor_as_index, &map), -EINVAL, "an index"));
+	CHECK(says(cfds_prog_run(prog, &map, 1, NULL, NULL), -EINVAL, "not finished"));
+	CHECK(says(cfds_values_from_name("text"), -EINVAL, "bytes"));
+	cfds_prog_free(prog);
+}
+
+static void see_no_cause(void *arg, uint64_t seed)
+{
+	(void)arg;
+	(void)seed;
+	CHECK(says(-EINVAL, -EINVAL, "malformed"));
+}
+
+static void a_cause_is_told_of_no_other_failure(void)
+{
+	int map = new_map(CFDS_TYPE_CF_HASH, CFDS_VALUES_U64, 0);
+	struct cfds_config bad = CONFIG(CF_HASH, .head_bits = 4);
+	struct cfds_op op = { .code = CFDS_OP_FLOOR };
+	struct cfds_result result;
+
+	CHECK(says(create(NULL, 0, bad), -EOPNOTSUPP, "head_bits"));
+	CHECK(says(-ENOSPC, -ENOSPC, "full"));
+	CHECK(says(cfds_run(map, &op, NULL), -EOPNOTSUPP, "type of map"));
+	CHECK(says(create(NULL, 0, bad), -EOPNOTSUPP, "head_bits"));
+	CHECK_EQ(cfds_run_batch(map, &op, &result, 1, 0), 1);
+	CHECK(says(result.status, -EOPNOTSUPP, "type of map"));
+	CHECK_EQ(create("/", 0, bad), -EINVAL);
+	in_parallel(see_no_cause, NULL);
+	CHECK(says(-EINVAL, -EINVAL, "name"));
+}
+
 int main(void)
 {
 	static const struct test tests[] = {
 		TEST(integers), TEST(bytes), TEST(batches), TEST(program_operands),
-		TEST(program_under_contention), { 0 }
+		TEST(program_under_contention), TEST(refused_maps_name_the_field),
+		TEST(refused_requests_name_the_field), TEST(a_cause_is_told_of_no_other_failure),
+		{ 0 }
 	};
 
 	dev = cfds_dev_open();

@@ -25,7 +25,9 @@ usage() {
 	refuses 2 'skip-tree' cfdsctl create "$a" --type heap
 	refuses 2 octal cfdsctl create "$a" --mode 0999
 	refuses 2 wf-hash cfdsctl create "$a" --head-bits 4
-	refuses 2 range cfdsctl create "$a" --type wf-hash --head-bits 60
+	refuses 2 'head.bits.*range.*24' cfdsctl create "$a" --type wf-hash --head-bits 60
+	refuses 2 'array.bits.*range.*9' cfdsctl create "$a" --type wf-hash --array-bits 256
+	refuses 2 "'/sessions'.*name" cfdsctl create /sessions
 	refuses 2 'no mode' cfdsctl create "$a" --type cf-tree --adapt non-adapting
 	refuses 2 name cfdsctl create "$(printf '%064d' 0)"
 	refuses 2 name cfdsctl create ''

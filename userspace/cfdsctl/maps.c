@@ -123,14 +123,15 @@ int read_config(const struct args *args, struct cfds_config *config)
 		       &config->values) ||
 	    get_choice(args, OPT_ADAPT, cfds_adapt_from_name, cfds_adapt_name, &config->adapt) ||
 	    get_option(args, OPT_MAX_ENTRIES, UINT64_MAX, &max_entries) ||
-	    get_option(args, OPT_HEAD_BITS, 64, &head_bits) ||
-	    get_option(args, OPT_ARRAY_BITS, 64, &array_bits) || get_mode(args, &mode))
+	    get_option(args, OPT_HEAD_BITS, UINT64_MAX, &head_bits) ||
+	    get_option(args, OPT_ARRAY_BITS, UINT64_MAX, &array_bits) || get_mode(args, &mode))
 		return STATUS_USAGE;
 	if ((head_bits || array_bits) && type != CFDS_TYPE_WF_HASH)
 		return report(STATUS_USAGE, "--head-bits and --array-bits need --type wf-hash");
 	config->max_entries = max_entries;
-	config->head_bits = head_bits;
-	config->array_bits = array_bits;
+	/* One that is too large must stay so, for the module to refuse. */
+	config->head_bits = head_bits < UINT8_MAX ? head_bits : UINT8_MAX;
+	config->array_bits = array_bits < UINT8_MAX ? array_bits : UINT8_MAX;
 	return STATUS_DONE;
 }
 
@@ -159,9 +160,6 @@ int map_create(struct map *map, const struct args *args, const struct cfds_confi
 		return report(STATUS_USAGE,
 			      "%s has no mode %s; leave out --adapt, or use cf-skiplist",
 			      cfds_type_name(config->type), cfds_adapt_name(config->adapt));
-	if ((err == -EINVAL || err == -E2BIG) && (config->head_bits || config->array_bits))
-		return report(STATUS_USAGE,
-			      "--head-bits or --array-bits is out of range; see 'man cfdsctl', or leave them out");
 	return err ? report_errno(err, "cannot create '%s'", name) : STATUS_DONE;
 }
 

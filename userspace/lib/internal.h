@@ -10,12 +10,28 @@
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
+#define NO_MAPS "nr_maps is 0; a transaction needs a map"
+
+/*
+ * Record the @cause of this thread's latest failure for cfds_strerror(), and
+ * return @err. A failure with nothing to add records NULL, so that it is not
+ * told with the cause of an earlier one. The string must be static.
+ */
+int cfds_blame(int err, const char *cause);
+/* That cause, if @err is that failure's errno in either sign. */
+const char *cfds_blamed(int err);
+/* Each passes on what a request returned, and finds the argument to blame for a refusal. */
+int cfds_blame_create(int ret, const char *name, const struct cfds_config *config,
+		      unsigned int mode);
+int cfds_blame_name(int ret, const char *name, unsigned int flags);
+int cfds_blame_op(int ret, const struct cfds_op *op, unsigned int nr_maps);
+
 /* No retry on EINTR: only a settle returns it to a live caller, who may want to stop waiting. */
 static inline int cfds_ioctl(int fd, unsigned int request, void *arg)
 {
 	int ret = ioctl(fd, request, arg);
 
-	return ret < 0 ? -errno : ret;
+	return ret < 0 ? cfds_blame(-errno, NULL) : ret;
 }
 
 /* A length for a 32-bit field. One that is too large must stay so, rather than wrap. */

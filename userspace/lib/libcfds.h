@@ -4,7 +4,7 @@
  *
  * The device and each map are file descriptors: close(2) them when done. A
  * function that can fail returns a negative errno, from the table in cfds.h.
- * The library has no global state, so any thread may call it at any time; only
+ * Threads share no state in it, so any thread may call it at any time; only
  * a struct cfds_tx, and a struct cfds_prog until it is finished, belong to one
  * thread at a time. Pointers for output may be NULL, except for arrays and
  * structures that a call exists to fill.
@@ -32,6 +32,7 @@ static inline uint64_t cfds_ptr(const void *ptr)
 /* Names and messages. The strings are static, and an errno may have either sign. */
 
 const char *cfds_version(void);
+/* If @err is this thread's latest failure, the message names the argument or field at fault. */
 const char *cfds_strerror(int err);
 
 /* NULL for an unknown number. Each enum is dense, so a loop to NULL lists it. */

@@ -21,7 +21,8 @@ int cfds_map_create(int dev, const char *name, const struct cfds_config *config,
 	struct cfds_create arg = { .size = sizeof(arg), .config = *config, .mode = mode };
 	int err = copy_name(arg.name, name);
 
-	return err ? err : cfds_ioctl(dev, CFDS_IOC_CREATE, &arg);
+	return cfds_blame_create(err ? err : cfds_ioctl(dev, CFDS_IOC_CREATE, &arg), name, config,
+				 mode);
 }
 
 int cfds_map_open(int dev, const char *name, unsigned int flags)
@@ -29,7 +30,7 @@ int cfds_map_open(int dev, const char *name, unsigned int flags)
 	struct cfds_name arg = { .size = sizeof(arg), .flags = flags };
 	int err = copy_name(arg.name, name);
 
-	return err ? err : cfds_ioctl(dev, CFDS_IOC_OPEN, &arg);
+	return cfds_blame_name(err ? err : cfds_ioctl(dev, CFDS_IOC_OPEN, &arg), name, flags);
 }
 
 int cfds_map_unlink(int dev, const char *name)
@@ -37,7 +38,7 @@ int cfds_map_unlink(int dev, const char *name)
 	struct cfds_name arg = { .size = sizeof(arg) };
 	int err = copy_name(arg.name, name);
 
-	return err ? err : cfds_ioctl(dev, CFDS_IOC_UNLINK, &arg);
+	return cfds_blame_name(err ? err : cfds_ioctl(dev, CFDS_IOC_UNLINK, &arg), name, 0);
 }
 
 int cfds_map_next(int dev, char name[CFDS_NAME_MAX + 1])
@@ -49,7 +50,7 @@ int cfds_map_next(int dev, char name[CFDS_NAME_MAX + 1])
 		err = cfds_ioctl(dev, CFDS_IOC_NEXT, &arg);
 	if (!err)
 		memcpy(name, arg.name, sizeof(arg.name));
-	return err;
+	return cfds_blame_name(err, name, 0);
 }
 
 int cfds_map_stat(int map, struct cfds_stat *stat)
@@ -89,7 +90,7 @@ int cfds_run(int map, const struct cfds_op *op, struct cfds_result *result)
 		/* A request that is refused outright has no result written. */
 		result->status = err;
 	}
-	return err;
+	return err ? cfds_blame_op(err, op, 1) : 0;
 }
 
 int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *results,
@@ -105,6 +106,8 @@ int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *resul
 		.result_size = sizeof(*results),
 	};
 
+	/* Its operations fail in their results, where no earlier cause applies. */
+	cfds_blame(0, NULL);
 	return cfds_ioctl(map, CFDS_IOC_BATCH, &arg);
 }
 
@@ -137,7 +140,7 @@ int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 /* Any map takes a transaction's ioctl, which spares the caller a descriptor of the device. */
 static int submit(const int *maps, unsigned int nr_maps, unsigned int request, void *arg)
 {
-	int err = nr_maps ? cfds_ioctl(maps[0], request, arg) : -EINVAL;
+	int err = nr_maps ? cfds_ioctl(maps[0], request, arg) : cfds_blame(-EINVAL, NO_MAPS);
 
 	return err == -ENOTTY ? -EBADF : err;
 }
@@ -160,7 +163,7 @@ int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *op
 
 	if (failed_at)
 		*failed_at = arg.failed_at;
-	return err;
+	return arg.failed_at < count ? cfds_blame_op(err, &ops[arg.failed_at], nr_maps) : err;
 }
 
 int cfds_run_prog(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,

@@ -51,12 +51,13 @@ static const struct {
 	{ EBUSY,	"the handle is already running a transaction" },
 };
 
-static int find_name(const char *const *names, size_t count, const char *name)
+static int find_name(const char *const *names, size_t count, const char *name,
+		     const char *if_unknown)
 {
 	for (size_t i = 0; name && i < count; i++)
 		if (names[i] && strcmp(names[i], name) == 0)
 			return (int)i;
-	return -EINVAL;
+	return cfds_blame(-EINVAL, if_unknown);
 }
 
 const char *cfds_version(void)
@@ -66,6 +67,8 @@ const char *cfds_version(void)
 
 const char *cfds_strerror(int err)
 {
+	if (cfds_blamed(err))
+		return cfds_blamed(err);
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
 		if (errors[i].err == err || -errors[i].err == err)
 			return errors[i].text;
@@ -94,15 +97,18 @@ int cfds_type_from_name(const char *name)
 		return CFDS_TYPE_CF_HASH;
 	if (name && strcmp(name, "ordered") == 0)
 		return CFDS_TYPE_SKIP_TREE;
-	return find_name(types, ARRAY_SIZE(types), name);
+	return find_name(types, ARRAY_SIZE(types), name,
+			 "no type has this name; try \"ordered\" or \"hash\"");
 }
 
 int cfds_values_from_name(const char *name)
 {
-	return find_name(kinds, ARRAY_SIZE(kinds), name);
+	return find_name(kinds, ARRAY_SIZE(kinds), name,
+			 "no kind of value has this name; there are \"u64\" and \"bytes\"");
 }
 
 int cfds_adapt_from_name(const char *name)
 {
-	return find_name(modes, ARRAY_SIZE(modes), name);
+	return find_name(modes, ARRAY_SIZE(modes), name,
+			 "no mode has this name; the default is \"background\"");
 }

@@ -273,12 +273,17 @@ static bool runs_off_end(const struct cfds_prog *prog)
 	       prog->insns[prog->count - 1].code > CFDS_INSN_ABORT;
 }
 
+static int first_error(const struct cfds_prog *prog)
+{
+	return prog->err == -EINVAL ? cfds_blame(prog->err, prog->why) : prog->err;
+}
+
 int cfds_prog_finish(struct cfds_prog *prog)
 {
 	if (!prog)
 		return -ENOMEM;
 	if (prog->finished)
-		return prog->err;
+		return first_error(prog);
 	if (runs_off_end(prog))
 		cfds_prog_commit(prog);
 	for (unsigned int i = 0; i < prog->count; i++) {
@@ -290,7 +295,7 @@ int cfds_prog_finish(struct cfds_prog *prog)
 			insn->target = prog->places[insn->target];
 	}
 	prog->finished = true;
-	return prog->err;
+	return first_error(prog);
 }
 
 const char *cfds_prog_error(const struct cfds_prog *prog)
@@ -315,7 +320,9 @@ int cfds_prog_run(const struct cfds_prog *prog, const int *maps, unsigned int nr
 		*failed_at = CFDS_NOWHERE;
 	if (!prog)
 		return -ENOMEM;
-	if (prog->err || !prog->finished)
-		return prog->err ? prog->err : -EINVAL;
+	if (prog->err)
+		return first_error(prog);
+	if (!prog->finished)
+		return cfds_blame(-EINVAL, "the program is not finished; call cfds_prog_finish()");
 	return cfds_run_prog(maps, nr_maps, prog->insns, prog->count, regs, failed_at);
 }

@@ -220,8 +220,10 @@ int cfds_tx_new(const int *maps, unsigned int nr_maps, unsigned int flags, struc
 	int err = 0;
 
 	*out = NULL;
-	if (!nr_maps || (flags & ~CFDS_TX_CONSISTENT))
-		return -EINVAL;
+	if (!nr_maps)
+		return cfds_blame(-EINVAL, NO_MAPS);
+	if (flags & ~CFDS_TX_CONSISTENT)
+		return cfds_blame(-EINVAL, "the flags are neither 0 nor CFDS_TX_CONSISTENT");
 	if (nr_maps > CFDS_TXN_MAPS_MAX)
 		return -E2BIG;
 	tx = malloc(sizeof(*tx));

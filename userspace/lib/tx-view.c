@@ -23,14 +23,15 @@ static int enter(struct cfds_tx *tx, unsigned int *map, unsigned int needs)
 	const struct tx_map *info;
 
 	if (!tx->running)
-		return -EINVAL;
+		return cfds_blame(-EINVAL, "the handle is used outside its transaction's function");
 	if (tx->doom)
 		return tx->doom;
 	if (*map >= tx->nr_maps)
-		return doom(tx, -EINVAL);
+		return doom(tx, cfds_blame(-EINVAL,
+					   "map is out of range; it is an index into the transaction's maps, not a descriptor"));
 	info = &tx->maps[*map];
 	if (needs & ~((info->bytes ? BYTES : INTEGERS) | (info->vector ? VECTOR : KEYED)))
-		return doom(tx, -EOPNOTSUPP);
+		return doom(tx, cfds_blame(-EOPNOTSUPP, NULL));
 	*map = info->first;
 	return 0;
 }

@@ -105,10 +105,12 @@ static void create_map(struct run *run, unsigned int map)
 	int fd = cfds_map_create(device, name, &config, name ? 0600 : 0);
 	int err = fd < 0 ? fd : cfds_map_stat(fd, &stat);
 
+	if (err == -EOPNOTSUPP)
+		die(EXIT_USAGE, "%s has no mode %s; leave out --adapt", cfds_type_name(config.type),
+		    cfds_adapt_name(config.adapt));
 	if (err)
-		die(err == -EOPNOTSUPP ? EXIT_USAGE : EXIT_TROUBLE,
-		    "cannot create a %s with --adapt %s: %s", cfds_type_name(config.type),
-		    cfds_adapt_name(config.adapt), cfds_strerror(err));
+		die(EXIT_TROUBLE, "cannot create a %s%s: %s", cfds_type_name(config.type),
+		    name ? " with this --name" : "", cfds_strerror(err));
 	if (name) {
 		name_owner = getpid();
 		atexit(unlink_name);

@@ -1,0 +1,151 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Which argument a refusal is about, since EINVAL cannot say. The kernel stays
+ * the judge: these look at a request only once it has been refused, and find
+ * nothing to say if they do not know the reason.
+ */
+#include <string.h>
+
+#include "internal.h"
+
+/* The limits of wf-hash, as cfds(4) gives them. */
+#define HEAD_BITS_MAX	24
+#define ARRAY_BITS_MAX	9
+
+#define QUOTE(text)	#text
+#define TEXT(macro)	QUOTE(macro)
+
+static _Thread_local struct {
+	int err;
+	const char *cause;
+} latest;
+
+int cfds_blame(int err, const char *cause)
+{
+	latest.err = err;
+	latest.cause = cause;
+	return err;
+}
+
+const char *cfds_blamed(int err)
+{
+	return latest.err == err || -latest.err == err ? latest.cause : NULL;
+}
+
+static const char *bad_name(const char *name)
+{
+	for (const char *c = name; c && *c; c++) {
+		if (*c == '/')
+			return "the name has a '/'; a map's name is no path, so leave it out";
+		if (*c <= ' ' || *c > '~')
+			return "the name has a space, or a character that is not printable ASCII";
+	}
+	return NULL;
+}
+
+static const char *bad_mode(const char *name, unsigned int mode)
+{
+	if (mode && (!name || !*name))
+		return "the mode must be 0 for an anonymous map; give a name, or no mode";
+	return mode & ~0777U ? "the mode has bits beyond 0777; write it in octal, as in 0600" : NULL;
+}
+
+static const char *bad_config(const struct cfds_config *config)
+{
+	static const struct cfds_config zeros;
+
+	if (!config->type)
+		return "config.type is not set; use cfds_type_from_name(\"ordered\"), or a CFDS_TYPE_*";
+	if (!cfds_type_name(config->type))
+		return "config.type is unknown; if cfds_type_from_name() gave it, check the spelling";
+	if (!cfds_values_name(config->values))
+		return "config.values is neither CFDS_VALUES_U64 nor CFDS_VALUES_BYTES";
+	if (!cfds_adapt_name(config->adapt))
+		return "config.adapt is not a CFDS_ADAPT_*; leave it 0 for the default";
+	if (config->reserved0)
+		return "config.reserved0 is not 0; zero the structure before filling it in";
+	if (memcmp(config->reserved1, zeros.reserved1, sizeof(zeros.reserved1)) != 0)
+		return "config.reserved1 is not 0; zero the structure before filling it in";
+	if (config->head_bits > HEAD_BITS_MAX)
+		return "config.head_bits is out of range; it is at most " TEXT(HEAD_BITS_MAX);
+	if (config->array_bits > ARRAY_BITS_MAX)
+		return "config.array_bits is out of range; it is at most " TEXT(ARRAY_BITS_MAX);
+	return NULL;
+}
+
+static const char *unsupported_config(const struct cfds_config *config)
+{
+	static const struct {
+		unsigned int modes;
+		const char *lacks;
+	} types[] = {
+#define CFDS_TYPE(stem, id, name, modes, ...) \
+		[CFDS_TYPE_##id] = { CFDS_MODE(BACKGROUND) | (modes), \
+				     "config.adapt is a mode that " name " lacks; leave it 0 for the default" },
+#include "cfds-types.h"
+	};
+
+	if (!cfds_type_name(config->type) || !cfds_adapt_name(config->adapt))
+		return NULL;
+	if (!(types[config->type].modes & 1U << config->adapt))
+		return types[config->type].lacks;
+	if (config->head_bits)
+		return "config.head_bits is only for wf-hash; leave it 0";
+	return config->array_bits ? "config.array_bits is only for wf-hash; leave it 0" : NULL;
+}
+
+static const char *either(const char *first, const char *second)
+{
+	return first ? first : second;
+}
+
+static int blame_device(int ret)
+{
+	if (ret == -EBADF || ret == -ENOTTY)
+		return cfds_blame(ret, "dev is not a descriptor from cfds_dev_open()");
+	if (ret == -ENAMETOOLONG)
+		return cfds_blame(ret, "the name is too long; it has at most " TEXT(CFDS_NAME_MAX)
+				  " characters");
+	return ret;
+}
+
+int cfds_blame_create(int ret, const char *name, const struct cfds_config *config,
+		      unsigned int mode)
+{
+	if (ret == -EOPNOTSUPP)
+		return cfds_blame(ret, unsupported_config(config));
+	if (ret == -EACCES)
+		return cfds_blame(ret, config->adapt ?
+				  "config.adapt is a mode for study, which needs CAP_SYS_RESOURCE" :
+				  "config.type is a type for study, which needs CAP_SYS_RESOURCE");
+	if (ret != -EINVAL)
+		return blame_device(ret);
+	return cfds_blame(ret, either(bad_name(name), either(bad_mode(name, mode),
+							     bad_config(config))));
+}
+
+int cfds_blame_name(int ret, const char *name, unsigned int flags)
+{
+	if (ret != -EINVAL)
+		return blame_device(ret);
+	if (flags & ~CFDS_OPEN_RDONLY)
+		return cfds_blame(ret, "the flags are neither 0 nor CFDS_OPEN_RDONLY; those of open(2) do not apply");
+	if (!name || !*name)
+		return cfds_blame(ret, "the name is empty; an anonymous map is reached only by its descriptor");
+	return cfds_blame(ret, bad_name(name));
+}
+
+int cfds_blame_op(int ret, const struct cfds_op *op, unsigned int nr_maps)
+{
+	if (ret != -EINVAL)
+		return ret;
+	if (!op->code || op->code > CFDS_OP_SIZE)
+		return cfds_blame(ret, "op.code is not a CFDS_OP_*");
+	if (op->map >= nr_maps)
+		return cfds_blame(ret, "op.map is out of range; it indexes a transaction's maps, and is otherwise 0");
+	if (op->key_len)
+		return cfds_blame(ret, "op.key_len is not 0; a key is the integer in op.key");
+	if (op->reserved)
+		return cfds_blame(ret, "op.reserved is not 0; zero the structure before filling it in");
+	return ret;
+}
