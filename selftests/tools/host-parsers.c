@@ -66,6 +66,7 @@ static void tables_of_integers(void)
 		{ "key,value\n1,2\n3,4\n", PAIRS, 1 },
 		{ "a,b\n1,2\n3,4\n", PAIRS, 1 },
 		{ "Report 2024\n1,2\n3,4\n", PAIRS, 1 },
+		{ "Page 1\n1\t2\n3 4\n5 6\n", PAIRS "5\t6\n", 1 },
 		{ "2024 prices\n\nid price\n1 2\n3 4\n", PAIRS, 2 },
 		{ "Prices;;\nsep=;\n\"Item id\";\"Price\"\n1;2\n3;4\n", PAIRS, 3 },
 		{ "0XfF 0xAb\n010 +7\n", "255\t171\n10\t7\n", 0 },
@@ -206,6 +207,8 @@ static void lines_that_do_not_fit(void)
 		{ "1,100\n2,#DIV/0!\n", 2, "'#DIV/0!' is not a number" },
 		{ "1,100\n,#N/A\n", 2, "empty" },
 		{ "1 000;5\n", 1, "grouped digits" },
+		{ "1\u202f000;5\n", 1, "has a space" },
+		{ "1,100\nTotal,100\n", 2, "footer" },
 	};
 
 	check_refused(bytes, ARRAY_SIZE(bytes), true);
@@ -222,6 +225,9 @@ static void what_may_be_lost_is_named(void)
 		{ "1,000 Ann\n2,000 Bob\n", "1\t000 Ann\n2\t000 Bob\n", 1 },
 		{ "1 10;20\n", "1\t10;20\n", 1 },
 		{ "1 100,200\n2 none\n", "1\t100,200\n2\tnone\n", 1 },
+		{ "1,a\n2,5;x\n3,6;y\n", "1\ta\n2\t5;x\n3\t6;y\n", 1 },
+		{ "1 a\n2 b\n3 c\n4 100,1\n5 100,2\n6 100,3\n7 100,4\n",
+		  "1\ta\n2\tb\n3\tc\n4\t100,1\n5\t100,2\n6\t100,3\n7\t100,4\n", 1 },
 		{ "1 = Ann\n", "1\t= Ann\n", 1 },
 	};
 	static const struct accepted integers[] = {

@@ -167,6 +167,7 @@ batches() {
 	cfdsctl create "$a" && cfdsctl create "$b" --type hash --values bytes
 	cfdsctl create "$v" --type vector
 	prints '' txn '# nothing'
+	grep -q 'no statement' err || fail "no warning: $(cat err)"
 	prints 'absent|4|x y|1|9|absent' txn "get $a 1" "insert $a 1 5" "add $a 1 -1" "get $a 1" \
 		"put $b 1 'x y'" "get $b 1" "push $v 9" "size $v" "pop $v" "try pop $v"
 	refuses 1 'line 3.*exists' txn "del $b 1" '' "insert $a 1 0"

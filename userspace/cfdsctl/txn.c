@@ -168,6 +168,8 @@ static int run_script(struct txn *txn)
 {
 	struct problem problem = { 0 };
 
+	if (!txn->script->count)
+		return report(STATUS_DONE, "%s: warning: there is no statement to run", txn->file);
 	if (script_review(txn->script, &(struct listener){ warn, txn }, &problem))
 		return report_problem(txn->file, &problem);
 	return txn->script->dynamic ? run_as_program(txn) : run_as_batch(txn);
@@ -185,7 +187,7 @@ int run_txn(const struct args *args)
 		status = txn.script ? open_maps(&txn) :
 				      report_problem(txn.file, &input.text->problem);
 	}
-	if (!status && txn.script && txn.script->count)
+	if (!status && txn.script)
 		status = run_script(&txn);
 	script_free(txn.script);
 	input_close(&input);

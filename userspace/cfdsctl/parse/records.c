@@ -15,7 +15,7 @@
 
 #define TITLES_MAX 10
 
-#define IF_NO_ENTRY "if the line is a title or a footer, delete it or start it with '# '"
+#define IF_NO_ENTRY "if the line is a title, a header or a footer, delete it or start it with '# '"
 
 /* A line above the first record, as it was before splitting rewrote it. */
 struct title {
@@ -39,6 +39,17 @@ static size_t count_digits(struct token token, int base)
 	while (i < token.len && hex_digit(token.data[i]) >= 0 && hex_digit(token.data[i]) < base)
 		i++;
 	return i;
+}
+
+/* Whether a field was probably meant as a number. One letter is more likely a column's name. */
+static bool looks_numeric(struct token token)
+{
+	token = trimmed(token);
+	while (token.len && *token.data && strchr("+-.($", *token.data)) {
+		token.data++;
+		token.len--;
+	}
+	return count_digits(token, 10) || (token.len > 1 && count_digits(token, 16) == token.len);
 }
 
 static bool is_number(struct token token)
@@ -67,8 +78,8 @@ static int check_separator(struct records *records, const struct row *row)
 		wanted = row->separator;
 	if (row->rival && (!records->separator || row->rival == wanted) && !records->is_dump)
 		return refuse(&text->problem, text->line, row->rival == '|' ?
-			      "either a bar separates the columns or the value %s starts with one; use tabs, or quote the value" :
-			      "either the key has grouped digits or a decimal comma, or the value is %s; write the key in digits alone, or quote the value",
+			      "a bar seems to separate the columns; use tabs or, if the value really is %s, quote that" :
+			      "the key seems to have grouped digits or a decimal comma; write it in digits alone or, if the value really is %s, quote that",
 			      excerpt(row->value).text);
 	if (!fits(records, row->separator, wanted))
 		return refuse(&text->problem, text->line,
@@ -128,7 +139,8 @@ static int convert(struct records *records, const struct row *row, struct record
 		return refuse(problem, line, "the key's column is empty; write KEY<TAB>VALUE");
 	why = parse_key(records, row->key, &record->key);
 	if (why)
-		return refuse(problem, line, "the key %s %s", excerpt(row->key).text, why);
+		return refuse(problem, line, "the key %s %s%s", excerpt(row->key).text, why,
+			      looks_numeric(row->key) ? "" : "; " IF_NO_ENTRY);
 	if (!row->separator || (!records->bytes && !row->value.len))
 		return refuse(problem, line, "the value's column is missing; write KEY<TAB>VALUE");
 	if (check_separator(records, row))
@@ -146,9 +158,15 @@ static int convert(struct records *records, const struct row *row, struct record
 /* The rows that a separator would explain. */
 struct tally {
 	unsigned int rows;
-	unsigned int plain;	/* those of which it is not just the rival */
-	unsigned long first;	/* its line */
+	unsigned int plain;	/* those with no rival */
+	unsigned int contested;	/* further ones, which count for their rival */
+	unsigned long first;	/* the line of the first */
 };
+
+static struct tally *tally_of(struct tally *tallies, char separator)
+{
+	return &tallies[strchr(SEPARATORS, separator) - SEPARATORS];
+}
 
 /* In a tie, spaces lose to what titles and footers are less likely to have. */
 static bool beats(const struct tally *tallies, size_t i, size_t other)
@@ -164,17 +182,39 @@ static bool beats(const struct tally *tallies, size_t i, size_t other)
 	return a->first < b->first;
 }
 
-static void count_row(struct records *records, const struct row *row, struct tally *tallies)
+/* Returns whether the line is a row. */
+static bool count_row(struct records *records, const struct row *row, struct tally *tallies)
 {
 	struct tally *tally;
 	struct record record;
 
 	if (!row->rival && convert(records, row, &record))
-		return;
-	tally = &tallies[strchr(SEPARATORS, row->rival ? row->rival : row->separator) - SEPARATORS];
+		return false;
+	tally = tally_of(tallies, row->rival ? row->rival : row->separator);
 	if (!tally->rows++)
 		tally->first = records->text->line;
-	tally->plain += !row->rival;
+	if (row->rival)
+		tally_of(tallies, row->separator)->contested++;
+	else
+		tally->plain++;
+	return true;
+}
+
+static char elect(const struct records *records, struct tally *tallies)
+{
+	struct tally *tabs = tally_of(tallies, '\t'), *spaces = tally_of(tallies, ' ');
+	size_t best = 0;
+
+	if (tabs->rows && fits(records, ' ', '\t'))
+		tabs->rows += spaces->rows;
+	for (size_t i = 0; SEPARATORS[i]; i++) {
+		/* Plain rows settle the contested ones, unless they may be a title and a footer. */
+		if (tallies[i].plain > (SEPARATORS[i] == ' ' ? 2 : 0))
+			tallies[i].rows += tallies[i].contested;
+		if (beats(tallies, i, best))
+			best = i;
+	}
+	return SEPARATORS[best];
 }
 
 /* Find the separator of most rows in the head of the text. Its problems come up again later. */
@@ -185,7 +225,6 @@ static void survey(struct records *records)
 	struct text *text = records->text;
 	struct cfds_config config;
 	bool is_dump = false;
-	size_t best = 0;
 	struct row row;
 
 	text_preview(text);
@@ -193,33 +232,17 @@ static void survey(struct records *records)
 		text_skip_blanks(text);
 		if (*text->at == '#') {
 			is_dump = dump_read_header(text, &config);
-		} else if (!row_split(text, records->bytes, &row)) {
-			count_row(records, &row, tallies);
+		} else if (!row_split(text, records->bytes, &row) && count_row(records, &row, tallies)) {
+			rows++;
 			doubts += row.doubtful;
 		}
 	}
 	text_rewind(text);
 	records->surveyed = true;
-	for (size_t i = 0; i < ARRAY_SIZE(tallies); i++) {
-		rows += tallies[i].rows;
-		if (beats(tallies, i, best))
-			best = i;
-	}
 	if (is_dump || !rows)
 		return;
-	records->separator = SEPARATORS[best];
+	records->separator = elect(records, tallies);
 	records->doubtful = 2 * doubts >= rows;
-}
-
-/* Whether a field was probably meant as a number. One letter is more likely a column's name. */
-static bool looks_numeric(struct token token)
-{
-	token = trimmed(token);
-	while (token.len && *token.data && strchr("+-.($", *token.data)) {
-		token.data++;
-		token.len--;
-	}
-	return count_digits(token, 10) || (token.len > 1 && count_digits(token, 16) == token.len);
 }
 
 static bool is_named(struct token token, const char *name)

@@ -46,7 +46,8 @@ static const char *why_not_number(const char *at, const char *end)
 		return "has a decimal point; only whole numbers can be stored";
 	if (only(at, end, "0123456789.,'_"))
 		return "has a fraction or grouped digits; write a whole number in digits alone";
-	if (only(at, end, "0123456789 "))
+	/* The other bytes make up the no-break spaces, wide and narrow. */
+	if (only(at, end, "0123456789 \xc2\xa0\xe2\x80\xaf"))
 		return "has a space in it; write one number, in digits alone";
 	if (only(at, end, "0123456789.,eE+-") && hex_digit(*at) < 10 &&
 	    (memchr(at, 'e', end - at) || memchr(at, 'E', end - at)))
