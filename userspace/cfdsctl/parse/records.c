@@ -232,7 +232,8 @@ static void survey(struct records *records)
 		text_skip_blanks(text);
 		if (*text->at == '#') {
 			is_dump = dump_read_header(text, &config);
-		} else if (!row_split(text, records->bytes, &row) && count_row(records, &row, tallies)) {
+		} else if (!row_split(text, records->bytes, &row) &&
+			   count_row(records, &row, tallies)) {
 			rows++;
 			doubts += row.doubtful;
 		}
@@ -268,9 +269,8 @@ static void note_encoding(struct records *records, struct token value)
 static void note_swallowed(struct records *records, struct token value)
 {
 	const char *end = value.data + value.len;
-	unsigned long lines = records->text->lines;
 
-	for (const char *at = value.data; lines > records->text->line && at < end; at++) {
+	for (const char *at = value.data; at < end; at++) {
 		struct token key = { .data = at + 1 };
 		uint64_t number;
 
@@ -284,7 +284,7 @@ static void note_swallowed(struct records *records, struct token value)
 			continue;
 		notify(&records->listener, records->text->line,
 		       "the quoted value runs on to line %lu, and takes in what looks like the row of key %s; check the quotes",
-		       lines, excerpt(key).text);
+		       records->text->lines, excerpt(key).text);
 		return;
 	}
 }
@@ -435,7 +435,8 @@ static int read_row(struct records *records, struct record *record)
 		records->separator = row.separator;
 	note_doubt(records, &row);
 	note_encoding(records, record->bytes);
-	note_swallowed(records, record->bytes);
+	if (records->bytes && text->lines > text->line)
+		note_swallowed(records, record->bytes);
 	records->count++;
 	return 1;
 }
