@@ -5,6 +5,7 @@
 
 #include <linux/bitops.h>
 #include <linux/kthread.h>
+#include <linux/workqueue.h>
 
 #include "base/heap.h"
 
@@ -18,7 +19,8 @@ enum {
 /* Bits of cfds_adapter.state. */
 enum {
 	CFDS_ADAPTER_SCHEDULED,	/* the kthread will start another slice */
-	CFDS_ADAPTER_OWED,	/* there is no kthread, and updaters owe a slice */
+	CFDS_ADAPTER_OWED,	/* updaters owe a slice: there is no kthread, or it is late */
+	CFDS_ADAPTER_CANCELED,	/* the map is being destroyed */
 };
 
 struct cfds_adapter;
@@ -34,6 +36,7 @@ typedef int (*cfds_slice_fn)(struct cfds_adapter *adapter, long *budget, struct 
  * @busy: bit 0 is held by the one thread that is in @slice
  * @rounds: slices ended, for those who wait for one
  * @work: queued on @worker
+ * @slow_work: takes the place of @work for a slice that must sleep for memory
  */
 struct cfds_adapter {
 	unsigned long state;
@@ -45,6 +48,7 @@ struct cfds_adapter {
 	unsigned long busy ____cacheline_aligned;
 	unsigned long rounds;
 	struct kthread_delayed_work work;
+	struct work_struct slow_work;
 };
 
 int __must_check cfds_adapters_start(void);
@@ -58,13 +62,19 @@ void cfds_adapter_assist(struct cfds_adapter *adapter, struct cfds_ctx *ctx);
 int __must_check cfds_adapter_settle(struct cfds_adapter *adapter);
 
 /*
+ * For a reader, outside its RCU section, that undone work has slowed down: run a
+ * slice or, if @ctx cannot sleep, have the next updater run one. It never waits.
+ */
+void cfds_adapter_urge(struct cfds_adapter *adapter, const struct cfds_ctx *ctx);
+
+/*
  * Have a slice start after this call. A full barrier, such as a successful
  * cmpxchg(), must lie between leaving the hint and this; it pairs with the one
- * in cfds_adapter_rest().
+ * in cfds_adapter_serve().
  */
 static inline void cfds_adapter_kick(struct cfds_adapter *adapter)
 {
-	if (!READ_ONCE(adapter->state))
+	if (!test_bit(CFDS_ADAPTER_SCHEDULED, &adapter->state))
 		__cfds_adapter_kick(adapter);
 }
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/bug.h>
-#include <linux/memcontrol.h>
 #include <linux/mm.h>
-#include <linux/sched/mm.h>
+#include <linux/random.h>
+#include <linux/rcupdate.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 #include <linux/string.h>
@@ -13,8 +13,12 @@
 /* Zeroing more would stretch an RCU section, so it is left to cfds_refill() if possible. */
 #define CFDS_INSIDE_MAX	(64 << 10)
 
-/* More than a CPU holds charged in advance, which is MEMCG_CHARGE_BATCH pages. */
-#define CFDS_REPAY_SIZE	(128 * PAGE_SIZE)
+/* Bytes that a sleeping caller borrows, on average, before it waits for the garbage. */
+#define CFDS_PACE	(256 << 10)
+
+/* Grace periods that urgent work waits for an overdraft: in all, and with no garbage in sight. */
+#define CFDS_PATIENCE		128
+#define CFDS_IDLE_PATIENCE	3
 
 /* The start of an object that waits in a context. The rest of it is zero. */
 struct cfds_spare {
@@ -39,145 +43,166 @@ u64 cfds_count_sum(const struct cfds_heap *heap, enum cfds_counter which)
 	return max(sum, 0L);
 }
 
+u64 cfds_heap_entries(const struct cfds_heap *heap)
+{
+	long entries = cfds_count_total(heap, CFDS_CNT_ADDED) -
+		       cfds_count_total(heap, CFDS_CNT_DELETED);
+
+	return max(entries, 0L);
+}
+
 int cfds_heap_init(struct cfds_heap *heap)
 {
 	heap->cpu = alloc_percpu_gfp(struct cfds_heap_cpu,
 				     GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN);
 	if (!heap->cpu)
 		return -ENOMEM;
-	heap->memcg = get_mem_cgroup_from_mm(current->mm);
+	RCU_INIT_POINTER(heap->memcg, get_mem_cgroup_from_mm(current->mm));
 	return 0;
 }
 
 void cfds_heap_destroy(struct cfds_heap *heap)
 {
 	WARN_ON_ONCE(cfds_count_total(heap, CFDS_CNT_BYTES));
-	mem_cgroup_put(heap->memcg);
+	mem_cgroup_put(rcu_dereference_protected(heap->memcg, true));
 	free_percpu(heap->cpu);
 }
 
-/* Set for good by the first overdraft. Until then no allocation looks at a limit. */
-static bool cfds_overdrafts __read_mostly;
+/* A reference to the cgroup that pays for @heap, or NULL for the current task's. */
+static struct mem_cgroup *cfds_payer_get(const struct cfds_heap *heap)
+{
+	struct mem_cgroup *memcg;
+
+	rcu_read_lock();
+	memcg = heap ? cfds_cgroup_get(rcu_dereference(heap->memcg)) : NULL;
+	rcu_read_unlock();
+	return memcg;
+}
+
+void __cfds_heap_adopt(struct cfds_heap *heap)
+{
+	struct mem_cgroup *old = cfds_payer_get(heap), *new = get_mem_cgroup_from_mm(current->mm);
+
+	if (cfds_cgroup_gone(old) &&
+	    old == unrcu_pointer(cmpxchg(&heap->memcg, RCU_INITIALIZER(old),
+					 RCU_INITIALIZER(new)))) {
+		synchronize_rcu();
+		mem_cgroup_put(old);
+	} else {
+		mem_cgroup_put(new);
+	}
+	mem_cgroup_put(old);
+}
 
 /*
- * An overdraft charges a whole page, and the kernel hands out the rest of it
- * without asking the limit. Deletes could thus fund insertions for ever, were
- * those not refused once @memcg or an ancestor is well past its limit.
+ * Whether the garbage leaves room for @size. Callers that can sleep wait by lot,
+ * long before the loan runs out. So those who allocate most do the waiting, and
+ * not their neighbours.
  */
-static bool cfds_overdrawn(struct mem_cgroup *memcg)
+static bool cfds_admit(size_t size, bool urgent, struct cfds_ctx *ctx)
 {
-#ifdef CONFIG_MEMCG
-	for (; memcg; memcg = parent_mem_cgroup(memcg)) {
-		if (mem_cgroup_online(memcg) && page_counter_read(&memcg->memory) >
-		    READ_ONCE(memcg->memory.max) + MEMCG_CHARGE_BATCH)
-			return true;
-	}
-#endif
-	return false;
+	if (likely(!cfds_reclaim_behind()))
+		return true;
+	size = cfds_footprint(size);
+	if (!cfds_reclaim_lend(size, urgent))
+		return false;
+	if (cfds_may_sleep(ctx) && get_random_u32() % CFDS_PACE < size)
+		ctx->flags |= CFDS_CTX_PACED;
+	return true;
+}
+
+static bool cfds_is_urgent(size_t size, const struct cfds_ctx *ctx)
+{
+	return (ctx->flags & CFDS_CTX_URGENT) && cfds_bare_size(size) <= CFDS_OVERDRAFT_OBJECT_MAX;
 }
 
 /* Allocate on the account of @heap's cgroup, or with no @heap, of the current task's. */
-static void *cfds_charge(const struct cfds_heap *heap, size_t size, gfp_t gfp)
+static void *cfds_obtain_nowait(const struct cfds_heap *heap, size_t size, gfp_t zero,
+				struct cfds_ctx *ctx)
 {
-	struct mem_cgroup *memcg = heap ? heap->memcg : NULL, *outer;
+	bool urgent = cfds_is_urgent(size, ctx);
+	struct mem_cgroup *memcg;
 	void *object;
 
-	if (unlikely(READ_ONCE(cfds_overdrafts)) && !(gfp & __GFP_HIGH) && cfds_overdrawn(memcg))
+	if (cfds_bare_size(size) > CFDS_INSIDE_MAX && cfds_may_sleep(ctx))
 		return NULL;
-	outer = set_active_memcg(memcg);
-	gfp |= __GFP_ACCOUNT | __GFP_NOWARN;
-	/* Rounded up, so that a large object costs the same from either allocator. */
-	if (size > PAGE_SIZE && gfpflags_allow_blocking(gfp))
-		object = kvmalloc(cfds_footprint(size), gfp);
-	else
-		object = kmalloc(size, gfp);
-	set_active_memcg(outer);
+	if (!cfds_admit(size, urgent, ctx))
+		return NULL;
+	rcu_read_lock();
+	memcg = heap ? rcu_dereference(heap->memcg) : NULL;
+	object = cfds_charge(memcg, size, GFP_NOWAIT | zero);
+	if (unlikely(!object) && urgent)
+		object = cfds_overdraw(memcg, size, zero, cfds_may_sleep(ctx));
+	rcu_read_unlock();
 	return object;
 }
 
 /*
- * Callers that cannot be throttled could retire memory faster than it is freed,
- * without end. Urgent work on a map ends when the map is empty, but even a pop
- * that finds nothing takes a descriptor, which has no @heap.
+ * What fills the cgroup may be our own garbage, so a failure is tried again once that
+ * is freed. Urgent work goes on trying, since others may have taken the room first,
+ * or may be about to retire what they took.
  */
-static bool cfds_outruns_reclaim(const struct cfds_heap *heap, const struct cfds_ctx *ctx)
+static void *cfds_obtain_sleeping(const struct cfds_heap *heap, size_t size, gfp_t zero,
+				  bool urgent, struct cfds_ctx *ctx)
 {
-	unsigned int exempt = CFDS_CTX_HELPING | (heap ? CFDS_CTX_URGENT : 0);
-
-	return !cfds_may_sleep(ctx) && !(ctx->flags & exempt) && cfds_reclaim_full();
-}
-
-static void *cfds_overdraw(const struct cfds_heap *heap, size_t size, gfp_t zero,
-			   struct cfds_ctx *ctx)
-{
-	/* With no @heap, cfds_overdrawn() cannot keep the rest of the page from being used. */
-	size_t cost = max_t(size_t, cfds_footprint(size), heap ? 0 : PAGE_SIZE);
+	/* __GFP_RETRY_MAYFAIL turns a full cgroup into an error, and not into an OOM kill. */
+	gfp_t gfp = (ctx->gfp & GFP_KERNEL) | __GFP_RETRY_MAYFAIL | zero;
+	unsigned int waits = urgent ? CFDS_PATIENCE : 1, idle = urgent ? CFDS_IDLE_PATIENCE : 0;
+	struct mem_cgroup *memcg;
 	void *object;
 
-	WRITE_ONCE(cfds_overdrafts, true);
-	object = cfds_charge(heap, size, GFP_ATOMIC | zero);
-	if (object && cfds_reclaim_borrow(cost) && cfds_may_sleep(ctx))
-		ctx->flags |= CFDS_CTX_IN_DEBT;
+	while (!cfds_admit(size, urgent, ctx)) {
+		if (fatal_signal_pending(current))
+			return NULL;
+		cfds_reclaim_catch_up();
+	}
+	memcg = cfds_payer_get(heap);
+	for (;;) {
+		object = cfds_charge(memcg, size, gfp);
+		if (!object && urgent)
+			object = cfds_overdraw(memcg, size, zero, true);
+		if (object || !waits-- || fatal_signal_pending(current))
+			break;
+		if (cfds_reclaim_flush())
+			continue;
+		if (!idle--)
+			break;
+		synchronize_rcu();
+	}
+	mem_cgroup_put(memcg);
 	return object;
 }
 
-/* __GFP_HIGH overdraws a full cgroup, so only an operation that frees memory gets it. */
-static void *cfds_charge_nowait(const struct cfds_heap *heap, size_t size, gfp_t zero,
+/* Note a failure for cfds_refill(). An urgent one comes first: it may make room for the rest. */
+static void *cfds_want(struct cfds_heap *heap, size_t size, struct cfds_ctx *ctx)
+{
+	if (!(ctx->flags & CFDS_CTX_SCARCE)) {
+		ctx->flags |= CFDS_CTX_SCARCE;
+		ctx->spares = NULL;
+		ctx->spares_from = NULL;
+	}
+	if (cfds_is_urgent(size, ctx))
+		ctx->flags |= CFDS_CTX_WANTS_URGENTLY;
+	else if (ctx->flags & CFDS_CTX_WANTS_URGENTLY)
+		return NULL;
+	ctx->wanted = size;
+	ctx->wanted_from = heap;
+	return NULL;
+}
+
+static void *cfds_alloc_outside(struct cfds_heap *heap, size_t size, gfp_t zero,
 				struct cfds_ctx *ctx)
 {
 	void *object;
 
-	if (unlikely(cfds_outruns_reclaim(heap, ctx)))
+	if (cfds_bare_size(size) > INT_MAX)
 		return NULL;
-	object = cfds_charge(heap, size, GFP_NOWAIT | zero);
-	if (unlikely(!object) && (ctx->flags & CFDS_CTX_URGENT))
-		object = cfds_overdraw(heap, size, zero, ctx);
-	return object;
-}
-
-/*
- * A refusal by cfds_overdrawn() reclaims nothing, and neither does an overdraft,
- * so a cgroup that is full of mere page cache could stay past its limit. Only a
- * charge that reaches the limit makes it reclaim.
- */
-static void cfds_repay(const struct cfds_heap *heap, gfp_t gfp)
-{
-	struct mem_cgroup *outer;
-
-	if (likely(!READ_ONCE(cfds_overdrafts)) || !heap || !cfds_overdrawn(heap->memcg))
-		return;
-	outer = set_active_memcg(heap->memcg);
-	kvfree(kvmalloc(CFDS_REPAY_SIZE, gfp | __GFP_ACCOUNT | __GFP_NOWARN));
-	set_active_memcg(outer);
-}
-
-/* __GFP_RETRY_MAYFAIL turns a full cgroup into an error, and not into an OOM kill. */
-static void *cfds_charge_sleeping(const struct cfds_heap *heap, size_t size, gfp_t zero,
-				  const struct cfds_ctx *ctx)
-{
-	gfp_t gfp = (ctx->gfp & GFP_KERNEL) | __GFP_RETRY_MAYFAIL;
-	void *object;
-
-	cfds_repay(heap, gfp);
-	object = cfds_charge(heap, size, gfp | zero);
-	/* What fills the cgroup may be our own garbage. */
-	if (!object && cfds_reclaim_flush())
-		object = cfds_charge(heap, size, gfp | zero);
-	return object;
-}
-
-static void *cfds_charge_outside(const struct cfds_heap *heap, size_t size, gfp_t zero,
-				 struct cfds_ctx *ctx)
-{
-	void *object = NULL;
-
-	if (size > INT_MAX)
-		return NULL;
-	if (!cfds_may_sleep(ctx) || ((ctx->flags & CFDS_CTX_URGENT) && size <= PAGE_SIZE))
-		object = cfds_charge_nowait(heap, size, zero, ctx);
-	if (!object && cfds_may_sleep(ctx))
-		object = cfds_charge_sleeping(heap, size, zero, ctx);
-	return object;
+	object = cfds_obtain_nowait(heap, size, zero, ctx);
+	if (likely(object) || !cfds_may_sleep(ctx))
+		return object;
+	if (ctx->flags & CFDS_CTX_HURRIED)
+		return cfds_want(heap, size, ctx);
+	return cfds_obtain_sleeping(heap, size, zero, cfds_is_urgent(size, ctx), ctx);
 }
 
 static void cfds_spare_add(struct cfds_ctx *ctx, struct cfds_spare *spare, size_t size)
@@ -206,7 +231,7 @@ static void cfds_spares_drop(struct cfds_ctx *ctx)
 		struct cfds_spare *spare = ctx->spares;
 
 		ctx->spares = spare->next;
-		kvfree(spare);
+		cfds_memory_free(spare);
 	}
 }
 
@@ -222,19 +247,7 @@ static void *cfds_alloc_inside(struct cfds_heap *heap, size_t size, gfp_t zero,
 
 	if (cfds_has_spares_of(ctx, heap))
 		object = cfds_spare_take(ctx, size);
-	if (!object && (size <= CFDS_INSIDE_MAX || !cfds_may_sleep(ctx)))
-		object = cfds_charge_nowait(heap, size, zero, ctx);
-	if (likely(object))
-		return object;
-
-	if (!(ctx->flags & CFDS_CTX_SCARCE)) {
-		ctx->flags |= CFDS_CTX_SCARCE;
-		ctx->spares = NULL;
-		ctx->spares_from = NULL;
-	}
-	ctx->wanted = size;
-	ctx->wanted_from = heap;
-	return NULL;
+	return object ?: cfds_obtain_nowait(heap, size, zero, ctx) ?: cfds_want(heap, size, ctx);
 }
 
 static void *cfds_counted(struct cfds_heap *heap, void *object, size_t size)
@@ -256,13 +269,13 @@ void *cfds_zalloc(struct cfds_heap *heap, size_t size, struct cfds_ctx *ctx)
 
 void *cfds_zalloc_outside(struct cfds_heap *heap, size_t size, struct cfds_ctx *ctx)
 {
-	return cfds_counted(heap, cfds_charge_outside(heap, size, __GFP_ZERO, ctx), size);
+	return cfds_counted(heap, cfds_alloc_outside(heap, size, __GFP_ZERO, ctx), size);
 }
 
 void *cfds_alloc_loose(struct cfds_heap *heap, size_t size, bool outside, struct cfds_ctx *ctx)
 {
 	if (outside)
-		return cfds_charge_outside(heap, size, 0, ctx);
+		return cfds_alloc_outside(heap, size, 0, ctx);
 	return cfds_alloc_inside(heap, size, 0, ctx);
 }
 
@@ -272,28 +285,28 @@ void cfds_free(struct cfds_heap *heap, void *object, size_t size, struct cfds_ct
 		return;
 	cfds_count(heap, CFDS_CNT_BYTES, -cfds_footprint(size));
 	if (!ctx)
-		kvfree(object);
+		cfds_memory_free(object);
 	/* An operation that needs several objects must not lose the first while it refills. */
 	else if (cfds_has_spares_of(ctx, heap) && size <= CFDS_INSIDE_MAX)
 		cfds_spare_add(ctx, memset(object, 0, size), size);
 	/* vfree() may sleep. */
 	else if (size > PAGE_SIZE && is_vmalloc_addr(object))
-		cfds_retire_loose(object, size, ctx);
+		cfds_retire_loose(object, size);
 	else
-		kfree(object);
+		cfds_memory_free(object);
 }
 
-void cfds_retire_loose(struct llist_node *link, size_t size, struct cfds_ctx *ctx)
+void cfds_retire_loose(struct llist_node *link, size_t size)
 {
-	if (cfds_reclaim(link, cfds_footprint(size)) && ctx)
-		ctx->flags |= CFDS_CTX_THROTTLE;
+	cfds_reclaim(link, cfds_footprint(size));
 }
 
-void cfds_retire(struct cfds_heap *heap, struct llist_node *link, size_t size,
-		 struct cfds_ctx *ctx)
+void cfds_retire(struct cfds_heap *heap, struct llist_node *link, size_t size)
 {
-	cfds_count(heap, CFDS_CNT_BYTES, -cfds_footprint(size));
-	cfds_retire_loose(link, size, ctx);
+	size_t bytes = cfds_footprint(size);
+
+	cfds_count(heap, CFDS_CNT_BYTES, -bytes);
+	cfds_reclaim(link, bytes);
 }
 
 int cfds_refill(struct cfds_ctx *ctx)
@@ -307,10 +320,12 @@ int cfds_refill(struct cfds_ctx *ctx)
 		cfds_spares_drop(ctx);
 	ctx->spares_from = ctx->wanted_from;
 
-	object = cfds_charge_sleeping(ctx->wanted_from, ctx->wanted, __GFP_ZERO, ctx);
+	object = cfds_obtain_sleeping(ctx->wanted_from, ctx->wanted, __GFP_ZERO,
+				      ctx->flags & CFDS_CTX_WANTS_URGENTLY, ctx);
 	if (object)
 		cfds_spare_add(ctx, object, ctx->wanted);
 	ctx->wanted = 0;
+	ctx->flags &= ~CFDS_CTX_WANTS_URGENTLY;
 	if (fatal_signal_pending(current))
 		return -EINTR;
 	return object ? 0 : -ENOMEM;
@@ -320,11 +335,9 @@ void __cfds_ctx_finish(struct cfds_ctx *ctx)
 {
 	if (ctx->flags & CFDS_CTX_SCARCE)
 		cfds_spares_drop(ctx);
-	if ((ctx->flags & CFDS_CTX_THROTTLE) && cfds_may_sleep(ctx))
-		cfds_reclaim_throttle();
-	if (ctx->flags & CFDS_CTX_IN_DEBT)
-		cfds_reclaim_clear_debt();
-	ctx->flags &= ~(CFDS_CTX_SCARCE | CFDS_CTX_THROTTLE | CFDS_CTX_IN_DEBT);
+	if (ctx->flags & CFDS_CTX_PACED)
+		cfds_reclaim_catch_up();
+	ctx->flags &= ~(CFDS_CTX_PACED | CFDS_CTX_SCARCE | CFDS_CTX_WANTS_URGENTLY);
 }
 
 int cfds_breathe(const struct cfds_ctx *ctx)

@@ -5,6 +5,10 @@
  * Allocation never sleeps, since it happens inside RCU sections. When it fails,
  * the operation unwinds with -ENOMEM and its caller, outside the section, calls
  * cfds_refill() and starts again. The object then waits in the context.
+ *
+ * Every bound on memory is kept in that one way. An allocation fails if the
+ * garbage (reclaim.h) or the cgroup (cgroup.h) has no room for it, whoever asks,
+ * and cfds_refill() waits until there is some.
  */
 #ifndef _CFDS_HEAP_H
 #define _CFDS_HEAP_H
@@ -15,12 +19,14 @@
 #include <linux/log2.h>
 #include <linux/minmax.h>
 #include <linux/percpu.h>
+#include <linux/sched/mm.h>
 
-#include "base/compat.h"
+#include "base/cgroup.h"
 
 enum cfds_counter {
 	CFDS_CNT_BYTES,
-	CFDS_CNT_ENTRIES,
+	CFDS_CNT_ADDED,		/* entries, ever */
+	CFDS_CNT_DELETED,
 	/* Kept by the index. */
 	CFDS_CNT_DEAD,		/* places that hold a key and no entry */
 	CFDS_CNT_KEYS,		/* the index's own measure of its size, if it needs one */
@@ -50,18 +56,18 @@ struct cfds_heap_cpu {
 
 struct cfds_heap {
 	struct cfds_heap_cpu __percpu *cpu;
-	struct mem_cgroup *memcg;
+	struct mem_cgroup __rcu *memcg;	/* its reference outlasts it by a grace period */
 };
 
 /* Set by the operation: it frees memory, so it may overdraw the cgroup. */
 #define CFDS_CTX_URGENT		BIT(0)
-/* Set by a helper, whose garbage is bounded by throttling the transaction's owner. */
-#define CFDS_CTX_HELPING	BIT(4)
+/* Set by the adapter: what has to sleep for memory fails, and another thread will do it. */
+#define CFDS_CTX_HURRIED	BIT(1)
 /* Set for the operation's caller, who acts on them outside the RCU section. */
-#define CFDS_CTX_PRESSURE	BIT(1)	/* the index needs adapting before it gets worse */
-#define CFDS_CTX_THROTTLE	BIT(2)	/* much memory awaits a grace period */
-#define CFDS_CTX_SCARCE		BIT(3)	/* an allocation failed, so there may be spares */
-#define CFDS_CTX_IN_DEBT	BIT(5)	/* overdraw no more than it takes to reach a pause */
+#define CFDS_CTX_PRESSURE	BIT(2)	/* the index needs adapting before it gets worse */
+#define CFDS_CTX_PACED		BIT(3)	/* it is this caller's turn to wait for garbage */
+#define CFDS_CTX_SCARCE		BIT(4)	/* an allocation failed, so there may be spares */
+#define CFDS_CTX_WANTS_URGENTLY	BIT(5)	/* and it was urgent */
 
 /**
  * struct cfds_ctx - one operation's dealings with memory
@@ -69,7 +75,7 @@ struct cfds_heap {
  * @flags: CFDS_CTX_*; the fields below are valid only with CFDS_CTX_SCARCE
  * @spares: objects allocated by cfds_refill()
  * @spares_from: the heap that paid for them
- * @wanted: the size of the last allocation that failed, or 0
+ * @wanted: the size of an allocation that failed, or 0
  * @wanted_from: its heap
  */
 struct cfds_ctx {
@@ -92,6 +98,14 @@ static inline bool cfds_may_sleep(const struct cfds_ctx *ctx)
 	return gfpflags_allow_blocking(ctx->gfp);
 }
 
+/* Whether the caller may wait for a thread that is itself in reclaim. */
+static inline bool cfds_may_wait(const struct cfds_ctx *ctx)
+{
+	const gfp_t all = __GFP_DIRECT_RECLAIM | __GFP_IO | __GFP_FS;
+
+	return (current_gfp_context(ctx->gfp) & all) == all;
+}
+
 static inline void cfds_count(const struct cfds_heap *heap, enum cfds_counter which, long delta)
 {
 	this_cpu_add(heap->cpu->count[which], delta);
@@ -100,19 +114,26 @@ static inline void cfds_count(const struct cfds_heap *heap, enum cfds_counter wh
 /* Visits every CPU. Exact on a quiet map, and never negative. */
 u64 cfds_count_sum(const struct cfds_heap *heap, enum cfds_counter which);
 
+/* Likewise. */
+u64 cfds_heap_entries(const struct cfds_heap *heap);
+
 int __must_check cfds_heap_init(struct cfds_heap *heap);
 
 /* Every object counted in the heap's bytes has been freed or retired. */
 void cfds_heap_destroy(struct cfds_heap *heap);
 
-/* What an object of @size really takes: kmalloc's classes, 8 to 64, 96, 128, 192, 256... */
-static inline size_t cfds_footprint(size_t size)
+void __cfds_heap_adopt(struct cfds_heap *heap);
+
+/* If the heap's cgroup has been removed, the current task's pays from now on. May sleep. */
+static inline void cfds_heap_adopt(struct cfds_heap *heap)
 {
-	if (size > 64 && size <= 96)
-		return 96;
-	if (size > 128 && size <= 192)
-		return 192;
-	return roundup_pow_of_two(max_t(size_t, size, 8));
+	bool gone;
+
+	rcu_read_lock();
+	gone = cfds_cgroup_gone(rcu_dereference(heap->memcg));
+	rcu_read_unlock();
+	if (unlikely(gone))
+		__cfds_heap_adopt(heap);
 }
 
 /*
@@ -141,11 +162,10 @@ void cfds_free(struct cfds_heap *heap, void *object, size_t size, struct cfds_ct
  * Free an object once every current RCU section has ended. @link is the
  * object's first member, and is overwritten at once. This cannot fail.
  */
-void cfds_retire(struct cfds_heap *heap, struct llist_node *link, size_t size,
-		 struct cfds_ctx *ctx);
+void cfds_retire(struct cfds_heap *heap, struct llist_node *link, size_t size);
 
-/* The same for an object from cfds_alloc_loose(). @ctx may be NULL in both. */
-void cfds_retire_loose(struct llist_node *link, size_t size, struct cfds_ctx *ctx);
+/* The same for an object from cfds_alloc_loose(). */
+void cfds_retire_loose(struct llist_node *link, size_t size);
 
 /* After -ENOMEM, outside the RCU section: 0 to start again, or the error to report. */
 int __must_check cfds_refill(struct cfds_ctx *ctx);
@@ -155,10 +175,10 @@ int __must_check cfds_breathe(const struct cfds_ctx *ctx);
 
 void __cfds_ctx_finish(struct cfds_ctx *ctx);
 
-/* End an operation, outside the RCU section: drop the spares, and wait if throttled. */
+/* End an operation, outside the RCU section: drop the spares, and wait if paced. */
 static inline void cfds_ctx_finish(struct cfds_ctx *ctx)
 {
-	if (unlikely(ctx->flags & (CFDS_CTX_THROTTLE | CFDS_CTX_SCARCE | CFDS_CTX_IN_DEBT)))
+	if (unlikely(ctx->flags & (CFDS_CTX_PACED | CFDS_CTX_SCARCE)))
 		__cfds_ctx_finish(ctx);
 }
 

@@ -3,169 +3,215 @@
  * Retired objects gather on a list per CPU, and each list waits for one grace
  * period as a whole. Unlike kfree_rcu(), that costs an object one word and not
  * two, and tells how many bytes are waiting.
+ *
+ * Collecting takes no memory and waits for nothing of ours, so a caller in any
+ * sleeping context, GFP_NOIO included, may wait for it.
  */
-#include <linux/atomic.h>
 #include <linux/bitops.h>
 #include <linux/percpu.h>
 #include <linux/prefetch.h>
 #include <linux/rcupdate.h>
 #include <linux/sched/signal.h>
-#include <linux/slab.h>
 #include <linux/wait_bit.h>
 
+#include "base/memory.h"
 #include "base/reclaim.h"
+
+/* A CPU adds to cfds_garbage in steps of this, so that it seldom writes there. */
+#define CFDS_GARBAGE_STEP	(256UL << 10)
 
 /**
  * struct cfds_limbo - one CPU's retired objects
  * @fresh: those that no grace period covers yet
  * @retired: bytes ever retired here
- * @freed: what @retired was when the last list to be freed was taken
- * @borrowed: bytes ever overdrawn here
- * @repaid: what @borrowed was when a wait for that reason began, which has since ended
+ * @flushed: the latest ticket whose objects have all been freed here
  * @busy: bit 0 is held from taking a list until it is freed, and guards the rest
  * @waiting: the list taken
+ * @ticket: the latest ticket then
  * @taken: what @retired was then
- * @deferred: frees @waiting
+ * @freed: what @taken was for the list before
+ * @work: frees @waiting
  */
 struct cfds_limbo {
 	struct llist_head fresh;
-	long retired;
-	long freed;
-	long borrowed;
-	long repaid;
+	unsigned long retired;
+	long flushed;
 	unsigned long busy;
 	struct llist_node *waiting;
-	long taken;
-	struct cfds_deferred deferred;
+	long ticket;
+	unsigned long taken;
+	unsigned long freed;
+	struct rcu_work work;
 };
 
-static struct cfds_limbo __percpu *cfds_limbos;
-static struct workqueue_struct *cfds_workqueue;
-static atomic_t cfds_nr_deferred;
+struct workqueue_struct *cfds_workqueue;
+atomic_long_t cfds_garbage ____cacheline_aligned;
 
-static void cfds_deferred_work(struct work_struct *work)
+static struct cfds_limbo __percpu *cfds_limbos __read_mostly;
+static struct workqueue_struct *cfds_collector __read_mostly;
+
+static struct {
+	atomic_long_t lent;	/* of the present loan */
+	atomic_long_t loans;	/* how often it has been renewed */
+	atomic_long_t tickets;	/* one for each flush */
+	atomic_t pending;	/* lists and deferred functions */
+} cfds_ledger ____cacheline_aligned;
+
+static long cfds_steps_between(unsigned long from, unsigned long to)
 {
-	struct cfds_deferred *deferred = container_of(to_rcu_work(work), typeof(*deferred), work);
-
-	deferred->fn(deferred);
-	atomic_dec(&cfds_nr_deferred);
+	return round_down(to, CFDS_GARBAGE_STEP) - round_down(from, CFDS_GARBAGE_STEP);
 }
 
-void cfds_deferred_init(struct cfds_deferred *deferred, void (*fn)(struct cfds_deferred *))
+/* So many @bytes are garbage no longer. Every waiter in this file looks again. */
+static void cfds_collected(long bytes)
 {
-	INIT_RCU_WORK(&deferred->work, cfds_deferred_work);
-	deferred->fn = fn;
+	long lent = atomic_long_read(&cfds_ledger.lent);
+
+	if (bytes)
+		atomic_long_sub(bytes, &cfds_garbage);
+	/* Of two collectors, at least one sees what both have subtracted. */
+	smp_mb();
+	if (!cfds_reclaim_behind()) {
+		/* Whoever has borrowed since may have seen the garbage above the mark again. */
+		atomic_long_cmpxchg(&cfds_ledger.lent, lent, 0);
+		atomic_long_inc(&cfds_ledger.loans);
+	}
+	/* Pairs with the barrier in the waiters' prepare_to_wait(). */
+	smp_mb();
+	wake_up_var(&cfds_ledger);
 }
 
-void cfds_defer(struct cfds_deferred *deferred)
+bool cfds_reclaim_lend(size_t bytes, bool urgent)
 {
-	atomic_inc(&cfds_nr_deferred);
-	queue_rcu_work(cfds_workqueue, &deferred->work);
+	long loan = CFDS_GARBAGE_LOAN * num_online_cpus();
+
+	if (atomic_long_read(&cfds_ledger.lent) >= (urgent ? loan : loan - loan / 3))
+		return false;
+	atomic_long_add(bytes, &cfds_ledger.lent);
+	return true;
+}
+
+void cfds_reclaim_catch_up(void)
+{
+	long loans = atomic_long_read(&cfds_ledger.loans);
+
+	wait_var_event_killable(&cfds_ledger,
+				!cfds_reclaim_behind() ||
+				atomic_long_read(&cfds_ledger.loans) != loans);
 }
 
 static void cfds_limbo_take(struct cfds_limbo *limbo)
 {
 	if (test_and_set_bit(0, &limbo->busy))
 		return;
-	limbo->taken = READ_ONCE(limbo->retired);
+	/* Pairs with taking a ticket: what was retired before that is in this list. */
+	limbo->ticket = atomic_long_read_acquire(&cfds_ledger.tickets);
 	limbo->waiting = llist_del_all(&limbo->fresh);
-	cfds_defer(&limbo->deferred);
+	/* After the list, or an object in it could stay counted with nothing left to collect. */
+	limbo->taken = READ_ONCE(limbo->retired);
+	atomic_inc(&cfds_ledger.pending);
+	queue_rcu_work(cfds_collector, &limbo->work);
 }
 
-static void cfds_limbo_free(struct cfds_deferred *deferred)
+static void cfds_limbo_free(struct work_struct *work)
 {
-	struct cfds_limbo *limbo = container_of(deferred, struct cfds_limbo, deferred);
+	struct cfds_limbo *limbo = container_of(to_rcu_work(work), struct cfds_limbo, work);
+	long bytes = cfds_steps_between(limbo->freed, limbo->taken);
 	struct llist_node *link, *next;
 	unsigned int count = 0;
 
 	for (link = limbo->waiting; link; link = next) {
 		next = link->next;
 		prefetch(next);
-		kvfree(link);
+		cfds_memory_free(link);
 		if (++count % 256 == 0)
 			cond_resched();
 	}
-	WRITE_ONCE(limbo->freed, limbo->taken);
+	limbo->freed = limbo->taken;
+	/* Pairs with the acquire in cfds_limbo_flushed(). */
+	smp_store_release(&limbo->flushed, limbo->ticket);
 	clear_bit_unlock(0, &limbo->busy);
-	/* Pairs with llist_add() in cfds_reclaim(), and with the waiters' own barrier. */
+	/* Pairs with llist_add() in cfds_reclaim(). */
 	smp_mb__after_atomic();
 	if (!llist_empty(&limbo->fresh))
 		cfds_limbo_take(limbo);
-	wake_up_var(limbo);
+	cfds_collected(bytes);
+	atomic_dec(&cfds_ledger.pending);
 }
 
-/*
- * Whether the bytes up to @mark are still unfreed. A task that migrates while it
- * retires counts its bytes on the wrong CPU, so an idle limbo is always done.
- */
-static bool cfds_limbo_behind(const struct cfds_limbo *limbo, long mark)
+void cfds_reclaim(struct llist_node *link, size_t bytes)
 {
-	return mark - READ_ONCE(limbo->freed) > 0 &&
-	       (test_bit(0, &limbo->busy) || !llist_empty(&limbo->fresh));
-}
+	struct cfds_limbo *limbo = get_cpu_ptr(cfds_limbos);
+	unsigned long retired = this_cpu_add_return(cfds_limbos->retired, bytes);
+	long steps = cfds_steps_between(retired - bytes, retired);
 
-static bool cfds_limbo_wait(struct cfds_limbo *limbo, long slack)
-{
-	long mark = READ_ONCE(limbo->retired) - slack;
-
-	if (!cfds_limbo_behind(limbo, mark))
-		return false;
-	return !wait_var_event_killable(limbo, !cfds_limbo_behind(limbo, mark));
-}
-
-bool cfds_reclaim(struct llist_node *link, size_t bytes)
-{
-	struct cfds_limbo *limbo = raw_cpu_ptr(cfds_limbos);
-
-	this_cpu_add(cfds_limbos->retired, bytes);
+	if (unlikely(steps))
+		atomic_long_add(steps, &cfds_garbage);
 	if (llist_add(link, &limbo->fresh))
 		cfds_limbo_take(limbo);
-	return READ_ONCE(limbo->retired) - READ_ONCE(limbo->freed) > CFDS_LIMBO_MAX;
+	put_cpu_ptr(cfds_limbos);
 }
 
-void cfds_reclaim_throttle(void)
+static bool cfds_limbo_flushed(const struct cfds_limbo *limbo, long ticket)
 {
-	cfds_limbo_wait(raw_cpu_ptr(cfds_limbos), CFDS_LIMBO_MAX);
+	/* Pairs with the release in cfds_limbo_free(). */
+	if (smp_load_acquire(&limbo->flushed) >= ticket)
+		return true;
+	if (!llist_empty(&limbo->fresh))
+		return false;
+	/* Pairs with cfds_limbo_take(), which is busy before it empties the list. */
+	smp_rmb();
+	return !test_bit(0, &limbo->busy);
 }
 
-bool cfds_reclaim_full(void)
-{
-	const struct cfds_limbo *limbo = raw_cpu_ptr(cfds_limbos);
-
-	return cfds_limbo_behind(limbo, READ_ONCE(limbo->retired) - CFDS_LIMBO_FULL);
-}
-
-/*
- * The debt is counted apart from the garbage. A lower mark on the garbage would
- * make every overdraft wait for as long as any other map keeps this CPU busy.
- */
-bool cfds_reclaim_borrow(size_t bytes)
-{
-	const struct cfds_limbo *limbo = raw_cpu_ptr(cfds_limbos);
-
-	this_cpu_add(cfds_limbos->borrowed, bytes);
-	return READ_ONCE(limbo->borrowed) - READ_ONCE(limbo->repaid) > CFDS_LIMBO_CREDIT;
-}
-
-void cfds_reclaim_clear_debt(void)
-{
-	struct cfds_limbo *limbo = raw_cpu_ptr(cfds_limbos);
-	long borrowed = READ_ONCE(limbo->borrowed);
-
-	cfds_limbo_wait(limbo, 0);
-	/* Waiters that wake together share one credit. A late store only costs another wait. */
-	if (!fatal_signal_pending(current))
-		WRITE_ONCE(limbo->repaid, borrowed);
-}
-
+/* One ticket serves for every CPU, so their grace periods overlap. */
 bool cfds_reclaim_flush(void)
 {
-	bool freed = false;
+	long ticket = atomic_long_inc_return(&cfds_ledger.tickets);
+	bool waited = false;
 	int cpu;
 
-	for_each_possible_cpu(cpu)
-		freed |= cfds_limbo_wait(per_cpu_ptr(cfds_limbos, cpu), 0);
-	return freed;
+	for_each_possible_cpu(cpu) {
+		const struct cfds_limbo *limbo = per_cpu_ptr(cfds_limbos, cpu);
+
+		waited |= !cfds_limbo_flushed(limbo, ticket);
+		if (wait_var_event_killable(&cfds_ledger, cfds_limbo_flushed(limbo, ticket)))
+			return false;
+	}
+	return waited;
+}
+
+static void cfds_deferred_run(struct work_struct *work)
+{
+	struct cfds_deferred *deferred = container_of(work, struct cfds_deferred, work);
+
+	deferred->fn(deferred);
+	atomic_dec(&cfds_ledger.pending);
+}
+
+/* The function may take long, and nobody's allocation should wait for that. */
+static void cfds_deferred_ripe(struct work_struct *work)
+{
+	struct cfds_deferred *deferred = container_of(to_rcu_work(work), typeof(*deferred), grace);
+	size_t bytes = deferred->bytes;
+
+	queue_work(cfds_workqueue, &deferred->work);
+	cfds_collected(bytes);
+}
+
+void cfds_deferred_init(struct cfds_deferred *deferred, void (*fn)(struct cfds_deferred *))
+{
+	INIT_RCU_WORK(&deferred->grace, cfds_deferred_ripe);
+	INIT_WORK(&deferred->work, cfds_deferred_run);
+	deferred->fn = fn;
+}
+
+void cfds_defer(struct cfds_deferred *deferred, size_t bytes)
+{
+	deferred->bytes = bytes;
+	atomic_long_add(bytes, &cfds_garbage);
+	atomic_inc(&cfds_ledger.pending);
+	queue_rcu_work(cfds_collector, &deferred->grace);
 }
 
 int cfds_reclaim_start(void)
@@ -176,24 +222,31 @@ int cfds_reclaim_start(void)
 	if (!cfds_limbos)
 		return -ENOMEM;
 	for_each_possible_cpu(cpu)
-		cfds_deferred_init(&per_cpu_ptr(cfds_limbos, cpu)->deferred, cfds_limbo_free);
+		INIT_RCU_WORK(&per_cpu_ptr(cfds_limbos, cpu)->work, cfds_limbo_free);
 
 	/* One worker frees for all of a CPU's updaters, so an equal share of it is too little. */
-	cfds_workqueue = alloc_workqueue("cfds-reclaim",
+	cfds_collector = alloc_workqueue("cfds-reclaim",
 					 WQ_UNBOUND | WQ_MEM_RECLAIM | WQ_HIGHPRI, 0);
-	if (!cfds_workqueue) {
-		free_percpu(cfds_limbos);
-		return -ENOMEM;
-	}
-	return 0;
+	if (!cfds_collector)
+		goto free_limbos;
+	cfds_workqueue = alloc_workqueue("cfds", WQ_UNBOUND, WQ_MAX_ACTIVE);
+	if (cfds_workqueue)
+		return 0;
+
+	destroy_workqueue(cfds_collector);
+free_limbos:
+	free_percpu(cfds_limbos);
+	return -ENOMEM;
 }
 
 void cfds_reclaim_stop(void)
 {
-	while (atomic_read(&cfds_nr_deferred)) {
+	while (atomic_read(&cfds_ledger.pending)) {
 		rcu_barrier();
+		flush_workqueue(cfds_collector);
 		flush_workqueue(cfds_workqueue);
 	}
+	destroy_workqueue(cfds_collector);
 	destroy_workqueue(cfds_workqueue);
 	free_percpu(cfds_limbos);
 }

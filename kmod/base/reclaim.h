@@ -1,54 +1,68 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Freeing memory, and running work, after an RCU grace period. */
+/*
+ * Garbage: memory that awaits an RCU grace period, and the bound on it.
+ *
+ * Anyone may retire anything, in any context, and is never held up for it. Only
+ * allocation makes memory grow, so that is where the bound is kept: while there is
+ * more garbage than a mark, all callers together get one loan, which is renewed
+ * when the garbage is back below the mark. What cfds holds thus never exceeds the
+ * most that it had in use by more than the mark and the loan.
+ */
 #ifndef _CFDS_RECLAIM_H
 #define _CFDS_RECLAIM_H
 
+#include <linux/atomic.h>
+#include <linux/cpumask.h>
 #include <linux/llist.h>
 #include <linux/workqueue.h>
 
 #include "base/compat.h"
 
-/* Bytes that may await a grace period on one CPU before its updaters are throttled. */
-#define CFDS_LIMBO_MAX		(32L << 20)
-/* And before those that cannot sleep, and so cannot be throttled, are refused memory. */
-#define CFDS_LIMBO_FULL		(2 * CFDS_LIMBO_MAX)
-/* Bytes that one CPU may take beyond cgroups' limits between two waits for its garbage. */
-#define CFDS_LIMBO_CREDIT	(128L << 10)
+/* Bytes for each CPU online. Their sum leaves room below the documented 32 MB. */
+#define CFDS_GARBAGE_MARK	(16L << 20)
+#define CFDS_GARBAGE_LOAN	(15L << 20)
 
 struct cfds_deferred {
-	struct rcu_work work;
+	struct rcu_work grace;
+	struct work_struct work;
+	size_t bytes;
 	void (*fn)(struct cfds_deferred *deferred);
 };
+
+/* For work that may wait for garbage or for the kthreads. Garbage has a queue of its own. */
+extern struct workqueue_struct *cfds_workqueue;
+
+extern atomic_long_t cfds_garbage;
 
 int __must_check cfds_reclaim_start(void);
 
 /* Waits for everything deferred or retired, and for what that defers or retires. */
 void cfds_reclaim_stop(void);
 
+/* cfds_memory_free() the object of @bytes that starts with @link, after a grace period. */
+void cfds_reclaim(struct llist_node *link, size_t bytes);
+
 void cfds_deferred_init(struct cfds_deferred *deferred, void (*fn)(struct cfds_deferred *));
 
-/* Call the function in process context after a grace period. It may free @deferred. */
-void cfds_defer(struct cfds_deferred *deferred);
-
 /*
- * kvfree() the object that starts with @link, after a grace period. Returns
- * whether the caller should call cfds_reclaim_throttle() when it can sleep.
+ * Call the function on cfds_workqueue after a grace period. It may free @deferred.
+ * The @bytes that it will free are garbage until that grace period ends.
  */
-bool cfds_reclaim(struct llist_node *link, size_t bytes);
+void cfds_defer(struct cfds_deferred *deferred, size_t bytes);
 
-/* Wait, killably, while this CPU is over CFDS_LIMBO_MAX. */
-void cfds_reclaim_throttle(void);
+/* Whether the garbage is above the mark. */
+static inline bool cfds_reclaim_behind(void)
+{
+	return atomic_long_read(&cfds_garbage) > CFDS_GARBAGE_MARK * num_online_cpus();
+}
 
-/* Whether this CPU is over CFDS_LIMBO_FULL. */
-bool cfds_reclaim_full(void);
+/* While it is: take @bytes from the loan, if any is left. Its last third is for @urgent work. */
+bool __must_check cfds_reclaim_lend(size_t bytes, bool urgent);
 
-/* Count an overdraft. Returns whether to call cfds_reclaim_clear_debt() when one can sleep. */
-bool cfds_reclaim_borrow(size_t bytes);
+/* Wait, killably, until the garbage has been below the mark. */
+void cfds_reclaim_catch_up(void);
 
-/* Wait, killably, for what this CPU has retired, and renew its credit. */
-void cfds_reclaim_clear_debt(void);
-
-/* Wait, killably, for what is already retired. Returns whether there was any. */
+/* Wait, killably, for what cfds_reclaim() has been given. Returns whether there was any. */
 bool cfds_reclaim_flush(void);
 
 #endif /* _CFDS_RECLAIM_H */

@@ -6,7 +6,6 @@
 #include <linux/err.h>
 #include <linux/export.h>
 
-#include "base/reclaim.h"
 #include "core/entry.h"
 
 static struct cfds_bytes *cfds_box_new(struct cfds_heap *heap, size_t len, bool outside,
@@ -34,22 +33,19 @@ struct cfds_bytes *cfds_box_alloc(struct cfds_heap *heap, size_t len, struct cfd
 {
 	if (len > CFDS_VALUE_MAX)
 		return ERR_PTR(-E2BIG);
-	/* The box that this one replaces is put where nobody can be throttled. */
-	if (cfds_may_sleep(ctx))
-		cfds_reclaim_throttle();
 	return cfds_box_new(heap, len, true, ctx) ?: ERR_PTR(-ENOMEM);
 }
 
-void cfds_box_put(struct cfds_bytes *box, struct cfds_ctx *ctx)
+void cfds_box_put(struct cfds_bytes *box)
 {
 	if (refcount_dec_and_test(&box->refs))
-		cfds_retire_loose(&box->link, cfds_box_size(box->len), ctx);
+		cfds_retire_loose(&box->link, cfds_box_size(box->len));
 }
 
 void cfds_bytes_put(struct cfds_bytes *bytes)
 {
 	if (bytes)
-		cfds_box_put(bytes, NULL);
+		cfds_box_put(bytes);
 }
 EXPORT_SYMBOL_GPL(cfds_bytes_put);
 

@@ -34,6 +34,8 @@ struct cfds_bytes {
 	u64 data[];
 };
 
+static_assert(sizeof(struct cfds_bytes) + CFDS_VALUE_MAX <= CFDS_SNUG_MAX);
+
 static inline bool cfds_is_intent(unsigned long entry)
 {
 	return (entry & (CFDS_TAG_INLINE | CFDS_TAG_INTENT)) == CFDS_TAG_INTENT;
@@ -74,7 +76,7 @@ static inline u64 cfds_entry_num(unsigned long entry)
 
 static inline size_t cfds_box_size(size_t len)
 {
-	return sizeof(struct cfds_bytes) + len;
+	return (sizeof(struct cfds_bytes) + len) | CFDS_SNUG;
 }
 
 /* The memory that a plain entry adds to its map. */
@@ -96,13 +98,12 @@ static inline bool __must_check cfds_entry_tryget(unsigned long entry)
 	return !cfds_is_pointer(entry) || refcount_inc_not_zero(&cfds_to_box(entry)->refs);
 }
 
-void cfds_box_put(struct cfds_bytes *box, struct cfds_ctx *ctx);
+void cfds_box_put(struct cfds_bytes *box);
 
-/* @ctx may be NULL. */
-static inline void cfds_entry_put(unsigned long entry, struct cfds_ctx *ctx)
+static inline void cfds_entry_put(unsigned long entry)
 {
 	if (cfds_is_pointer(entry))
-		cfds_box_put(cfds_to_box(entry), ctx);
+		cfds_box_put(cfds_to_box(entry));
 }
 
 /* Inside a section: a boxed integer, with one reference, or 0 if out of memory. */

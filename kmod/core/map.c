@@ -60,7 +60,7 @@ static void cfds_map_drop_entry(struct cfds_map *map, unsigned long entry)
 	if (!cfds_is_pointer(entry))
 		return;
 	cfds_map_count(map, CFDS_CNT_BYTES, -cfds_entry_bytes(cfds_meaning(entry)));
-	cfds_entry_drop(entry, NULL);
+	cfds_entry_drop(entry);
 }
 
 /* Boxes, and the intents that decided transactions have left behind. */
@@ -97,7 +97,7 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 		cfds_free(&index->heap, link, sizeof(struct cfds_notice), NULL);
 	}
 	cfds_heap_destroy(&index->heap);
-	kvfree(map);
+	cfds_memory_free(map);
 }
 
 struct cfds_map *cfds_map_create(const struct cfds_config *config)
@@ -128,6 +128,7 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	map->vector = config->type == CFDS_TYPE_VECTOR;
 	map->opcodes = cfds_opcodes(map);
 	refcount_set(&map->refs, 1);
+	spin_lock_init(&map->bookmark.lock);
 	cfds_deferred_init(&map->death, cfds_map_destroy);
 	adapts = ops->adapt && config->adapt != CFDS_ADAPT_NON_ADAPTING;
 	cfds_adapter_init(&index->adapter, adapts ? cfds_map_slice : NULL, &index->heap,
@@ -146,7 +147,7 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 
 	cfds_heap_destroy(&index->heap);
 free_map:
-	kvfree(map);
+	cfds_memory_free(map);
 	return ERR_PTR(err);
 }
 EXPORT_SYMBOL_GPL(cfds_map_create);
@@ -158,10 +159,17 @@ struct cfds_map *cfds_map_get(struct cfds_map *map)
 }
 EXPORT_SYMBOL_GPL(cfds_map_get);
 
+static u64 cfds_map_bytes(const struct cfds_map *map)
+{
+	return cfds_count_sum(&map->index.heap, CFDS_CNT_BYTES) +
+	       cfds_footprint(cfds_map_size(map->index.ops)) +
+	       num_possible_cpus() * sizeof(struct cfds_heap_cpu);
+}
+
 void cfds_map_put(struct cfds_map *map)
 {
 	if (map && refcount_dec_and_test(&map->refs))
-		cfds_defer(&map->death);
+		cfds_defer(&map->death, cfds_map_bytes(map));
 }
 EXPORT_SYMBOL_GPL(cfds_map_put);
 
@@ -177,10 +185,8 @@ void cfds_map_counts(struct cfds_map *map, struct cfds_counts *counts)
 	const struct cfds_heap *heap = &index->heap;
 
 	*counts = (struct cfds_counts){
-		.entries	= cfds_count_sum(heap, CFDS_CNT_ENTRIES),
-		.bytes		= cfds_count_sum(heap, CFDS_CNT_BYTES) +
-				  cfds_footprint(cfds_map_size(index->ops)) +
-				  num_possible_cpus() * sizeof(struct cfds_heap_cpu),
+		.entries	= cfds_heap_entries(heap),
+		.bytes		= cfds_map_bytes(map),
 		.dead		= cfds_count_sum(heap, CFDS_CNT_DEAD),
 		.slices		= cfds_count_sum(heap, CFDS_CNT_SLICES),
 		.stalls		= cfds_count_sum(heap, CFDS_CNT_STALLS),
@@ -214,9 +220,13 @@ EXPORT_SYMBOL_GPL(cfds_settle);
 
 struct cfds_bytes *cfds_bytes_alloc(struct cfds_map *map, size_t len, gfp_t gfp)
 {
+	struct cfds_bytes *bytes;
 	struct cfds_ctx ctx;
 
+	might_alloc(gfp);
 	cfds_ctx_init(&ctx, gfp, 0);
-	return cfds_box_alloc(&map->index.heap, len, &ctx);
+	bytes = cfds_box_alloc(&map->index.heap, len, &ctx);
+	cfds_ctx_finish(&ctx);
+	return bytes;
 }
 EXPORT_SYMBOL_GPL(cfds_bytes_alloc);

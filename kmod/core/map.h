@@ -8,6 +8,7 @@
 #include <linux/refcount.h>
 
 #include "base/reclaim.h"
+#include "core/clear.h"
 #include "core/entry.h"
 #include "index/index.h"
 
@@ -20,7 +21,7 @@ struct cfds_notice {
 };
 
 /**
- * struct cfds_map - all but @announced, @notices, @places and @refs is constant
+ * struct cfds_map - all above @places is constant, but @announced and @notices
  * @opcodes: BIT() of each operation that it supports
  * @bytes: its values are byte strings
  * @vector: it is a vector
@@ -29,6 +30,7 @@ struct cfds_notice {
  * @config: as created
  * @places: with max_entries: the entries, and the places reserved for more
  * @refs: descriptors, its name and kernel users
+ * @bookmark: see clear.c
  * @death: destroys it
  * @index: the keys
  */
@@ -42,6 +44,7 @@ struct cfds_map {
 
 	atomic_long_t places ____cacheline_aligned;
 	refcount_t refs;
+	struct cfds_bookmark bookmark;
 	struct cfds_deferred death;
 
 	struct cfds_index index;
@@ -96,14 +99,15 @@ static inline void cfds_map_release(struct cfds_map *map, long count)
 		atomic_long_sub(count, &map->places);
 }
 
-/* Record a change that has taken effect. The places of new entries were reserved. */
-static inline void cfds_map_account(struct cfds_map *map, long entries, long bytes)
+/* Record a change, in the RCU section in which it took effect. New entries had their places. */
+static inline void cfds_map_account(struct cfds_map *map, int added, int deleted, long bytes)
 {
-	cfds_map_count(map, CFDS_CNT_ENTRIES, entries);
+	cfds_map_count(map, CFDS_CNT_ADDED, added);
+	cfds_map_count(map, CFDS_CNT_DELETED, deleted);
 	if (unlikely(bytes))
 		cfds_map_count(map, CFDS_CNT_BYTES, bytes);
-	if (unlikely(map->config.max_entries) && entries < 0)
-		cfds_map_release(map, -entries);
+	if (unlikely(map->config.max_entries) && deleted > added)
+		cfds_map_release(map, deleted - added);
 }
 
 /*

@@ -73,7 +73,7 @@ static unsigned long cfds_change_box(struct cfds_map *map, struct cfds_change *c
 			cfds_entry_get(change->box);
 		}
 	} else if (!change->box || cfds_entry_num(change->box) != num) {
-		cfds_entry_put(change->box, &change->ctx);
+		cfds_entry_put(change->box);
 		change->box = cfds_mk_wide(&map->index.heap, num, &change->ctx);
 	}
 	return change->box;
@@ -91,7 +91,7 @@ static void cfds_change_hand_over(struct cfds_map *map, struct cfds_change *chan
 		return;
 	if (map->bytes)
 		cfds_entry_get(found);
-	cfds_entry_drop(entry, &change->ctx);
+	cfds_entry_drop(entry);
 }
 
 static int cfds_change_blocked(struct cfds_change *change, struct cfds_desc *desc)
@@ -145,7 +145,7 @@ static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_c
 		return ret == -EOVERFLOW ? cfds_answer(map, reply, ret, 0) : ret;
 	}
 
-	cfds_map_account(map, !!new - !!found, 0);
+	cfds_map_account(map, !found, !new, 0);
 	if (unlikely(cfds_is_pointer(entry) || cfds_is_pointer(new)))
 		cfds_change_hand_over(map, change, entry, found, new);
 	return cfds_answer(map, reply, 0, found);
@@ -175,6 +175,7 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	struct cfds_change change;
 	int ret;
 
+	might_alloc(gfp);
 	cfds_ctx_init(&change.ctx, gfp, cfds_op_is(code, CFDS_OPS_THAT_FREE) ? CFDS_CTX_URGENT : 0);
 	change.pos.key = req->key;
 	change.pos.tries = 0;
@@ -203,7 +204,7 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	}
 
 	if (unlikely(change.box))
-		cfds_entry_put(change.box, &change.ctx);
+		cfds_entry_put(change.box);
 	cfds_adapter_after_update(&map->index.adapter, &change.ctx);
 	cfds_ctx_finish(&change.ctx);
 	return ret;

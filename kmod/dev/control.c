@@ -59,6 +59,8 @@ long cfds_ioctl_open(const struct cfds_name __user *arg)
 	if (IS_ERR(label))
 		return PTR_ERR(label);
 	ret = cfds_file_install(map, label, write, false);
+	if (write && ret >= 0)
+		cfds_heap_adopt(&map->index.heap);
 	cfds_map_put(map);
 	cfds_label_put(label);
 	return ret;

@@ -17,6 +17,8 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 	const struct cfds_handle *handle = file->private_data;
 	void __user *arg = (void __user *)address;
 
+	if (handle->writable)
+		cfds_heap_adopt(&handle->map->index.heap);
 	if (likely(cmd == CFDS_IOC_CALL))
 		return cfds_ioctl_call(handle, arg);
 

@@ -5,6 +5,8 @@
 #include <linux/module.h>
 
 #include "base/adapter.h"
+#include "base/cgroup.h"
+#include "base/memory.h"
 #include "base/reclaim.h"
 #include "dev/ioctls.h"
 
@@ -42,10 +44,13 @@ static struct miscdevice cfds_device = {
 
 static int __init cfds_init(void)
 {
-	int err = cfds_reclaim_start();
+	int err = cfds_memory_start();
 
 	if (err)
 		return err;
+	err = cfds_reclaim_start();
+	if (err)
+		goto stop_memory;
 	err = cfds_adapters_start();
 	if (err)
 		goto stop_reclaim;
@@ -56,6 +61,8 @@ static int __init cfds_init(void)
 	cfds_adapters_stop();
 stop_reclaim:
 	cfds_reclaim_stop();
+stop_memory:
+	cfds_memory_stop();
 	return err;
 }
 module_init(cfds_init);
@@ -67,6 +74,8 @@ static void __exit cfds_exit(void)
 	/* A dying map's adapter needs its kthread until the map is destroyed. */
 	cfds_reclaim_stop();
 	cfds_adapters_stop();
+	cfds_cgroups_stop();
+	cfds_memory_stop();
 }
 module_exit(cfds_exit);
 

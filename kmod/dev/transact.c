@@ -33,6 +33,7 @@ static int cfds_party_get(struct cfds_party *party, u64 address, u32 count)
 		if (IS_ERR(file))
 			return PTR_ERR(file);
 		party->files[party->count] = file;
+		cfds_heap_adopt(&party->maps[party->count]->index.heap);
 	}
 	return 0;
 }
@@ -153,7 +154,7 @@ static int cfds_txn_batch_load(struct cfds_party *party, struct cfds_txn_batch *
 	if (!cfds_txn_arrays_alloc(&arrays, batch->count))
 		return -ENOMEM;
 	err = cfds_txn_ops_copy_in(arrays.ops, batch) ?: cfds_txn_batch_run(party, batch, &arrays);
-	kvfree(arrays.ops);
+	cfds_memory_free(arrays.ops);
 	return err;
 }
 
@@ -180,7 +181,7 @@ static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog *pr
 		err = cfds_program_run(program, prog->count, party->maps, party->count,
 				       &prog->failed_at);
 	memcpy(prog->regs, program->regs, sizeof(prog->regs));
-	kvfree(program);
+	cfds_memory_free(program);
 	return err;
 }
 

@@ -6,9 +6,12 @@
 void *cfds_scratch(size_t size)
 {
 	struct cfds_ctx ctx;
+	void *scratch;
 
 	cfds_ctx_init(&ctx, GFP_KERNEL, 0);
-	return cfds_alloc_loose(NULL, size, true, &ctx);
+	scratch = cfds_alloc_loose(NULL, size, true, &ctx);
+	cfds_ctx_finish(&ctx);
+	return scratch;
 }
 
 int cfds_ops_copy_in(struct cfds_op *ops, const void __user *from, size_t stride,

@@ -81,6 +81,7 @@ struct cfds_found {
  * @end: out, and false on entry: every rank in this direction has been examined
  * @room: how many entries fit in @found, at least 1
  * @count: out, and zero on entry: how many are there, in order and none absent
+ * @passed: goes up by one for each key, leaf or slot passed, with or without an entry
  * @found: the entries
  */
 struct cfds_sweep {
@@ -89,6 +90,7 @@ struct cfds_sweep {
 	bool end;
 	unsigned int room;
 	unsigned int count;
+	unsigned int passed;
 	struct cfds_found *found;
 };
 
@@ -118,7 +120,7 @@ struct cfds_sweep {
  *	which only an insertion can meet. A failure changes no entry. It calls
  *	cfds_index_kick() if it leaves work behind, and cfds_index_press() if its
  *	path was far too long. If the adapter is then far behind, it may also give
- *	-ENOMEM for an insertion by a caller that cannot sleep.
+ *	-ENOMEM for an insertion by a caller that cannot wait.
  * @prefetch: Optional. Start loading what lookups of these keys will read,
  *	overlapping the misses. Under RCU.
  * @scan: Do a bounded step of a scan, which moves the rank or sets the end. Each
@@ -130,7 +132,7 @@ struct cfds_sweep {
  *	each node visited and stopping soon after that runs out. With nothing to
  *	do it leaves the budget alone. Only one thread is in it at a time. It is
  *	called outside the caller's own RCU section and takes what sections it
- *	needs; it may sleep only if cfds_may_sleep(). Returns CFDS_SLICE_*, or
+ *	needs; it sleeps only in cfds_zalloc_outside(). Returns CFDS_SLICE_*, or
  *	-ENOMEM with the work kept for the next call.
  *
  * @stats: Optional. Fill in depth and buckets, in bounded time. Under RCU.
@@ -196,6 +198,7 @@ static inline void cfds_index_press(struct cfds_ctx *ctx)
 /* Move a sweep past @rank, which has been examined, as has every rank before it. */
 static inline void cfds_sweep_pass(struct cfds_sweep *sweep, u64 rank)
 {
+	sweep->passed++;
 	sweep->end = rank == (sweep->reverse ? 0 : U64_MAX);
 	sweep->rank = sweep->reverse ? rank - 1 : rank + 1;
 }

@@ -104,6 +104,11 @@ u64 cgroup_residue(void)
 	return (8 + sysconf(_SC_NPROCESSORS_ONLN)) * PAGE;
 }
 
+u64 cgroup_overdraft(void)
+{
+	return (2 + sysconf(_SC_NPROCESSORS_ONLN)) * 64 * PAGE;
+}
+
 bool objects_are_padded(void)
 {
 	const char *size = read_file("/sys/kernel/slab/kmalloc-64/slab_size");

@@ -24,6 +24,9 @@ u64 cgroup_charge(void);
 /* What a cgroup may still be charged for once its maps are gone. */
 u64 cgroup_residue(void);
 
+/* What callers that can sleep, and the adapter, may take beyond a limit. */
+u64 cgroup_overdraft(void);
+
 /* Whether the kernel pads each object, as KASAN does. */
 bool objects_are_padded(void);
 

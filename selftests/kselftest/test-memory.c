@@ -6,9 +6,7 @@
 
 #define LIMIT		(128 * KB)
 #define OOM_LIMIT	(4 * MB)
-/* What deletes, and the adapter's removals, may take beyond a limit: most of it for each CPU. */
-#define OVERDRAFT	((2 + sysconf(_SC_NPROCESSORS_ONLN)) * 256 * KB)
-/* What insertions may gain from that: 64 pages, and what each CPU has charged ahead. */
+/* What insertions may gain from an overdraft: 64 pages, and what each CPU has charged ahead. */
 #define SLACK		(64 * PAGE + cgroup_residue())
 
 /*
@@ -76,6 +74,36 @@ TEST(byte_values_agree_with_the_charge)
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
 }
 
+/* The index and the kernel's own accounting count too. */
+static void check_value_cost(const struct kind *kind, unsigned int len)
+{
+	u64 count = len < 1000 ? 3000 : len < 10000 ? 500 : 100, most = count * (len + len / 4 + 96);
+	int map = cgroup_map(kind, CFDS_VALUES_BYTES);
+
+	most += map_counts(map).bytes;
+	doing("with values of %u bytes in a map of type %d", len, kind->type);
+	for (u64 key = 0; key < count; key++)
+		CHECK_EQ(put_bytes(map, scattered(key), len), 0);
+	CHECK_LE(map_settle(map).bytes, most);
+	if (!objects_are_padded())
+		EVENTUALLY(cgroup_charge() <= most + cgroup_residue());
+	close(map);
+}
+
+TEST(byte_values_cost_little_more_than_their_length)
+{
+	static const unsigned int lengths[] = {
+		0, 17, 49, 113, 256, 1024, 2033, 4096, 8177, 9815, 12273, 16369, 33000, 65536,
+	};
+
+	skip_if(lacks_cgroup());
+	cgroup_create();
+	for (size_t i = 0; i < ARRAY_SIZE(lengths); i++) {
+		check_value_cost(&(struct kind){ .type = CFDS_TYPE_CF_HASH }, lengths[i]);
+		check_value_cost(&(struct kind){ .type = CFDS_TYPE_SKIP_TREE }, lengths[i]);
+	}
+}
+
 static u64 fill_until_no_memory(int map, const struct kind *kind, u64 first)
 {
 	CHECK_EQ(map_try_each(map, adder_of(kind), keys_of(kind), &first, first + LIMIT), -ENOMEM);
@@ -117,7 +145,7 @@ TEST_KINDS(full_cgroup, 0, K_LIMITED)
 	kept = count - count / 4;
 	map_each(map, remover_of(kind), keys_of(kind), kept, count);
 	map_check_filled(map, kind, kept);
-	clear_within(map, LIMIT + OVERDRAFT);
+	clear_within(map, LIMIT + cgroup_overdraft());
 
 	cgroup_limit(16 * LIMIT);
 	map_fill(map, kind, count);
@@ -137,7 +165,7 @@ TEST_KINDS(overdraft_does_not_grow_with_the_map, K_ORDERED, K_LIMITED | K_VECTOR
 		map_settle(map);
 	}
 	cgroup_limit(0);
-	clear_within(map, cgroup_charge() + OVERDRAFT);
+	clear_within(map, cgroup_charge() + cgroup_overdraft());
 }
 
 static void delete_nothing(int map, size_t times)
@@ -171,7 +199,7 @@ TEST(deletes_of_nothing_overdraw_little)
 		_exit(0);
 	}
 	reap(user);
-	CHECK_LE(cgroup_read("memory.peak", ""), LIMIT + OVERDRAFT);
+	CHECK_LE(cgroup_read("memory.peak", ""), LIMIT + cgroup_overdraft());
 }
 
 /*
@@ -228,7 +256,7 @@ static void check_no_escape(const struct kind *kind, enum cfds_values values, si
 	}
 	reap(user);
 	CHECK_LE(map_counts(map).bytes, LIMIT + SLACK);
-	CHECK_LE(cgroup_read("memory.current", ""), LIMIT + OVERDRAFT);
+	CHECK_LE(cgroup_read("memory.current", ""), LIMIT + cgroup_overdraft());
 	map_digest(map);
 	undo_all();
 }
@@ -288,10 +316,71 @@ TEST(map_outlives_its_cgroup)
 	map = cgroup_map(ordered_kind, CFDS_VALUES_U64);
 	count = fill_until_no_memory(map, ordered_kind, 0);
 	undo_all();
-	/* The parent pays from now on, once the kernel has taken the cgroup offline. */
+	/* Our own cgroup pays from now on. */
 	for (u64 end = 2 * count; count < end;)
 		EVENTUALLY(!map_try_each(map, CFDS_OP_INSERT, scattered, &count, end));
 	map_check_filled(map, ordered_kind, count);
+}
+
+static char service_map[32];
+
+static void unlink_service_map(void)
+{
+	name_request(CFDS_IOC_UNLINK, service_map, 0);
+}
+
+/* Remove the cgroup, and make another like it. */
+static void restart_service(void)
+{
+	cgroup_remove();
+	cgroup_create();
+	cgroup_limit(OOM_LIMIT);
+}
+
+static void check_bounded_by_cgroup(int map, u64 key)
+{
+	u64 end = key + 2 * OOM_LIMIT / 20000;
+	int err;
+
+	while (!(err = put_bytes(map, key, 20000)))
+		CHECK_LE(++key, end);
+	CHECK_EQ(err, -ENOMEM);
+	CHECK_LE(OOM_LIMIT / 2, cgroup_read("memory.current", ""));
+}
+
+TEST(map_of_a_removed_cgroup_is_adopted)
+{
+	struct cfds_config config = config_of(hash_kind);
+	int map, reader;
+
+	skip_if(lacks_cgroup());
+	config.values = CFDS_VALUES_BYTES;
+	snprintf(service_map, sizeof(service_map), "kselftest.%d", getpid());
+	device();
+	cgroup_create();
+	cgroup_enter();
+	close(map_create(config, service_map, 0600));
+	undo_later(unlink_service_map);
+	restart_service();
+
+	/* By the next to open it for writing, whoever looks first, and whoever fills it. */
+	reader = name_request(CFDS_IOC_OPEN, service_map, CFDS_OPEN_RDONLY);
+	CHECK_EQ(map_do(reader, OP(GET)), -ENOENT);
+	cgroup_enter();
+	map = name_request(CFDS_IOC_OPEN, service_map, 0);
+	cgroup_leave();
+	check_bounded_by_cgroup(map, 0);
+
+	/* Or by the next to use a writable descriptor that was handed down. */
+	for (u64 by_txn = 0; by_txn < 2; by_txn++) {
+		struct cfds_txn_batch txn = txn_of(&map, 1, &OP(GET), 1, NULL);
+
+		restart_service();
+		cgroup_enter();
+		CHECK_EQ(by_txn ? request(device(), CFDS_IOC_TXN, &txn) : map_do(map, OP(GET)), 0);
+		cgroup_leave();
+		check_bounded_by_cgroup(map, 1000 * (by_txn + 1));
+	}
 }
 
 static void churn(unsigned int id __attribute__((unused)), void *bank)

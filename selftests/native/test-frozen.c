@@ -112,7 +112,7 @@ TEST(frozen_owner_at_every_step, is_default(kind))
 		for (u64 key = 0; key < NR_KEYS; key++)
 			CHECK_EQ(value_of(key), 111);
 		helps += cfds_count_sum(&stage.map->index.heap, CFDS_CNT_HELPS);
-		CHECK_EQ(cfds_count_sum(&stage.map->index.heap, CFDS_CNT_ENTRIES), NR_KEYS + 1);
+		CHECK_EQ(cfds_heap_entries(&stage.map->index.heap), NR_KEYS + 1);
 		cfds_map_put(stage.map);
 	}
 	CHECK(helps);

@@ -1,23 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Memory that awaits a grace period stays bounded, even for callers that cannot wait for it. */
-#include "harness.h"
-#include "base/reclaim.h"
+/* The bound on memory that awaits a grace period, for every caller, and what memory is counted. */
+#include <unistd.h>
 
-static int replace_string(struct cfds_map *map)
+#include "core/txn/runner.h"
+#include "harness.h"
+
+/* As the manual has them, in values of the greatest length. */
+#define BOUND		(num_online_cpus() * (32L << 20) / CFDS_VALUE_MAX)
+#define MARK		(BOUND / 2)
+
+#define ON_HASH(kind)	(is_default(kind) && (kind)->config.type == CFDS_TYPE_CF_HASH)
+
+static int put_string(struct cfds_map *map, u64 key, size_t len, gfp_t gfp)
 {
 	struct cfds_request req = {
-		.code = CFDS_OP_PUT,
-		.value.bytes = cfds_bytes_alloc(map, CFDS_VALUE_MAX, GFP_NOWAIT),
+		.code = CFDS_OP_PUT, .key = key, .value.bytes = cfds_bytes_alloc(map, len, gfp),
 	};
 	struct cfds_reply reply;
+	int err;
 
 	if (IS_ERR(req.value.bytes))
 		return (int)PTR_ERR(req.value.bytes);
-	CHECK_EQ(cfds_run(map, &req, &reply, GFP_NOWAIT), 0);
+	err = cfds_run(map, &req, &reply, gfp);
 	cfds_bytes_put(req.value.bytes);
-	if (reply.found)
-		cfds_bytes_put(reply.value.bytes);
-	return 0;
+	cfds_bytes_put(reply.value.bytes);
+	return err;
+}
+
+static int replace_string(struct cfds_map *map)
+{
+	return put_string(map, 0, CFDS_VALUE_MAX, GFP_NOWAIT);
 }
 
 static int do_nothing(struct cfds_txn *txn, const void *in, void *out)
@@ -35,37 +47,40 @@ static int transact_with_input(struct cfds_map *map)
 	return cfds_transact(&spec, GFP_NOWAIT);
 }
 
-/*
- * Each round retires CFDS_VALUE_MAX bytes or more. The section keeps any grace
- * period from ending, as if reclamation had fallen behind.
- */
-static void flood(const struct kind *kind, bool bytes, int (*round)(struct cfds_map *map))
+/* While no grace period can end: retire CFDS_VALUE_MAX bytes or more a round, until refused. */
+static void flood(struct cfds_map *map, int (*round)(struct cfds_map *map))
 {
-	const long most = CFDS_LIMBO_FULL / CFDS_VALUE_MAX + 2;
-	struct cfds_map *map = kind_create(kind, bytes, 0);
 	long rounds = 0;
 	int err;
 
-	rcu_read_lock();
 	do {
 		err = round(map);
-	} while (!err && ++rounds <= most);
-	rcu_read_unlock();
+	} while (!err && ++rounds <= BOUND);
 	CHECK_EQ(err, -ENOMEM);
 	/* The allocator's rounding at most doubles a round's garbage. */
-	CHECK(rounds >= most / 2 - 2);
+	CHECK(rounds > MARK / 2);
+}
 
+static void collect(void)
+{
 	while (cfds_reclaim_flush())
 		;
+}
+
+static void flood_and_recover(struct cfds_map *map, int (*round)(struct cfds_map *map))
+{
+	rcu_read_lock();
+	flood(map, round);
+	rcu_read_unlock();
+	collect();
 	CHECK_EQ(round(map), 0);
 	cfds_map_put(map);
 }
 
-TEST(atomic_callers_cannot_outrun_reclamation,
-     is_default(kind) && kind->config.type == CFDS_TYPE_CF_HASH)
+TEST(atomic_callers_cannot_outrun_reclamation, ON_HASH(kind))
 {
-	flood(kind, true, replace_string);
-	flood(kind, false, transact_with_input);
+	flood_and_recover(kind_create(kind, true, 0), replace_string);
+	flood_and_recover(kind_create(kind, false, 0), transact_with_input);
 }
 
 /* A pop is urgent, but one that finds nothing frees nothing. */
@@ -73,7 +88,7 @@ TEST(atomic_pops_cannot_outrun_reclamation, kind->config.type == CFDS_TYPE_VECTO
 {
 	const struct cfds_request req = { .code = CFDS_OP_POP };
 	struct cfds_map *map = kind_create(kind, false, 0);
-	long rounds = CFDS_LIMBO_FULL / 64;	/* a descriptor is larger */
+	long rounds = BOUND * CFDS_VALUE_MAX / 64;	/* a descriptor is larger */
 	struct cfds_reply reply;
 	int err;
 
@@ -84,8 +99,220 @@ TEST(atomic_pops_cannot_outrun_reclamation, kind->config.type == CFDS_TYPE_VECTO
 	rcu_read_unlock();
 	CHECK_EQ(err, -ENOMEM);
 
-	while (cfds_reclaim_flush())
-		;
+	collect();
 	CHECK_EQ(cfds_run(map, &req, &reply, GFP_NOWAIT), -ERANGE);
+	cfds_map_put(map);
+}
+
+TEST(a_flood_leaves_room_for_what_frees_memory, kind->config.type == CFDS_TYPE_VECTOR)
+{
+	const struct cfds_request push = { .code = CFDS_OP_PUSH }, pop = { .code = CFDS_OP_POP };
+	struct cfds_map *map = kind_create(kind, false, 0);
+
+	for (int i = 0; i < 1000; i++)
+		CHECK_EQ(map_run(map, &push, GFP_KERNEL).status, 0);
+	collect();
+	rcu_read_lock();
+	flood(map, transact_with_input);
+	CHECK_EQ(map_run(map, &push, GFP_NOWAIT).status, -ENOMEM);
+	for (int i = 0; i < 1000; i++)
+		CHECK_EQ(map_run(map, &pop, GFP_NOWAIT).status, 0);
+	rcu_read_unlock();
+	cfds_map_put(map);
+}
+
+/**
+ * struct relay - one thread makes values, another disposes of them, and a third stalls RCU
+ * @kind: of the maps
+ * @by_closing: each value has a map of its own, which is dropped whole
+ * @map: holds the value that is being passed on
+ * @stalled: no grace period can end
+ * @made: values so far
+ * @gone: and of those, disposed of
+ */
+struct relay {
+	const struct kind *kind;
+	bool by_closing;
+	struct cfds_map *map;
+	long stalled;
+	long made;
+	long gone;
+};
+
+static void await(const long *counter, long value)
+{
+	for (unsigned int round = 0; smp_load_acquire(counter) < value; round++)
+		shim_wait(round);
+}
+
+static void run_relay(void *arg, unsigned int id)
+{
+	const struct cfds_request delete = { .code = CFDS_OP_DELETE };
+	struct relay *relay = arg;
+	struct cfds_reply reply;
+	long seen;
+
+	if (id == 2) {
+		rcu_read_lock();
+		smp_store_release(&relay->stalled, 1);
+		await(&relay->made, MARK / 2);
+		do {
+			seen = READ_ONCE(relay->made);
+			usleep(100000);
+		} while (seen != READ_ONCE(relay->made));
+		rcu_read_unlock();
+		CHECK(seen <= BOUND);
+		return;
+	}
+
+	await(&relay->stalled, 1);
+	for (long i = 1; i <= 2 * BOUND; i++) {
+		if (id == 0) {
+			if (relay->by_closing || i == 1)
+				relay->map = kind_create(relay->kind, true, 0);
+			CHECK_EQ(put_string(relay->map, 0, CFDS_VALUE_MAX, GFP_KERNEL), 0);
+			smp_store_release(&relay->made, i);
+			await(&relay->gone, i);
+			continue;
+		}
+		await(&relay->made, i);
+		if (relay->by_closing || i == 2 * BOUND) {
+			cfds_map_put(relay->map);
+		} else {
+			CHECK_EQ(cfds_run(relay->map, &delete, &reply, GFP_KERNEL), 0);
+			cfds_bytes_put(reply.value.bytes);
+		}
+		smp_store_release(&relay->gone, i);
+	}
+}
+
+TEST(garbage_is_bounded_whoever_drops_it, ON_HASH(kind))
+{
+	run_threads(3, run_relay, &(struct relay){ .kind = kind });
+}
+
+TEST(closed_maps_are_garbage_too, ON_HASH(kind))
+{
+	run_threads(3, run_relay, &(struct relay){ .kind = kind, .by_closing = true });
+}
+
+/* An owner that is held in its RCU section, with its intent on key 0, and a meddler. */
+static struct {
+	struct cfds_map *map, *strings;
+	bool exhaust;
+	long held;
+	long released;
+} duel;
+
+static __thread bool is_owner;
+
+static void hold_owner(enum cfds_hook point)
+{
+	if (point == CFDS_HOOK_INSTALLED && is_owner) {
+		smp_store_release(&duel.held, 1);
+		await(&duel.released, 1);
+	}
+}
+
+static void run_duel(void *arg, unsigned int id)
+{
+	const struct cfds_request add = { .code = CFDS_OP_ADD, .value.num = 1 };
+	struct cfds_reply reply;
+	u64 found;
+
+	is_owner = !id;
+	if (is_owner) {
+		CHECK_EQ(map_txn(&duel.map, 1, &add, &reply, 1, GFP_KERNEL), 0);
+		return;
+	}
+	await(&duel.held, 1);
+	if (duel.exhaust)
+		flood(duel.strings, replace_string);
+	for (long i = 0; !duel.exhaust && i < MARK + MARK / 8; i++)
+		CHECK_EQ(replace_string(duel.strings), 0);
+	CHECK_EQ(cfds_add(duel.map, 0, 10, &found, GFP_NOWAIT), 0);
+	CHECK_EQ(found, !duel.exhaust);
+	smp_store_release(&duel.released, 1);
+}
+
+/* Above the mark a helper still finishes the transaction. With no loan left, it cancels it. */
+TEST(helping_above_the_mark, ON_HASH(kind))
+{
+	u64 value;
+
+	cfds_test_hook = hold_owner;
+	for (int exhaust = 0; exhaust < 2; exhaust++) {
+		duel = (typeof(duel)){ kind_create(kind, false, 0), kind_create(kind, true, 0), exhaust };
+		run_threads(2, run_duel, NULL);
+		CHECK(!cfds_get(duel.map, 0, &value) && value == 11);
+		cfds_map_put(duel.map);
+		cfds_map_put(duel.strings);
+		collect();
+	}
+}
+
+#define BUSY_CPUS	24
+
+static long flushing, flushed;
+
+/* Keeps garbage on many CPUs, and lets RCU move on one step at a time. */
+static void run_flush(void *map, unsigned int id)
+{
+	unsigned int own = shim_cpu, steps = 0;
+
+	if (id) {
+		await(&flushing, 1);
+		cfds_reclaim_flush();
+		smp_store_release(&flushed, 1);
+		return;
+	}
+	for (; !smp_load_acquire(&flushed); steps++) {
+		rcu_read_lock();
+		for (shim_cpu = NR_CPUS - BUSY_CPUS; shim_cpu < NR_CPUS; shim_cpu++)
+			cfds_bytes_put(cfds_bytes_alloc(map, 1, GFP_NOWAIT));
+		shim_cpu = own;
+		smp_store_release(&flushing, 1);
+		usleep(50000);
+		rcu_read_unlock();
+	}
+	CHECK(steps < BUSY_CPUS / 2);
+}
+
+TEST(a_flush_waits_for_all_cpus_at_once, ON_HASH(kind))
+{
+	struct cfds_map *map = kind_create(kind, true, 0);
+
+	run_threads(2, run_flush, map);
+	cfds_map_put(map);
+}
+
+TEST(a_value_of_any_length_wastes_little, ON_HASH(kind))
+{
+	struct cfds_map *map = kind_create(kind, true, 0);
+	u64 empty;
+
+	CHECK_EQ(put_string(map, 0, 0, GFP_KERNEL), 0);
+	empty = counts_of(map).bytes;
+	for (size_t len = 1; len <= CFDS_VALUE_MAX; len += len < 20000 ? 1 : 13) {
+		u64 cost;
+
+		CHECK_EQ(put_string(map, 0, len, GFP_KERNEL), 0);
+		cost = counts_of(map).bytes - empty;
+		CHECK(cost >= len && cost <= len + len / 4 + 7);
+	}
+	cfds_map_put(map);
+}
+
+TEST(bytes_follow_the_size_classes_of_the_machine, kind->config.type == CFDS_TYPE_HARRIS_LIST)
+{
+	struct cfds_map *map;
+	long objects;
+
+	shim_kmalloc_min = 128;
+	map = kind_create(kind, false, 0);
+	objects = shim_live_objects;
+	for (u64 key = 1; key <= 1000; key++)
+		CHECK_EQ(cfds_put(map, key, 0, NULL, GFP_KERNEL), 0);
+	CHECK(counts_of(map).bytes >= 128 * (shim_live_objects - objects));
 	cfds_map_put(map);
 }

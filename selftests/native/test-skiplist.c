@@ -123,3 +123,33 @@ TEST(skiplist_rests_without_memory, has_levels(kind) && kind->config.adapt == CF
 	CHECK_EQ(map_verify(map).entries, 499);
 	cfds_map_put(map);
 }
+
+static long attempts;
+
+static bool fail_all(size_t size, gfp_t gfp)
+{
+	__atomic_add_fetch(&attempts, 1, __ATOMIC_RELAXED);
+	return true;
+}
+
+/* Removals that get no memory, not even an overdraft, and more of them than a slice visits. */
+TEST(adapter_rests_when_removals_are_refused,
+     is_default(kind) && kind->config.type == CFDS_TYPE_CF_SKIPLIST && !CFDS_TINY)
+{
+	struct cfds_map *map = kind_create(kind, false, 0);
+
+	for (u64 key = 1; key <= 20000; key++)
+		CHECK_EQ(cfds_put(map, key, 0, NULL, GFP_KERNEL), 0);
+	map_verify(map);
+	WRITE_ONCE(shim_fail_alloc, fail_all);
+	for (u64 key = 1; key <= 20000; key++)
+		CHECK_EQ(cfds_delete(map, key, NULL, GFP_NOWAIT), 0);
+	WRITE_ONCE(attempts, 0);
+	for (unsigned int round = 0; READ_ONCE(map->index.adapter.state); round++) {
+		CHECK(READ_ONCE(attempts) < 1000000);
+		shim_wait(round);
+	}
+	WRITE_ONCE(shim_fail_alloc, NULL);
+	CHECK_EQ(map_verify(map).dead, 0);
+	cfds_map_put(map);
+}

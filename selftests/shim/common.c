@@ -10,6 +10,7 @@ unsigned int shim_nr_cpus = 1;
 bool shim_starve_kthread;
 bool (*shim_fail_alloc)(size_t size, gfp_t gfp);
 long shim_live_objects;
+size_t shim_kmalloc_min = 8;
 
 static u64 random_seed;
 static unsigned int random_generation = 1;
@@ -23,10 +24,26 @@ void shim_bug(const char *file, int line, const char *what)
 	abort();
 }
 
+size_t kmalloc_size_roundup(size_t size)
+{
+	size = max(size, CFDS_TESTING ? shim_kmalloc_min : 8);
+	if (size > 64 && size <= 96)
+		return 96;
+	return size > 128 && size <= 192 ? 192 : roundup_pow_of_two(size);
+}
+
 /* With kmalloc's size classes and alignment, which the layouts rely on. */
 void *kmalloc(size_t size, gfp_t gfp)
 {
-	size_t class = cfds_footprint(size), align = min(class & -class, PAGE_SIZE);
+	size_t class = kmalloc_size_roundup(size);
+
+	/* The kernel would compact memory for this, where vmalloc() could do. */
+	SHIM_REQUIRE(size <= PAGE_SIZE || !gfpflags_allow_blocking(gfp));
+	return shim_alloc(size, class, min(class & -class, PAGE_SIZE), gfp);
+}
+
+void *shim_alloc(size_t size, size_t class, size_t align, gfp_t gfp)
+{
 	void *object = NULL;
 
 	if (CFDS_TESTING) {
@@ -63,6 +80,18 @@ void queue_rcu_work(struct workqueue_struct *queue, struct rcu_work *rwork)
 	shim_call_rcu(&rwork->rcu, rcu_work_ready);
 }
 
+static void work_due(struct kthread_work *kwork)
+{
+	struct work_struct *work = container_of(kwork, struct work_struct, queued.work);
+
+	work->func(work);
+}
+
+void shim_init_work(struct work_struct *work, void (*func)(struct work_struct *work))
+{
+	*work = (struct work_struct){ .func = func, .queued.work.func = work_due };
+}
+
 void shim_seed(u64 seed)
 {
 	random_seed = seed;
@@ -88,12 +117,14 @@ u64 get_random_u64(void)
 void cfds_native_start(void)
 {
 	cfds_native_thread_begin();
-	WARN_ON_ONCE(cfds_reclaim_start() || cfds_adapters_start());
+	WARN_ON_ONCE(cfds_memory_start() || cfds_reclaim_start() || cfds_adapters_start());
 }
 
 void cfds_native_stop(void)
 {
+	WRITE_ONCE(shim_starve_kthread, false);
 	cfds_reclaim_stop();
 	cfds_adapters_stop();
+	cfds_memory_stop();
 	cfds_native_thread_end();
 }

@@ -315,18 +315,19 @@ static void free_retired(void)
 }
 
 /* The linker puts this in place of cfds_reclaim(). */
-bool __real_cfds_reclaim(struct llist_node *link, size_t bytes);
-bool __wrap_cfds_reclaim(struct llist_node *link, size_t bytes);
+void __real_cfds_reclaim(struct llist_node *link, size_t bytes);
+void __wrap_cfds_reclaim(struct llist_node *link, size_t bytes);
 
-bool __wrap_cfds_reclaim(struct llist_node *link, size_t bytes)
+void __wrap_cfds_reclaim(struct llist_node *link, size_t bytes)
 {
-	if (!fibers_free_eagerly || retired_end - retired_first == MAX_RETIRED)
-		return __real_cfds_reclaim(link, bytes);
+	if (!fibers_free_eagerly || retired_end - retired_first == MAX_RETIRED) {
+		__real_cfds_reclaim(link, bytes);
+		return;
+	}
 	shim_step();
 	link->next = link;
 	retired[retired_end++ % MAX_RETIRED] = (struct retired){ link, fibers_clock() };
 	free_retired();
-	return false;
 }
 
 void shim_rcu_lock(void)

@@ -9,6 +9,8 @@
 struct task_struct {
 	bool in_softirq;
 	bool killed;
+	bool signalled;
+	unsigned int waits;	/* for another thread, with a time-out */
 	int rcu_depth;		/* kept in test builds only */
 	int locks;		/* likewise */
 };
@@ -18,7 +20,7 @@ extern __thread struct task_struct shim_task;
 #define current				(&shim_task)
 #define in_task()			(!current->in_softirq)
 #define fatal_signal_pending(task)	((task)->killed)
-#define signal_pending(task)		((task)->killed)
+#define signal_pending(task)		((task)->killed || (task)->signalled)
 
 #ifdef CFDS_TESTING
 #define SHIM_HOLD(what, n)	(current->what += (n))
@@ -41,6 +43,16 @@ void shim_wait(unsigned int round);
 		shim_wait(round_++);				\
 	current->killed ? -EINTR : 0;				\
 })
+/* A round is a nap of 50 microseconds at most. */
+#define wait_var_event_timeout(var, done, rounds) ({		\
+	unsigned int round_ = 0;				\
+	might_sleep();						\
+	current->waits++;					\
+	while (!(done) && round_ < (rounds))			\
+		shim_wait(round_++);				\
+	round_ < (rounds);					\
+})
+#define msecs_to_jiffies(ms)	(20 * (ms))
 #define wake_up_var(var)	((void)(var))
 
 #ifdef SHIM_SCHED
@@ -115,30 +127,11 @@ static inline void spin_unlock(spinlock_t *lock)
 	smp_store_release(&lock->locked, 0);
 }
 
+#define local_bh_disable()		SHIM_HOLD(locks, 1)
+#define local_bh_enable()		SHIM_HOLD(locks, -1)
 #define spin_lock_bh			spin_lock
 #define spin_unlock_bh			spin_unlock
 #define spin_lock_nested(lock, depth)	spin_lock(lock)
-
-/* Work runs straight from its RCU callback, so there is no queue to flush. */
-struct work_struct {
-	void (*func)(struct work_struct *work);
-};
-
-struct rcu_work {
-	struct work_struct work;
-	struct rcu_head rcu;
-};
-
-struct workqueue_struct;
-
-#define alloc_workqueue(name, flags, active)	((struct workqueue_struct *)(name))
-#define flush_workqueue(queue)			((void)(queue))
-#define destroy_workqueue(queue)		((void)(queue))
-#define INIT_RCU_WORK(rwork, fn)		((rwork)->work.func = (fn))
-#define to_rcu_work(p)				container_of(p, struct rcu_work, work)
-
-void shim_call_rcu(struct rcu_head *head, void (*func)(struct rcu_head *head));
-void queue_rcu_work(struct workqueue_struct *queue, struct rcu_work *rwork);
 
 /* There is one kthread, with one queue. */
 struct kthread_worker {
@@ -166,6 +159,32 @@ void kthread_stop(struct task_struct *task);
 void kthread_queue_delayed_work(struct kthread_worker *worker, struct kthread_delayed_work *dwork,
 				unsigned long ticks);
 void kthread_cancel_delayed_work_sync(struct kthread_delayed_work *dwork);
+
+/* RCU work runs straight from its callback, and other work on the kthread. */
+struct work_struct {
+	void (*func)(struct work_struct *work);
+	struct kthread_delayed_work queued;
+};
+
+struct rcu_work {
+	struct work_struct work;
+	struct rcu_head rcu;
+};
+
+struct workqueue_struct;
+
+#define alloc_workqueue(name, flags, active)	((struct workqueue_struct *)(name))
+#define flush_workqueue(queue)			shim_wait(UINT_MAX)
+#define destroy_workqueue(queue)		((void)(queue))
+#define INIT_WORK				shim_init_work
+#define queue_work(queue, work)			kthread_queue_delayed_work(NULL, &(work)->queued, 0)
+#define cancel_work_sync(work)			kthread_cancel_delayed_work_sync(&(work)->queued)
+#define INIT_RCU_WORK(rwork, fn)		((rwork)->work.func = (fn))
+#define to_rcu_work(p)				container_of(p, struct rcu_work, work)
+
+void shim_init_work(struct work_struct *work, void (*func)(struct work_struct *work));
+void shim_call_rcu(struct rcu_head *head, void (*func)(struct rcu_head *head));
+void queue_rcu_work(struct workqueue_struct *queue, struct rcu_work *rwork);
 
 /* While this is set, the kthread starts no work. */
 extern bool shim_starve_kthread;

@@ -30,11 +30,14 @@ typedef __s64 s64;
 #define BITS_PER_LONG		64
 #define L1_CACHE_BYTES		64
 #define PAGE_SIZE		4096UL
+#define PMD_SIZE		(2UL << 20)
+#define IS_ENABLED(option)	0
 
 #define __rcu
 #define __percpu
 #define __force
 #define __read_mostly
+#define __ro_after_init
 #define __acquires(lock)
 #define __releases(lock)
 #define __must_check		__attribute__((__warn_unused_result__))
@@ -70,6 +73,8 @@ typedef __s64 s64;
 #define BIT_ULL(n)		(1ULL << (n))
 #define GENMASK(high, low)	((~0UL << (low)) & (~0UL >> (63 - (high))))
 #define DIV_ROUND_UP(n, d)	(((n) + (d) - 1) / (d))
+#define IS_ALIGNED(x, a)	(!((x) & ((a) - 1)))
+#define round_down(x, a)	((x) & ~((typeof(x))(a) - 1))
 #define ALIGN(x, a)		(((x) + (a) - 1) & ~((typeof(x))(a) - 1))
 
 #define SHIM_PASTE_(a, b)	a##b
@@ -126,6 +131,7 @@ static inline void *memchr_inv(const void *start, int c, size_t len)
 	return NULL;
 }
 
+#define ERESTARTNOINTR		513
 #define ERR_PTR(err)		((void *)(long)(err))
 #define PTR_ERR(p)		((long)(p))
 #define IS_ERR(p)		unlikely((unsigned long)(p) >= -4095UL)

@@ -43,20 +43,20 @@ struct cfds_desc *cfds_desc_alloc(const struct cfds_txn_spec *spec, unsigned int
 	return desc;
 }
 
-static void cfds_run_put_boxes(const struct cfds_run *run, struct cfds_ctx *ctx)
+static void cfds_run_put_boxes(const struct cfds_run *run)
 {
 	unsigned int i;
 
 	for (i = 0; run->has_boxes && i < run->begun; i++) {
 		const struct cfds_step *step = &run->steps[i];
 
-		cfds_entry_put(step->made, ctx);
+		cfds_entry_put(step->made);
 		if (step->intent.installed)
-			cfds_entry_put(step->intent.old, ctx);
+			cfds_entry_put(step->intent.old);
 	}
 }
 
-void cfds_desc_put(struct cfds_desc *desc, long refs, struct cfds_ctx *ctx)
+void cfds_desc_put(struct cfds_desc *desc, long refs)
 {
 	struct llist_node *link, *next;
 
@@ -64,11 +64,11 @@ void cfds_desc_put(struct cfds_desc *desc, long refs, struct cfds_ctx *ctx)
 		return;
 	for (link = READ_ONCE(desc->runs.first); link; link = next) {
 		next = link->next;
-		cfds_run_put_boxes(llist_entry(link, struct cfds_run, link), ctx);
-		cfds_retire_loose(link, cfds_run_size(desc->nr_steps, desc->out_size), ctx);
+		cfds_run_put_boxes(llist_entry(link, struct cfds_run, link));
+		cfds_retire_loose(link, cfds_run_size(desc->nr_steps, desc->out_size));
 	}
-	cfds_run_put_boxes(desc->own, ctx);
-	cfds_retire_loose(&desc->link, desc->size, ctx);
+	cfds_run_put_boxes(desc->own);
+	cfds_retire_loose(&desc->link, desc->size);
 }
 
 bool cfds_desc_outwait(const struct cfds_desc *desc, unsigned int spins)

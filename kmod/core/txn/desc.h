@@ -221,18 +221,18 @@ static inline bool __must_check cfds_desc_join(struct cfds_desc *desc)
 struct cfds_desc *__must_check cfds_desc_alloc(const struct cfds_txn_spec *spec,
 					       unsigned int nr_steps, struct cfds_age age,
 					       struct cfds_ctx *ctx);
-void cfds_desc_put(struct cfds_desc *desc, long refs, struct cfds_ctx *ctx);
+void cfds_desc_put(struct cfds_desc *desc, long refs);
 
 /* Watch @desc for a moment, since helping or aborting it costs more. True if it was decided. */
 bool cfds_desc_outwait(const struct cfds_desc *desc, unsigned int spins);
 
 /* Drop the reference that an index held through @entry, plain or not. */
-static inline void cfds_entry_drop(unsigned long entry, struct cfds_ctx *ctx)
+static inline void cfds_entry_drop(unsigned long entry)
 {
 	if (cfds_is_intent(entry))
-		cfds_desc_put(cfds_to_intent(entry)->desc, 1, ctx);
+		cfds_desc_put(cfds_to_intent(entry)->desc, 1);
 	else
-		cfds_entry_put(entry, ctx);
+		cfds_entry_put(entry);
 }
 
 #endif /* _CFDS_DESC_H */

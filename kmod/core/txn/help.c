@@ -76,20 +76,17 @@ static struct cfds_desc *cfds_help_one(struct cfds_desc *desc, struct cfds_ctx *
 	bool done;
 
 	/* A softirq cannot afford a transaction of any size. */
-	if (in_task() && cfds_desc_active(desc)) {
-		ctx->flags |= CFDS_CTX_HELPING;
+	if (in_task() && cfds_desc_active(desc))
 		run = cfds_alloc_loose(NULL, cfds_run_size(desc->nr_steps, desc->out_size), true,
 				       ctx);
-		ctx->flags &= ~CFDS_CTX_HELPING;
-	}
 	if (!run) {
 		cfds_desc_cancel(desc);
-		cfds_desc_put(desc, cfds_runner_refs(desc), ctx);
+		cfds_desc_put(desc, cfds_runner_refs(desc));
 		return NULL;
 	}
 
 	WRITE_ONCE(desc->helped, true);
-	cfds_ctx_init(&inside, GFP_NOWAIT, CFDS_CTX_HELPING);
+	cfds_ctx_init(&inside, GFP_NOWAIT, 0);
 	cfds_run_init(run);
 	cfds_runner_init(&txn, desc, run, &inside);
 	txn.failures = 0;
@@ -104,9 +101,8 @@ static struct cfds_desc *cfds_help_one(struct cfds_desc *desc, struct cfds_ctx *
 	if (cfds_run_matters(&txn))
 		llist_add(&run->link, &desc->runs);
 	else
-		kvfree(run);
-	cfds_desc_put(desc, txn.refs, ctx);
-	ctx->flags |= inside.flags & CFDS_CTX_THROTTLE;
+		cfds_memory_free(run);
+	cfds_desc_put(desc, txn.refs);
 	return txn.blocker;
 }
 

@@ -83,7 +83,7 @@ static int cfds_install(struct cfds_txn *txn, struct cfds_intent *intent, struct
 	ret = cfds_runner_replace(txn, intent->map, pos, entry, cfds_mk_intent(intent));
 	if (ret) {
 		if (over_intent)
-			cfds_entry_put(old, txn->ctx);
+			cfds_entry_put(old);
 		return ret;
 	}
 
@@ -92,7 +92,7 @@ static int cfds_install(struct cfds_txn *txn, struct cfds_intent *intent, struct
 	if (cfds_is_pointer(old))
 		txn->run->has_boxes = true;
 	if (over_intent)
-		cfds_entry_drop(entry, txn->ctx);
+		cfds_entry_drop(entry);
 	cfds_hook(CFDS_HOOK_INSTALLED);
 	return 0;
 }
@@ -235,8 +235,10 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step, unsigned lo
 	if (!is_size) {
 		effect->entries += !!new - !!found;
 		effect->bytes += cfds_entry_bytes(new) - cfds_entry_bytes(found);
-		if (!found)
+		if (!found) {
+			effect->added++;
 			effect->last_added_at = txn->at;
+		}
 	}
 	return true;
 }
@@ -320,8 +322,12 @@ static enum cfds_stop cfds_decide(struct cfds_txn *txn, int result)
 	txn->won = cfds_desc_decide(desc, (unsigned long)run | (result ? CFDS_ABORTED : 0));
 	if (!result && !txn->won)
 		cfds_release_places(txn, desc->nr_maps);
-	for (i = 0; !result && txn->won && i < desc->nr_maps; i++)
-		cfds_map_account(desc->maps[i], txn->effects[i].entries, txn->effects[i].bytes);
+	for (i = 0; !result && txn->won && i < desc->nr_maps; i++) {
+		const struct cfds_effect *effect = &txn->effects[i];
+
+		cfds_map_account(desc->maps[i], effect->added, effect->added - effect->entries,
+				 effect->bytes);
+	}
 	cfds_hook(CFDS_HOOK_DECIDED);
 	return CFDS_STOP_DECIDED;
 }
@@ -366,7 +372,7 @@ void cfds_runner_resolve(struct cfds_txn *txn, const struct cfds_intent *intent)
 		located = false;
 	}
 	if (ret)
-		cfds_entry_put(meaning, txn->ctx);
+		cfds_entry_put(meaning);
 	else
 		txn->refs++;
 }

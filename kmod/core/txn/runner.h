@@ -51,7 +51,8 @@ static inline void cfds_hook(enum cfds_hook point)
 
 /* What a run has done to one map so far. */
 struct cfds_effect {
-	int entries;
+	int entries;	/* the net change */
+	int added;
 	int bytes;
 	u32 last_added_at;
 };

@@ -202,7 +202,7 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 		trace_cfds_abort(cfds_map_id(desc->maps[0]), txn->failures, owner->helped, *result);
 	else
 		trace_cfds_commit(cfds_map_id(desc->maps[0]), txn->failures, owner->helped, 0);
-	cfds_desc_put(desc, txn->refs, &owner->ctx);
+	cfds_desc_put(desc, txn->refs);
 	return outcome || err;
 }
 
@@ -223,6 +223,7 @@ int cfds_job_run(struct cfds_job *job, gfp_t gfp)
 	struct cfds_owner owner;
 	int result;
 
+	might_alloc(gfp);
 	job->failed_at = CFDS_NOWHERE;
 	result = cfds_spec_check(spec);
 	if (result)

@@ -9,8 +9,7 @@
 #include "index/cf-tree/cf-tree.h"
 
 /* Unlock a node that has just been unlinked, and retire it unless a hint holds it. */
-static void cft_unlock_unlinked(struct cfds_index *index, struct cft_node *node,
-				struct cfds_ctx *ctx)
+static void cft_unlock_unlinked(struct cfds_index *index, struct cft_node *node)
 	__releases(&node->lock)
 {
 	bool listed = node->flags & CFT_LISTED;
@@ -18,7 +17,7 @@ static void cft_unlock_unlinked(struct cfds_index *index, struct cft_node *node,
 	node->flags |= CFT_UNLINKED;
 	spin_unlock(&node->lock);
 	if (!listed)
-		cfds_retire(&index->heap, &node->link, sizeof(*node), ctx);
+		cfds_retire(&index->heap, &node->link, sizeof(*node));
 }
 
 /* Record where the grandchildren on one side of @node are. */
@@ -64,7 +63,7 @@ static int cft_rotate(struct cfds_index *index, const struct cft_edge *edge, boo
 	rcu_assign_pointer(riser->child[!side], clone);
 	rcu_assign_pointer(edge->from->child[edge->side], riser);
 	spin_unlock(&riser->lock);
-	cft_unlock_unlinked(index, node, ctx);
+	cft_unlock_unlinked(index, node);
 
 	riser->height[!side] = cft_height(clone);
 	cft_aim(clone, 0);
@@ -136,7 +135,7 @@ static bool cft_remove(struct cfds_index *index, const struct cft_edge *edge,
 		return false;
 	}
 	rcu_assign_pointer(parent->child[edge->side], cft_child(node, 0) ?: cft_child(node, 1));
-	cft_unlock_unlinked(index, node, ctx);
+	cft_unlock_unlinked(index, node);
 	hint = parent != &tree->head && cft_claim_hint(index, parent);
 	spin_unlock(&parent->lock);
 
@@ -210,7 +209,7 @@ static int cft_take_hints(struct cfds_index *index, struct cfds_ctx *ctx)
 			tree->batch[tree->batched++] = node->key;
 		spin_unlock(&node->lock);
 		if (unlinked)
-			cfds_retire(&index->heap, link, sizeof(*node), ctx);
+			cfds_retire(&index->heap, link, sizeof(*node));
 	}
 	spin_unlock_bh(&tree->shape);
 	return err ?: taken;

@@ -107,8 +107,8 @@ static void cfh_table_dies(struct cfds_deferred *death)
 {
 	struct cfh_table *table = container_of(death, struct cfh_table, death);
 
-	kvfree(table->slot);
-	kfree(table);
+	cfds_memory_free(table->slot);
+	cfds_memory_free(table);
 }
 
 static bool cfh_wants_homes(unsigned int bits)
@@ -143,15 +143,14 @@ void cfh_free_table(struct cfds_index *index, struct cfh_table *table)
 	cfds_free(&index->heap, table, sizeof(*table), NULL);
 }
 
-static void cfh_retire_table(struct cfds_index *index, struct cfh_table *table,
-			     struct cfds_ctx *ctx)
+static void cfh_retire_table(struct cfds_index *index, struct cfh_table *table)
 {
 	const long bytes = cfds_footprint(sizeof(*table)) + cfds_footprint(cfh_slots_size(table));
 
 	if (table->homes)
-		cfds_retire(&index->heap, &table->homes->link, cfh_homes_size(table), ctx);
+		cfds_retire(&index->heap, &table->homes->link, cfh_homes_size(table));
 	cfds_count(&index->heap, CFDS_CNT_BYTES, -bytes);
-	cfds_defer(&table->death);
+	cfds_defer(&table->death, bytes);
 }
 
 static struct cfh_cell *cfh_home(const struct cfh_table *table, unsigned long i)
@@ -178,13 +177,13 @@ static bool cfh_gather_fork(struct cfds_haul *haul, unsigned long fork, unsigned
 }
 
 /* Retire a frozen fork and its children, which have been replaced together. */
-static void cfh_retire_family(struct cfds_index *index, unsigned long fork, struct cfds_ctx *ctx)
+static void cfh_retire_family(struct cfds_index *index, unsigned long fork)
 {
 	unsigned int i;
 
 	for (i = 0; i < BIT(cfh_shape(fork)); i++)
-		cfh_retire(index, cfh_read(&cfh_slots(fork)[i]) & ~CFDS_FROZEN, ctx);
-	cfh_retire(index, fork, ctx);
+		cfh_retire(index, cfh_read(&cfh_slots(fork)[i]) & ~CFDS_FROZEN);
+	cfh_retire(index, fork);
 }
 
 /* Replace a fork by one bucket. Returns 0, -ENOMEM, or -EAGAIN if the fork stays. */
@@ -205,7 +204,7 @@ static int cfh_merge(struct cfds_index *index, const struct cfh_spot *at, struct
 		cfh_free(index, bucket, ctx);
 		return -EAGAIN;
 	}
-	cfh_retire_family(index, at->word, ctx);
+	cfh_retire_family(index, at->word);
 	cfds_haul_account(index, haul);
 	return 0;
 }
@@ -250,7 +249,7 @@ static int cfh_widen(struct cfds_index *index, const struct cfh_spot *at, struct
 		err = err ?: cfh_spread(index, child[i], &to[i], haul, ctx);
 	}
 	if (!err && cmpxchg(at->slot, at->word, wide) == at->word) {
-		cfh_retire_family(index, at->word, ctx);
+		cfh_retire_family(index, at->word);
 		cfds_haul_account(index, haul);
 		return 0;
 	}
@@ -297,7 +296,7 @@ static int cfh_copy_step(struct cfds_index *index, struct cfh_table *table,
 		cfh_unspread(index, word, &to, ctx);
 		return err;
 	}
-	cfh_retire(index, word, ctx);
+	cfh_retire(index, word);
 	cfds_haul_account(index, haul);
 	cfds_count(&index->heap, CFDS_CNT_GROWS, bits);
 	return table->bits;
@@ -382,14 +381,17 @@ static void cfh_plan_sweep(struct cfh *cfh, unsigned int extra)
  * The table for a move, or NULL. If there is no room for its homes, there is none
  * for the buckets that would stand in for them, and the move would stall halfway.
  * A halving needs few of those, and an atomic caller is refused any large block.
+ * A hurried slice leaves the choice to the one that will sleep.
  */
 static struct cfh_table *cfh_next_table(struct cfds_index *index, const struct cfh_table *table,
 					unsigned int bits, struct cfds_ctx *ctx)
 {
 	struct cfh_table *next = cfh_new_table(index, bits, ctx);
 
-	if (!next || next->homes || !cfh_wants_homes(bits) || bits < table->bits ||
-	    (bits > table->bits && !cfds_may_sleep(ctx)))
+	if (!next || next->homes || !cfh_wants_homes(bits))
+		return next;
+	if (bits < table->bits ? !(ctx->flags & CFDS_CTX_HURRIED) :
+				 bits > table->bits && !cfds_may_sleep(ctx))
 		return next;
 	cfh_free_table(index, next);
 	return NULL;
@@ -454,7 +456,7 @@ static int cfh_pass(struct cfds_index *index, struct cfh_table *table, long *bud
 
 	if (table->next) {
 		rcu_assign_pointer(cfh->table, table->next);
-		cfh_retire_table(index, table, ctx);
+		cfh_retire_table(index, table);
 	} else {
 		cfh->sweeping = false;
 		cfh->dead_kept = cfh_census(index).dead;

@@ -33,10 +33,10 @@ void cfh_free(struct cfds_index *index, unsigned long word, struct cfds_ctx *ctx
 		cfds_free(&index->heap, cfh_node(word), cfh_size(word), ctx);
 }
 
-void cfh_retire(struct cfds_index *index, unsigned long word, struct cfds_ctx *ctx)
+void cfh_retire(struct cfds_index *index, unsigned long word)
 {
 	if (word && !cfh_is_home(word))
-		cfds_retire(&index->heap, cfh_node(word), cfh_size(word), ctx);
+		cfds_retire(&index->heap, cfh_node(word), cfh_size(word));
 }
 
 /* Add a bucket's keys to @haul. Returns whether they fit, as one bucket's always do. */
@@ -269,7 +269,7 @@ static void cfh_edit_drop_forks(struct cfds_index *index, const struct cfh_edit 
 		word = at.word;
 		cfh_descend(&at, edit->hash);
 		if (published)
-			cfh_retire(index, word, ctx);
+			cfh_retire(index, word);
 		else
 			cfh_free(index, word, ctx);
 	}
@@ -321,7 +321,7 @@ int cfh_rewrite(struct cfds_index *index, u64 hash, unsigned long old, unsigned 
 	}
 
 	cfh_edit_drop_forks(index, &edit, edit.top.word, true, ctx);
-	cfh_retire(index, edit.leaf.word, ctx);
+	cfh_retire(index, edit.leaf.word);
 	cfds_haul_account(index, &edit.haul);
 	if (!(edit.bucket & CFH_FORK))
 		return 0;

@@ -234,7 +234,7 @@ static __always_inline struct cfh_spot cfh_leaf(const struct cfh *cfh, u64 hash)
 /* cf-hash-node.c */
 unsigned long cfh_new_fork(struct cfds_index *index, unsigned int bits, struct cfds_ctx *ctx);
 void cfh_free(struct cfds_index *index, unsigned long word, struct cfds_ctx *ctx);
-void cfh_retire(struct cfds_index *index, unsigned long word, struct cfds_ctx *ctx);
+void cfh_retire(struct cfds_index *index, unsigned long word);
 bool cfh_gather(struct cfds_haul *haul, unsigned long bucket, unsigned int flags);
 unsigned int cfh_cells_for(const struct cfds_held *keys, unsigned int count);
 int __must_check cfh_pack(struct cfds_index *index, const struct cfds_held *keys,

@@ -247,14 +247,14 @@ static void wfh_free_leaf(struct cfds_index *index, unsigned long word, struct c
 
 /* Put @word in the place of the leaf that @haul came from, unless the slot has changed. */
 static bool wfh_swap(struct cfds_index *index, const struct wfh_spot *at, unsigned long word,
-		     const struct cfds_haul *haul, struct cfds_ctx *ctx)
+		     const struct cfds_haul *haul)
 {
 	struct wfh_leaf *leaf = wfh_node(at->word);
 
 	if (cmpxchg(at->slot, at->word, word) != at->word)
 		return false;
 	if (leaf && !(at->word & WFH_HOME))
-		cfds_retire(&index->heap, &leaf->link, sizeof(*leaf), ctx);
+		cfds_retire(&index->heap, &leaf->link, sizeof(*leaf));
 	cfds_haul_account(index, haul);
 	return true;
 }
@@ -281,7 +281,7 @@ static int wfh_expand(struct cfds_index *index, const struct wfh_spot *at,
 			*slot = haul->key[i].entry;
 	}
 
-	if (!err && wfh_swap(index, at, (unsigned long)array | WFH_ARRAY, haul, ctx)) {
+	if (!err && wfh_swap(index, at, (unsigned long)array | WFH_ARRAY, haul)) {
 		if (!left)
 			cfds_count(&index->heap, CFDS_CNT_KEYS, -(long)haul->count);
 		if (!test_bit(level + 1, &wfh->levels))
@@ -319,7 +319,7 @@ static int wfh_rewrite(struct cfds_index *index, const struct wfh_spot *at, stru
 	for (i = 0; i < haul.count; i++)
 		if (haul.key[i].entry && wfh_pack(index, &word, &haul.key[i], ctx))
 			return -ENOMEM;
-	if (wfh_swap(index, at, word, &haul, ctx))
+	if (wfh_swap(index, at, word, &haul))
 		return 0;
 	wfh_free_leaf(index, word, ctx);
 	return -EAGAIN;
@@ -329,7 +329,7 @@ static int wfh_rewrite(struct cfds_index *index, const struct wfh_spot *at, stru
  * After a delete, try once to take out a leaf that has no key left. Of two last
  * deletes at once, one sees the other's: each has a cmpxchg() before its look.
  */
-static void wfh_prune(struct cfds_index *index, const struct wfh_spot *at, struct cfds_ctx *ctx)
+static void wfh_prune(struct cfds_index *index, const struct wfh_spot *at)
 {
 	struct wfh_leaf *leaf = wfh_node(at->word);
 	unsigned long entries = at->word & WFH_MARK;
@@ -342,7 +342,7 @@ static void wfh_prune(struct cfds_index *index, const struct wfh_spot *at, struc
 		return;
 	wfh_gather(&haul, leaf, CFDS_GATHER_FREEZE);
 	if (!haul.count)
-		wfh_swap(index, at, 0, &haul, ctx);
+		wfh_swap(index, at, 0, &haul);
 }
 
 /* One try at a slot above the last level. Returns as wfh_rewrite(). */
@@ -368,7 +368,7 @@ static int wfh_round(struct cfds_index *index, const struct wfh_spot *at, struct
 	if (pos->seen != old)
 		return CFDS_DIFFERS;
 	if (!new && !(at->word & WFH_HOME))
-		wfh_prune(index, at, ctx);
+		wfh_prune(index, at);
 	return 0;
 }
 

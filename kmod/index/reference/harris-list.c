@@ -89,7 +89,7 @@ static int harris_replace(struct cfds_index *index, struct cfds_pos *pos, unsign
 		cfds_count(&index->heap, CFDS_CNT_KEYS, new ? 1 : -1);
 	if (!new && node != head) {
 		cfds_chain_search(head, 0, pos->key, &window);
-		cfds_retire(&index->heap, &node->link, sizeof(*node), ctx);
+		cfds_retire(&index->heap, &node->link, sizeof(*node));
 		cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
 	}
 	return 0;

@@ -253,9 +253,9 @@ static bool how_release(struct how_node *node, unsigned long op)
 	return cmpxchg(&node->op, op, how_fresh(node)) == op;
 }
 
-static void how_retire_item(struct cfds_index *index, struct how_item *item, struct cfds_ctx *ctx)
+static void how_retire_item(struct cfds_index *index, struct how_item *item)
 {
-	cfds_retire(&index->heap, &item->link, sizeof(*item), ctx);
+	cfds_retire(&index->heap, &item->link, sizeof(*item));
 	cfds_count(&index->heap, CFDS_CNT_DEAD, -1);
 	cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
 }
@@ -271,8 +271,7 @@ static void how_finish_add(struct how_node *parent, unsigned long op)
 	how_release(parent, op);
 }
 
-static void how_finish_unlink(struct cfds_index *index, struct how_node *parent, unsigned long op,
-			      struct cfds_ctx *ctx)
+static void how_finish_unlink(struct cfds_index *index, struct how_node *parent, unsigned long op)
 {
 	struct how_node *node = how_target(op), *heir = how_child(node, 0) ?: how_child(node, 1);
 
@@ -281,42 +280,40 @@ static void how_finish_unlink(struct cfds_index *index, struct how_node *parent,
 	if (!how_release(parent, op))
 		return;
 	if (how_tag(how_read(&node->op)) == HOW_DEAD)
-		how_retire_item(index, how_item(node), ctx);
-	cfds_retire(&index->heap, &node->link, sizeof(*node), ctx);
+		how_retire_item(index, how_item(node));
+	cfds_retire(&index->heap, &node->link, sizeof(*node));
 }
 
 /* The move has been seen in the op word of its destination, so it succeeds. */
-static void how_finish_move_to(struct cfds_index *index, struct how_move *move,
-			       struct cfds_ctx *ctx)
+static void how_finish_move_to(struct cfds_index *index, struct how_move *move)
 {
 	cmpxchg(&move->outcome, HOW_UNDECIDED, HOW_SUCCEEDED);
 	cmpxchg(&move->to->item, (unsigned long)move->dead, (unsigned long)move->item);
 	if (how_release(move->to, how_op(move, HOW_MOVE_TO)))
-		how_retire_item(index, move->dead, ctx);
+		how_retire_item(index, move->dead);
 }
 
 /* If the destination is not the @anchor of @from, it is unlinked and must not be touched. */
 static void how_finish_move_from(struct cfds_index *index, struct how_node *from,
-				 struct how_move *move, struct how_node *anchor,
-				 struct cfds_ctx *ctx)
+				 struct how_move *move, struct how_node *anchor)
 {
 	unsigned long op = how_op(move, HOW_MOVE_FROM), next = HOW_MOVED;
 
 	if (move->to == anchor) {
 		cmpxchg(&anchor->op, move->to_op, how_op(move, HOW_MOVE_TO));
 		if (how_read(&anchor->op) == how_op(move, HOW_MOVE_TO))
-			how_finish_move_to(index, move, ctx);
+			how_finish_move_to(index, move);
 	}
 	/* The destination has left to_op for good. Had it taken the move, that is decided. */
 	cmpxchg(&move->outcome, HOW_UNDECIDED, HOW_FAILED);
 	if (how_read(&move->outcome) == HOW_FAILED)
 		next = how_fresh(from);
 	if (cmpxchg(&from->op, op, next) == op)
-		cfds_retire(&index->heap, &move->link, sizeof(*move), ctx);
+		cfds_retire(&index->heap, &move->link, sizeof(*move));
 }
 
 /* Finish the op at which a search with HOW_UNTIL_BUSY stopped. Returns false if there is none. */
-static bool how_help(struct cfds_index *index, const struct how_path *path, struct cfds_ctx *ctx)
+static bool how_help(struct cfds_index *index, const struct how_path *path)
 {
 	const struct how_visit *parent = &path->parent;
 	struct how_node *node = path->last.node;
@@ -330,31 +327,30 @@ static bool how_help(struct cfds_index *index, const struct how_path *path, stru
 		how_finish_add(node, op);
 		break;
 	case HOW_UNLINK:
-		how_finish_unlink(index, node, op, ctx);
+		how_finish_unlink(index, node, op);
 		break;
 	case HOW_MOVE_FROM:
-		how_finish_move_from(index, node, how_target(op), path->anchor.node, ctx);
+		how_finish_move_from(index, node, how_target(op), path->anchor.node);
 		break;
 	case HOW_MOVE_TO:
-		how_finish_move_to(index, how_target(op), ctx);
+		how_finish_move_to(index, how_target(op));
 		break;
 	case HOW_DEAD:
 	case HOW_MOVED:
 		op = how_op(node, HOW_UNLINK);
 		if (cmpxchg(&parent->node->op, parent->op, op) == parent->op)
-			how_finish_unlink(index, parent->node, op, ctx);
+			how_finish_unlink(index, parent->node, op);
 		break;
 	}
 	return true;
 }
 
 /* Search past @key, finishing every op on the way. */
-static void how_clear_path(struct cfds_index *index, u64 key, struct how_path *path,
-			   struct cfds_ctx *ctx)
+static void how_clear_path(struct cfds_index *index, u64 key, struct how_path *path)
 {
 	do {
 		how_search(index, key, HOW_UNTIL_BUSY | HOW_PAST, path);
-	} while (how_help(index, path, ctx));
+	} while (how_help(index, path));
 }
 
 /* Try to move the item at the end of @path up to its anchor, and unlink the node that it left. */
@@ -372,8 +368,8 @@ static int how_move(struct cfds_index *index, struct how_path *path, struct cfds
 		cfds_free(&index->heap, move, sizeof(*move), ctx);
 		return 0;
 	}
-	how_finish_move_from(index, from->node, move, to->node, ctx);
-	how_clear_path(index, from->item->key, path, ctx);
+	how_finish_move_from(index, from->node, move, to->node);
+	how_clear_path(index, from->item->key, path);
 	return 0;
 }
 
@@ -390,7 +386,7 @@ static int how_remove(struct cfds_index *index, const struct how_item *item, str
 	const struct how_visit *holder = &path->anchor;
 
 	for (;;) {
-		how_clear_path(index, item->key, path, ctx);
+		how_clear_path(index, item->key, path);
 		if (holder->item != item)
 			return 0;
 		if (path->last.node == holder->node || !how_child(holder->node, 0))
@@ -454,7 +450,7 @@ static int how_insert(struct cfds_index *index, struct cfds_pos *pos, unsigned l
 
 	if (item)
 		return how_entry(item) ? -EAGAIN : how_remove(index, item, &path, ctx) ?: -EAGAIN;
-	if (how_help(index, &path, ctx))
+	if (how_help(index, &path))
 		return -EAGAIN;
 	if (path.depth >= HOW_DEPTH_MAX)
 		return -EOVERFLOW;

@@ -285,9 +285,9 @@ static bool mdl_seal(struct mdl_node *node, unsigned int dim)
 	return true;
 }
 
-static void mdl_retire(struct cfds_index *index, struct mdl_node *node, struct cfds_ctx *ctx)
+static void mdl_retire(struct cfds_index *index, struct mdl_node *node)
 {
-	cfds_retire(&index->heap, &node->link, mdl_size(node->top), ctx);
+	cfds_retire(&index->heap, &node->link, mdl_size(node->top));
 	cfds_count(&index->heap, CFDS_CNT_DEAD, -1);
 }
 
@@ -295,7 +295,7 @@ static void mdl_retire(struct cfds_index *index, struct mdl_node *node, struct c
  * Unlink the node of @key if it can be sealed, and then each deleted predecessor
  * that stayed only for its sake. Whoever may have made a node useless calls this.
  */
-static void mdl_purge(struct cfds_index *index, u64 key, struct cfds_ctx *ctx)
+static void mdl_purge(struct cfds_index *index, u64 key)
 {
 	struct mdl_place place;
 	u64 at = key;
@@ -307,7 +307,7 @@ static void mdl_purge(struct cfds_index *index, u64 key, struct cfds_ctx *ctx)
 			int err = mdl_swing(index, &place, mdl_freeze(&node->slot[place.dim]));
 
 			if (!err) {
-				mdl_retire(index, node, ctx);
+				mdl_retire(index, node);
 				cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
 			}
 			/* A predecessor that is sealed has to go first. */
@@ -366,10 +366,10 @@ static int mdl_splice(struct cfds_index *index, struct mdl_place *place, u64 key
 	if (!entry)
 		cfds_count(&index->heap, CFDS_CNT_DEAD, 1);
 	if (donor && donor->key == key)
-		mdl_retire(index, donor, ctx);
+		mdl_retire(index, donor);
 	/* A deleted donor, or its copy, may be left without the children that kept it. */
 	if (donor && !mdl_entry(donor))
-		mdl_purge(index, donor->key, ctx);
+		mdl_purge(index, donor->key);
 	return 0;
 }
 
@@ -379,11 +379,11 @@ static int mdl_unblock(struct cfds_index *index, u64 key, struct cfds_ctx *ctx)
 	struct mdl_place place;
 	int err = 0;
 
-	mdl_purge(index, key, ctx);
+	mdl_purge(index, key);
 	if (mdl_locate(index, key, &place) && mdl_read(&place.node->entry) == CFDS_FROZEN)
 		err = mdl_splice(index, &place, key, 0, ctx);
 	if (err == -EBUSY)
-		mdl_purge(index, place.pred->key, ctx);
+		mdl_purge(index, place.pred->key);
 	return err == -ENOMEM ? err : -EAGAIN;
 }
 
@@ -403,7 +403,7 @@ static int mdl_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned 
 			if (!old || !new)
 				cfds_count(&index->heap, CFDS_CNT_DEAD, new ? -1 : 1);
 			if (!new)
-				mdl_purge(index, pos->key, ctx);
+				mdl_purge(index, pos->key);
 			return 0;
 		}
 	}

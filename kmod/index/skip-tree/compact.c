@@ -81,14 +81,14 @@ static int skt_adopt(struct cfds_index *index, struct skt_node *node, struct cfd
 }
 
 /* Retire a node that nothing leads to, but perhaps a hint or an updater about to leave one. */
-static void skt_retire(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
+static void skt_retire(struct cfds_index *index, struct skt_node *node)
 {
-	cfds_retire(&index->heap, &skt_body(node)->link, skt_body_size(node->level), ctx);
+	cfds_retire(&index->heap, &skt_body(node)->link, skt_body_size(node->level));
 	cfds_count(&index->heap, CFDS_CNT_SHRINKS, 1);
 	if (test_and_set_bit(SKT_LISTED, &node->flags))
 		set_bit(SKT_REMOVED, &node->flags);
 	else
-		cfds_retire(&index->heap, &node->link, sizeof(*node), ctx);
+		cfds_retire(&index->heap, &node->link, sizeof(*node));
 }
 
 static bool skt_mark_leaving(struct skt_node *node, struct skt_body *body)
@@ -99,7 +99,7 @@ static bool skt_mark_leaving(struct skt_node *node, struct skt_body *body)
 }
 
 /* Drop the top level if it has only one slot. */
-static void skt_lower(struct cfds_index *index, struct skt_node *root, struct cfds_ctx *ctx)
+static void skt_lower(struct cfds_index *index, struct skt_node *root)
 {
 	struct skt_body *body = skt_body(root);
 	struct skt_node *child;
@@ -112,7 +112,7 @@ static void skt_lower(struct cfds_index *index, struct skt_node *root, struct cf
 		return;
 
 	skt_promote(index, root);
-	skt_retire(index, root, ctx);
+	skt_retire(index, root);
 	skt_revisit(cfds_index_priv(index), child, false);
 }
 
@@ -216,7 +216,7 @@ static int skt_finish_merge(struct cfds_index *index, struct cfds_ctx *ctx)
 		skt_revisit(tree, route->children[route->count - 1].node, false);
 	}
 	tree->leaving = NULL;
-	skt_retire(index, node, ctx);
+	skt_retire(index, node);
 	return 0;
 }
 
@@ -235,7 +235,7 @@ static int skt_examine(struct cfds_index *index, struct skt_node *node, struct c
 	if (!parent) {
 		if (skt_body(node)->next || low)
 			return -EAGAIN;
-		skt_lower(index, node, ctx);
+		skt_lower(index, node);
 		return 0;
 	}
 
@@ -256,7 +256,7 @@ static int skt_take_hint(struct cfds_index *index, struct skt_node *node, struct
 	int err;
 
 	if (test_bit(SKT_REMOVED, &node->flags)) {
-		cfds_retire(&index->heap, &node->link, sizeof(*node), ctx);
+		cfds_retire(&index->heap, &node->link, sizeof(*node));
 		return 0;
 	}
 
@@ -290,8 +290,7 @@ static int skt_slice(struct cfds_index *index, long *budget, struct cfds_ctx *ct
 	struct skip_tree *tree = cfds_index_priv(index);
 	int starved = 0;
 
-	/* A whole budget of merges would overdraw a full cgroup by more than a megabyte. */
-	while (*budget > 0 && !(ctx->flags & CFDS_CTX_IN_DEBT)) {
+	while (*budget > 0) {
 		struct llist_node *link;
 		int err;
 

@@ -124,7 +124,7 @@ int skt_swap_commit(struct cfds_index *index, struct skt_swap *swap, u64 pivot,
 		skt_swap_cancel(index, swap, ctx);
 		return -EAGAIN;
 	}
-	cfds_retire(&index->heap, &old->link, skt_body_size(node->level), ctx);
+	cfds_retire(&index->heap, &old->link, skt_body_size(node->level));
 
 	/* Posting the sibling renews both guesses. */
 	if (swap->sibling)

@@ -72,9 +72,9 @@ static struct cfds_run *run_clone(const struct cfds_run *from, struct cfds_heap 
 	return run_copy(from, 0, run_count(from), heap, ctx);
 }
 
-static void run_retire(struct cfds_run *run, struct cfds_heap *heap, struct cfds_ctx *ctx)
+static void run_retire(struct cfds_run *run, struct cfds_heap *heap)
 {
-	cfds_retire(heap, &run->link, sizeof(*run), ctx);
+	cfds_retire(heap, &run->link, sizeof(*run));
 }
 
 /* Add an item after @slot, which then serves keys up to @last. The run has room. */
@@ -107,14 +107,14 @@ static void run_delete(struct cfds_run *run, unsigned int slot)
 
 /* Put @run in the place of the gap's run at @depth. */
 static void run_replace(struct cfds_levels *levels, const struct cfds_gap *gap, unsigned int depth,
-			struct cfds_run *run, struct cfds_heap *heap, struct cfds_ctx *ctx)
+			struct cfds_run *run, struct cfds_heap *heap)
 {
 	if (depth)
 		rcu_assign_pointer(gap->run[depth - 1]->down[gap->slot[depth - 1]],
 				   run_tagged(run));
 	else
 		rcu_assign_pointer(levels->top, run_tagged(run));
-	run_retire(gap->run[depth], heap, ctx);
+	run_retire(gap->run[depth], heap);
 }
 
 /* Put @run, whose first item is the head's, on top of the other levels. */
@@ -178,10 +178,10 @@ static int split(struct cfds_levels *levels, const struct cfds_gap *gap, unsigne
 	RCU_INIT_POINTER(above->down[slot], run_tagged(left));
 	run_insert(above, slot, full->last[HALF - 1], run_tagged(right));
 	if (depth)
-		run_replace(levels, gap, depth - 1, above, heap, ctx);
+		run_replace(levels, gap, depth - 1, above, heap);
 	else
 		add_level(levels, above);
-	run_retire(full, heap, ctx);
+	run_retire(full, heap);
 	levels->runs += depth == gap->depth - 1;
 	return 0;
 
@@ -224,7 +224,7 @@ int cfds_levels_raise(struct cfds_levels *levels, const struct cfds_gap *gap,
 }
 
 /* Drop the levels on which only the head is left. */
-static void trim(struct cfds_levels *levels, struct cfds_heap *heap, struct cfds_ctx *ctx)
+static void trim(struct cfds_levels *levels, struct cfds_heap *heap)
 {
 	while (cfds_is_run(owned(levels->top))) {
 		struct cfds_run *run = cfds_to_run(owned(levels->top));
@@ -233,7 +233,7 @@ static void trim(struct cfds_levels *levels, struct cfds_heap *heap, struct cfds
 			return;
 		rcu_assign_pointer(levels->top, owned(run->down[0]));
 		WRITE_ONCE(levels->height, levels->height - 1);
-		run_retire(run, heap, ctx);
+		run_retire(run, heap);
 	}
 	levels->towers = 0;
 	levels->runs = 0;
@@ -262,13 +262,13 @@ int cfds_levels_raze(struct cfds_levels *levels, const struct cfds_gap *gap,
 
 	run_delete(run, gap->slot[depth]);
 	if (depth != lowest) {
-		run_replace(levels, gap, depth, run, heap, ctx);
+		run_replace(levels, gap, depth, run, heap);
 		while (depth < lowest)
-			run_retire(gap->run[++depth], heap, ctx);
+			run_retire(gap->run[++depth], heap);
 		levels->runs--;
 	}
 	levels->towers--;
-	trim(levels, heap, ctx);
+	trim(levels, heap);
 	return 0;
 }
 
@@ -303,12 +303,12 @@ int cfds_levels_lower(struct cfds_levels *levels, const struct cfds_gap *gap,
 		RCU_INIT_POINTER(run->down[i], owned(below[i]->down[0]));
 		levels->towers -= run_count(below[i]) - 1;
 	}
-	run_replace(levels, gap, gap->depth - 2, run, heap, ctx);
+	run_replace(levels, gap, gap->depth - 2, run, heap);
 	for (i = 0; i < count; i++)
-		run_retire(below[i], heap, ctx);
+		run_retire(below[i], heap);
 	levels->runs -= count - 1;
 	WRITE_ONCE(levels->height, gap->depth - 1);
-	trim(levels, heap, ctx);
+	trim(levels, heap);
 	return 0;
 }
 

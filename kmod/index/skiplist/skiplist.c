@@ -120,7 +120,7 @@ static bool gap_too_long(const struct cfds_index *index, const struct cfds_pos *
 void *cfds_skiplist_alloc(struct cfds_index *index, const struct cfds_pos *pos, size_t size,
 			  struct cfds_ctx *ctx)
 {
-	if (!cfds_may_sleep(ctx) &&
+	if (!cfds_may_wait(ctx) &&
 	    READ_ONCE(raw_cpu_ptr(index->heap.cpu)->backlog) >= CFDS_SKIPLIST_BACKLOG_LIMIT &&
 	    (!removes(index) || gap_too_long(index, pos))) {
 		cfds_index_press(ctx);
@@ -205,7 +205,7 @@ static int bury(struct cfds_index *index, const struct cfds_gap *gap, struct cfd
 		return ret;
 	if (!list->bottom->remove(gap->start, node))
 		return 0;
-	cfds_retire(&index->heap, &node->link, list->bottom->node_size, ctx);
+	cfds_retire(&index->heap, &node->link, list->bottom->node_size);
 	cfds_count(&index->heap, CFDS_CNT_DEAD, -1);
 	cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
 	return 1;

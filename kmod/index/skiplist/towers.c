@@ -155,13 +155,13 @@ static struct cfds_tower *thin(struct cfds_index *index, struct cfds_window wind
 }
 
 /* The inserter or the remover has finished with @tower, if there is one. */
-static void disown(struct cfds_index *index, struct cfds_tower *tower, struct cfds_ctx *ctx)
+static void disown(struct cfds_index *index, struct cfds_tower *tower)
 {
 	/* Fully ordered: the last owner sees both the links and the removal. */
 	while (tower && atomic_dec_and_test(&tower->owners)) {
 		const struct cfds_window window = search(index, tower->node.key, NULL);
 
-		cfds_retire(&index->heap, &tower->node.link, CFDS_TOWER_SIZE(tower->height), ctx);
+		cfds_retire(&index->heap, &tower->node.link, CFDS_TOWER_SIZE(tower->height));
 		cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
 		tower = thin(index, window);
 	}
@@ -233,7 +233,7 @@ static int insert(struct cfds_index *index, struct cfds_pos *pos, unsigned long 
 	}
 	if (height) {
 		build(index, tower);
-		disown(index, tower, ctx);
+		disown(index, tower);
 	}
 	return 0;
 }
@@ -251,9 +251,9 @@ int cfds_towers_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned
 	if (pos->word[CFDS_POS_WAS] & CFDS_PINNED) {
 		cfds_count_dead(index, pos->key, old, new);
 		if (!new)
-			disown(index, thin(index, search(index, pos->key, NULL)), ctx);
+			disown(index, thin(index, search(index, pos->key, NULL)));
 	} else if (!new) {
-		disown(index, cfds_tower_of(node), ctx);
+		disown(index, cfds_tower_of(node));
 	}
 	return 0;
 }
