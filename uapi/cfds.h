@@ -34,6 +34,7 @@
  *   ENOBUFS       The request took effect, but its results could not be written.
  *   EINTR         A signal ended a settle, or a fatal one any request. A clear
  *                 that ends so is partial.
+ *   ETIME         Writers keep adding keys ahead of a clear, which is partial.
  */
 #ifndef _UAPI_CFDS_H
 #define _UAPI_CFDS_H
@@ -160,6 +161,12 @@ enum cfds_opcode {
 
 /* In a transaction: carry on after ENOENT, EEXIST, ESTALE or ERANGE. */
 #define CFDS_OP_F_TRY		0x01U
+/*
+ * The kind of value that the caller has in mind, since an integer can pass for an
+ * empty string and the reverse. A map of the other kind refuses the operation.
+ */
+#define CFDS_OP_F_U64		0x100U	/* EOPNOTSUPP on a map of bytes */
+#define CFDS_OP_F_BYTES		0x200U	/* EINVAL on a map of integers, as for a length */
 
 /**
  * struct cfds_op - one operation
@@ -238,6 +245,10 @@ struct cfds_call {
  *
  * The ioctl returns how many operations have a result. As with write(2), that
  * falls short of @count if @ops faults or the caller is killed midway.
+ *
+ * A batch that has run for 10 ms lets a signal be handled, and then goes on. While
+ * the handler runs, @flags holds its progress. So a program that jumps out of the
+ * handler sets @flags again before it reuses the structure.
  */
 struct cfds_batch {
 	__u32 size;
@@ -268,13 +279,19 @@ struct cfds_item {
 #define CFDS_SCAN_TO		0x04U	/* ordered maps: end at @to, inclusive */
 #define CFDS_SCAN_AFTER		0x08U	/* start just past @from; overrides FROM */
 #define CFDS_SCAN_END		0x10U	/* nothing is left */
+/*
+ * Leave out keys that are later added beyond the last one, so that a writer which
+ * appends cannot keep the scan going. The call clears this flag and, on an ordered
+ * map, sets CFDS_SCAN_TO and @to in its place.
+ */
+#define CFDS_SCAN_BOUNDED	0x20U
 
 /**
  * struct cfds_scan - CFDS_IOC_SCAN: the next entries, in key or in hash order
  * @size: sizeof(struct cfds_scan)
  * @flags: in and out: CFDS_SCAN_*
  * @from: in and out: the cursor; in a reverse scan, the upper bound
- * @to: the other bound
+ * @to: the other bound; out too, with CFDS_SCAN_BOUNDED
  * @items: pointer to room for @count struct cfds_item
  * @buf: in a map of bytes, where to store the values; 0 for lengths alone
  * @count: 1 to CFDS_BATCH_MAX
@@ -282,8 +299,9 @@ struct cfds_item {
  * @item_size: sizeof(struct cfds_item)
  * @reserved: zero
  *
- * The ioctl returns the number of items, which is zero only at the end. It
- * moves the cursor to the last of them, so the same structure resumes the scan.
+ * The ioctl returns the number of items, which is zero only at the end. After 10 ms,
+ * a signal makes that fewer than would fit. It moves the cursor to the last of them,
+ * so the same structure resumes the scan.
  */
 struct cfds_scan {
 	__u32 size;
@@ -299,7 +317,7 @@ struct cfds_scan {
 };
 
 /**
- * struct cfds_plain - CFDS_IOC_CLEAR and CFDS_IOC_SETTLE
+ * struct cfds_plain - CFDS_IOC_CLEAR, CFDS_IOC_SETTLE and CFDS_IOC_FEATURES
  * @size: sizeof(struct cfds_plain)
  * @flags: zero
  */
@@ -307,6 +325,10 @@ struct cfds_plain {
 	__u32 size;
 	__u32 flags;
 };
+
+/* What CFDS_IOC_FEATURES returns. A module that fails it with ENOTTY has none of these. */
+#define CFDS_FEATURE_OP_KINDS		0x01U	/* CFDS_OP_F_U64 and CFDS_OP_F_BYTES */
+#define CFDS_FEATURE_SCAN_BOUNDED	0x02U
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet
@@ -577,5 +599,6 @@ struct cfds_txn_prog {
 /* On /dev/cfds or on any map, which need not take part. */
 #define CFDS_IOC_TXN		_IO(CFDS_IOC_MAGIC, 0xa0)
 #define CFDS_IOC_PROG		_IO(CFDS_IOC_MAGIC, 0xa1)
+#define CFDS_IOC_FEATURES	_IO(CFDS_IOC_MAGIC, 0xa2)
 
 #endif /* _UAPI_CFDS_H */

@@ -1,11 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Operations on one map: singly, in a batch, and clear. */
+#include <linux/bitfield.h>
+#include <linux/jhash.h>
+#include <linux/jiffies.h>
 #include <linux/sched/signal.h>
 
 #include "core/prefetch.h"
 #include "core/rules.h"
 #include "dev/ioctls.h"
 #include "dev/user.h"
+
+/*
+ * A batch that lets a signal in is restarted from its structure, so that is where it
+ * keeps its progress: in the flags, with a check that ties them to this batch.
+ */
+#define CFDS_PAUSE_CHECK	GENMASK(18, 4)
+#define CFDS_PAUSE_CHANGED	BIT(19)
+#define CFDS_PAUSE_CHUNKS	GENMASK(31, 20)
+#define CFDS_PAUSE_FLAGS	GENMASK(31, 4)
+
+static_assert(CFDS_BATCH_MAX / CFDS_PREFETCH_MAX - 1 <= CFDS_PAUSE_CHUNKS >> 20);
 
 /* Run @op and fill in @result. Returns whether the map has changed. */
 static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
@@ -17,7 +31,8 @@ static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
 	bool writes, changed;
 	int err;
 
-	err = op->map || op->flags ? -EINVAL : cfds_map_supports(map, op->code, false);
+	err = op->map || (op->flags & ~CFDS_OP_KINDS) ? -EINVAL :
+							cfds_map_supports(map, op->code, false);
 	writes = !err && cfds_op_is(op->code, CFDS_OPS_THAT_WRITE);
 	if (unlikely(writes && !handle->writable))
 		err = -EPERM;
@@ -80,24 +95,56 @@ static int cfds_batch_chunk(const struct cfds_handle *handle, struct cfds_batch 
 	return count;
 }
 
-long cfds_ioctl_batch(const struct cfds_handle *handle, const struct cfds_batch __user *arg)
+/* The flags of @batch when paused after @done operations, or 0 if it cannot pause there. */
+static u32 cfds_batch_pause(const struct cfds_batch *batch, size_t done, bool changed)
 {
+	struct cfds_op next;
+	u32 check;
+
+	if (!done || done >= batch->count || done % CFDS_PREFETCH_MAX ||
+	    copy_from_user(&next, u64_to_user_ptr(batch->ops) + done * batch->op_size,
+			   sizeof(next)))
+		return 0;
+	check = jhash(&next, sizeof(next), jhash_3words(batch->ops, batch->count, done, changed));
+	return (batch->flags & ~CFDS_PAUSE_FLAGS) | (changed ? CFDS_PAUSE_CHANGED : 0) |
+	       FIELD_PREP(CFDS_PAUSE_CHUNKS, done / CFDS_PREFETCH_MAX) |
+	       ((check | BIT(4)) & CFDS_PAUSE_CHECK);
+}
+
+long cfds_ioctl_batch(const struct cfds_handle *handle, struct cfds_batch __user *arg)
+{
+	unsigned long start = jiffies;
 	struct cfds_batch batch;
-	bool changed = false;
-	size_t done = 0;
+	bool changed;
+	size_t done;
 	int ret;
 
-	ret = cfds_copy_in(&batch, arg, CFDS_BATCH_STOP) ?:
+	ret = cfds_copy_in(&batch, arg, CFDS_BATCH_STOP | CFDS_PAUSE_FLAGS) ?:
 	      cfds_size_check(sizeof(struct cfds_op), batch.op_size) ?:
 	      cfds_size_check(sizeof(struct cfds_result), batch.result_size);
 	if (ret)
 		return ret;
+	done = FIELD_GET(CFDS_PAUSE_CHUNKS, batch.flags) * CFDS_PREFETCH_MAX;
+	changed = batch.flags & CFDS_PAUSE_CHANGED;
+	if (unlikely(batch.flags & CFDS_PAUSE_FLAGS)) {
+		if (batch.flags != cfds_batch_pause(&batch, done, changed))
+			return -EINVAL;
+		if (put_user(batch.flags & ~CFDS_PAUSE_FLAGS, &arg->flags))
+			return cfds_output_fault(changed);
+	}
 	if (batch.count > CFDS_BATCH_MAX)
 		return -E2BIG;
 
 	while (done < batch.count) {
 		if (fatal_signal_pending(current))
 			return done ?: -EINTR;
+		if (cfds_signal_due(start)) {
+			u32 paused = cfds_batch_pause(&batch, done, changed);
+
+			/* A structure in read-only memory cannot pause. */
+			if (paused && !put_user(paused, &arg->flags))
+				return -ERESTARTNOINTR;
+		}
 		ret = cfds_batch_chunk(handle, &batch, done, &changed);
 		/* A short count would hide operations that ran and have no result. */
 		if (ret < 0)
@@ -115,5 +162,5 @@ long cfds_ioctl_clear(const struct cfds_handle *handle, const struct cfds_plain 
 
 	if (err)
 		return err;
-	return handle->writable ? cfds_clear(handle->map) : -EPERM;
+	return handle->writable ? cfds_clear_restartable(handle->map) : -EPERM;
 }

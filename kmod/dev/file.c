@@ -35,6 +35,8 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 		return cfds_ioctl_stat(handle, arg);
 	case CFDS_IOC_SHAPE:
 		return cfds_ioctl_shape(handle, arg);
+	case CFDS_IOC_FEATURES:
+		return cfds_ioctl_features(arg);
 	default:
 		return cfds_ioctl_transact(cmd, arg);
 	}

@@ -13,13 +13,14 @@ long cfds_ioctl_next(struct cfds_name __user *arg);
 
 /* call.c */
 long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *arg);
-long cfds_ioctl_batch(const struct cfds_handle *handle, const struct cfds_batch __user *arg);
+long cfds_ioctl_batch(const struct cfds_handle *handle, struct cfds_batch __user *arg);
 long cfds_ioctl_clear(const struct cfds_handle *handle, const struct cfds_plain __user *arg);
 
 /* query.c */
 long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan __user *arg);
 long cfds_ioctl_settle(const struct cfds_handle *handle, const struct cfds_plain __user *arg);
 long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *arg);
+long cfds_ioctl_features(const struct cfds_plain __user *arg);
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg);
 
 /* transact.c: the ioctls that every descriptor has, or -ENOTTY */

@@ -23,6 +23,8 @@ static long cfds_device_ioctl(struct file *file, unsigned int cmd, unsigned long
 		return cfds_ioctl_unlink(arg);
 	case CFDS_IOC_NEXT:
 		return cfds_ioctl_next(arg);
+	case CFDS_IOC_FEATURES:
+		return cfds_ioctl_features(arg);
 	default:
 		return cfds_ioctl_transact(cmd, arg);
 	}

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The ioctls that change no entry: scan, settle, stat and shape. */
+/* The ioctls that change no entry: scan, settle, stat, features and shape. */
 #include <linux/cred.h>
-#include <linux/sched/signal.h>
+#include <linux/jiffies.h>
+#include <linux/sched.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 
@@ -71,6 +72,8 @@ static int cfds_scan_chunk(struct cfds_map *map, struct cfds_scanner *scanner)
 		return -EFAULT;
 
 	scanner->done += kept;
+	scan->flags = (scan->flags & ~CFDS_SCAN_BOUNDED) | (cursor.flags & CFDS_SCAN_TO);
+	scan->to = cursor.to;
 	if (kept) {
 		scan->flags |= CFDS_SCAN_AFTER;
 		scan->from = items[kept - 1].key;
@@ -84,6 +87,8 @@ long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan __user *
 {
 	struct cfds_scanner scanner = {};
 	struct cfds_scan *scan = &scanner.scan;
+	unsigned long start = jiffies;
+	bool bounded;
 	int err;
 
 	/* cfds_scan() checks the flags. */
@@ -98,18 +103,19 @@ long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan __user *
 	if (scan->count > CFDS_BATCH_MAX)
 		return -E2BIG;
 
+	bounded = scan->flags & CFDS_SCAN_BOUNDED;
 	do {
-		if (fatal_signal_pending(current))
-			return -EINTR;
 		err = cfds_scan_chunk(handle->map, &scanner);
 		if (err)
 			return err;
 		cond_resched();
-	} while (scanner.done < scan->count && !scanner.full && !(scan->flags & CFDS_SCAN_END));
+	} while (scanner.done < scan->count && !scanner.full && !(scan->flags & CFDS_SCAN_END) &&
+		 !cfds_signal_due(start));
 
 	if (scanner.full && !scanner.done)
 		return -EMSGSIZE;
-	if (put_user(scan->from, &arg->from) || put_user(scan->flags, &arg->flags))
+	if (put_user(scan->from, &arg->from) || put_user(scan->flags, &arg->flags) ||
+	    (bounded && put_user(scan->to, &arg->to)))
 		return -EFAULT;
 	return scanner.done;
 }
@@ -150,6 +156,13 @@ long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *
 			    sizeof(stat) - output) ? -EFAULT : 0;
 }
 
+long cfds_ioctl_features(const struct cfds_plain __user *arg)
+{
+	struct cfds_plain plain;
+
+	return cfds_copy_in(&plain, arg, 0) ?: CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED;
+}
+
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg)
 {
 	struct cfds_shape shape;
@@ -168,6 +181,6 @@ long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape 
 	ret = cfds_sketch(&handle->map->index, marks, shape.count);
 	if (ret > 0 && copy_to_user(u64_to_user_ptr(shape.marks), marks, ret * sizeof(*marks)))
 		ret = -EFAULT;
-	kvfree(marks);
+	cfds_memory_free(marks);
 	return ret;
 }

@@ -3,7 +3,9 @@
 #ifndef _CFDS_USER_H
 #define _CFDS_USER_H
 
+#include <linux/jiffies.h>
 #include <linux/kernel.h>
+#include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 
 #include "core/rules.h"
@@ -37,7 +39,14 @@ static inline int cfds_output_fault(bool changed)
 	return changed ? -ENOBUFS : -EFAULT;
 }
 
-/* A buffer for one ioctl, on the caller's account. Free it with kvfree(). */
+/* Whether a call that began at the jiffy @start should let a signal in. A short one never does. */
+static inline bool cfds_signal_due(unsigned long start)
+{
+	return unlikely(signal_pending(current)) &&
+	       time_after(jiffies, start + msecs_to_jiffies(10));
+}
+
+/* A buffer for one ioctl, on the caller's account. Free it with cfds_memory_free(). */
 void *__must_check cfds_scratch(size_t size);
 
 /* Read @count operations, @stride apart. Returns how many it could, or an error if none. */
@@ -54,7 +63,9 @@ int __must_check cfds_op_decode_bytes(struct cfds_map *map, const struct cfds_op
 bool __must_check cfds_reply_encode_bytes(const struct cfds_op *op, struct cfds_bytes *box,
 					  struct cfds_result *result);
 
-/* Check all of @op but its map and flags, and read its byte strings. */
+#define CFDS_OP_KINDS	(CFDS_OP_F_U64 | CFDS_OP_F_BYTES)
+
+/* Check all of @op but its map and its other flags, and read its byte strings. */
 static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 						       const struct cfds_op *op, bool in_txn,
 						       struct cfds_request *req)
@@ -71,14 +82,17 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 	if (!cfds_op_is(op->code, CFDS_OPS_WITH_EXPECT))
 		unused |= op->expect | op->expect_len;
 	if (!map->bytes)
-		unused |= op->buf | op->buf_len | op->value_len | op->expect_len;
+		unused |= op->buf | op->buf_len | op->value_len | op->expect_len |
+			  (op->flags & CFDS_OP_F_BYTES);
 	if (unlikely(unused))
 		return -EINVAL;
+	if (map->bytes && (op->flags & CFDS_OP_F_U64))
+		return -EOPNOTSUPP;
 
 	*req = (struct cfds_request){
 		.code = op->code,
 		.map = op->map,
-		.flags = op->flags,
+		.flags = op->flags & ~CFDS_OP_KINDS,
 		.key = op->key,
 		.value.num = op->value,
 		.expect.num = op->expect,

@@ -5,9 +5,10 @@
  *
  * A call that takes @gfp may be made from process or softirq context, with
  * interrupts enabled and no raw spinlock held. If @gfp allows blocking, it may
- * sleep to allocate, under back-pressure, and while much memory awaits a grace
- * period; it returns -EINTR, with nothing changed, only to a task being killed.
- * Otherwise it never waits, and may return -ENOMEM while memory is reclaimable.
+ * sleep to allocate and while much memory awaits a grace period, and if it allows
+ * FS and IO too, under back-pressure. It returns -EINTR, with nothing changed, only
+ * to a task being killed. If @gfp does not allow blocking, it never waits, and may
+ * return -ENOMEM while memory is reclaimable.
  * Memory is charged to the cgroup of the map's creator.
  */
 #ifndef _CFDS_KERNEL_H
@@ -202,7 +203,7 @@ void cfds_run_batch(struct cfds_map *map, const struct cfds_request *reqs,
  * struct cfds_cursor - where a scan stands; all zero scans a whole map
  * @flags: CFDS_SCAN_*
  * @from: as in struct cfds_scan
- * @to: as in struct cfds_scan
+ * @to: as in struct cfds_scan; CFDS_SCAN_BOUNDED sets it
  */
 struct cfds_cursor {
 	u32 flags;
@@ -221,7 +222,7 @@ struct cfds_pair {
  * @cursor: moved past the entries returned
  * @pairs: filled in; bytes come with a reference to put
  * @count: the room at @pairs, at least 1
- * @gfp: only tells whether the scan may reschedule; nothing is allocated
+ * @gfp: only tells whether the scan may reschedule, and help the adapter; it never waits
  *
  * A key present throughout a scan appears once, and one absent throughout never.
  *
@@ -236,7 +237,7 @@ int __must_check cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor,
  * @map: the map
  *
  * Context: Process context. May sleep.
- * Return: 0, -EINTR if the task is being killed, or -ENOMEM.
+ * Return: 0, -EINTR if the task is being killed, -ETIME if writers outrun it, or -ENOMEM.
  */
 int __must_check cfds_clear(struct cfds_map *map);
 

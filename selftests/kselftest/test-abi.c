@@ -12,7 +12,7 @@ TEST(ioctl_numbers)
 	PIN(CFDS_IOC_NEXT, 0xcf83), PIN(CFDS_IOC_CALL, 0xcf90), PIN(CFDS_IOC_BATCH, 0xcf91);
 	PIN(CFDS_IOC_SCAN, 0xcf92), PIN(CFDS_IOC_CLEAR, 0xcf93), PIN(CFDS_IOC_SETTLE, 0xcf94);
 	PIN(CFDS_IOC_STAT, 0xcf95), PIN(CFDS_IOC_SHAPE, 0xcf96), PIN(CFDS_IOC_TXN, 0xcfa0);
-	PIN(CFDS_IOC_PROG, 0xcfa1);
+	PIN(CFDS_IOC_PROG, 0xcfa1), PIN(CFDS_IOC_FEATURES, 0xcfa2);
 }
 
 #define PIN_RUN(first, ...) \
@@ -33,7 +33,9 @@ TEST(constants)
 	PIN(CFDS_OPEN_RDONLY, 1), PIN(CFDS_OP_F_TRY, 1), PIN(CFDS_RESULT_FOUND, 1);
 	PIN(CFDS_BATCH_STOP, 1), PIN(CFDS_INSN_F_IMM, 1), PIN(CFDS_INSN_F_TRY, 2);
 	PIN(CFDS_SCAN_REVERSE, 1), PIN(CFDS_SCAN_FROM, 2), PIN(CFDS_SCAN_TO, 4);
-	PIN(CFDS_SCAN_AFTER, 8), PIN(CFDS_SCAN_END, 16);
+	PIN(CFDS_SCAN_AFTER, 8), PIN(CFDS_SCAN_END, 16), PIN(CFDS_SCAN_BOUNDED, 32);
+	PIN(CFDS_OP_F_U64, 0x100), PIN(CFDS_OP_F_BYTES, 0x200);
+	PIN(CFDS_FEATURE_OP_KINDS, 1), PIN(CFDS_FEATURE_SCAN_BOUNDED, 2);
 	PIN(CFDS_STAT_ORDERED, 1), PIN(CFDS_STAT_RDONLY, 2), PIN(CFDS_STAT_LINKED, 4);
 
 	PIN_RUN(1, CFDS_TYPE_CF_TREE, CFDS_TYPE_CF_SKIPLIST, CFDS_TYPE_CF_HASH, CFDS_TYPE_VECTOR,
@@ -148,7 +150,7 @@ static const struct specimen {
 		SPAN(call, op.reserved), SPAN(call, op.key_len), SPAN(call, op.map) } },
 	{ CFDS_IOC_BATCH, ON_MAP, .flags = CFDS_BATCH_STOP,
 	  .pointers = { SPAN(batch, ops), SPAN(batch, results) } },
-	{ CFDS_IOC_SCAN, ON_MAP, .flags = 2 * CFDS_SCAN_END - 1,
+	{ CFDS_IOC_SCAN, ON_MAP, .flags = 2 * CFDS_SCAN_BOUNDED - 1,
 	  .reserved = { SPAN(scan, reserved) }, .pointers = { SPAN(scan, items) } },
 	{ CFDS_IOC_CLEAR, ON_MAP, .flags = 0 },
 	{ CFDS_IOC_SETTLE, ON_MAP, .flags = 0 },
@@ -159,6 +161,7 @@ static const struct specimen {
 		SPAN(txn_batch, maps), SPAN(txn_batch, ops), SPAN(txn_batch, results) } },
 	{ CFDS_IOC_PROG, ON_BOTH, .reserved = { SPAN(txn_prog, reserved) },
 	  .pointers = { SPAN(txn_prog, maps), SPAN(txn_prog, insns) } },
+	{ CFDS_IOC_FEATURES, ON_BOTH, .flags = 0 },
 };
 
 union arg {

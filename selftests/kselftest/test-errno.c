@@ -85,6 +85,21 @@ TEST(malformed_operations)
 	CHECK_EQ(map_get(map, 0), 10);
 }
 
+/* Without its flag, each of these would pass for an operation of the other kind. */
+TEST(operations_of_the_wrong_kind)
+{
+	int numbers = map_new(ordered_kind), bytes = map_new_with(hash_kind, CFDS_VALUES_BYTES, 0);
+
+	CHECK_EQ(map_plain(device(), CFDS_IOC_FEATURES),
+		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED);
+	CHECK_EQ(map_do(numbers, OP(PUT, .flags = CFDS_OP_F_U64, .value = 10)), 0);
+	CHECK_EQ(map_do(bytes, OP(PUT, .flags = CFDS_OP_F_BYTES, .value = addr("cfds"),
+				  .value_len = 4)), 0);
+	REFUSED(bytes, OP(PUT, .flags = CFDS_OP_F_U64, .value = 42), -EOPNOTSUPP);
+	REFUSED(numbers, OP(PUT, .flags = CFDS_OP_F_BYTES), -EINVAL);
+	CHECK_EQ(transact(&numbers, 1, &OP(GET, .flags = CFDS_OP_F_U64 | TRY, .key = 1), 1, NULL), 0);
+}
+
 TEST(failed_byte_operations)
 {
 	int map = map_new_with(ordered_kind, CFDS_VALUES_BYTES, 0);

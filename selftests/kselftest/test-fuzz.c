@@ -186,7 +186,7 @@ static void build_on_map(const struct fuzzer *f, unsigned long cmd)
 		break;
 	case CFDS_IOC_SCAN:
 		arena->scan = scan_of(ptr(output(f)), 1 + rnd_below(100));
-		arena->scan.flags = rnd_below(2) ? rnd_below(2 * CFDS_SCAN_END) : 0;
+		arena->scan.flags = rnd_below(2) ? rnd_below(2 * CFDS_SCAN_BOUNDED) : 0;
 		arena->scan.from = arena->scan.flags ? rnd_value() : 0;
 		arena->scan.to = arena->scan.flags & CFDS_SCAN_TO ? rnd_value() : 0;
 		arena->scan.buf = f->models[0]->bytes ? output(f) : 0;

@@ -1,0 +1,151 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A signal gets through in the middle of a long call, which then goes on. */
+#include <setjmp.h>
+#include <sys/time.h>
+
+#include "harness.h"
+#include "system.h"
+
+static int subject;
+static u64 total;
+static atomic_uint midway;
+static sigjmp_buf escape;
+
+static void tick(void (*handler)(int signal))
+{
+	const struct sigaction action = { .sa_handler = handler };
+	const struct timeval period = { .tv_usec = handler == SIG_IGN ? 0 : 1000 };
+
+	CHECK(!sigaction(SIGALRM, &action, NULL));
+	CHECK(!setitimer(ITIMER_REAL, &(struct itimerval){ period, period }, NULL));
+}
+
+static void watch_entries(int signal __attribute__((unused)))
+{
+	u64 entries = map_counts(subject).entries;
+
+	midway += entries && entries < total;
+}
+
+/* The map grows until a clear lasts for some ticks, however fast the machine is. */
+TEST_KINDS(handled_during_a_clear, 0, K_LIMITED)
+{
+	for (total = 2000; midway < 3; total *= 2) {
+		CHECK_LE(total, kind_is(kind, K_MODE) ? 200000 : 1000000);
+		subject = map_new(kind);
+		map_fill(subject, kind, total);
+		midway = 0;
+		tick(watch_entries);
+		map_clear(subject);
+		tick(SIG_IGN);
+		CHECK_EQ(map_digest(subject), 0);
+		close(subject);
+	}
+}
+
+TEST(stopped_during_a_clear)
+{
+	int map = map_new(ordered_kind), status;
+	u64 left = 0;
+
+	become_realtime();
+	for (total = 20000; !left; total *= 2) {
+		pid_t pid;
+
+		CHECK_LE(total, 1000000);
+		map_each(map, CFDS_OP_INSERT, ascending, 0, total);
+		pid = spawn();
+		if (!pid) {
+			map_clear(map);
+			pause();
+		}
+		while (map_counts(map).entries == total)
+			nap_us(100);
+		CHECK(!kill(pid, SIGSTOP) && waitpid(pid, &status, WUNTRACED) == pid);
+		left = map_counts(map).entries;
+		CHECK(!kill(pid, SIGCONT));
+		EVENTUALLY(!map_counts(map).entries);
+		kill_and_reap(pid);
+	}
+}
+
+#define SLOW_KEY	4000
+#define SLOW_OPS	8192
+
+static struct cfds_result results[SLOW_OPS];
+static struct cfds_op ops[SLOW_OPS];
+
+/* Each operation adds 1 to the last key of a long list. */
+static struct cfds_batch slow_batch(void)
+{
+	subject = map_create((struct cfds_config){ .type = CFDS_TYPE_HARRIS_LIST }, "", 0);
+	for (u64 key = SLOW_KEY; key; key--)
+		CHECK_EQ(map_do(subject, OP(PUT, .key = key)), 0);
+	for (int i = 0; i < SLOW_OPS; i++)
+		ops[i] = OP(ADD, .key = SLOW_KEY, .value = 1);
+	return batch_of(ops, results, SLOW_OPS);
+}
+
+static bool batch_is_midway(void)
+{
+	return results[1].value && !results[SLOW_OPS - 1].value;
+}
+
+static void watch_batch(int signal __attribute__((unused)))
+{
+	midway += batch_is_midway();
+}
+
+TEST(handled_during_a_batch)
+{
+	struct cfds_batch batch = slow_batch();
+
+	batch.flags = CFDS_BATCH_STOP;
+	tick(watch_batch);
+	CHECK_EQ(request(subject, CFDS_IOC_BATCH, &batch), SLOW_OPS);
+	tick(SIG_IGN);
+	CHECK(midway);
+	CHECK_EQ(batch.flags, CFDS_BATCH_STOP);
+	for (int i = 0; i < SLOW_OPS; i++)
+		CHECK_EQ(results[i].value, i);
+	CHECK_EQ(map_get(subject, SLOW_KEY), SLOW_OPS);
+}
+
+TEST(read_only_batch_runs_to_its_end)
+{
+	struct cfds_batch *batch = alloc_shared(PAGE);
+
+	*batch = slow_batch();
+	CHECK(!mprotect(batch, PAGE, PROT_READ));
+	tick(watch_batch);
+	CHECK_EQ(request(subject, CFDS_IOC_BATCH, batch), SLOW_OPS);
+	tick(SIG_IGN);
+	CHECK_EQ(map_get(subject, SLOW_KEY), SLOW_OPS);
+}
+
+static void leave_batch(int signal __attribute__((unused)))
+{
+	if (batch_is_midway())
+		siglongjmp(escape, 1);
+}
+
+TEST(abandoned_batch_skips_nothing_of_the_next)
+{
+	static struct cfds_batch batch;
+	u64 done;
+
+	batch = slow_batch();
+	if (!sigsetjmp(escape, 0)) {
+		tick(leave_batch);
+		FAIL("the batch returned %d", request(subject, CFDS_IOC_BATCH, &batch));
+	}
+	tick(SIG_IGN);
+	done = map_get(subject, SLOW_KEY);
+	for (int i = 0; i < SLOW_OPS; i++)
+		ops[i].key = 1;
+	CHECK_EQ(request(subject, CFDS_IOC_BATCH, &batch), -EINVAL);
+	batch.flags = 0;
+	CHECK_EQ(request(subject, CFDS_IOC_BATCH, &batch), SLOW_OPS);
+	CHECK_EQ(map_get(subject, 1), SLOW_OPS);
+	CHECK_EQ(map_get(subject, SLOW_KEY), done);
+}
