@@ -104,6 +104,55 @@ static void bytes(void)
 	CHECK(cfds_pop_bytes(vector, buf, sizeof(buf)) == 3 && memcmp(buf, "job", 3) == 0);
 }
 
+/* An integer can pass for an empty string, and the reverse. */
+static void calls_of_the_wrong_kind(void)
+{
+	int map = new_map(CFDS_TYPE_CF_HASH, CFDS_VALUES_BYTES, 0);
+	int vector = new_map(CFDS_TYPE_VECTOR, CFDS_VALUES_BYTES, 0);
+	int numbers = new_map(CFDS_TYPE_SKIP_TREE, CFDS_VALUES_U64, 0);
+	uint64_t len;
+
+	CHECK(!cfds_put_bytes(map, 1, "abc", 3) && !cfds_put_bytes(map, 2, "", 0));
+	for (uint64_t value = 0; value <= 42; value += 42) {
+		CHECK_EQ(cfds_put(map, 1, value, NULL), -EOPNOTSUPP);
+		CHECK(strstr(cfds_strerror(-EOPNOTSUPP), "holds bytes"));
+		CHECK_EQ(cfds_update(map, 1, value, NULL), -EOPNOTSUPP);
+		CHECK_EQ(cfds_insert(map, 3, value, NULL), -EOPNOTSUPP);
+		CHECK_EQ(cfds_cas(map, 2, value, value, NULL), -EOPNOTSUPP);
+		CHECK_EQ(cfds_delete_if(map, 2, value, NULL), -EOPNOTSUPP);
+		CHECK_EQ(cfds_push(vector, value, NULL), -EOPNOTSUPP);
+	}
+	CHECK(!cfds_get(map, 1, &len) && len == 3);
+	CHECK_EQ(cfds_delete(map, 2, NULL), 0);
+
+	CHECK(!cfds_put(numbers, 1, 7, NULL) && !cfds_put(numbers, 2, 0, NULL));
+	CHECK_EQ(cfds_put_bytes(numbers, 1, "", 0), -EINVAL);
+	CHECK(strstr(cfds_strerror(-EINVAL), "holds integers"));
+	CHECK_EQ(cfds_update_bytes(numbers, 1, "", 0), -EINVAL);
+	CHECK_EQ(cfds_insert_bytes(numbers, 3, "", 0), -EINVAL);
+	CHECK_EQ(cfds_delete_if_bytes(numbers, 2, "", 0), -EINVAL);
+	CHECK_EQ(cfds_delete_bytes(numbers, 1, NULL, 0), -EINVAL);
+	CHECK_EQ(cfds_get_bytes(numbers, 1, NULL, 0), -EINVAL);
+	CHECK_EQ(cfds_floor_bytes(numbers, 1, NULL, NULL, 0), -EINVAL);
+	CHECK(value_of(numbers, 1) == 7 && value_of(numbers, 2) == 0 && value_of(numbers, 3) == -1);
+}
+
+static void bounded_scan(void)
+{
+	int map = new_map(CFDS_TYPE_SKIP_TREE, CFDS_VALUES_U64, 0);
+	struct cfds_scan_pos pos = { .flags = CFDS_SCAN_BOUNDED };
+	struct cfds_item item;
+
+	CHECK(cfds_features(map) & cfds_features(dev) & CFDS_FEATURE_SCAN_BOUNDED);
+	for (uint64_t key = 1; key <= 3; key++)
+		CHECK_EQ(cfds_put(map, key, 0, NULL), 0);
+	for (uint64_t key = 1; key <= 3; key++) {
+		CHECK(cfds_scan_next(map, &pos, &item, 1, NULL, 0) == 1 && item.key == key);
+		CHECK_EQ(cfds_put(map, key + 3, 0, NULL), 0);
+	}
+	CHECK_EQ(cfds_scan_next(map, &pos, &item, 1, NULL, 0), 0);
+}
+
 static void batches(void)
 {
 	int maps[] = {
@@ -311,6 +360,7 @@ static void a_cause_is_told_of_no_other_failure(void)
 int main(void)
 {
 	static const struct test tests[] = {
+		TEST(calls_of_the_wrong_kind), TEST(bounded_scan),
 		TEST(integers), TEST(bytes), TEST(batches), TEST(program_operands),
 		TEST(program_under_contention), TEST(refused_maps_name_the_field),
 		TEST(refused_requests_name_the_field), TEST(a_cause_is_told_of_no_other_failure),

@@ -68,10 +68,14 @@ int cfds_map_shape(int map, struct cfds_mark *marks, unsigned int count);
 int cfds_clear(int map);
 int cfds_settle(int map);
 
+/* The CFDS_FEATURE_* bits of the loaded module. @fd is the device or any map. */
+int cfds_features(int fd);
+
 /*
- * Maps of integers; on a map of bytes, a value read is the length. Each returns
- * zero on success. @prev gets the value found, also after -EEXIST and -ESTALE,
- * or zero if there was none: cfds_run() tells those two apart.
+ * Maps of integers. Each returns zero on success. @prev gets the value found, also
+ * after -EEXIST and -ESTALE, or zero if there was none: cfds_run() tells those two
+ * apart. On a map of bytes, those that take a value give -EOPNOTSUPP, and the
+ * others read a value's length.
  */
 
 int cfds_get(int map, uint64_t key, uint64_t *value);
@@ -91,7 +95,8 @@ int cfds_size(int vector, uint64_t *size);
 /*
  * Maps of bytes. Those that take @buf return the value's length, or -EMSGSIZE
  * if that is over @room; with a NULL @buf they return the length alone. The
- * others return zero. cfds_delete() and cfds_size() serve both kinds of map.
+ * others return zero. On a map of integers all give -EINVAL. cfds_delete() and
+ * cfds_size() serve both kinds of map.
  */
 
 int cfds_get_bytes(int map, uint64_t key, void *buf, size_t room);
@@ -134,6 +139,7 @@ struct cfds_scan_pos {
 /*
  * Fetch up to @count items and move @pos past them. Returns how many, which is
  * zero only at the end. Byte values go to @buf; it is NULL for integers.
+ * -ENOSYS means that the module is too old for CFDS_SCAN_BOUNDED.
  */
 int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 		   unsigned int count, void *buf, size_t room);

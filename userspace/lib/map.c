@@ -80,6 +80,14 @@ int cfds_settle(int map)
 	return cfds_ioctl(map, CFDS_IOC_SETTLE, &arg);
 }
 
+int cfds_features(int fd)
+{
+	struct cfds_plain arg = { .size = sizeof(arg) };
+	int features = cfds_ioctl(fd, CFDS_IOC_FEATURES, &arg);
+
+	return features == -ENOTTY ? 0 : features;
+}
+
 int cfds_run(int map, const struct cfds_op *op, struct cfds_result *result)
 {
 	struct cfds_call arg = { .size = sizeof(arg), .op = *op };
@@ -133,7 +141,11 @@ int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 	if (ret >= 0) {
 		pos->flags = arg.flags;
 		pos->from = arg.from;
+		pos->to = arg.to;
 	}
+	if (ret == -EINVAL && (pos->flags & CFDS_SCAN_BOUNDED) &&
+	    !(cfds_features(map) & CFDS_FEATURE_SCAN_BOUNDED))
+		return cfds_blame(-ENOSYS, "the loaded cfds module is too old for CFDS_SCAN_BOUNDED");
 	return ret;
 }
 

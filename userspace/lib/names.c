@@ -47,6 +47,7 @@ static const struct {
 	{ EFAULT,	"a pointer is bad" },
 	{ ENOBUFS,	"the request took effect, but its results could not be written" },
 	{ EINTR,	"interrupted by a signal" },
+	{ ETIME,	"keys are added faster than they can be cleared" },
 	{ EAGAIN,	"the run has met a conflict and will be retried" },
 	{ EBUSY,	"the handle is already running a transaction" },
 };

@@ -2,11 +2,33 @@
 /* Single operations on integers and on bytes, over cfds_run(). */
 #include "internal.h"
 
+/*
+ * After @op was refused with @err: say so if the map is of the other kind. A module that
+ * does not know the flags for the kinds refuses them all, and then we do the checking.
+ */
+static int check_kind(int map, struct cfds_op op, struct cfds_result *result, int err)
+{
+	struct cfds_stat stat;
+
+	if (cfds_map_stat(map, &stat))
+		return cfds_blame(err, NULL);
+	if (stat.config.values == CFDS_VALUES_BYTES && op.flags == CFDS_OP_F_U64)
+		return cfds_blame(-EOPNOTSUPP, "the map holds bytes, and this call takes an integer");
+	if (stat.config.values == CFDS_VALUES_U64 && op.flags == CFDS_OP_F_BYTES)
+		return cfds_blame(-EINVAL, "the map holds integers, and this call is for bytes");
+	if (cfds_features(map) & CFDS_FEATURE_OP_KINDS)
+		return err;
+	op.flags = 0;
+	return cfds_run(map, &op, result);
+}
+
 static int run_u64(int map, struct cfds_op op, uint64_t *key, uint64_t *value)
 {
 	struct cfds_result result;
 	int err = cfds_run(map, &op, &result);
 
+	if (op.flags && (err == -EINVAL || err == -EOPNOTSUPP))
+		err = check_kind(map, op, &result, err);
 	store(key, result.key);
 	store(value, result.value);
 	return err;
@@ -17,31 +39,43 @@ static int read_bytes(int map, struct cfds_op op, uint64_t *key, void *buf, size
 	uint64_t len;
 	int err;
 
+	op.flags = CFDS_OP_F_BYTES;
 	op.buf = cfds_ptr(buf);
 	op.buf_len = buf ? len32(room) : 0;
 	err = run_u64(map, op, key, &len);
 	return err ? err : (int)len;
 }
 
+/* An operation without a value, which serves both kinds of map. */
+static struct cfds_op key_op(uint8_t code, uint64_t key)
+{
+	return (struct cfds_op){ .code = code, .key = key };
+}
+
 static struct cfds_op u64_op(uint8_t code, uint64_t key, uint64_t value, uint64_t expect)
 {
-	return (struct cfds_op){ .code = code, .key = key, .value = value, .expect = expect };
+	return (struct cfds_op){
+		.code = code, .flags = CFDS_OP_F_U64, .key = key, .value = value, .expect = expect,
+	};
 }
 
 static struct cfds_op bytes_op(uint8_t code, uint64_t key, const void *value, size_t len,
 			       const void *expect, size_t expect_len)
 {
-	struct cfds_op op = u64_op(code, key, len ? cfds_ptr(value) : 0,
-				   expect_len ? cfds_ptr(expect) : 0);
-
-	op.value_len = len32(len);
-	op.expect_len = len32(expect_len);
-	return op;
+	return (struct cfds_op){
+		.code = code,
+		.flags = CFDS_OP_F_BYTES,
+		.key = key,
+		.value = len ? cfds_ptr(value) : 0,
+		.expect = expect_len ? cfds_ptr(expect) : 0,
+		.value_len = len32(len),
+		.expect_len = len32(expect_len),
+	};
 }
 
 int cfds_get(int map, uint64_t key, uint64_t *value)
 {
-	return run_u64(map, u64_op(CFDS_OP_GET, key, 0, 0), NULL, value);
+	return run_u64(map, key_op(CFDS_OP_GET, key), NULL, value);
 }
 
 int cfds_insert(int map, uint64_t key, uint64_t value, uint64_t *prev)
@@ -71,7 +105,7 @@ int cfds_add(int map, uint64_t key, uint64_t delta, uint64_t *prev)
 
 int cfds_delete(int map, uint64_t key, uint64_t *prev)
 {
-	return run_u64(map, u64_op(CFDS_OP_DELETE, key, 0, 0), NULL, prev);
+	return run_u64(map, key_op(CFDS_OP_DELETE, key), NULL, prev);
 }
 
 int cfds_delete_if(int map, uint64_t key, uint64_t expect, uint64_t *prev)
@@ -81,12 +115,12 @@ int cfds_delete_if(int map, uint64_t key, uint64_t expect, uint64_t *prev)
 
 int cfds_floor(int map, uint64_t key, uint64_t *found, uint64_t *value)
 {
-	return run_u64(map, u64_op(CFDS_OP_FLOOR, key, 0, 0), found, value);
+	return run_u64(map, key_op(CFDS_OP_FLOOR, key), found, value);
 }
 
 int cfds_ceil(int map, uint64_t key, uint64_t *found, uint64_t *value)
 {
-	return run_u64(map, u64_op(CFDS_OP_CEIL, key, 0, 0), found, value);
+	return run_u64(map, key_op(CFDS_OP_CEIL, key), found, value);
 }
 
 int cfds_push(int vector, uint64_t value, uint64_t *index)
@@ -96,17 +130,17 @@ int cfds_push(int vector, uint64_t value, uint64_t *index)
 
 int cfds_pop(int vector, uint64_t *value)
 {
-	return run_u64(vector, u64_op(CFDS_OP_POP, 0, 0, 0), NULL, value);
+	return run_u64(vector, key_op(CFDS_OP_POP, 0), NULL, value);
 }
 
 int cfds_size(int vector, uint64_t *size)
 {
-	return run_u64(vector, u64_op(CFDS_OP_SIZE, 0, 0, 0), size, NULL);
+	return run_u64(vector, key_op(CFDS_OP_SIZE, 0), size, NULL);
 }
 
 int cfds_get_bytes(int map, uint64_t key, void *buf, size_t room)
 {
-	return read_bytes(map, u64_op(CFDS_OP_GET, key, 0, 0), NULL, buf, room);
+	return read_bytes(map, key_op(CFDS_OP_GET, key), NULL, buf, room);
 }
 
 int cfds_insert_bytes(int map, uint64_t key, const void *value, size_t len)
@@ -132,24 +166,24 @@ int cfds_cas_bytes(int map, uint64_t key, const void *expect, size_t expect_len,
 
 int cfds_delete_bytes(int map, uint64_t key, void *buf, size_t room)
 {
-	return read_bytes(map, u64_op(CFDS_OP_DELETE, key, 0, 0), NULL, buf, room);
+	return read_bytes(map, key_op(CFDS_OP_DELETE, key), NULL, buf, room);
 }
 
 int cfds_delete_if_bytes(int map, uint64_t key, const void *expect, size_t expect_len)
 {
 	struct cfds_op op = bytes_op(CFDS_OP_DELETE_IF, key, NULL, 0, expect, expect_len);
 
-	return cfds_run(map, &op, NULL);
+	return run_u64(map, op, NULL, NULL);
 }
 
 int cfds_floor_bytes(int map, uint64_t key, uint64_t *found, void *buf, size_t room)
 {
-	return read_bytes(map, u64_op(CFDS_OP_FLOOR, key, 0, 0), found, buf, room);
+	return read_bytes(map, key_op(CFDS_OP_FLOOR, key), found, buf, room);
 }
 
 int cfds_ceil_bytes(int map, uint64_t key, uint64_t *found, void *buf, size_t room)
 {
-	return read_bytes(map, u64_op(CFDS_OP_CEIL, key, 0, 0), found, buf, room);
+	return read_bytes(map, key_op(CFDS_OP_CEIL, key), found, buf, room);
 }
 
 int cfds_push_bytes(int vector, const void *value, size_t len, uint64_t *index)
@@ -159,5 +193,5 @@ int cfds_push_bytes(int vector, const void *value, size_t len, uint64_t *index)
 
 int cfds_pop_bytes(int vector, void *buf, size_t room)
 {
-	return read_bytes(vector, u64_op(CFDS_OP_POP, 0, 0, 0), NULL, buf, room);
+	return read_bytes(vector, key_op(CFDS_OP_POP, 0), NULL, buf, room);
 }
