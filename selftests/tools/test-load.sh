@@ -201,6 +201,31 @@ full_cgroup_is_survived() {
 	rmdir "$group"
 }
 
-run_tests format_is_pinned every_type_round_trips large_dumps_load repeated_keys_are_named \
+# A reader of a dump that adds keys after the last: twice as many as it has read.
+feed_ahead() {
+	local next=20001
+	while dd bs=20000 count=1 iflag=fullblock of=page 2>/dev/null && [ -s page ]; do
+		cat page
+		[ $next -gt 200000 ] || table $next $((next + 4999)) 0 | cfdsctl load "$a"
+		next=$((next + 5000))
+	done
+}
+
+# The second time, a high key keeps the dump from knowing where the old keys end.
+dump_ends_beside_an_appender() {
+	local most
+	for most in 20000 150000; do
+		table 1 20000 0 | cfdsctl load "$a" --type ordered
+		[ $most = 20000 ] || cfdsctl put "$a" 0xffffffffffffffff 0
+		cfdsctl dump "$a" | feed_ahead >dumped
+		prints '' cfdsctl load "$b" dumped
+		prints 0 cfdsctl get "$b" 20000
+		[ "$(grep -vc "^#" dumped)" -le $most ] || fail "the dump chased the writer"
+		cfdsctl rm "$a" && cfdsctl rm "$b"
+	done
+}
+
+run_tests dump_ends_beside_an_appender format_is_pinned every_type_round_trips \
+	large_dumps_load repeated_keys_are_named \
 	any_bytes_round_trip tables refusals_change_nothing full_map_is_restored \
 	full_disk_is_survived signal_is_undone full_cgroup_is_survived
