@@ -20,11 +20,23 @@
 /* MEMCG_CHARGE_BATCH, the pages that a CPU keeps charged in advance. */
 #define CFDS_STOCK	64UL
 
+/*
+ * For a task in reclaim the kernel would ignore the limit, and hand out its last
+ * reserves. Without PF_MEMALLOC it does neither, but we must not then enter reclaim.
+ */
 static void *cfds_alloc_for(struct mem_cgroup *memcg, size_t size, gfp_t gfp)
 {
+	unsigned int reclaiming = current->flags & PF_MEMALLOC;
 	struct mem_cgroup *outer = set_active_memcg(memcg);
-	void *object = cfds_memory_alloc(size, gfp | __GFP_ACCOUNT | __GFP_NOWARN);
+	void *object;
 
+	if (unlikely(reclaiming)) {
+		current->flags &= ~PF_MEMALLOC;
+		gfp &= ~__GFP_DIRECT_RECLAIM;
+	}
+	object = cfds_memory_alloc(size, gfp | __GFP_ACCOUNT | __GFP_NOWARN);
+	if (unlikely(reclaiming))
+		current->flags |= PF_MEMALLOC;
 	set_active_memcg(outer);
 	return object;
 }

@@ -84,10 +84,12 @@ static void cfds_collected(long bytes)
 bool cfds_reclaim_lend(size_t bytes, bool urgent)
 {
 	long loan = CFDS_GARBAGE_LOAN * num_online_cpus();
+	long lent = atomic_long_read(&cfds_ledger.lent);
 
-	if (atomic_long_read(&cfds_ledger.lent) >= (urgent ? loan : loan - loan / 3))
-		return false;
-	atomic_long_add(bytes, &cfds_ledger.lent);
+	do {
+		if (lent + (long)bytes > (urgent ? loan : loan - loan / 3))
+			return false;
+	} while (!atomic_long_try_cmpxchg(&cfds_ledger.lent, &lent, lent + bytes));
 	return true;
 }
 

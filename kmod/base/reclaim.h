@@ -56,7 +56,7 @@ static inline bool cfds_reclaim_behind(void)
 	return atomic_long_read(&cfds_garbage) > CFDS_GARBAGE_MARK * num_online_cpus();
 }
 
-/* While it is: take @bytes from the loan, if any is left. Its last third is for @urgent work. */
+/* While it is: take @bytes from the loan, if it has them. Its last third is for @urgent work. */
 bool __must_check cfds_reclaim_lend(size_t bytes, bool urgent);
 
 /* Wait, killably, until the garbage has been below the mark. */

@@ -173,7 +173,8 @@ int cfds_clear_restartable(struct cfds_map *map)
 		cfds_lap_begin(map, &lap, 0);
 
 	err = cfds_lap_run(map, &lap, true);
-	if (!err && resumed && cfds_lap_is_stale(map, &lap)) {
+	/* The quota of an abandoned lap says nothing of the map as it is now. */
+	if (resumed && (err == -ETIME || (!err && cfds_lap_is_stale(map, &lap)))) {
 		cfds_lap_begin(map, &lap, lap.repeats + 1);
 		err = cfds_lap_run(map, &lap, lap.repeats < CFDS_CLEAR_LAPS);
 	}

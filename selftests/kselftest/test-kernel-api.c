@@ -67,6 +67,16 @@ TEST_KINDS(ascending_load_that_cannot_wait, 0, 0)
 	CHECK_EQ(RUN(kind, ATOMIC_LOAD, .rounds = kind_keys(kind, many_keys() / 2)), 0);
 }
 
+TEST(caller_in_reclaim_keeps_to_the_limit)
+{
+	skip_if(lacks_test_module() ?: lacks_cgroup());
+	cgroup_create();
+	cgroup_limit(128 * KB);
+	CHECK_EQ(RUN(hash_kind, FILL_IN_RECLAIM, .fd = cgroup_map(hash_kind, CFDS_VALUES_U64),
+		     .rounds = 100000), -ENOMEM);
+	CHECK_LE(cgroup_read("memory.peak", ""), 128 * KB + cgroup_overdraft());
+}
+
 #define ADDS	2000
 
 static void add_from_either_side(unsigned int id, void *arg)

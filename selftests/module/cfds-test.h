@@ -14,6 +14,7 @@ enum cfds_test_case {
 	CFDS_TEST_ATOMIC_LOAD,
 	CFDS_TEST_ADD_TO_FD,	/* add 1 to key 0 of @fd, @rounds times */
 	CFDS_TEST_NEW_FD,	/* return a map in which key 0 holds @rounds */
+	CFDS_TEST_FILL_IN_RECLAIM, /* insert up to @rounds keys into @fd, and return the error */
 	CFDS_TEST_CASES
 };
 
@@ -22,7 +23,7 @@ enum cfds_test_case {
  * @config: the kind of map to test
  * @which: an enum cfds_test_case
  * @rounds: how much work to do
- * @fd: for CFDS_TEST_ADD_TO_FD
+ * @fd: for the cases that work on a descriptor
  * @write: whether to take or give a writable descriptor
  * @seed: of the random numbers
  * @failure: out: the first check that failed, or empty

@@ -5,6 +5,7 @@
 #include <linux/module.h>
 #include <linux/mutex.h>
 #include <linux/nospec.h>
+#include <linux/sched/mm.h>
 #include <linux/uaccess.h>
 
 #include "check.h"
@@ -40,6 +41,24 @@ static int test_add_to_fd(const struct subject *s)
 	return 0;
 }
 
+/* As a shrinker would. */
+static int test_fill_in_reclaim(const struct subject *s)
+{
+	struct cfds_map *map = cfds_map_from_fd(s->run->fd, true);
+	unsigned int flags, key;
+	int err = 0;
+
+	if (IS_ERR(map))
+		return PTR_ERR(map);
+	flags = memalloc_noreclaim_save();
+	for (key = 0; key < s->run->rounds && !err; key++)
+		err = cfds_insert(map, key, WIDE, NULL, GFP_NOFS);
+	CHECK(current->flags & PF_MEMALLOC);
+	memalloc_noreclaim_restore(flags);
+	cfds_map_put(map);
+	return err;
+}
+
 /* The descriptor's reference will be the only one. */
 static int test_new_fd(const struct subject *s)
 {
@@ -56,6 +75,7 @@ static int (*const cases[CFDS_TEST_CASES])(const struct subject *s) = {
 	[CFDS_TEST_ATOMIC_LOAD]		= test_atomic_load,
 	[CFDS_TEST_ADD_TO_FD]		= test_add_to_fd,
 	[CFDS_TEST_NEW_FD]		= test_new_fd,
+	[CFDS_TEST_FILL_IN_RECLAIM]	= test_fill_in_reclaim,
 };
 
 static struct cfds_map *create(struct cfds_config config, u32 values, int *err)

@@ -248,3 +248,17 @@ TEST(an_abandoned_clear_hides_no_key, KEYED(kind))
 	CHECK_EQ(counts_of(map).entries, 0);
 	cfds_map_put(map);
 }
+
+TEST(an_abandoned_clear_lends_no_quota, CFDS_TINY && DEFAULTS(kind))
+{
+	struct cfds_map *map = filled(kind, 0, 40);
+
+	current->signalled = true;
+	CHECK_EQ(cfds_clear_restartable(map), -ERESTARTNOINTR);
+	current->signalled = false;
+	for (u64 key = 0; key < 60000; key++)
+		CHECK_EQ(cfds_put(map, FIRST + key, 0, NULL, GFP_KERNEL), 0);
+	CHECK_EQ(cfds_clear_restartable(map), 0);
+	CHECK_EQ(counts_of(map).entries, 0);
+	cfds_map_put(map);
+}

@@ -121,6 +121,20 @@ TEST(a_flood_leaves_room_for_what_frees_memory, kind->config.type == CFDS_TYPE_V
 	cfds_map_put(map);
 }
 
+TEST(one_large_object_does_not_pass_the_bound, ON_HASH(kind))
+{
+	struct cfds_map *map = kind_create(kind, true, 0);
+	struct cfds_ctx ctx;
+
+	cfds_ctx_init(&ctx, GFP_NOWAIT, 0);
+	rcu_read_lock();
+	for (long i = 0; i < MARK; i++)
+		CHECK_EQ(replace_string(map), 0);
+	CHECK(!cfds_alloc(&map->index.heap, BOUND * CFDS_VALUE_MAX, &ctx));
+	rcu_read_unlock();
+	cfds_map_put(map);
+}
+
 /**
  * struct relay - one thread makes values, another disposes of them, and a third stalls RCU
  * @kind: of the maps

@@ -86,6 +86,7 @@ typedef atomic_t refcount_t;
 #define atomic_long_inc_return		atomic_inc_return
 #define atomic_long_sub_and_test	atomic_sub_and_test
 #define atomic_long_add_unless		atomic_add_unless
+#define atomic_long_try_cmpxchg		atomic_try_cmpxchg
 #define atomic_long_cmpxchg		atomic_cmpxchg
 
 #define refcount_set			atomic_set

@@ -7,6 +7,7 @@
 
 /* What a test may say of the current thread, and what it holds. */
 struct task_struct {
+	unsigned int flags;
 	bool in_softirq;
 	bool killed;
 	bool signalled;
@@ -17,6 +18,7 @@ struct task_struct {
 
 extern __thread struct task_struct shim_task;
 
+#define PF_MEMALLOC			1U
 #define current				(&shim_task)
 #define in_task()			(!current->in_softirq)
 #define fatal_signal_pending(task)	((task)->killed)
