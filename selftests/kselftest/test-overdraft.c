@@ -125,14 +125,16 @@ static void fill_with_cache(u64 bytes)
 TEST(cache_repays_an_overdraft)
 {
 	static char value[100];
-	const u64 limit = 4 * MB;
+	u64 limit;
 	int map;
 
 	skip_if(lacks_cgroup() ?: lacks_holders(30000));
 	cgroup_create();
 	undo_later(release_holders);
 	map = cgroup_map(hash_kind, CFDS_VALUES_BYTES);
-	fill_with_cache(limit);
+	fill_with_cache(2 * MB);
+	/* Any lower, and setting it would reclaim the cache. */
+	limit = cgroup_read("memory.current", "") + 64 * PAGE;
 	cgroup_limit(limit);
 	while (cgroup_read("memory.current", "") < limit + 80 * PAGE)
 		CHECK_EQ(add_holder(), 0);
