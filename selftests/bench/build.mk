@@ -15,8 +15,8 @@ PEER_FLAGS := -O3 -g1 -DNDEBUG -D_LGPL_SOURCE
 bench:
 	scripts/bench $(PARTS)
 
-$(B)/bench/native: $(BENCH_OBJS) $(B)/obj/lib/names.o $(B)/native/opt/$(BENCH)/ours.o \
-		$(B)/obj/bench/plain.o $(B)/native/opt/libkmod.a
+$(B)/bench/native: $(BENCH_OBJS) $(B)/obj/lib/blame.o $(B)/obj/lib/names.o \
+		$(B)/native/opt/$(BENCH)/ours.o $(B)/obj/bench/plain.o $(B)/native/opt/libkmod.a
 	@mkdir -p $(@D)
 	$(CXX) $(LDFLAGS) -o $@ $^ $(BENCH_LIBS)
 
