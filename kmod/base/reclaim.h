@@ -18,9 +18,9 @@
 
 #include "base/compat.h"
 
-/* Bytes for each CPU online. Their sum leaves room below the documented 32 MB. */
-#define CFDS_GARBAGE_MARK	(16L << 20)
-#define CFDS_GARBAGE_LOAN	(15L << 20)
+/* Bytes for each CPU online. Their sum leaves room below the documented 64 MB. */
+#define CFDS_GARBAGE_MARK	(32L << 20)
+#define CFDS_GARBAGE_LOAN	(30L << 20)
 
 struct cfds_deferred {
 	struct rcu_work grace;

@@ -6,7 +6,7 @@
 #include "harness.h"
 
 /* As the manual has them, in values of the greatest length. */
-#define BOUND		(num_online_cpus() * (32L << 20) / CFDS_VALUE_MAX)
+#define BOUND		(num_online_cpus() * (64L << 20) / CFDS_VALUE_MAX)
 #define MARK		(BOUND / 2)
 
 #define ON_HASH(kind)	(is_default(kind) && (kind)->config.type == CFDS_TYPE_CF_HASH)
