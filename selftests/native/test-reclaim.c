@@ -242,6 +242,9 @@ static void run_duel(void *arg, unsigned int id)
 	await(&duel.held, 1);
 	if (duel.exhaust)
 		flood(duel.strings, replace_string);
+	/* What is too little for a long string could still do for a helper. */
+	while (duel.exhaust && !put_string(duel.strings, 0, 0, GFP_NOWAIT))
+		;
 	for (long i = 0; !duel.exhaust && i < MARK + MARK / 8; i++)
 		CHECK_EQ(replace_string(duel.strings), 0);
 	CHECK_EQ(cfds_add(duel.map, 0, 10, &found, GFP_NOWAIT), 0);
