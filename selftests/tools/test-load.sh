@@ -56,6 +56,8 @@ large_dumps_load() {
 	for kind in $(list-types | cut -d' ' -f1) 'howley-tree --values bytes' \
 		'cf-tree --adapt inline' 'cf-hash --adapt no-removal' \
 		'cf-skiplist --adapt non-adapting'; do
+		# A small run, as under a sanitizer, keeps to the types that mind the order.
+		case $kind in howley* | vector) ;; *) [ "${CFDS_SCALE:-100}" -ge 100 ] || continue ;; esac
 		# shellcheck disable=SC2086
 		exits 0 cfdsctl load "$a" rows --type $kind
 		cfdsctl dump "$a" >first
