@@ -62,7 +62,7 @@ static long cfds_steps_between(unsigned long from, unsigned long to)
 	return round_down(to, CFDS_GARBAGE_STEP) - round_down(from, CFDS_GARBAGE_STEP);
 }
 
-/* So many @bytes are garbage no longer. Every waiter in this file looks again. */
+/* So many @bytes are garbage no longer. */
 static void cfds_collected(long bytes)
 {
 	long lent = atomic_long_read(&cfds_ledger.lent);
@@ -76,6 +76,11 @@ static void cfds_collected(long bytes)
 		atomic_long_cmpxchg(&cfds_ledger.lent, lent, 0);
 		atomic_long_inc(&cfds_ledger.loans);
 	}
+}
+
+/* Have every waiter in this file look again. */
+static void cfds_wake_waiters(void)
+{
 	/* Pairs with the barrier in the waiters' prepare_to_wait(). */
 	smp_mb();
 	wake_up_var(&cfds_ledger);
@@ -130,6 +135,8 @@ static void cfds_limbo_free(struct work_struct *work)
 			cond_resched();
 	}
 	limbo->freed = limbo->taken;
+	/* First, so that whoever has flushed finds the room. */
+	cfds_collected(bytes);
 	/* Pairs with the acquire in cfds_limbo_flushed(). */
 	smp_store_release(&limbo->flushed, limbo->ticket);
 	clear_bit_unlock(0, &limbo->busy);
@@ -137,7 +144,7 @@ static void cfds_limbo_free(struct work_struct *work)
 	smp_mb__after_atomic();
 	if (!llist_empty(&limbo->fresh))
 		cfds_limbo_take(limbo);
-	cfds_collected(bytes);
+	cfds_wake_waiters();
 	atomic_dec(&cfds_ledger.pending);
 }
 
@@ -195,10 +202,10 @@ static void cfds_deferred_run(struct work_struct *work)
 static void cfds_deferred_ripe(struct work_struct *work)
 {
 	struct cfds_deferred *deferred = container_of(to_rcu_work(work), typeof(*deferred), grace);
-	size_t bytes = deferred->bytes;
 
+	cfds_collected(deferred->bytes);
+	cfds_wake_waiters();
 	queue_work(cfds_workqueue, &deferred->work);
-	cfds_collected(bytes);
 }
 
 void cfds_deferred_init(struct cfds_deferred *deferred, void (*fn)(struct cfds_deferred *))
