@@ -35,9 +35,10 @@ static bool cfds_help_section(struct cfds_txn *txn)
 		cfds_desc_count(desc, CFDS_CNT_HELPS);
 	txn->pressed = 0;
 	txn->kept = 0;
+	txn->patience = READ_ONCE(desc->announced) ? UINT_MAX : CFDS_HELPER_PATIENCE;
 	stop = cfds_runner_advance(txn);
 	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_ERROR ||
-	    (txn->failures > CFDS_HELPER_PATIENCE && !READ_ONCE(desc->announced)))
+	    (txn->failures >= CFDS_HELPER_PATIENCE && !READ_ONCE(desc->announced)))
 		cfds_desc_cancel(desc);
 
 	/*

@@ -102,9 +102,10 @@ static bool cfds_contend(struct cfds_txn *txn, struct cfds_desc *other)
 {
 	bool older = cfds_older(other, txn->desc);
 
+	/* Even if it finishes at once, since another could always take its place. */
+	txn->failures++;
 	if (cfds_desc_outwait(other, older ? CFDS_SPINS_TO_HELP : CFDS_SPINS_TO_ABORT))
 		return true;
-	txn->failures++;
 	if (!older) {
 		cfds_desc_cancel(other);
 		return true;
@@ -123,7 +124,8 @@ static const struct cfds_intent *cfds_claim(struct cfds_txn *txn, struct cfds_in
 	const struct cfds_map *map = desc->maps[mine->map];
 
 	pos->key = mine->key;
-	for (pos->tries = 0; txn->budget > 0; pos->tries++, txn->budget--) {
+	for (pos->tries = 0; txn->budget > 0 && txn->failures < txn->patience;
+	     pos->tries++, txn->budget--) {
 		unsigned long entry = cfds_map_find(map, pos), old = entry;
 		int ret;
 

@@ -64,6 +64,7 @@ struct cfds_effect {
  * @ctx: its memory
  * @refs: its references to @desc
  * @failures: races lost and transactions met
+ * @patience: the failures at which the section ends, so that its caller can escalate
  * @stop: why the section ends
  * @error: with CFDS_STOP_ERROR
  * @blocker: with CFDS_STOP_BLOCKED; joined
@@ -84,6 +85,7 @@ struct cfds_txn {
 	struct cfds_ctx *ctx;
 	long refs;
 	unsigned int failures;
+	unsigned int patience;
 	enum cfds_stop stop;
 	int error;
 	struct cfds_desc *blocker;

@@ -50,8 +50,11 @@ static void cfds_owner_insist(struct cfds_owner *owner)
 
 	if (unlikely(txn->failures) && atomic_long_read(&cfds_epoch) == epoch)
 		atomic_long_cmpxchg(&cfds_epoch, epoch, epoch + 1);
-	if (unlikely(txn->failures >= READ_ONCE(cfds_announce_after)) && !txn->desc->announced)
+	txn->patience = READ_ONCE(cfds_announce_after);
+	if (unlikely(txn->failures >= txn->patience) && !txn->desc->announced)
 		cfds_announce(txn->desc, &owner->ctx);
+	if (txn->desc->announced)
+		txn->patience = UINT_MAX;
 }
 
 /* Outside a section: do what the maps ask of their updaters. */
