@@ -329,6 +329,7 @@ struct cfds_plain {
 /* What CFDS_IOC_FEATURES returns. A module that fails it with ENOTTY has none of these. */
 #define CFDS_FEATURE_OP_KINDS		0x01U	/* CFDS_OP_F_U64 and CFDS_OP_F_BYTES */
 #define CFDS_FEATURE_SCAN_BOUNDED	0x02U
+#define CFDS_FEATURE_TXN_RDONLY		0x04U	/* transactions take read-only descriptors */
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet
@@ -451,7 +452,7 @@ struct cfds_shape {
  * struct cfds_txn_batch - CFDS_IOC_TXN: operations on several maps, atomically
  * @size: sizeof(struct cfds_txn_batch)
  * @flags: zero
- * @maps: pointer to @nr_maps writable map descriptors, each an __s32
+ * @maps: pointer to @nr_maps map descriptors, each an __s32
  * @ops: pointer to @count struct cfds_op
  * @results: pointer to room for @count struct cfds_result, or 0
  * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
@@ -465,6 +466,8 @@ struct cfds_shape {
  * EEXIST, ESTALE, ERANGE or EMSGSIZE, the results up to and including
  * @failed_at are written, and are a consistent view. max_entries applies to the
  * net effect: ENOSPC blames the last operation that added a key to that map.
+ *
+ * An operation that could write through a read-only descriptor is refused with EPERM.
  */
 struct cfds_txn_batch {
 	__u32 size;
@@ -555,7 +558,7 @@ struct cfds_insn {
  * struct cfds_txn_prog - CFDS_IOC_PROG: verify a program and run it atomically
  * @size: sizeof(struct cfds_txn_prog)
  * @flags: zero
- * @maps: pointer to @nr_maps writable map descriptors, each an __s32
+ * @maps: pointer to @nr_maps map descriptors, each an __s32
  * @insns: pointer to @count struct cfds_insn; the last is a COMMIT or an ABORT
  * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
  * @count: 1 to CFDS_TXN_OPS_MAX
@@ -565,7 +568,8 @@ struct cfds_insn {
  * @regs: in: the initial registers; out: the final ones, after a commit and
  *	after ECANCELED, ENOENT, EEXIST, ESTALE or ERANGE
  *
- * The ioctl returns zero on commit, and otherwise the cause.
+ * The ioctl returns zero on commit, and otherwise the cause. An instruction that could
+ * write through a read-only descriptor is refused with EPERM, reached or not.
  */
 struct cfds_txn_prog {
 	__u32 size;

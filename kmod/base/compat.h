@@ -9,6 +9,11 @@
 
 static_assert(sizeof(long) == sizeof(u64), "an entry is a 64-bit word");
 
+/* Spares a large buffer the zeroing of CONFIG_INIT_STACK_ALL_ZERO. */
+#ifndef __uninitialized
+#define __uninitialized
+#endif
+
 /* Native test builds define these. Production builds have no check and no hook. */
 #ifndef CFDS_TESTING
 #define CFDS_TESTING 0

@@ -150,7 +150,7 @@ void *__must_check cfds_zalloc_outside(struct cfds_heap *heap, size_t size,
 /*
  * As cfds_alloc() and, if @outside, uninitialized cfds_zalloc_outside(), for an
  * object that may outlive its map. It is not counted in the heap's bytes. With
- * no @heap it is charged to the current task, and @outside must be set.
+ * no @heap it is charged to the current task.
  */
 void *__must_check cfds_alloc_loose(struct cfds_heap *heap, size_t size, bool outside,
 				    struct cfds_ctx *ctx);

@@ -8,6 +8,7 @@
 #include <linux/string.h>
 
 #include "core/map.h"
+#include "core/stamps.h"
 #include "core/txn/desc.h"
 #include "index/types.h"
 
@@ -92,6 +93,7 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 	cfds_adapter_cancel(&index->adapter);
 	cfds_map_drop_entries(map);
 	index->ops->destroy(index);
+	cfds_stamps_destroy(map);
 	for (link = map->notices.first; link; link = next) {
 		next = link->next;
 		cfds_free(&index->heap, link, sizeof(struct cfds_notice), NULL);
@@ -127,6 +129,7 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	map->bytes = config->values == CFDS_VALUES_BYTES;
 	map->vector = config->type == CFDS_TYPE_VECTOR;
 	map->opcodes = cfds_opcodes(map);
+	map->nr_stamps = cfds_stamps_count();
 	refcount_set(&map->refs, 1);
 	spin_lock_init(&map->bookmark.lock);
 	cfds_deferred_init(&map->death, cfds_map_destroy);
@@ -214,6 +217,7 @@ EXPORT_SYMBOL_GPL(cfds_map_counts);
 
 int cfds_settle(struct cfds_map *map)
 {
+	cfds_stamps_expire(map);
 	return cfds_adapter_settle(&map->index.adapter);
 }
 EXPORT_SYMBOL_GPL(cfds_settle);

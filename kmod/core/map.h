@@ -13,6 +13,7 @@
 #include "index/index.h"
 
 struct cfds_desc;
+struct cfds_stamps;
 
 /* A place to announce a transaction. The list only grows, until the map is destroyed. */
 struct cfds_notice {
@@ -21,11 +22,13 @@ struct cfds_notice {
 };
 
 /**
- * struct cfds_map - all above @places is constant, but @announced and @notices
+ * struct cfds_map - all above @places is constant, but @announced, @stamps and @notices
  * @opcodes: BIT() of each operation that it supports
  * @bytes: its values are byte strings
  * @vector: it is a vector
+ * @nr_stamps: how many words @stamps has
  * @announced: how many of @notices are in use
+ * @stamps: see stamps.h; NULL while no transaction relies on them
  * @notices: see txn/announce.c
  * @config: as created
  * @places: with max_entries: the entries, and the places reserved for more
@@ -38,7 +41,9 @@ struct cfds_map {
 	u32 opcodes;
 	bool bytes;
 	bool vector;
+	u16 nr_stamps;
 	atomic_t announced;
+	struct cfds_stamps __rcu *stamps;
 	struct llist_head notices;
 	struct cfds_config config;
 
@@ -58,6 +63,12 @@ static inline u64 cfds_map_id(const struct cfds_map *map)
 static inline bool cfds_map_ordered(const struct cfds_map *map)
 {
 	return !map->index.ops->rank;
+}
+
+/* Whether a key that has had an entry keeps some memory for good. */
+static inline bool cfds_map_hoards(const struct cfds_map *map)
+{
+	return map->index.ops->hoards || map->config.adapt == CFDS_ADAPT_NO_REMOVAL;
 }
 
 static inline void cfds_map_count(const struct cfds_map *map, enum cfds_counter which, long delta)

@@ -5,29 +5,36 @@
  * One that changes the key is linearized at its replace(). One that does not is
  * linearized where it read the entry or, if that was an intent whose transaction
  * was decided meanwhile, at that decision. So reads never help and never wait.
+ * They do cancel a transaction that may have taken effect before its decision.
  */
 #include <linux/export.h>
 #include <linux/rcupdate.h>
 
 #include "core/prefetch.h"
 #include "core/rules.h"
+#include "core/stamps.h"
 #include "core/txn/help.h"
 #include "core/txn/runner.h"
 
 /* Lost races in one section, and sections between two chances to reschedule. */
-#define CFDS_SECTION_TRIES	16
+#define CFDS_SECTION_TRIES	CFDS_TUNE(16, 2)
+
+/* Sections after which an update that readers may be holding off becomes a transaction. */
+#define CFDS_CHANGE_PATIENCE	CFDS_TUNE(8, 3)
 
 /**
  * struct cfds_change - an update in progress
  * @pos: its key's position
  * @ctx: its memory
  * @box: the box that it will store, with a reference; or 0
+ * @sections: that did not finish it
  * @blocker: with -EBUSY, the active transaction on its key, joined
  */
 struct cfds_change {
 	struct cfds_pos pos;
 	struct cfds_ctx ctx;
 	unsigned long box;
+	unsigned int sections;
 	struct cfds_desc *blocker;
 };
 
@@ -114,7 +121,7 @@ static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_c
 	int ret;
 
 	if (unlikely(cfds_is_intent(entry))) {
-		status = cfds_desc_status(cfds_to_intent(entry)->desc);
+		status = cfds_intent_status(cfds_to_intent(entry));
 		found = cfds_intent_meaning(cfds_to_intent(entry), status);
 	}
 	ret = cfds_judge_alone(map, code, req, found);
@@ -138,7 +145,7 @@ static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_c
 
 	if (!found && !cfds_map_reserve(map, 1))
 		return cfds_answer(map, reply, -ENOSPC, 0);
-	ret = cfds_map_replace(map, &change->pos, entry, new, &change->ctx);
+	ret = cfds_map_write(map, &change->pos, entry, new, &change->ctx);
 	if (unlikely(ret)) {
 		if (!found)
 			cfds_map_release(map, 1);
@@ -168,6 +175,31 @@ static int cfds_change_pause(struct cfds_map *map, struct cfds_change *change, i
 	return cfds_breathe(&change->ctx);
 }
 
+/* Run one operation as a transaction. */
+static noinline struct cfds_reply cfds_run_as_txn(struct cfds_map *map, struct cfds_request req,
+						  gfp_t gfp)
+{
+	struct cfds_reply reply;
+	int status;
+
+	req.map = 0;
+	req.flags = 0;
+	status = cfds_transact_batch(&map, 1, &req, &reply, 1, NULL, gfp);
+	reply.status = status;
+	if (!cfds_op_is(req.code, CFDS_OPS_WITHOUT_KEY))
+		reply.key = req.key;
+	return reply;
+}
+
+/*
+ * Transactions that only read can take a key in turns for ever. As one of them, an update
+ * gets old and is announced. A map has stamps whenever such readers are about.
+ */
+static inline bool cfds_change_starves(const struct cfds_map *map, struct cfds_change *change)
+{
+	return ++change->sections % CFDS_CHANGE_PATIENCE == 0 && rcu_access_pointer(map->stamps);
+}
+
 static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 				       const struct cfds_request *req, struct cfds_reply *reply,
 				       gfp_t gfp)
@@ -180,6 +212,7 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	change.pos.key = req->key;
 	change.pos.tries = 0;
 	change.box = 0;
+	change.sections = 0;
 	cfds_help_announced(map, &change.ctx);
 
 	for (;;) {
@@ -200,6 +233,13 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 		if (ret) {
 			cfds_answer(map, reply, ret, 0);
 			break;
+		}
+		if (cfds_change_starves(map, &change)) {
+			*reply = cfds_run_as_txn(map, *req, gfp);
+			ret = reply->status;
+			/* It may still do without a descriptor. */
+			if (ret != -ENOMEM)
+				break;
 		}
 	}
 
@@ -236,18 +276,6 @@ static int cfds_vector_size(const struct cfds_map *map, struct cfds_reply *reply
 	return cfds_answer(map, reply, 0, 0);
 }
 
-/* A push or a pop changes two entries. */
-static int cfds_vector_resize(struct cfds_map *map, const struct cfds_request *req,
-			      struct cfds_reply *reply, gfp_t gfp)
-{
-	struct cfds_request only = *req;
-
-	only.map = 0;
-	only.flags = 0;
-	reply->status = cfds_transact_batch(&map, 1, &only, reply, 1, NULL, gfp);
-	return reply->status;
-}
-
 int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
 	     gfp_t gfp)
 {
@@ -262,8 +290,11 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 	if (unlikely(map->vector)) {
 		if (code == CFDS_OP_SIZE)
 			return cfds_vector_size(map, reply);
-		if (cfds_op_is(code, CFDS_OPS_WITHOUT_KEY))
-			return cfds_vector_resize(map, req, reply, gfp);
+		/* A push or a pop changes two entries. */
+		if (cfds_op_is(code, CFDS_OPS_WITHOUT_KEY)) {
+			*reply = cfds_run_as_txn(map, *req, gfp);
+			return reply->status;
+		}
 		if (req->key >= CFDS_VECTOR_MAX)
 			return cfds_answer(map, reply, -ERANGE, 0);
 	}

@@ -56,6 +56,15 @@ static inline bool cfds_entry_equals(const struct cfds_map *map, unsigned long e
 	return box->len == value.bytes->len && !memcmp(box->data, value.bytes->data, box->len);
 }
 
+/* What judging @found costs, in searches: one for each kilobyte compared. */
+static inline unsigned int cfds_compare_cost(const struct cfds_map *map, unsigned int code,
+					     unsigned long found)
+{
+	if (unlikely(map->bytes) && cfds_op_is(code, CFDS_OPS_WITH_EXPECT) && found)
+		return cfds_to_box(found)->len / 1024;
+	return 0;
+}
+
 static inline bool cfds_too_long(const struct cfds_map *map, const struct cfds_request *req,
 				 unsigned long entry)
 {

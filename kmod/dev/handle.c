@@ -16,35 +16,22 @@ int cfds_handle_release(struct inode *inode, struct file *file)
 	return 0;
 }
 
-struct file *cfds_handle_fget(int fd, bool write, struct cfds_map **map)
+const struct cfds_handle *cfds_handle_of(const struct file *file)
 {
-	struct file *file = fget(fd);
-	const struct cfds_handle *handle;
-	int err = -EBADF;
-
-	if (!file)
-		return ERR_PTR(err);
 	/* A file holds a handle exactly if it will release one. */
-	if (file->f_op->release == cfds_handle_release) {
-		handle = file->private_data;
-		*map = handle->map;
-		if (handle->writable || !write)
-			return file;
-		err = -EPERM;
-	}
-	fput(file);
-	return ERR_PTR(err);
+	return file && file->f_op->release == cfds_handle_release ? file->private_data : NULL;
 }
 
 struct cfds_map *cfds_map_from_fd(int fd, bool write)
 {
-	struct cfds_map *map;
-	struct file *file = cfds_handle_fget(fd, write, &map);
+	struct file *file = fget(fd);
+	const struct cfds_handle *handle = cfds_handle_of(file);
+	struct cfds_map *map = ERR_PTR(-EBADF);
 
-	if (IS_ERR(file))
-		return ERR_CAST(file);
-	cfds_map_get(map);
-	fput(file);
+	if (handle)
+		map = handle->writable || !write ? cfds_map_get(handle->map) : ERR_PTR(-EPERM);
+	if (file)
+		fput(file);
 	return map;
 }
 EXPORT_SYMBOL_GPL(cfds_map_from_fd);

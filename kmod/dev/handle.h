@@ -18,7 +18,7 @@ struct cfds_handle {
 /* The release() of every file whose private data is a handle, and of no other. */
 int cfds_handle_release(struct inode *inode, struct file *file);
 
-/* The file of @fd, with a reference, or an ERR_PTR(). Sets @map, which the file keeps alive. */
-struct file *__must_check cfds_handle_fget(int fd, bool write, struct cfds_map **map);
+/* The handle that @file keeps, or NULL if that is NULL or is no map's. */
+const struct cfds_handle *cfds_handle_of(const struct file *file);
 
 #endif /* _CFDS_HANDLE_H */

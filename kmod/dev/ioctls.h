@@ -24,6 +24,6 @@ long cfds_ioctl_features(const struct cfds_plain __user *arg);
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg);
 
 /* transact.c: the ioctls that every descriptor has, or -ENOTTY */
-long cfds_ioctl_transact(unsigned int cmd, void __user *arg);
+long cfds_ioctl_transact(struct file *file, unsigned int cmd, void __user *arg);
 
 #endif /* _CFDS_IOCTLS_H */

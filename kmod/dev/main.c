@@ -26,7 +26,7 @@ static long cfds_device_ioctl(struct file *file, unsigned int cmd, unsigned long
 	case CFDS_IOC_FEATURES:
 		return cfds_ioctl_features(arg);
 	default:
-		return cfds_ioctl_transact(cmd, arg);
+		return cfds_ioctl_transact(file, cmd, arg);
 	}
 }
 

@@ -181,14 +181,13 @@ static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_insn *insn, u64 
 static int cfds_interpret(struct cfds_txn *txn, const void *in, void *out)
 {
 	const struct cfds_program *program = in;
-	unsigned int count = (txn->desc->in_size - sizeof(*program)) / sizeof(program->insns[0]);
 	u64 *regs = memcpy(out, program->regs, sizeof(program->regs));
 	struct cfds_reply last = {};
 	unsigned int next = 0;
 	int err = 0;
 
 	while (!err) {
-		const struct cfds_insn *insn = &program->insns[array_index_nospec(next, count)];
+		const struct cfds_insn *insn = &program->insns[array_index_nospec(next, program->count)];
 		u64 a = *cfds_reg(regs, insn->a);
 		u64 b = insn->flags & CFDS_INSN_F_IMM ? insn->imm : *cfds_reg(regs, insn->b);
 
@@ -207,9 +206,10 @@ static int cfds_interpret(struct cfds_txn *txn, const void *in, void *out)
 	return err;
 }
 
-int cfds_program_run(struct cfds_program *program, unsigned int count,
-		     struct cfds_map *const *maps, unsigned int nr_maps, u32 *failed_at)
+int cfds_program_run(struct cfds_program *program, struct cfds_map *const *maps,
+		     unsigned int nr_maps, u16 read_only, u32 *failed_at)
 {
+	const unsigned int count = program->count;
 	struct cfds_job job = {
 		.spec = {
 			.fn = cfds_interpret,
@@ -220,17 +220,25 @@ int cfds_program_run(struct cfds_program *program, unsigned int count,
 			.out = program->regs,
 			.out_size = sizeof(program->regs),
 		},
+		.unwritten = U16_MAX,
+		.read_only = read_only,
 	};
 	unsigned int at;
 	int err;
 
 	for (at = 0; at < count; at++) {
-		err = cfds_insn_verify(&program->insns[at], at, count, &job.spec);
+		const struct cfds_insn *insn = &program->insns[at];
+
+		err = cfds_insn_verify(insn, at, count, &job.spec);
+		if (!err && cfds_op_is(insn->op, CFDS_OPS_THAT_WRITE)) {
+			job.unwritten &= ~BIT(insn->map);
+			err = read_only & BIT(insn->map) ? -EPERM : 0;
+		}
 		if (err) {
 			*failed_at = at;
 			return err;
 		}
-		job.spec.max_ops += program->insns[at].code == CFDS_INSN_OP;
+		job.spec.max_ops += insn->code == CFDS_INSN_OP;
 	}
 	err = cfds_job_run(&job, GFP_KERNEL);
 	*failed_at = job.failed_at;

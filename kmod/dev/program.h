@@ -8,15 +8,15 @@
 /* The input of the interpreter. */
 struct cfds_program {
 	u64 regs[CFDS_REGS];
+	u64 count;
 	struct cfds_insn insns[];
 };
 
 /*
- * Verify the @count instructions, 1 to CFDS_TXN_OPS_MAX, and run them as one
- * transaction. The registers are replaced by the outcome's, if there is one.
+ * Verify the instructions, 1 to CFDS_TXN_OPS_MAX, and run them as one transaction. None
+ * may write a map in @read_only. The registers are replaced by the outcome's, if there is one.
  */
-int __must_check cfds_program_run(struct cfds_program *program, unsigned int count,
-				  struct cfds_map *const *maps, unsigned int nr_maps,
-				  u32 *failed_at);
+int __must_check cfds_program_run(struct cfds_program *program, struct cfds_map *const *maps,
+				  unsigned int nr_maps, u16 read_only, u32 *failed_at);
 
 #endif /* _CFDS_PROGRAM_H */

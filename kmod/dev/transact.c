@@ -1,47 +1,91 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The transaction ioctls. All input is copied in before any other thread can see it. */
 #include <linux/err.h>
+#include <linux/fdtable.h>
 #include <linux/file.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "core/rules.h"
+#include "core/txn/txn.h"
 #include "dev/ioctls.h"
 #include "dev/program.h"
 #include "dev/user.h"
 
-/* The maps of a transaction, which their files keep alive. */
+/* Before 6.12, the file was a plain member. */
+#ifndef fd_file
+#define fd_file(fd)	((fd).file)
+#endif
+
+/**
+ * struct cfds_party - what a transaction's ioctl holds
+ * @issuer: the file that it was made on, which the system call keeps alive
+ * @count: of @maps
+ * @nr_held: of @held
+ * @read_only: BIT() of each map whose descriptor is
+ * @maps: which their files keep alive
+ * @held: those files, but for @issuer
+ * @scratch: @small, or an allocation
+ * @small: room for a batch of 8 operations, or a program of 34 instructions
+ */
 struct cfds_party {
+	struct file *issuer;
 	unsigned int count;
+	unsigned int nr_held;
+	u16 read_only;
 	struct cfds_map *maps[CFDS_TXN_MAPS_MAX];
-	struct file *files[CFDS_TXN_MAPS_MAX];
+	struct fd held[CFDS_TXN_MAPS_MAX];
+	void *scratch;
+	u64 small[136];
 };
 
-/* On failure too, the caller ends with cfds_party_put(). */
-static int cfds_party_get(struct cfds_party *party, u64 address, u32 count)
+/* Threads share a file's count, so it is not written for the issuer, nor by a lone thread. */
+static struct file *cfds_party_file(struct cfds_party *party, int fd)
 {
-	s32 fds[CFDS_TXN_MAPS_MAX];
+	bool is_issuer;
 
-	if (!count || count > ARRAY_SIZE(fds))
+	rcu_read_lock();
+	is_issuer = files_lookup_fd_raw(current->files, fd) == party->issuer;
+	rcu_read_unlock();
+	if (is_issuer)
+		return party->issuer;
+	party->held[party->nr_held] = fdget(fd);
+	return fd_file(party->held[party->nr_held++]);
+}
+
+/* Get the maps, and @size bytes of scratch. On failure too, the caller ends with a put. */
+static int cfds_party_get(struct cfds_party *party, u64 address, u32 count, size_t size)
+{
+	const s32 __user *fds = u64_to_user_ptr(address);
+
+	if (!count || count > CFDS_TXN_MAPS_MAX)
 		return count ? -E2BIG : -EINVAL;
-	if (copy_from_user(fds, u64_to_user_ptr(address), count * sizeof(fds[0])))
-		return -EFAULT;
 	for (; party->count < count; party->count++) {
-		struct file *file = cfds_handle_fget(fds[party->count], true,
-						     &party->maps[party->count]);
+		const struct cfds_handle *handle;
+		s32 fd;
 
-		if (IS_ERR(file))
-			return PTR_ERR(file);
-		party->files[party->count] = file;
-		cfds_heap_adopt(&party->maps[party->count]->index.heap);
+		if (get_user(fd, &fds[party->count]))
+			return -EFAULT;
+		handle = cfds_handle_of(cfds_party_file(party, fd));
+		if (!handle)
+			return -EBADF;
+		party->maps[party->count] = handle->map;
+		if (handle->writable)
+			cfds_heap_adopt(&handle->map->index.heap);
+		else
+			party->read_only |= BIT(party->count);
 	}
-	return 0;
+	if (size > sizeof(party->small))
+		party->scratch = cfds_scratch(size);
+	return party->scratch ? 0 : -ENOMEM;
 }
 
 static void cfds_party_put(struct cfds_party *party)
 {
-	while (party->count)
-		fput(party->files[--party->count]);
+	if (party->scratch != party->small)
+		cfds_memory_free(party->scratch);
+	while (party->nr_held)
+		fdput(party->held[--party->nr_held]);
 }
 
 static struct cfds_map *cfds_party_map(const struct cfds_party *party, const struct cfds_op *op)
@@ -55,7 +99,7 @@ static bool cfds_has_results(int err)
 	return !err || cfds_is_refusal(err) || err == -EMSGSIZE || err == -ECANCELED;
 }
 
-/* The parallel arrays of a batch, in one allocation that starts at @ops. */
+/* The parallel arrays of a batch, one after the other in its scratch. */
 struct cfds_txn_arrays {
 	struct cfds_op *ops;
 	struct cfds_request *reqs;
@@ -63,14 +107,15 @@ struct cfds_txn_arrays {
 	struct cfds_result *results;
 };
 
-static bool cfds_txn_arrays_alloc(struct cfds_txn_arrays *arrays, unsigned int count)
+#define CFDS_TXN_OP_BYTES	(sizeof(struct cfds_op) + sizeof(struct cfds_request) + \
+				 sizeof(struct cfds_reply) + sizeof(struct cfds_result))
+
+static void cfds_txn_arrays_init(struct cfds_txn_arrays *arrays, void *scratch, unsigned int count)
 {
-	arrays->ops = cfds_scratch(count * (sizeof(*arrays->ops) + sizeof(*arrays->reqs) +
-					    sizeof(*arrays->replies) + sizeof(*arrays->results)));
+	arrays->ops = scratch;
 	arrays->reqs = (void *)(arrays->ops + count);
 	arrays->replies = (void *)(arrays->reqs + count);
 	arrays->results = (void *)(arrays->replies + count);
-	return arrays->ops;
 }
 
 static int cfds_txn_ops_copy_in(struct cfds_op *ops, const struct cfds_txn_batch *batch)
@@ -104,11 +149,29 @@ static bool cfds_txn_encode(const struct cfds_party *party, const struct cfds_tx
 			op->buf = 0;
 		copied &= cfds_reply_encode(cfds_party_map(party, op), op, &arrays->replies[i],
 					    &arrays->results[i]);
-		cond_resched();
+		if (cfds_party_map(party, op)->bytes)
+			cond_resched();
 	}
 	return copied && (!batch->results ||
 			  cfds_array_copy_out(u64_to_user_ptr(batch->results), batch->result_size,
 					      arrays->results, sizeof(*arrays->results), count));
+}
+
+/* Refuses a write before its bytes are copied in, since the map would pay for them. */
+static int cfds_txn_decode(const struct cfds_party *party, const struct cfds_op *op,
+			   struct cfds_request *req)
+{
+	struct cfds_map *map;
+
+	if (op->map >= party->count)
+		return -EINVAL;
+	map = cfds_party_map(party, op);
+	if ((party->read_only & BIT(op->map)) && !cfds_map_supports(map, op->code, true) &&
+	    cfds_op_is(op->code, CFDS_OPS_THAT_WRITE))
+		return -EPERM;
+	if (map->bytes)
+		cond_resched();
+	return cfds_op_decode(map, op, true, req);
 }
 
 static int cfds_txn_batch_run(const struct cfds_party *party, struct cfds_txn_batch *batch,
@@ -119,19 +182,15 @@ static int cfds_txn_batch_run(const struct cfds_party *party, struct cfds_txn_ba
 	int err = 0;
 
 	for (decoded = 0; decoded < batch->count; decoded++) {
-		const struct cfds_op *op = &ops[decoded];
-
-		cond_resched();
-		err = op->map >= party->count ? -EINVAL :
-		      cfds_op_decode(cfds_party_map(party, op), op, true, &arrays->reqs[decoded]);
+		err = cfds_txn_decode(party, &ops[decoded], &arrays->reqs[decoded]);
 		if (err) {
 			batch->failed_at = decoded;
 			break;
 		}
 	}
 	if (!err) {
-		err = cfds_transact_batch(party->maps, party->count, arrays->reqs, arrays->replies,
-					  batch->count, &batch->failed_at, GFP_KERNEL);
+		err = cfds_batch_run(party->maps, party->count, party->read_only, arrays->reqs,
+				     arrays->replies, batch->count, &batch->failed_at, GFP_KERNEL);
 		if (!cfds_txn_encode(party, batch, arrays, err))
 			err = cfds_output_fault(!err);
 	}
@@ -148,14 +207,11 @@ static int cfds_txn_batch_load(struct cfds_party *party, struct cfds_txn_batch *
 	err = cfds_size_check(sizeof(struct cfds_op), batch->op_size) ?:
 	      cfds_size_check(sizeof(struct cfds_result), batch->result_size) ?:
 	      batch->count > CFDS_TXN_OPS_MAX ? -E2BIG :
-	      cfds_party_get(party, batch->maps, batch->nr_maps);
+	      cfds_party_get(party, batch->maps, batch->nr_maps, batch->count * CFDS_TXN_OP_BYTES);
 	if (err)
 		return err;
-	if (!cfds_txn_arrays_alloc(&arrays, batch->count))
-		return -ENOMEM;
-	err = cfds_txn_ops_copy_in(arrays.ops, batch) ?: cfds_txn_batch_run(party, batch, &arrays);
-	cfds_memory_free(arrays.ops);
-	return err;
+	cfds_txn_arrays_init(&arrays, party->scratch, batch->count);
+	return cfds_txn_ops_copy_in(arrays.ops, batch) ?: cfds_txn_batch_run(party, batch, &arrays);
 }
 
 static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog *prog)
@@ -166,22 +222,20 @@ static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog *pr
 	if (!prog->count || prog->reserved)
 		return -EINVAL;
 	err = prog->count > CFDS_TXN_OPS_MAX ? -E2BIG :
-					       cfds_party_get(party, prog->maps, prog->nr_maps);
+	      cfds_party_get(party, prog->maps, prog->nr_maps,
+			     struct_size(program, insns, prog->count));
 	if (err)
 		return err;
-	program = cfds_scratch(struct_size(program, insns, prog->count));
-	if (!program)
-		return -ENOMEM;
-
-	memcpy(program->regs, prog->regs, sizeof(prog->regs));
+	program = party->scratch;
 	if (copy_from_user(program->insns, u64_to_user_ptr(prog->insns),
 			   flex_array_size(program, insns, prog->count)))
-		err = -EFAULT;
-	else
-		err = cfds_program_run(program, prog->count, party->maps, party->count,
-				       &prog->failed_at);
+		return -EFAULT;
+
+	program->count = prog->count;
+	memcpy(program->regs, prog->regs, sizeof(prog->regs));
+	err = cfds_program_run(program, party->maps, party->count, party->read_only,
+			       &prog->failed_at);
 	memcpy(prog->regs, program->regs, sizeof(prog->regs));
-	cfds_memory_free(program);
 	return err;
 }
 
@@ -199,7 +253,7 @@ static long cfds_ioctl_txn(struct cfds_party *party, struct cfds_txn_batch __use
 	return err;
 }
 
-static long cfds_ioctl_prog(struct cfds_party *party, struct cfds_txn_prog __user *arg)
+static noinline long cfds_ioctl_prog(struct cfds_party *party, struct cfds_txn_prog __user *arg)
 {
 	struct cfds_txn_prog prog;
 	int err = cfds_copy_in(&prog, arg, 0);
@@ -214,12 +268,16 @@ static long cfds_ioctl_prog(struct cfds_party *party, struct cfds_txn_prog __use
 	return err;
 }
 
-long cfds_ioctl_transact(unsigned int cmd, void __user *arg)
+long cfds_ioctl_transact(struct file *file, unsigned int cmd, void __user *arg)
 {
-	struct cfds_party party;
+	struct cfds_party party __uninitialized;
 	long ret = -ENOTTY;
 
+	party.issuer = file;
 	party.count = 0;
+	party.nr_held = 0;
+	party.read_only = 0;
+	party.scratch = party.small;
 	if (cmd == CFDS_IOC_TXN)
 		ret = cfds_ioctl_txn(&party, arg);
 	else if (cmd == CFDS_IOC_PROG)

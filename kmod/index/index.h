@@ -99,6 +99,7 @@ struct cfds_sweep {
  * @size: of the structure's own part of struct cfds_index
  * @tunable: it takes head_bits and array_bits
  * @trusting: a hostile writer can make its paths as long as the map is large
+ * @hoards: it does not give back all the memory of deleted keys
  *
  * @create: Set up an empty index, and fill in any defaults in the config. May
  *	sleep. On failure it frees what it allocated. For a mode that is another
@@ -145,6 +146,7 @@ struct cfds_index_ops {
 	size_t size;
 	bool tunable;
 	bool trusting;
+	bool hoards;
 
 	int (*create)(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx);
 	void (*destroy)(struct cfds_index *index);

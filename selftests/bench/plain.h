@@ -12,11 +12,13 @@
 #define cfds_delete	plain_delete
 
 #include "core/rules.h"
+#include "core/stamps.h"
 #include "core/txn/help.h"
 #include "core/txn/runner.h"
 
 #define cfds_is_intent(entry)		false
 #define cfds_meaning(entry)		(entry)
+#define cfds_map_write			cfds_map_replace
 #define cfds_entry_drop			cfds_entry_put
 #define cfds_help_announced(map, ctx)	((void)0)
 #else

@@ -90,7 +90,8 @@ static void compare(struct cfds_program *program, unsigned int count, struct cfd
 	for (unsigned int i = 0; i < NR_MAPS; i++)
 		models[i] = (struct model){ .vector = maps[i]->vector, .pairs = pairs[i] };
 	memcpy(regs, program->regs, sizeof(regs));
-	err = cfds_program_run(program, count, maps, NR_MAPS, &failed_at);
+	program->count = count;
+	err = cfds_program_run(program, maps, NR_MAPS, 0, &failed_at);
 	if (err == -EINVAL || err == -EOPNOTSUPP) {
 		CHECK(failed_at < count);
 	} else {

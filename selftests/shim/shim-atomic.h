@@ -47,6 +47,7 @@ typedef struct { int counter; } atomic_t;
 typedef struct { long counter; } atomic_long_t;
 typedef atomic_t refcount_t;
 
+#define ATOMIC_LONG_INIT(n)		{ n }
 #define atomic_read(v)			READ_ONCE((v)->counter)
 #define atomic_read_acquire(v)		smp_load_acquire(&(v)->counter)
 #define atomic_set(v, n)		WRITE_ONCE((v)->counter, n)

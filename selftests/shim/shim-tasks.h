@@ -54,6 +54,13 @@ void shim_wait(unsigned int round);
 		shim_wait(round_++);				\
 	round_ < (rounds);					\
 })
+
+/* Time stands still, unless a test moves it. */
+extern unsigned long jiffies;
+
+#define HZ			250
+#define time_after(a, b)	((long)((b) - (a)) < 0)
+#define time_before(a, b)	time_after(b, a)
 #define msecs_to_jiffies(ms)	(20 * (ms))
 #define wake_up_var(var)	((void)(var))
 

@@ -31,7 +31,19 @@ typedef __s64 s64;
 #define L1_CACHE_BYTES		64
 #define PAGE_SIZE		4096UL
 #define PMD_SIZE		(2UL << 20)
-#define IS_ENABLED(option)	0
+
+#define IS_ENABLED(option)	(option)
+#define CONFIG_PREEMPT_RT	0
+#ifdef __x86_64__
+#define CONFIG_X86		1
+#else
+#define CONFIG_X86		0
+#endif
+#ifdef __aarch64__
+#define CONFIG_ARM64		1
+#else
+#define CONFIG_ARM64		0
+#endif
 
 #define __rcu
 #define __percpu
@@ -104,6 +116,11 @@ static inline int fls64(u64 x)
 #define fls(x)			fls64((u32)(x))
 #define order_base_2(x)		fls64((x) - 1)
 #define roundup_pow_of_two(x)	(1UL << order_base_2(x))
+
+static inline u32 hash_64(u64 x, unsigned int bits)
+{
+	return x * 0x61c8864680b583ebULL >> (64 - bits);
+}
 
 static inline bool is_power_of_2(unsigned long x)
 {

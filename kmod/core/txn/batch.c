@@ -5,7 +5,7 @@
 
 #include "core/prefetch.h"
 #include "core/rules.h"
-#include "core/txn/runner.h"
+#include "core/txn/ops.h"
 #include "core/txn/txn.h"
 
 static int cfds_batch_fn(struct cfds_txn *txn, const void *in, void *out)
@@ -14,13 +14,17 @@ static int cfds_batch_fn(struct cfds_txn *txn, const void *in, void *out)
 	struct cfds_reply *replies = out;
 	unsigned int i;
 
-	for (i = 0; i < txn->desc->max_ops; i++) {
+	for (i = 0; i < txn->max_ops; i++) {
+		const struct cfds_request *req = &reqs[i];
 		int status;
 
 		txn->at = i;
-		status = cfds_txn_run(txn, &reqs[i], &replies[i]);
-		if (status && !((reqs[i].flags & CFDS_OP_F_TRY) && cfds_is_refusal(status)))
+		status = cfds_txn_run_checked(txn, array_index_nospec(req->map, txn->nr_maps), req,
+					      &replies[i]);
+		if (status && !((req->flags & CFDS_OP_F_TRY) && cfds_is_refusal(status))) {
+			memset(&replies[i + 1], 0, (txn->max_ops - i - 1) * sizeof(*replies));
 			return status;
+		}
 	}
 	return 0;
 }
@@ -44,7 +48,7 @@ static int cfds_batch_prepare(struct cfds_job *job)
 	const struct cfds_request *reqs = spec->in;
 	unsigned int i;
 
-	if (spec->max_ops > CFDS_TXN_OPS_MAX)
+	if (spec->max_ops > CFDS_TXN_OPS_MAX || spec->nr_maps > CFDS_TXN_MAPS_MAX)
 		return -E2BIG;
 	for (i = 0; i < spec->max_ops; i++) {
 		int err = -EINVAL;
@@ -55,17 +59,18 @@ static int cfds_batch_prepare(struct cfds_job *job)
 			job->failed_at = i;
 			return err;
 		}
+		job->unwritten &= ~(cfds_op_is(reqs[i].code, CFDS_OPS_THAT_WRITE) << reqs[i].map);
 		if (spec->maps[reqs[i].map]->bytes)
 			job->keep = cfds_batch_keep;
 	}
-	/* A lone pop is a transaction, and must work in a full cgroup as a delete does. */
-	job->urgent = spec->max_ops == 1 && reqs[0].code == CFDS_OP_POP;
+	/* A plain pop or delete may be run as a transaction, and must work in a full cgroup. */
+	job->urgent = spec->max_ops == 1 && cfds_op_is(reqs[0].code, CFDS_OPS_THAT_FREE);
 	return 0;
 }
 
-int cfds_transact_batch(struct cfds_map *const *maps, unsigned int nr_maps,
-			const struct cfds_request *reqs, struct cfds_reply *replies,
-			unsigned int count, u32 *failed_at, gfp_t gfp)
+int cfds_batch_run(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only,
+		   const struct cfds_request *reqs, struct cfds_reply *replies, unsigned int count,
+		   u32 *failed_at, gfp_t gfp)
 {
 	struct cfds_job job = {
 		.spec = {
@@ -78,20 +83,29 @@ int cfds_transact_batch(struct cfds_map *const *maps, unsigned int nr_maps,
 			.out = replies,
 			.out_size = count * sizeof(*replies),
 		},
+		.unwritten = U16_MAX,
+		.read_only = read_only,
+		.straight = true,
 		.failed_at = CFDS_NOWHERE,
 	};
-	int err;
+	int err = cfds_batch_prepare(&job);
 
-	if (count && count <= CFDS_TXN_OPS_MAX)
-		memset(replies, 0, job.spec.out_size);
-	err = cfds_batch_prepare(&job);
 	if (!err) {
 		if (nr_maps == 1)
 			cfds_prefetch(maps[0], reqs, count);
 		err = cfds_job_run(&job, gfp);
 	}
+	if (unlikely(!job.answered) && count && count <= CFDS_TXN_OPS_MAX)
+		memset(replies, 0, job.spec.out_size);
 	if (failed_at)
 		*failed_at = job.failed_at;
 	return err;
+}
+
+int cfds_transact_batch(struct cfds_map *const *maps, unsigned int nr_maps,
+			const struct cfds_request *reqs, struct cfds_reply *replies,
+			unsigned int count, u32 *failed_at, gfp_t gfp)
+{
+	return cfds_batch_run(maps, nr_maps, 0, reqs, replies, count, failed_at, gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_transact_batch);

@@ -4,42 +4,55 @@
 
 #include "core/txn/desc.h"
 
-struct cfds_desc *cfds_desc_alloc(const struct cfds_txn_spec *spec, unsigned int nr_steps,
-				  struct cfds_age age, struct cfds_ctx *ctx)
+/* With @extra bytes between the log and the owner's run. */
+static struct cfds_desc *cfds_desc_new(unsigned int nr_steps, size_t extra, size_t out_size,
+				       bool outside, struct cfds_ctx *ctx)
 {
-	size_t maps_at = sizeof(struct cfds_desc) + nr_steps * sizeof(struct cfds_intent *);
-	size_t in_at = maps_at + spec->nr_maps * sizeof(struct cfds_map *);
-	size_t run_at = in_at + ALIGN(spec->in_size, sizeof(u64));
-	size_t size = run_at + cfds_run_size(nr_steps, spec->out_size);
-	void *memory = cfds_alloc_loose(NULL, size, true, ctx);
-	struct cfds_desc *desc = memory;
-	unsigned int i;
+	size_t run_at = sizeof(struct cfds_desc) + nr_steps * sizeof(struct cfds_intent *) + extra;
+	size_t size = run_at + cfds_run_size(nr_steps, out_size);
+	struct cfds_desc *desc = cfds_alloc_loose(NULL, size, outside, ctx);
 
 	if (!desc)
 		return NULL;
-	desc->status = CFDS_ACTIVE;
-	init_llist_head(&desc->runs);
+	*desc = (struct cfds_desc){
+		.status = CFDS_ACTIVE,
+		.age.epoch = LONG_MAX,
+		.own = (void *)desc + run_at,
+		.size = size,
+		.out_size = out_size,
+		.nr_steps = nr_steps,
+	};
+	atomic_long_set(&desc->refs, cfds_runner_refs(desc));
+	cfds_run_init(desc->own);
+	return desc;
+}
+
+struct cfds_desc *cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *ctx)
+{
+	return cfds_desc_new(nr_steps, 0, 0, false, ctx);
+}
+
+struct cfds_desc *cfds_desc_alloc(const struct cfds_txn_spec *spec, unsigned int nr_steps,
+				  struct cfds_age age, struct cfds_ctx *ctx)
+{
+	size_t maps_size = spec->nr_maps * sizeof(struct cfds_map *);
+	struct cfds_desc *desc;
+
+	desc = cfds_desc_new(nr_steps, maps_size + ALIGN(spec->in_size, sizeof(u64)),
+			     spec->out_size, true, ctx);
+	if (!desc)
+		return NULL;
 	desc->age = age;
 	desc->fn = spec->fn;
-	desc->maps = memory + maps_at;
-	desc->in = memory + in_at;
-	desc->own = memory + run_at;
-	desc->size = size;
+	desc->maps = memcpy(&desc->log[nr_steps], spec->maps, maps_size);
+	desc->in = &desc->maps[spec->nr_maps];
 	desc->in_size = spec->in_size;
-	desc->out_size = spec->out_size;
 	desc->max_ops = spec->max_ops;
-	desc->nr_steps = nr_steps;
 	desc->nr_maps = spec->nr_maps;
-	desc->announced = false;
-	desc->helped = false;
-	atomic_long_set(&desc->refs, cfds_runner_refs(desc));
 
 	memset(desc->log, 0, nr_steps * sizeof(desc->log[0]));
-	for (i = 0; i < spec->nr_maps; i++)
-		desc->maps[i] = spec->maps[i];
 	if (spec->in_size)
 		memcpy(desc->in, spec->in, spec->in_size);
-	cfds_run_init(desc->own);
 	return desc;
 }
 
@@ -79,4 +92,17 @@ bool cfds_desc_outwait(const struct cfds_desc *desc, unsigned int spins)
 			return true;
 	}
 	return false;
+}
+
+/* Have the attempt decided, and return how. */
+unsigned long cfds_desc_force(struct cfds_desc *desc)
+{
+	if (!cfds_desc_outwait(desc, CFDS_SPINS_TO_ABORT))
+		cfds_desc_cancel(desc);
+	return cfds_desc_status(desc);
+}
+
+unsigned long __cfds_meaning(const struct cfds_intent *intent)
+{
+	return cfds_intent_meaning(intent, cfds_intent_status(intent));
 }

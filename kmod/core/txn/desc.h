@@ -26,17 +26,30 @@
 
 #include "core/entry.h"
 
+/* Looks at an active attempt before helping it, and before cancelling it: it may await us. */
+#define CFDS_SPINS_TO_HELP	CFDS_TUNE(128, 1)
+#define CFDS_SPINS_TO_ABORT	CFDS_TUNE(32, 0)
+
 /* A status is one of these two, or the winning run, with CFDS_ABORTED if it chose to abort. */
 #define CFDS_ACTIVE		0UL
 #define CFDS_ABORTED		1UL
 
-/* Immutable once installed, and installed at most once. */
+/* What an intent tells others while its attempt is active. */
+enum cfds_claim {
+	CFDS_CLAIM_WRITE,	/* the key means its old value until the decision */
+	CFDS_CLAIM_READ,	/* and afterwards, since the transaction cannot write this map */
+	CFDS_CLAIM_EARLY,	/* if the attempt commits, it may have taken effect already */
+	CFDS_CLAIM_NONE,	/* it is only in the log: the key was absent, and was left so */
+};
+
+/* Immutable once installed or logged, and installed at most once. */
 struct cfds_intent {
 	struct cfds_desc *desc;
 	unsigned long old;	/* plain: what the entry that it replaced meant */
 	u64 key;
 	u16 step;
 	u8 map;
+	u8 claim;
 	bool installed;		/* for the run's own use; then the run holds @old's reference */
 };
 
@@ -89,7 +102,7 @@ struct cfds_age {
  * @refs: see above; a runner takes one for each step in advance
  * @runs: the helpers' runs
  * @age: see struct cfds_age
- * @fn: the function
+ * @fn: the function; NULL in an optimistic attempt, which nobody can help
  * @maps: its maps
  * @in: its input
  * @own: the owner's run
@@ -98,6 +111,8 @@ struct cfds_age {
  * @out_size: of each run's output
  * @max_ops: the most operations
  * @nr_steps: the most steps
+ * @unwritten: as in struct cfds_job
+ * @spared: BIT() of each map on which it must leave absent keys unmarked
  * @nr_maps: how many maps
  * @announced: every updater of its maps helps it
  * @helped: some helper has joined
@@ -118,6 +133,8 @@ struct cfds_desc {
 	u32 out_size;
 	u16 max_ops;
 	u16 nr_steps;
+	u16 unwritten;
+	u16 spared;
 	u8 nr_maps;
 	bool announced;
 	bool helped;
@@ -164,6 +181,18 @@ static inline bool cfds_older(const struct cfds_desc *a, const struct cfds_desc 
 	return a->age.owner < b->age.owner;
 }
 
+unsigned long cfds_desc_force(struct cfds_desc *desc);
+
+/* The status by which a reader may take @intent. It costs one cmpxchg() at most. */
+static inline unsigned long cfds_intent_status(const struct cfds_intent *intent)
+{
+	unsigned long status = cfds_desc_status(intent->desc);
+
+	if (status == CFDS_ACTIVE && intent->claim == CFDS_CLAIM_EARLY)
+		return cfds_desc_force(intent->desc);
+	return status;
+}
+
 /* The plain entry that @intent stands for, given its descriptor's @status. */
 static inline unsigned long cfds_intent_meaning(const struct cfds_intent *intent,
 						unsigned long status)
@@ -178,14 +207,12 @@ static inline unsigned long cfds_intent_meaning(const struct cfds_intent *intent
 	return outcome->steps[intent->step].now;
 }
 
+unsigned long __cfds_meaning(const struct cfds_intent *intent);
+
 /* The plain entry that any @entry stands for. Under RCU. */
 static inline unsigned long cfds_meaning(unsigned long entry)
 {
-	const struct cfds_intent *intent = cfds_to_intent(entry);
-
-	if (likely(!cfds_is_intent(entry)))
-		return entry;
-	return cfds_intent_meaning(intent, cfds_desc_status(intent->desc));
+	return likely(!cfds_is_intent(entry)) ? entry : __cfds_meaning(cfds_to_intent(entry));
 }
 
 static inline size_t cfds_run_size(unsigned int nr_steps, size_t out_size)
@@ -221,6 +248,10 @@ static inline bool __must_check cfds_desc_join(struct cfds_desc *desc)
 struct cfds_desc *__must_check cfds_desc_alloc(const struct cfds_txn_spec *spec,
 					       unsigned int nr_steps, struct cfds_age age,
 					       struct cfds_ctx *ctx);
+
+/* Likewise, inside a section: only the steps of an optimistic attempt. It is the youngest. */
+struct cfds_desc *__must_check cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *ctx);
+
 void cfds_desc_put(struct cfds_desc *desc, long refs);
 
 /* Watch @desc for a moment, since helping or aborting it costs more. True if it was decided. */

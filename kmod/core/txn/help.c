@@ -32,12 +32,11 @@ static bool cfds_help_section(struct cfds_txn *txn)
 	if (!cfds_desc_active(desc))
 		return true;
 	if (!i)
-		cfds_desc_count(desc, CFDS_CNT_HELPS);
+		cfds_txn_count(txn, CFDS_CNT_HELPS);
 	txn->pressed = 0;
-	txn->kept = 0;
 	txn->patience = READ_ONCE(desc->announced) ? UINT_MAX : CFDS_HELPER_PATIENCE;
 	stop = cfds_runner_advance(txn);
-	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_ERROR ||
+	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_ERROR || stop == CFDS_STOP_UNSTAMPED ||
 	    (txn->failures >= CFDS_HELPER_PATIENCE && !READ_ONCE(desc->announced)))
 		cfds_desc_cancel(desc);
 
@@ -62,7 +61,7 @@ static bool cfds_run_matters(const struct cfds_txn *txn)
 	unsigned int i;
 
 	for (i = 0; i < run->begun; i++) {
-		if (run->steps[i].intent.installed)
+		if (run->steps[i].intent.installed || run->steps[i].intent.claim == CFDS_CLAIM_NONE)
 			return true;
 	}
 	return txn->won || run->has_boxes;
@@ -77,7 +76,7 @@ static struct cfds_desc *cfds_help_one(struct cfds_desc *desc, struct cfds_ctx *
 	bool done;
 
 	/* A softirq cannot afford a transaction of any size. */
-	if (in_task() && cfds_desc_active(desc))
+	if (in_task() && desc->fn && cfds_desc_active(desc))
 		run = cfds_alloc_loose(NULL, cfds_run_size(desc->nr_steps, desc->out_size), true,
 				       ctx);
 	if (!run) {
@@ -89,8 +88,8 @@ static struct cfds_desc *cfds_help_one(struct cfds_desc *desc, struct cfds_ctx *
 	WRITE_ONCE(desc->helped, true);
 	cfds_ctx_init(&inside, GFP_NOWAIT, 0);
 	cfds_run_init(run);
-	cfds_runner_init(&txn, desc, run, &inside);
-	txn.failures = 0;
+	cfds_runner_init(&txn, desc, &inside);
+	cfds_runner_join(&txn, desc, run);
 	txn.may_refuse = false;
 	txn.blocker = NULL;
 	do {

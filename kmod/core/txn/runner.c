@@ -14,40 +14,23 @@
 #include <linux/string.h>
 
 #include "core/rules.h"
+#include "core/stamps.h"
+#include "core/txn/effects.h"
 #include "core/txn/runner.h"
 
-#define CFDS_SECTION_STEPS	CFDS_TUNE(128, 3)
-#define CFDS_BYTES_PER_STEP	1024	/* comparing so many costs about a search */
-#define CFDS_RESOLVE_TRIES	16
-
-/* Shorter than CFDS_SPINS_TO_HELP: the younger one may be waiting for us. */
-#define CFDS_SPINS_TO_ABORT	CFDS_TUNE(32, 0)
+#define CFDS_SWAP_TRIES		16
 
 #if CFDS_TESTING
 void (*cfds_test_hook)(enum cfds_hook point);
 #endif
 
-void cfds_runner_init(struct cfds_txn *txn, struct cfds_desc *desc, struct cfds_run *run,
-		      struct cfds_ctx *ctx)
+void cfds_runner_join(struct cfds_txn *txn, struct cfds_desc *desc, struct cfds_run *run)
 {
-	unsigned int i;
-
 	txn->desc = desc;
 	txn->run = run;
-	txn->ctx = ctx;
 	txn->refs = cfds_runner_refs(desc);
 	txn->won = false;
-	txn->pressed = 0;
-	txn->kept = 0;
-	txn->at = CFDS_NOWHERE;
-	for (i = 0; i < desc->nr_maps; i++)
-		txn->effects[i] = (struct cfds_effect){};
-}
-
-static void *cfds_stop(struct cfds_txn *txn, enum cfds_stop why)
-{
-	txn->stop = why;
-	return NULL;
+	cfds_effects_init(txn);
 }
 
 static void *cfds_stop_on(struct cfds_txn *txn, int error)
@@ -56,14 +39,20 @@ static void *cfds_stop_on(struct cfds_txn *txn, int error)
 	return cfds_stop(txn, CFDS_STOP_ERROR);
 }
 
-static int cfds_runner_replace(struct cfds_txn *txn, unsigned int map, struct cfds_pos *pos,
-			       unsigned long old, unsigned long new)
+/* At @intent's key. Taking an intent away, or installing one that only reads, changes no meaning. */
+static int cfds_runner_replace(struct cfds_txn *txn, const struct cfds_intent *intent,
+			       struct cfds_pos *pos, unsigned long old, unsigned long new)
 {
-	int ret = cfds_map_replace(txn->desc->maps[map], pos, old, new, txn->ctx);
+	struct cfds_map *map = txn->maps[intent->map];
+	int ret;
 
+	if (old == cfds_mk_intent(intent) || intent->claim == CFDS_CLAIM_READ)
+		ret = cfds_map_replace(map, pos, old, new, txn->ctx);
+	else
+		ret = cfds_map_write(map, pos, old, new, txn->ctx);
 	if (unlikely(txn->ctx->flags & CFDS_CTX_PRESSURE)) {
 		txn->ctx->flags &= ~CFDS_CTX_PRESSURE;
-		txn->pressed |= BIT(map);
+		txn->pressed |= BIT(intent->map);
 	}
 	return ret;
 }
@@ -80,7 +69,7 @@ static int cfds_install(struct cfds_txn *txn, struct cfds_intent *intent, struct
 		return -EAGAIN;
 	intent->old = old;
 	cfds_hook(CFDS_HOOK_INSTALL);
-	ret = cfds_runner_replace(txn, intent->map, pos, entry, cfds_mk_intent(intent));
+	ret = cfds_runner_replace(txn, intent, pos, entry, cfds_mk_intent(intent));
 	if (ret) {
 		if (over_intent)
 			cfds_entry_put(old);
@@ -121,7 +110,7 @@ static const struct cfds_intent *cfds_claim(struct cfds_txn *txn, struct cfds_in
 					    struct cfds_pos *pos)
 {
 	struct cfds_desc *desc = txn->desc;
-	const struct cfds_map *map = desc->maps[mine->map];
+	const struct cfds_map *map = txn->maps[mine->map];
 
 	pos->key = mine->key;
 	for (pos->tries = 0; txn->budget > 0 && txn->failures < txn->patience;
@@ -131,6 +120,11 @@ static const struct cfds_intent *cfds_claim(struct cfds_txn *txn, struct cfds_in
 
 		if (!cfds_desc_active(desc))
 			return cfds_stop(txn, CFDS_STOP_DECIDED);
+		if (!entry && unlikely(desc->spared & BIT(mine->map))) {
+			mine->old = 0;
+			mine->claim = CFDS_CLAIM_NONE;
+			return mine;
+		}
 		if (cfds_is_intent(entry)) {
 			const struct cfds_intent *intent = cfds_to_intent(entry);
 			unsigned long status;
@@ -156,10 +150,26 @@ static const struct cfds_intent *cfds_claim(struct cfds_txn *txn, struct cfds_in
 	return cfds_stop(txn, CFDS_STOP_PAUSE);
 }
 
+/* Where absent keys stay unmarked, two runners can find different things. The first is right. */
+static const struct cfds_intent *cfds_log_spared(struct cfds_txn *txn, unsigned int step,
+						 const struct cfds_intent *intent)
+{
+	const struct cfds_intent *first = cmpxchg(&txn->desc->log[step], NULL, intent);
+
+	if (!first || first == intent)
+		return intent;
+	/* A failed cmpxchg() orders nothing. This pairs with the one that succeeded. */
+	smp_rmb();
+	if (intent->claim == CFDS_CLAIM_NONE)
+		return first;
+	/* The key has appeared, so cfds_still_absent() would fail. */
+	cfds_desc_cancel(txn->desc);
+	return cfds_stop(txn, CFDS_STOP_DECIDED);
+}
+
 /* The intent of the step's key, from the log or else into it. NULL to stop. */
 static const struct cfds_intent *cfds_acquire(struct cfds_txn *txn, struct cfds_intent *mine)
 {
-	unsigned int slot = min_t(unsigned int, mine->step, CFDS_KEPT_POSITIONS);
 	struct cfds_desc *desc = txn->desc;
 	const struct cfds_intent *intent;
 
@@ -167,11 +177,11 @@ static const struct cfds_intent *cfds_acquire(struct cfds_txn *txn, struct cfds_
 	intent = smp_load_acquire(&desc->log[mine->step]);
 	if (intent)
 		return intent;
-	intent = cfds_claim(txn, mine, &txn->pos[slot]);
+	intent = cfds_claim(txn, mine, cfds_step_pos(txn, mine->step));
 	if (!intent)
 		return NULL;
-	if (slot < CFDS_KEPT_POSITIONS)
-		txn->kept |= BIT(slot);
+	if (mine->step < CFDS_KEPT_POSITIONS && intent->claim != CFDS_CLAIM_NONE)
+		txn->kept |= BIT(mine->step);
 
 	/*
 	 * Nobody removes the intent of an active attempt. So if it is active now,
@@ -181,85 +191,82 @@ static const struct cfds_intent *cfds_acquire(struct cfds_txn *txn, struct cfds_
 	smp_rmb();
 	if (!cfds_desc_active(desc))
 		return cfds_stop(txn, CFDS_STOP_DECIDED);
+	if (unlikely(desc->spared & BIT(mine->map)))
+		return cfds_log_spared(txn, mine->step, intent);
 	/* Every runner that gets here stores the same. Pairs with the acquire above. */
 	smp_store_release(&desc->log[mine->step], intent);
 	cfds_hook(CFDS_HOOK_LOGGED);
 	return intent;
 }
 
-/* The entry that a verdict of CFDS_STORE stores, owned by @step; or 0 to stop. */
-static unsigned long cfds_make(struct cfds_txn *txn, struct cfds_step *step, struct cfds_map *map,
-			       bool bytes, unsigned int code, const struct cfds_request *req)
+unsigned long cfds_runner_make(struct cfds_txn *txn, unsigned int nr, u64 key, unsigned int code,
+			       const struct cfds_request *req, unsigned long found)
 {
+	struct cfds_map *map = txn->maps[nr];
 	u64 num;
 
-	if (bytes) {
+	if (map->bytes && !cfds_is_size(map, key)) {
 		/* The owner lets go of its input only once the attempt is decided. */
-		if (!cfds_entry_tryget((unsigned long)req->value.bytes))
-			return (unsigned long)cfds_stop(txn, CFDS_STOP_DECIDED);
-		step->made = (unsigned long)req->value.bytes;
-	} else {
-		num = cfds_new_num(code, req, step->found);
-		if (likely(cfds_fits_inline(num)))
-			return cfds_mk_inline(num);
-		step->made = cfds_mk_wide(&map->index.heap, num, txn->ctx);
-		if (!step->made)
-			return (unsigned long)cfds_stop_on(txn, -ENOMEM);
+		if (cfds_entry_tryget((unsigned long)req->value.bytes))
+			return (unsigned long)req->value.bytes;
+		/* An optimist may have been lent it by a map that has dropped it since. */
+		return (unsigned long)cfds_stop(txn, txn->notes ? CFDS_STOP_CONFLICT :
+								  CFDS_STOP_DECIDED);
 	}
-	txn->run->has_boxes = true;
-	return step->made;
+	num = cfds_new_num(code, req, found);
+	if (likely(cfds_fits_inline(num)))
+		return cfds_mk_inline(num);
+	return cfds_mk_wide(&map->index.heap, num, txn->ctx) ?:
+	       (unsigned long)cfds_stop_on(txn, -ENOMEM);
 }
 
 /* Apply the operation to @view, the run's own entry for the key. */
 static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step, unsigned long *view,
 		       unsigned int code, const struct cfds_request *req)
 {
-	struct cfds_effect *effect = &txn->effects[step->intent.map];
-	struct cfds_map *map = txn->desc->maps[step->intent.map];
-	bool is_size = map->vector && step->intent.key == CFDS_VECTOR_SIZE_KEY;
-	bool bytes = map->bytes && !is_size;
+	const struct cfds_intent *at = &step->intent;
+	const struct cfds_map *map = txn->maps[at->map];
 	unsigned long found = *view, new = 0;
 	int verdict = cfds_judge(map, code, req, found);
 
 	step->found = found;
 	step->status = min(verdict, 0);
-	if (bytes && found)
-		txn->budget -= cfds_to_box(found)->len / CFDS_BYTES_PER_STEP;
+	txn->budget -= cfds_compare_cost(map, code, found);
 	if (verdict <= CFDS_KEEP)
 		return true;
 	if (verdict == CFDS_STORE) {
-		new = cfds_make(txn, step, map, bytes, code, req);
+		new = cfds_runner_make(txn, at->map, at->key, code, req, found);
 		if (!new)
 			return false;
+		step->made = new;
+		txn->run->has_boxes |= cfds_is_pointer(new);
 	}
-
 	*view = new;
-	if (!is_size) {
-		effect->entries += !!new - !!found;
-		effect->bytes += cfds_entry_bytes(new) - cfds_entry_bytes(found);
-		if (!found) {
-			effect->added++;
-			effect->last_added_at = txn->at;
-		}
-	}
+	cfds_effects_add(txn, at->map, at->key, found, new);
 	return true;
 }
 
-const struct cfds_step *cfds_runner_step(struct cfds_txn *txn, unsigned int map, u64 key,
-					 unsigned int code, const struct cfds_request *req)
+static enum cfds_claim cfds_claim_on(const struct cfds_desc *desc, unsigned int map)
+{
+	if (desc->unwritten & BIT(map))
+		return CFDS_CLAIM_READ;
+	return desc->spared ? CFDS_CLAIM_EARLY : CFDS_CLAIM_WRITE;
+}
+
+static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsigned int code,
+			   const struct cfds_request *req)
 {
 	struct cfds_run *run = txn->run;
-	unsigned int nr = txn->step++;
+	unsigned int nr = run->done;
 	struct cfds_step *step = &run->steps[nr];
 	const struct cfds_intent *intent;
 
-	if (nr < run->done)
-		return step;
 	if (txn->budget <= 0 || txn->pressed)
 		return cfds_stop(txn, CFDS_STOP_PAUSE);
 	if (nr == run->begun) {
 		step->intent = (struct cfds_intent){
 			.desc = txn->desc, .key = key, .step = nr, .map = map,
+			.claim = cfds_claim_on(txn->desc, map),
 		};
 		step->made = 0;
 		run->begun++;
@@ -267,70 +274,101 @@ const struct cfds_step *cfds_runner_step(struct cfds_txn *txn, unsigned int map,
 
 	intent = cfds_acquire(txn, &step->intent);
 	if (!intent)
-		return NULL;
+		return false;
 	/* Only a function that is not deterministic can make two runs disagree. */
 	if (WARN_ON_ONCE(intent->key != key || intent->map != map || intent->step > nr))
 		return cfds_stop_on(txn, -EINVAL);
 	step->now = intent->old;
 	if (!cfds_apply(txn, step, &run->steps[intent->step].now, code, req))
-		return NULL;
+		return false;
 	txn->budget--;
 	run->done++;
-	return step;
-}
-
-/* Give back the places that the first @nr_maps maps have reserved for this run. */
-static void cfds_release_places(const struct cfds_txn *txn, unsigned int nr_maps)
-{
-	unsigned int i;
-
-	for (i = 0; i < nr_maps; i++) {
-		if (txn->effects[i].entries > 0)
-			cfds_map_release(txn->desc->maps[i], txn->effects[i].entries);
-	}
-}
-
-static bool cfds_reserve_places(struct cfds_txn *txn)
-{
-	unsigned int i;
-
-	for (i = 0; i < txn->desc->nr_maps; i++) {
-		const struct cfds_effect *effect = &txn->effects[i];
-
-		if (effect->entries > 0 && !cfds_map_reserve(txn->desc->maps[i], effect->entries)) {
-			cfds_release_places(txn, i);
-			txn->at = effect->last_added_at;
-			return false;
-		}
-	}
 	return true;
 }
 
-static enum cfds_stop cfds_decide(struct cfds_txn *txn, int result)
+struct cfds_seen cfds_runner_step(struct cfds_txn *txn, unsigned int map, u64 key,
+				  unsigned int code, const struct cfds_request *req)
 {
-	struct cfds_desc *desc = txn->desc;
-	struct cfds_run *run = txn->run;
-	unsigned int i;
+	const struct cfds_step *step = &txn->run->steps[txn->step];
 
-	if (!result && !cfds_reserve_places(txn)) {
+	if (txn->step++ == txn->run->done && !cfds_step_take(txn, map, key, code, req))
+		return CFDS_STOPPED;
+	return (struct cfds_seen){ step->found, step->status };
+}
+
+enum cfds_stop cfds_runner_decide(struct cfds_txn *txn, int result)
+{
+	struct cfds_run *run = txn->run;
+
+	if (!result && !cfds_effects_reserve(txn)) {
 		if (!txn->may_refuse)
 			return CFDS_STOP_FULL;
 		result = -ENOSPC;
 	}
-	run->result = result > 0 ? -EINVAL : result;
+	run->result = result;
 	run->failed_at = result ? txn->at : CFDS_NOWHERE;
 
 	cfds_hook(CFDS_HOOK_DECIDE);
-	txn->won = cfds_desc_decide(desc, (unsigned long)run | (result ? CFDS_ABORTED : 0));
-	if (!result && !txn->won)
-		cfds_release_places(txn, desc->nr_maps);
-	for (i = 0; !result && txn->won && i < desc->nr_maps; i++) {
-		const struct cfds_effect *effect = &txn->effects[i];
-
-		cfds_map_account(desc->maps[i], effect->added, effect->added - effect->entries,
-				 effect->bytes);
-	}
+	txn->won = cfds_desc_decide(txn->desc, (unsigned long)run | (result ? CFDS_ABORTED : 0));
+	if (!result)
+		cfds_effects_end(txn, txn->won);
 	cfds_hook(CFDS_HOOK_DECIDED);
+	return CFDS_STOP_DECIDED;
+}
+
+/*
+ * Add up the stamps of the keys that the run left unmarked and, if @look, see that each
+ * is quiet and its key absent. No stamp falls below a quiet value, so two sums that
+ * are equal have equal terms. Returns 0, -ESTALE, or as cfds_stamps_want().
+ */
+static int cfds_sum_unmarked(struct cfds_txn *txn, struct cfds_stamps **tables, bool look,
+			     unsigned long *sum)
+{
+	unsigned int i;
+
+	for (i = 0; i < txn->run->done; i++) {
+		/* This runner has seen the log's entry, or stored it. */
+		const struct cfds_intent *intent = READ_ONCE(txn->desc->log[i]);
+		struct cfds_map *map = txn->maps[intent->map];
+		struct cfds_stamps **table = &tables[intent->map];
+		unsigned long stamp;
+
+		if (intent->claim != CFDS_CLAIM_NONE)
+			continue;
+		if (!*table) {
+			int err = cfds_stamps_want(map, txn->ctx);
+
+			*table = cfds_stamps_trusted(map);
+			if (!*table)
+				return err ?: -EAGAIN;
+		}
+		stamp = cfds_stamp_read(&(*table)->words[cfds_stamp_index(map, intent->key)]);
+		if (look && (!cfds_stamp_quiet(stamp) || cfds_map_lookup(map, intent->key)))
+			return -ESTALE;
+		*sum += stamp;
+	}
+	return 0;
+}
+
+/*
+ * A mark would make a map that hoards grow for good, which its readers may not. So the
+ * keys that they miss are checked by stamps, once all others are claimed. Such an
+ * attempt linearizes between the two passes, and the stop is CFDS_RUNNING if it may.
+ */
+static noinline enum cfds_stop cfds_still_absent(struct cfds_txn *txn)
+{
+	struct cfds_stamps *tables[CFDS_TXN_MAPS_MAX] = {};
+	unsigned long before = 0, after = 0;
+	int err = cfds_sum_unmarked(txn, tables, true, &before);
+
+	cfds_stamps_barrier();
+	err = err ?: cfds_sum_unmarked(txn, tables, false, &after);
+	if (!err && before == after)
+		return CFDS_RUNNING;
+	txn->error = err;
+	if (err == -ENOMEM || err == -EAGAIN)
+		return err == -ENOMEM ? CFDS_STOP_ERROR : CFDS_STOP_UNSTAMPED;
+	cfds_desc_cancel(txn->desc);
 	return CFDS_STOP_DECIDED;
 }
 
@@ -343,38 +381,49 @@ enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
 	txn->stop = CFDS_RUNNING;
 	txn->ops = 0;
 	txn->step = 0;
+	txn->kept = 0;
 	txn->budget = CFDS_SECTION_STEPS;
 	memset(out, 0, desc->out_size);
-	result = desc->fn(txn, desc->in, out);
-	return txn->stop ?: cfds_decide(txn, result);
+	result = cfds_fn_result(desc->fn(txn, desc->in, out));
+	if (unlikely(desc->spared) && !txn->stop)
+		txn->stop = cfds_still_absent(txn);
+	return txn->stop ?: cfds_runner_decide(txn, result);
+}
+
+int cfds_runner_swap(struct cfds_txn *txn, const struct cfds_intent *intent, unsigned long old,
+		     unsigned long new)
+{
+	const unsigned int bit = intent->step < CFDS_KEPT_POSITIONS ? BIT(intent->step) : 0;
+	struct cfds_pos *pos = cfds_step_pos(txn, intent->step);
+	bool located = txn->kept & bit;
+	int ret = -EAGAIN;
+
+	pos->key = intent->key;
+	txn->kept &= ~bit;
+	for (pos->tries = 0; ret == -EAGAIN && pos->tries < CFDS_SWAP_TRIES; pos->tries++) {
+		if (!located && cfds_map_find(txn->maps[intent->map], pos) != old)
+			return CFDS_DIFFERS;
+		ret = cfds_runner_replace(txn, intent, pos, old, new);
+		located = false;
+	}
+	/* A kept position holds its step's intent, or what that is about to replace. */
+	if (!ret && cfds_is_intent(new))
+		txn->kept |= bit;
+	return ret;
 }
 
 /* Failing is harmless: a decided intent can stay until the key is next written. */
 void cfds_runner_resolve(struct cfds_txn *txn, const struct cfds_intent *intent)
 {
 	unsigned long meaning = cfds_intent_meaning(intent, cfds_desc_status(txn->desc));
-	const struct cfds_map *map = txn->desc->maps[intent->map];
-	unsigned long entry = cfds_mk_intent(intent);
-	struct cfds_pos *pos = &txn->pos[CFDS_KEPT_POSITIONS];
-	bool located = intent->step < CFDS_KEPT_POSITIONS && (txn->kept & BIT(intent->step));
-	int ret = -EAGAIN;
+	unsigned int urgent = txn->ctx->flags & CFDS_CTX_URGENT;
 
-	if (located) {
-		pos = &txn->pos[intent->step];
-		/* A step can be resolved twice, and by then the position holds no intent. */
-		txn->kept &= ~BIT(intent->step);
-	}
-	pos->key = intent->key;
 	cfds_entry_get(meaning);
 	cfds_hook(CFDS_HOOK_RESOLVE);
-	for (pos->tries = 0; ret == -EAGAIN && pos->tries < CFDS_RESOLVE_TRIES; pos->tries++) {
-		if (!located && cfds_map_find(map, pos) != entry)
-			break;
-		ret = cfds_runner_replace(txn, intent->map, pos, entry, meaning);
-		located = false;
-	}
-	if (ret)
+	txn->ctx->flags |= CFDS_CTX_URGENT;
+	if (cfds_runner_swap(txn, intent, cfds_mk_intent(intent), meaning))
 		cfds_entry_put(meaning);
 	else
 		txn->refs++;
+	txn->ctx->flags &= urgent | ~CFDS_CTX_URGENT;
 }

@@ -12,10 +12,9 @@
 /* Steps whose positions are kept, so that a small transaction searches once for each key. */
 #define CFDS_KEPT_POSITIONS	8
 
-/* Looks at an active transaction before helping it. */
-#define CFDS_SPINS_TO_HELP	CFDS_TUNE(128, 1)
+#define CFDS_SECTION_STEPS	CFDS_TUNE(128, 3)
 
-/* Why a section ended. After any but the first, the run can be resumed. */
+/* Why a section ended. A runner can resume after any but the first; an optimist never. */
 enum cfds_stop {
 	CFDS_RUNNING,
 	CFDS_STOP_DECIDED,	/* by this runner or by another */
@@ -23,6 +22,8 @@ enum cfds_stop {
 	CFDS_STOP_BLOCKED,	/* by @blocker, an older transaction */
 	CFDS_STOP_FULL,		/* there is no place for a new entry */
 	CFDS_STOP_ERROR,	/* @error came from an index or the allocator */
+	CFDS_STOP_UNSTAMPED,	/* it needs stamps that cannot be trusted yet */
+	CFDS_STOP_CONFLICT,	/* an optimistic attempt has lost to a writer */
 };
 
 /* Where tests can hold a runner. Production builds have no hook. */
@@ -57,8 +58,23 @@ struct cfds_effect {
 	u32 last_added_at;
 };
 
+/* What a step did: the plain entry that it found, and its result. */
+struct cfds_seen {
+	unsigned long found;
+	int status;
+};
+
+/* The section is over. */
+#define CFDS_STOPPED	((struct cfds_seen){ .status = -EAGAIN })
+
+struct cfds_notes;
+
 /**
  * struct cfds_txn - a runner, on its own stack
+ * @maps: the transaction's
+ * @nr_maps: how many
+ * @max_ops: the most operations that its function may run
+ * @notes: set during an optimistic attempt, which has no @desc until it commits
  * @desc: the attempt
  * @run: its record of the steps
  * @ctx: its memory
@@ -80,6 +96,10 @@ struct cfds_effect {
  * @pos: positions of the first steps, and one for all the others
  */
 struct cfds_txn {
+	struct cfds_map *const *maps;
+	unsigned int nr_maps;
+	unsigned int max_ops;
+	struct cfds_notes *notes;
 	struct cfds_desc *desc;
 	struct cfds_run *run;
 	struct cfds_ctx *ctx;
@@ -102,37 +122,64 @@ struct cfds_txn {
 };
 
 /* A map may be listed twice. It goes by its first index. */
-static inline unsigned int cfds_first_index(const struct cfds_desc *desc, unsigned int map)
+static inline unsigned int cfds_first_index(struct cfds_map *const *maps, unsigned int map)
 {
 	unsigned int first = 0;
 
-	while (desc->maps[first] != desc->maps[map])
+	while (maps[first] != maps[map])
 		first++;
 	return first;
 }
 
-static inline unsigned int cfds_next_map(const struct cfds_desc *desc, unsigned int map)
-{
-	do {
-		map++;
-	} while (map < desc->nr_maps && cfds_first_index(desc, map) != map);
-	return map;
-}
+/* Each of the maps of a descriptor, a runner or a spec, once. */
+#define cfds_for_each_map(i, of)			\
+	for ((i) = 0; (i) < (of)->nr_maps; (i)++)	\
+		if (cfds_first_index((of)->maps, i) != (i)) {} else
 
-#define cfds_for_each_map(i, desc) \
-	for ((i) = 0; (i) < (desc)->nr_maps; (i) = cfds_next_map(desc, i))
-
-static inline void cfds_desc_count(const struct cfds_desc *desc, enum cfds_counter which)
+static inline void cfds_txn_count(const struct cfds_txn *txn, enum cfds_counter which)
 {
 	unsigned int i;
 
-	cfds_for_each_map(i, desc)
-		cfds_map_count(desc->maps[i], which, 1);
+	cfds_for_each_map(i, txn)
+		cfds_map_count(txn->maps[i], which, 1);
 }
 
-/* The caller has joined @desc. */
-void cfds_runner_init(struct cfds_txn *txn, struct cfds_desc *desc, struct cfds_run *run,
-		      struct cfds_ctx *ctx);
+static inline void *cfds_stop(struct cfds_txn *txn, enum cfds_stop why)
+{
+	txn->stop = why;
+	return NULL;
+}
+
+static inline struct cfds_pos *cfds_step_pos(struct cfds_txn *txn, unsigned int step)
+{
+	return &txn->pos[min_t(unsigned int, step, CFDS_KEPT_POSITIONS)];
+}
+
+static inline int cfds_fn_result(int result)
+{
+	return result > 0 ? -EINVAL : result;
+}
+
+/* Set up for a descriptor or a spec. */
+#define cfds_runner_init(txn, of, its_ctx) \
+	__cfds_runner_init(txn, (of)->maps, (of)->nr_maps, (of)->max_ops, its_ctx)
+
+static inline void __cfds_runner_init(struct cfds_txn *txn, struct cfds_map *const *maps,
+				      unsigned int nr_maps, unsigned int max_ops,
+				      struct cfds_ctx *ctx)
+{
+	txn->maps = maps;
+	txn->nr_maps = nr_maps;
+	txn->max_ops = max_ops;
+	txn->notes = NULL;
+	txn->ctx = ctx;
+	txn->failures = 0;
+	txn->pressed = 0;
+	txn->at = CFDS_NOWHERE;
+}
+
+/* Begin an attempt, which the caller has joined. */
+void cfds_runner_join(struct cfds_txn *txn, struct cfds_desc *desc, struct cfds_run *run);
 
 /*
  * Under RCU, having seen the attempt active: call the function, which replays the
@@ -140,9 +187,20 @@ void cfds_runner_init(struct cfds_txn *txn, struct cfds_desc *desc, struct cfds_
  */
 enum cfds_stop cfds_runner_advance(struct cfds_txn *txn);
 
-/* The next step: operation @code on @key. NULL if the section is over. */
-const struct cfds_step *cfds_runner_step(struct cfds_txn *txn, unsigned int map, u64 key,
-					 unsigned int code, const struct cfds_request *req);
+/* The next step: operation @code on @key. */
+struct cfds_seen cfds_runner_step(struct cfds_txn *txn, unsigned int map, u64 key,
+				  unsigned int code, const struct cfds_request *req);
+
+/* The entry that a verdict of CFDS_STORE puts in the place of @found, with a reference; or 0. */
+unsigned long cfds_runner_make(struct cfds_txn *txn, unsigned int map, u64 key, unsigned int code,
+			       const struct cfds_request *req, unsigned long found);
+
+/* Try to make the run the outcome, with @result. Sets txn->won. */
+enum cfds_stop cfds_runner_decide(struct cfds_txn *txn, int result);
+
+/* As replace() at the key of @intent's step, but it finds the key, and again a few times. */
+int __must_check cfds_runner_swap(struct cfds_txn *txn, const struct cfds_intent *intent,
+				  unsigned long old, unsigned long new);
 
 /* Under RCU: try to replace an intent of the decided attempt by what it means. */
 void cfds_runner_resolve(struct cfds_txn *txn, const struct cfds_intent *intent);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The owner of a transaction. It makes attempts until one has an outcome, and it
- * alone sleeps for memory, yields to back-pressure and reports errors.
+ * The owner of a transaction. It makes attempts until one has an outcome, the first
+ * few optimistic. It alone sleeps for memory, yields to back-pressure and reports errors.
  */
 #include <linux/export.h>
 #include <linux/moduleparam.h>
@@ -11,10 +11,15 @@
 #include "base/trace.h"
 #include "core/txn/announce.h"
 #include "core/txn/help.h"
+#include "core/txn/optimistic.h"
 #include "core/txn/runner.h"
 #include "core/txn/txn.h"
 
 #define CFDS_RESOLVE_BATCH	CFDS_TUNE(128, 3)	/* steps in one section */
+
+unsigned int cfds_optimistic_tries __read_mostly = CFDS_TUNE(3, 2);
+module_param_named(optimistic_tries, cfds_optimistic_tries, uint, 0644);
+MODULE_PARM_DESC(optimistic_tries, "Failures after which a transaction marks the keys that it reads");
 
 unsigned int cfds_announce_after __read_mostly = CFDS_TUNE(8, 2);
 module_param_named(announce_after, cfds_announce_after, uint, 0644);
@@ -58,15 +63,17 @@ static void cfds_owner_insist(struct cfds_owner *owner)
 }
 
 /* Outside a section: do what the maps ask of their updaters. */
-static void cfds_owner_assist(struct cfds_owner *owner)
+static void cfds_owner_assist(struct cfds_owner *owner, unsigned int untouched)
 {
 	struct cfds_txn *txn = &owner->txn;
 	unsigned int i;
 
-	for (i = 0; i < txn->desc->nr_maps; i++) {
+	for (i = 0; i < txn->nr_maps; i++) {
+		if (untouched & BIT(i))
+			continue;
 		if (txn->pressed & BIT(i))
 			cfds_index_press(&owner->ctx);
-		cfds_adapter_after_update(&txn->desc->maps[i]->index.adapter, &owner->ctx);
+		cfds_adapter_after_update(&txn->maps[i]->index.adapter, &owner->ctx);
 	}
 	txn->pressed = 0;
 }
@@ -82,6 +89,9 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 		cfds_help(txn->blocker, &owner->ctx);
 	} else if (stop == CFDS_STOP_ERROR) {
 		err = txn->error == -ENOMEM ? cfds_refill(&owner->ctx) : txn->error;
+	} else if (stop == CFDS_STOP_UNSTAMPED) {
+		/* Only a process has read-only maps, so this may sleep. */
+		synchronize_rcu();
 	} else if (stop == CFDS_STOP_FULL) {
 		/* Our own helpers may hold the last places, each for one section. */
 		if (owner->helped || READ_ONCE(txn->desc->helped)) {
@@ -90,7 +100,7 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 		}
 		txn->may_refuse = true;
 	}
-	cfds_owner_assist(owner);
+	cfds_owner_assist(owner, 0);
 	return err ?: cfds_breathe(&owner->ctx);
 }
 
@@ -101,13 +111,12 @@ static void cfds_owner_resolve(struct cfds_owner *owner)
 	struct cfds_txn *txn = &owner->txn;
 	const struct cfds_desc *desc = txn->desc;
 	const struct cfds_run *run = txn->run;
-	unsigned int urgent = owner->ctx.flags & CFDS_CTX_URGENT, i;
+	unsigned int i;
 
 	if (!txn->won) {
 		/* Pairs with the barrier in cfds_help_section(). A winning cmpxchg() was one. */
 		smp_mb();
 	}
-	owner->ctx.flags |= CFDS_CTX_URGENT;
 	if (run->begun > run->done && run->steps[run->done].intent.installed)
 		cfds_runner_resolve(txn, &run->steps[run->done].intent);
 
@@ -124,11 +133,10 @@ static void cfds_owner_resolve(struct cfds_owner *owner)
 				cond_resched();
 			rcu_read_lock();
 		}
-		if (intent->step == i)
+		if (intent->step == i && intent->claim != CFDS_CLAIM_NONE)
 			cfds_runner_resolve(txn, intent);
 	}
 	rcu_read_unlock();
-	owner->ctx.flags &= urgent | ~CFDS_CTX_URGENT;
 }
 
 /* Drive the attempt until it is decided. Returns the error that made the owner cancel it. */
@@ -158,7 +166,7 @@ static int cfds_owner_drive(struct cfds_owner *owner)
 	cfds_owner_resolve(owner);
 	if (unlikely(txn->desc->announced))
 		cfds_withdraw(txn->desc);
-	cfds_owner_assist(owner);
+	cfds_owner_assist(owner, 0);
 	return err;
 }
 
@@ -173,7 +181,52 @@ static enum cfds_counter cfds_result_counter(int result, bool has_outcome)
 	return !has_outcome && result == -EAGAIN ? CFDS_CNT_CONFLICTS : CFDS_CNT_ABORTS;
 }
 
-/* One attempt. Returns false if it lost a conflict, and otherwise sets @result. */
+/* Count an attempt. One that lost a conflict has no outcome, and -EAGAIN. */
+static void cfds_owner_report(struct cfds_owner *owner, const struct cfds_job *job, int result)
+{
+	struct cfds_txn *txn = &owner->txn;
+
+	cfds_txn_count(txn, cfds_result_counter(result, job->answered));
+	if (result)
+		trace_cfds_abort(cfds_map_id(txn->maps[0]), txn->failures, owner->helped, result);
+	else
+		trace_cfds_commit(cfds_map_id(txn->maps[0]), txn->failures, owner->helped, 0);
+}
+
+/* Before every attempt, or the retries of one transaction could starve an announced one. */
+static void cfds_owner_yield(struct cfds_owner *owner, unsigned int untouched)
+{
+	unsigned int i;
+
+	for (i = 0; i < owner->txn.nr_maps; i++) {
+		if (!(untouched & BIT(i)))
+			cfds_help_announced(owner->txn.maps[i], &owner->ctx);
+	}
+}
+
+/* Returns whether an optimistic attempt had an outcome, and then sets @result. */
+static bool cfds_owner_try(struct cfds_owner *owner, struct cfds_job *job, int *result)
+{
+	const unsigned int tries = min(READ_ONCE(cfds_optimistic_tries),
+				       READ_ONCE(cfds_announce_after));
+	struct cfds_txn *txn = &owner->txn;
+
+	for (; txn->failures < tries; txn->failures++) {
+		enum cfds_stop stop;
+
+		cfds_owner_yield(owner, job->unwritten);
+		stop = cfds_optimistic_attempt(txn, job, result);
+		cfds_owner_assist(owner, job->unwritten);
+		if (stop != CFDS_STOP_DECIDED && stop != CFDS_STOP_CONFLICT)
+			break;
+		cfds_owner_report(owner, job, job->answered ? *result : -EAGAIN);
+		if (likely(job->answered))
+			return true;
+	}
+	return false;
+}
+
+/* One attempt that marks its reads. Returns false if it lost a conflict, or else sets @result. */
 static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 			       struct cfds_desc *desc, int *result)
 {
@@ -181,7 +234,9 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 	struct cfds_run *outcome;
 	int err;
 
-	cfds_runner_init(txn, desc, desc->own, &owner->ctx);
+	cfds_runner_join(txn, desc, desc->own);
+	txn->kept = 0;
+	txn->at = CFDS_NOWHERE;
 	txn->may_refuse = owner->waited || !cfds_may_sleep(&owner->ctx);
 	err = cfds_owner_drive(owner);
 
@@ -189,6 +244,7 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 	outcome = (struct cfds_run *)(cfds_desc_status(desc) & ~CFDS_ABORTED);
 	if (outcome) {
 		*result = outcome->result;
+		job->answered = true;
 		job->failed_at = outcome->failed_at;
 		if (desc->out_size)
 			memcpy(job->spec.out, cfds_run_out(desc, outcome), desc->out_size);
@@ -200,13 +256,43 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 	}
 
 	owner->helped |= READ_ONCE(desc->helped);
-	cfds_desc_count(desc, cfds_result_counter(*result, outcome));
-	if (*result)
-		trace_cfds_abort(cfds_map_id(desc->maps[0]), txn->failures, owner->helped, *result);
-	else
-		trace_cfds_commit(cfds_map_id(desc->maps[0]), txn->failures, owner->helped, 0);
+	cfds_owner_report(owner, job, *result);
 	cfds_desc_put(desc, txn->refs);
 	return outcome || err;
+}
+
+static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job *job)
+{
+	const struct cfds_txn_spec *spec = &job->spec;
+	unsigned int nr_steps = spec->max_ops, spared = 0, i;
+	int result;
+
+	cfds_for_each_map(i, spec) {
+		if (spec->maps[i]->vector)
+			nr_steps = spec->max_ops * CFDS_VECTOR_STEPS;
+		if (cfds_map_hoards(spec->maps[i]))
+			spared |= job->read_only & job->unwritten & BIT(i);
+	}
+	owner->age = (struct cfds_age){ atomic_long_read(&cfds_epoch), owner };
+	owner->waited = false;
+
+	do {
+		struct cfds_desc *desc;
+
+		cfds_owner_yield(owner, 0);
+		desc = cfds_desc_alloc(spec, nr_steps, owner->age, &owner->ctx);
+		if (unlikely(!desc)) {
+			cfds_txn_count(&owner->txn, CFDS_CNT_ABORTS_NOMEM);
+			return -ENOMEM;
+		}
+		desc->unwritten = job->unwritten;
+		desc->spared = spared;
+		if (likely(cfds_owner_attempt(owner, job, desc, &result)))
+			break;
+		owner->txn.failures++;
+		result = cfds_breathe(&owner->ctx);
+	} while (!result);
+	return result;
 }
 
 static int cfds_spec_check(const struct cfds_txn_spec *spec)
@@ -222,8 +308,8 @@ static int cfds_spec_check(const struct cfds_txn_spec *spec)
 int cfds_job_run(struct cfds_job *job, gfp_t gfp)
 {
 	const struct cfds_txn_spec *spec = &job->spec;
-	unsigned int nr_steps = spec->max_ops, i;
-	struct cfds_owner owner;
+	struct cfds_owner owner __uninitialized;
+	unsigned int i;
 	int result;
 
 	might_alloc(gfp);
@@ -231,32 +317,16 @@ int cfds_job_run(struct cfds_job *job, gfp_t gfp)
 	result = cfds_spec_check(spec);
 	if (result)
 		return result;
+	for (i = 1; i < spec->nr_maps; i++) {
+		if (!(job->unwritten & BIT(i)))
+			job->unwritten &= ~BIT(cfds_first_index(spec->maps, i));
+	}
 
 	cfds_ctx_init(&owner.ctx, gfp, job->urgent ? CFDS_CTX_URGENT : 0);
-	for (i = 0; i < spec->nr_maps; i++) {
-		if (spec->maps[i]->vector)
-			nr_steps = spec->max_ops * CFDS_VECTOR_STEPS;
-		cfds_help_announced(spec->maps[i], &owner.ctx);
-	}
-	owner.age = (struct cfds_age){ atomic_long_read(&cfds_epoch), &owner };
+	cfds_runner_init(&owner.txn, spec, &owner.ctx);
 	owner.helped = false;
-	owner.waited = false;
-	owner.txn.failures = 0;
-
-	do {
-		struct cfds_desc *desc = cfds_desc_alloc(spec, nr_steps, owner.age, &owner.ctx);
-
-		if (unlikely(!desc)) {
-			result = -ENOMEM;
-			for (i = 0; i < spec->nr_maps; i++)
-				cfds_map_count(spec->maps[i], CFDS_CNT_ABORTS_NOMEM, 1);
-			break;
-		}
-		if (likely(cfds_owner_attempt(&owner, job, desc, &result)))
-			break;
-		owner.txn.failures++;
-		result = cfds_breathe(&owner.ctx);
-	} while (!result);
+	if (!cfds_owner_try(&owner, job, &result))
+		result = cfds_owner_persist(&owner, job);
 	cfds_ctx_finish(&owner.ctx);
 	return result;
 }

@@ -3,26 +3,17 @@
 #ifndef _CFDS_TXN_H
 #define _CFDS_TXN_H
 
-#include "cfds-kernel.h"
+#include "core/txn/job.h"
 
-/* Failures after which a transaction is announced. A module parameter. */
+/* Module parameters: the failures after which a transaction marks its reads, and is announced. */
+extern unsigned int cfds_optimistic_tries;
 extern unsigned int cfds_announce_after;
 
-/**
- * struct cfds_job - a transaction, with what only the module's own callers need
- * @spec: the transaction
- * @urgent: it only frees memory, so it may overdraw a cgroup
- * @keep: if set, called after spec.out is filled in, while the bytes lent to the
- *	function are still alive
- * @failed_at: out: the runner's @at when the transaction aborted, or CFDS_NOWHERE
- */
-struct cfds_job {
-	struct cfds_txn_spec spec;
-	bool urgent;
-	void (*keep)(const struct cfds_txn_spec *spec);
-	u32 failed_at;
-};
-
 int __must_check cfds_job_run(struct cfds_job *job, gfp_t gfp);
+
+/* cfds_transact_batch(), for a caller that has refused every write to its @read_only maps. */
+int __must_check cfds_batch_run(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only,
+				const struct cfds_request *reqs, struct cfds_reply *replies,
+				unsigned int count, u32 *failed_at, gfp_t gfp);
 
 #endif /* _CFDS_TXN_H */

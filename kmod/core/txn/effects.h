@@ -1,0 +1,80 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What a transaction does to its maps' counts and limits. */
+#ifndef _CFDS_EFFECTS_H
+#define _CFDS_EFFECTS_H
+
+#include "core/txn/runner.h"
+
+static inline bool cfds_is_size(const struct cfds_map *map, u64 key)
+{
+	return unlikely(map->vector) && key == CFDS_VECTOR_SIZE_KEY;
+}
+
+static inline void cfds_effects_init(struct cfds_txn *txn)
+{
+	unsigned int i;
+
+	for (i = 0; i < txn->nr_maps; i++)
+		txn->effects[i] = (struct cfds_effect){};
+}
+
+/* The plain entry @new takes the place of @old. */
+static inline void cfds_effects_add(struct cfds_txn *txn, unsigned int map, u64 key,
+				    unsigned long old, unsigned long new)
+{
+	struct cfds_effect *effect = &txn->effects[map];
+
+	if (cfds_is_size(txn->maps[map], key))
+		return;
+	effect->entries += !!new - !!old;
+	effect->bytes += cfds_entry_bytes(new) - cfds_entry_bytes(old);
+	if (new && !old) {
+		effect->added++;
+		effect->last_added_at = txn->at;
+	}
+}
+
+/* Give back the places that the first @nr_maps maps have reserved. */
+static inline void cfds_effects_release(const struct cfds_txn *txn, unsigned int nr_maps)
+{
+	unsigned int i;
+
+	for (i = 0; i < nr_maps; i++) {
+		if (txn->effects[i].entries > 0)
+			cfds_map_release(txn->maps[i], txn->effects[i].entries);
+	}
+}
+
+/* Reserve all the new entries' places or none. On failure it blames an operation. */
+static inline bool __must_check cfds_effects_reserve(struct cfds_txn *txn)
+{
+	unsigned int i;
+
+	for (i = 0; i < txn->nr_maps; i++) {
+		const struct cfds_effect *effect = &txn->effects[i];
+
+		if (effect->entries > 0 && !cfds_map_reserve(txn->maps[i], effect->entries)) {
+			cfds_effects_release(txn, i);
+			txn->at = effect->last_added_at;
+			return false;
+		}
+	}
+	return true;
+}
+
+/* After reserving: record the effects if they have @happened, or give back the places. */
+static inline void cfds_effects_end(const struct cfds_txn *txn, bool happened)
+{
+	unsigned int i;
+
+	if (!happened)
+		cfds_effects_release(txn, txn->nr_maps);
+	for (i = 0; happened && i < txn->nr_maps; i++) {
+		const struct cfds_effect *effect = &txn->effects[i];
+
+		cfds_map_account(txn->maps[i], effect->added, effect->added - effect->entries,
+				 effect->bytes);
+	}
+}
+
+#endif /* _CFDS_EFFECTS_H */

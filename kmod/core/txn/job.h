@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A transaction, with what only the module's own callers can say of it. */
+#ifndef _CFDS_JOB_H
+#define _CFDS_JOB_H
+
+#include "cfds-kernel.h"
+
+/**
+ * struct cfds_job - a transaction
+ * @spec: what any caller gives
+ * @unwritten: BIT() of each of its maps that it has no operation to write
+ * @read_only: BIT() of each of those that its caller may not write, nor make grow
+ * @urgent: it only frees memory, so it may overdraw a cgroup
+ * @straight: its function is ours and decides nothing by what it reads, but where to
+ *	end. So it may see an inconsistent state, and fills in all of spec.out itself.
+ * @keep: if set, called after spec.out is filled in, while the bytes lent to the
+ *	function are still alive
+ * @answered: out: it has an outcome, so spec.out is filled in
+ * @failed_at: out: the runner's @at when the transaction aborted, or CFDS_NOWHERE
+ */
+struct cfds_job {
+	struct cfds_txn_spec spec;
+	u16 unwritten;
+	u16 read_only;
+	bool urgent;
+	bool straight;
+	void (*keep)(const struct cfds_txn_spec *spec);
+	bool answered;
+	u32 failed_at;
+};
+
+#endif /* _CFDS_JOB_H */
