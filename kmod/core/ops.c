@@ -28,6 +28,7 @@
  * @ctx: its memory
  * @box: the box that it will store, with a reference; or 0
  * @sections: that did not finish it
+ * @met_intent: it has found one on its key
  * @blocker: with -EBUSY, the active transaction on its key, joined
  */
 struct cfds_change {
@@ -35,6 +36,7 @@ struct cfds_change {
 	struct cfds_ctx ctx;
 	unsigned long box;
 	unsigned int sections;
+	bool met_intent;
 	struct cfds_desc *blocker;
 };
 
@@ -121,6 +123,7 @@ static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_c
 	int ret;
 
 	if (unlikely(cfds_is_intent(entry))) {
+		change->met_intent = true;
 		status = cfds_intent_status(cfds_to_intent(entry));
 		found = cfds_intent_meaning(cfds_to_intent(entry), status);
 	}
@@ -192,12 +195,13 @@ static noinline struct cfds_reply cfds_run_as_txn(struct cfds_map *map, struct c
 }
 
 /*
- * Transactions that only read can take a key in turns for ever. As one of them, an update
- * gets old and is announced. A map has stamps whenever such readers are about.
+ * Transactions that only read could take turns at marking a key, or its neighbours, for
+ * ever. As one of them, an update ages and is announced. Stamps show that they are about.
  */
 static inline bool cfds_change_starves(const struct cfds_map *map, struct cfds_change *change)
 {
-	return ++change->sections % CFDS_CHANGE_PATIENCE == 0 && rcu_access_pointer(map->stamps);
+	return ++change->sections % CFDS_CHANGE_PATIENCE == 0 &&
+	       (change->met_intent || rcu_access_pointer(map->stamps));
 }
 
 static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
@@ -213,6 +217,7 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	change.pos.tries = 0;
 	change.box = 0;
 	change.sections = 0;
+	change.met_intent = false;
 	cfds_help_announced(map, &change.ctx);
 
 	for (;;) {

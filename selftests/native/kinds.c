@@ -2,6 +2,7 @@
 #include "kinds.h"
 
 #include "../traits.h"
+#include "core/stamps.h"
 #include "index/types.h"
 
 static const unsigned int type_traits[] = {
@@ -62,6 +63,20 @@ struct cfds_map *kind_create(const struct kind *kind, bool bytes, u64 max_entrie
 	config.max_entries = max_entries;
 	map = cfds_map_create(&config);
 	CHECK(!IS_ERR(map));
+	return map;
+}
+
+struct cfds_map *map_stamp(struct cfds_map *map)
+{
+	int err;
+
+	do {
+		synchronize_rcu();
+		rcu_read_lock();
+		err = cfds_stamps_want(map, NULL);
+		rcu_read_unlock();
+	} while (err == -EAGAIN);
+	CHECK_EQ(err, 0);
 	return map;
 }
 

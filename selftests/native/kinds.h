@@ -43,6 +43,9 @@ bool kind_matches(const struct kind *kind, const char *filter);
 
 struct cfds_map *kind_create(const struct kind *kind, bool bytes, u64 max_entries);
 
+/* Turn on the stamps of @map, wait until they are trusted, and return it. */
+struct cfds_map *map_stamp(struct cfds_map *map);
+
 /* Settle a quiet map, verify its invariants and return its counts. */
 struct cfds_counts map_verify(struct cfds_map *map);
 

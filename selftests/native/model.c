@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "core/txn/txn.h"
 #include "model.h"
 
 size_t model_place(const struct model *model, u64 key)
@@ -212,8 +213,9 @@ struct cfds_reply map_run(struct cfds_map *map, const struct cfds_request *req, 
 	return reply;
 }
 
-int map_txn(struct cfds_map *const *maps, unsigned int nr_maps, const struct cfds_request *reqs,
-	    struct cfds_reply *replies, unsigned int count, gfp_t gfp)
+int map_txn_as(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only,
+	       const struct cfds_request *reqs, struct cfds_reply *replies, unsigned int count,
+	       gfp_t gfp)
 {
 	struct cfds_request *real = calloc(count + 1, sizeof(*real));
 	unsigned int i;
@@ -223,7 +225,7 @@ int map_txn(struct cfds_map *const *maps, unsigned int nr_maps, const struct cfd
 	CHECK(real);
 	for (i = 0; i < count; i++)
 		real[i] = request_make(maps[reqs[i].map], &reqs[i]);
-	err = cfds_transact_batch(maps, nr_maps, real, replies, count, &failed_at, gfp);
+	err = cfds_batch_run(maps, nr_maps, read_only, real, replies, count, &failed_at, gfp);
 	for (i = 0; i < count; i++)
 		request_finish(maps[reqs[i].map], &real[i], &replies[i]);
 	free(real);

@@ -31,8 +31,13 @@ int model_txn(struct model *models, unsigned int nr_models, const struct cfds_re
 	      struct cfds_reply *replies, unsigned int count);
 
 struct cfds_reply map_run(struct cfds_map *map, const struct cfds_request *req, gfp_t gfp);
-int map_txn(struct cfds_map *const *maps, unsigned int nr_maps, const struct cfds_request *reqs,
-	    struct cfds_reply *replies, unsigned int count, gfp_t gfp);
+
+/* As a process would whose descriptors of the maps in @read_only are so. */
+int map_txn_as(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only,
+	       const struct cfds_request *reqs, struct cfds_reply *replies, unsigned int count,
+	       gfp_t gfp);
+#define map_txn(maps, nr_maps, ...)	map_txn_as(maps, nr_maps, 0, __VA_ARGS__)
+
 int map_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair *pairs,
 	     unsigned int count);
 

@@ -3,6 +3,9 @@
  * Random scenarios on a few keys. A run is several rounds on the same maps, which
  * swell and drain; each round is one schedule, and its history is checked.
  */
+#include "core/rules.h"
+#include "core/stamps.h"
+#include "core/txn/txn.h"
 #include "sched-harness.h"
 #include "sched-history.h"
 
@@ -15,6 +18,7 @@ struct play {
 	unsigned int txn_percent;
 	unsigned int focus;		/* most calls go to the keys from here on */
 	unsigned int focus_width;
+	bool close;			/* on two or three keys, whose values come back */
 	bool tide;
 	bool may_wait;
 	bool has_softirq;
@@ -49,6 +53,10 @@ static struct cfds_request pick_request(struct play *play, bool in_txn)
 	/* Mostly values that nobody has stored, so that a stale one stands out. */
 	if (random_below(4))
 		req.value.num = ++play->next_value | (random_below(8) ? 0 : BIT(62));
+	if (play->close && !map->vector) {
+		req.code = random_below(2) ? CFDS_OP_GET : random_below(4) ? CFDS_OP_PUT : req.code;
+		req.value.num = 1 + random_below(2);
+	}
 	if (random_below(2))
 		model_get(&play->history.before.models[nr], req.key, &req.expect.num);
 	req.map = nr;
@@ -63,6 +71,9 @@ static void pick_call(struct play *play, struct call *call)
 	*call = (struct call){ txn ? CALL_TXN : CALL_SINGLE, txn ? 1 + random_below(TXN_OPS) : 1 };
 	for (unsigned int i = 0; i < call->count; i++)
 		call->reqs[i] = pick_request(play, txn);
+	/* Half of the transactions mostly read. */
+	for (unsigned int i = txn && random_below(2) ? random_below(2) : TXN_OPS; i < call->count; i++)
+		call->reqs[i].code = CFDS_OP_GET;
 	if (!txn && random_below(12) == 0)
 		call->reqs[0].code = 0;
 	code = call->reqs[0].code;
@@ -125,6 +136,18 @@ static void do_nearest(const struct play *play, struct call *call, gfp_t gfp)
 	}
 }
 
+/* Some of the maps that the transaction does not write. Only a process has such descriptors. */
+static u16 pick_read_only(const struct call *call, gfp_t gfp)
+{
+	u16 read_only = gfp == GFP_KERNEL ? random_below(BIT(NR_MAPS)) : 0;
+
+	for (unsigned int i = 0; i < call->count; i++) {
+		if (cfds_op_is(call->reqs[i].code, CFDS_OPS_THAT_WRITE))
+			read_only &= ~BIT(call->reqs[i].map);
+	}
+	return read_only;
+}
+
 static void worker(void *arg, unsigned int id)
 {
 	struct play *play = arg;
@@ -135,10 +158,13 @@ static void worker(void *arg, unsigned int id)
 		struct call *call = &play->history.calls[id][i];
 
 		current->in_softirq = softirq && call->reqs[0].code;
+		/* The next write drops the stamps, whoever is using them. */
+		if (random_below(40) == 0)
+			jiffies += CFDS_STAMPS_LEASE + 1;
 		call->invoked = fibers_clock();
 		if (call->kind == CALL_TXN) {
-			call->status = map_txn(play->maps, NR_MAPS, call->reqs, call->replies,
-					       call->count, gfp);
+			call->status = map_txn_as(play->maps, NR_MAPS, pick_read_only(call, gfp),
+						  call->reqs, call->replies, call->count, gfp);
 		} else if (call->kind == CALL_SINGLE) {
 			call->replies[0] = map_run(play->maps[call->reqs[0].map], call->reqs, gfp);
 			call->status = call->replies[0].status;
@@ -181,7 +207,7 @@ static void pick_keys(struct play *play)
 {
 	struct history *history = &play->history;
 
-	history->nr_keys = 2 + random_below(NR_KEYS - 1);
+	history->nr_keys = 2 + random_below(play->close ? 2 : NR_KEYS - 1);
 	for (unsigned int nr = 0; nr < NR_MAPS; nr++) {
 		u64 gap = play->maps[nr]->vector || random_below(2) ? 1 : BIT(random_below(60));
 		u64 key = 0;
@@ -228,6 +254,8 @@ static void play_round(struct play *play, struct schedule *schedule, struct tall
 	play->focus = random_below(history->nr_keys);
 	play->focus_width = 1 + random_below(4);
 	play->has_softirq = random_below(8) == 0;
+	/* With one try, the two paths meet most often. */
+	cfds_optimistic_tries = random_below(3);
 	for (unsigned int id = 0; id < NR_WORKERS; id++) {
 		history->nr_calls[id] = id < workers ? 1 + random_below(NR_CALLS) : 0;
 		for (unsigned int i = 0; i < history->nr_calls[id]; i++)
@@ -265,6 +293,7 @@ static void play_run(const struct kind *kind, unsigned int txn_percent, bool fre
 	play.maps[1] = kind_create(other, random_below(5) == 0, 0);
 	play.nr_maps = txn_percent && random_below(3) == 0 ? 2 : 1;
 	play.txn_percent = txn_percent;
+	play.close = txn_percent && random_below(2);
 	play.tide = true;
 	play.focus = 0;
 	play.next_value = 2;

@@ -13,6 +13,7 @@
  * @point: the hook that holds a thread that has set @countdown
  * @nth: which visit to it does
  * @by_txn: the meddler uses a transaction, and not plain writes
+ * @reads: the owner also reads a key that it does not write
  * @held: threads now in the hook, or done without having been
  * @released: they may go on
  */
@@ -21,6 +22,7 @@ struct stage {
 	enum cfds_hook point;
 	unsigned int nth;
 	bool by_txn;
+	bool reads;
 	int held;
 	int released;
 };
@@ -54,18 +56,20 @@ static void stage_init(const struct kind *kind, unsigned int keys, enum cfds_hoo
 		CHECK_EQ(map_run(stage.map, &req, GFP_KERNEL).status, 0);
 	}
 	cfds_test_hook = hold;
+	cfds_optimistic_tries = 0;
 }
 
 /* Add @amount to @count keys from @first on, downwards if @count is negative. */
 static int add_to_keys(u64 first, int count, u64 amount, gfp_t gfp)
 {
-	struct cfds_request reqs[NR_KEYS];
-	struct cfds_reply replies[NR_KEYS];
+	struct cfds_request reqs[NR_KEYS + 1];
+	struct cfds_reply replies[NR_KEYS + 1];
 
 	for (int i = 0; i < abs(count); i++)
 		reqs[i] = (struct cfds_request){ CFDS_OP_ADD, .key = first + (count < 0 ? -i : i),
 						 .value.num = amount };
-	return map_txn(&stage.map, 1, reqs, replies, abs(count), gfp);
+	reqs[abs(count)] = (struct cfds_request){ CFDS_OP_GET, .key = NR_KEYS };
+	return map_txn(&stage.map, 1, reqs, replies, abs(count) + stage.reads, gfp);
 }
 
 static u64 value_of(u64 key)
@@ -100,22 +104,67 @@ static void meddle(void *arg, unsigned int id)
 	smp_store_release(&stage.released, 1);
 }
 
-TEST(frozen_owner_at_every_step, is_default(kind))
+/* Returns the counts of helps and conflicts, over all steps and both kinds of meddler. */
+static struct cfds_counts freeze_everywhere(const struct kind *kind, unsigned int tries, bool reads)
 {
-	u64 helps = 0;
+	struct cfds_counts total = {};
 
 	for (unsigned int i = 0; i < CFDS_NR_HOOKS * NR_KEYS * 2; i++) {
 		stage_init(kind, NR_KEYS, i % CFDS_NR_HOOKS);
 		stage.nth = 1 + i / CFDS_NR_HOOKS % NR_KEYS;
 		stage.by_txn = i / CFDS_NR_HOOKS / NR_KEYS;
+		stage.reads = reads;
+		cfds_optimistic_tries = tries;
+		if (tries)
+			map_stamp(stage.map);
 		run_threads(2, meddle, NULL);
 		for (u64 key = 0; key < NR_KEYS; key++)
 			CHECK_EQ(value_of(key), 111);
-		helps += cfds_count_sum(&stage.map->index.heap, CFDS_CNT_HELPS);
+		total.helps += counts_of(stage.map).helps;
+		total.conflicts += counts_of(stage.map).conflicts;
 		CHECK_EQ(cfds_heap_entries(&stage.map->index.heap), NR_KEYS + 1);
 		cfds_map_put(stage.map);
 	}
-	CHECK(helps);
+	return total;
+}
+
+TEST(frozen_owner_at_every_step, is_default(kind))
+{
+	CHECK(freeze_everywhere(kind, 0, false).helps);
+}
+
+TEST(frozen_optimist_at_every_step, is_default(kind))
+{
+	for (int reads = 0; reads < 2; reads++) {
+		const struct cfds_counts total = freeze_everywhere(kind, 2, reads);
+
+		CHECK(total.conflicts && !total.helps);
+	}
+}
+
+static void glance(void *arg, unsigned int id)
+{
+	if (!id) {
+		owner();
+		return;
+	}
+	await(&stage.held, 1);
+	CHECK_EQ(value_of(0), 10);
+	smp_store_release(&stage.released, 1);
+}
+
+TEST(frozen_optimist_is_cancelled_by_a_get_if_it_reads, is_default(kind) && !kind->vector)
+{
+	for (int reads = 0; reads < 2; reads++) {
+		stage_init(kind, NR_KEYS, CFDS_HOOK_DECIDE);
+		stage.reads = reads;
+		cfds_optimistic_tries = 2;
+		map_stamp(stage.map);
+		run_threads(2, glance, NULL);
+		CHECK_EQ(value_of(0), 11);
+		CHECK_EQ(map_verify(stage.map).conflicts, reads);
+		cfds_map_put(stage.map);
+	}
 }
 
 static void bystand(void *arg, unsigned int id)

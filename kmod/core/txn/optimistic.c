@@ -26,6 +26,9 @@
 #define CFDS_NOTE_CHAINS	CFDS_TUNE(32, 2)
 #define CFDS_UNWRITTEN		U8_MAX
 
+/* A path can be as long as a trusting map is large, so one section may follow only so many. */
+#define CFDS_TRUSTING_OPS	128
+
 static_assert(CFDS_SECTION_STEPS < CFDS_UNWRITTEN);
 
 /**
@@ -423,12 +426,11 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 	return stop;
 }
 
-/* A path can be as long as a trusting map is large, so a section may follow only a few. */
 static bool cfds_fits_a_section(const struct cfds_txn_spec *spec)
 {
 	unsigned int i;
 
-	for (i = 0; spec->max_ops > CFDS_SECTION_STEPS && i < spec->nr_maps; i++) {
+	for (i = 0; spec->max_ops > CFDS_TRUSTING_OPS && i < spec->nr_maps; i++) {
 		if (spec->maps[i]->index.ops->trusting)
 			return false;
 	}

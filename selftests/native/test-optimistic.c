@@ -1,0 +1,229 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the optimistic path spares a map, and what readers that fall back from it may not do. */
+#include "core/stamps.h"
+#include "core/txn/runner.h"
+#include "core/txn/txn.h"
+#include "harness.h"
+
+#define KEYS		100	/* the even ones below twice this are present, or a vector's first */
+#define KEYED(kind)	(!(kind)->vector)
+#define ROOMY(kind)	(KEYED(kind) && (kind)->most_sorted > 100000)
+
+static struct cfds_request reqs[CFDS_TXN_OPS_MAX];
+static struct cfds_reply replies[CFDS_TXN_OPS_MAX];
+
+static struct cfds_map *filled(const struct kind *kind)
+{
+	struct cfds_map *map = kind_create(kind, false, 0);
+
+	for (u64 i = 0; i < KEYS; i++) {
+		const struct cfds_request req = { kind->vector ? CFDS_OP_PUSH : CFDS_OP_PUT,
+						  .key = 2 * (i * 37 % KEYS), .value.num = 1 };
+
+		CHECK_EQ(map_run(map, &req, GFP_KERNEL).status, 0);
+	}
+	return map;
+}
+
+/* Get @count keys from @first on, and add 1 to the first @adds of them. Returns their sum. */
+static u64 get_and_add(struct cfds_map *map, u64 first, unsigned int count, unsigned int adds)
+{
+	u64 sum = 0;
+
+	for (unsigned int i = 0; i < count; i++)
+		reqs[i] = (struct cfds_request){ i < adds ? CFDS_OP_ADD : CFDS_OP_GET, 0,
+						 CFDS_OP_F_TRY, .key = first + i, .value.num = 1 };
+	CHECK_EQ(map_txn_as(&map, 1, !adds, reqs, replies, count, GFP_KERNEL), 0);
+	while (count--)
+		sum += replies[count].value.num;
+	return sum;
+}
+
+/* What this thread has done since spy_on(). */
+static __thread unsigned int replaces, allocations;
+static const struct cfds_index_ops *real_ops;
+
+static int count_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
+			 unsigned long new, struct cfds_ctx *ctx)
+{
+	const unsigned int before = allocations;
+	const int ret = real_ops->replace(index, pos, old, new, ctx);
+
+	allocations = before;
+	replaces += !ret;
+	return ret;
+}
+
+static bool count_allocation(size_t size, gfp_t gfp)
+{
+	allocations++;
+	return false;
+}
+
+static struct cfds_map *spy_on(struct cfds_map *map)
+{
+	static struct cfds_index_ops ops;
+
+	map_verify(map);
+	real_ops = map->index.ops;
+	ops = *real_ops;
+	ops.replace = count_replace;
+	WRITE_ONCE(map->index.ops, &ops);
+	shim_fail_alloc = count_allocation;
+	return map;
+}
+
+TEST(reads_write_nothing, true)
+{
+	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+
+	CHECK_EQ(get_and_add(map, 0, 4, 0), kind->vector ? 4 : 2);
+	CHECK_EQ(allocations, 0);
+	/* Nor does an abort, even after a write. */
+	reqs[0].code = CFDS_OP_PUT;
+	reqs[1] = (struct cfds_request){ CFDS_OP_EXPECT, .key = 2, .expect.num = 7 };
+	CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), -ESTALE);
+	CHECK_EQ(allocations, 0);
+	if (!real_ops->trusting)
+		CHECK_EQ(get_and_add(map, 0, CFDS_TXN_OPS_MAX, 0), KEYS);
+	CHECK_EQ(replaces, 0);
+	cfds_map_put(map);
+}
+
+TEST(one_key_needs_no_descriptor, is_default(kind) && KEYED(kind))
+{
+	struct cfds_map *map = spy_on(filled(kind));
+
+	reqs[0] = (struct cfds_request){ CFDS_OP_GET, .key = 2 };
+	reqs[1] = (struct cfds_request){ CFDS_OP_ADD, .key = 2, .value.num = 4 };
+	reqs[2] = reqs[0];
+	CHECK_EQ(map_txn(&map, 1, reqs, replies, 3, GFP_KERNEL), 0);
+	CHECK(replies[0].value.num == 1 && replies[2].value.num == 5);
+	CHECK(replaces == 1 && !allocations && !map->stamps);
+	cfds_map_put(map);
+}
+
+/* The reads cover every stamp, those of the writes too. */
+TEST(only_written_keys_are_marked, is_default(kind) && ROOMY(kind))
+{
+	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+
+	if (!real_ops->trusting) {
+		CHECK_EQ(get_and_add(map, 0, CFDS_TXN_OPS_MAX, 3), KEYS);
+		CHECK(replaces == 2 * 3 && !counts_of(map).conflicts);
+	}
+	cfds_map_put(map);
+}
+
+TEST(stamps_come_and_go, is_default(kind))
+{
+	struct cfds_map *map = filled(kind);
+	const u64 bytes = map_verify(map).bytes;
+
+	reqs[0] = (struct cfds_request){ CFDS_OP_ADD, .key = 0 };
+	reqs[1] = (struct cfds_request){ CFDS_OP_ADD, .key = 2 };
+	CHECK_EQ(map_txn(&map, 1, reqs, replies, kind->vector ? 0 : 2, GFP_KERNEL), 0);
+	CHECK(!map->stamps);
+
+	for (int by_settling = 0; by_settling < 2; by_settling++) {
+		const struct cfds_stamps *first;
+
+		reqs[0].code = CFDS_OP_GET;
+		reqs[1].code = CFDS_OP_GET;
+		CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), 0);
+		first = map->stamps;
+		CHECK(first && map_verify(map_stamp(map)).bytes > bytes);
+		for (int i = 0; i < 4; i++) {
+			jiffies += CFDS_STAMPS_LEASE / 2;
+			CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), 0);
+			CHECK_EQ(cfds_add(map, 0, 1, NULL, GFP_KERNEL), 0);
+			CHECK(map->stamps == first);
+		}
+		jiffies += CFDS_STAMPS_LEASE + 1;
+		CHECK_EQ(by_settling ? cfds_settle(map) : cfds_add(map, 0, 1, NULL, GFP_KERNEL), 0);
+		CHECK(!map->stamps);
+	}
+	CHECK_EQ(map_verify(map).bytes, bytes);
+	cfds_map_put(map);
+}
+
+static struct cfds_map *shared;
+
+/* The first is about to commit when the second runs. */
+static void add_to_another_element(enum cfds_hook point)
+{
+	const struct cfds_request add = { CFDS_OP_ADD, .key = 1, .value.num = 1 };
+	struct cfds_reply reply;
+
+	if (point != CFDS_HOOK_INSTALLED)
+		return;
+	cfds_test_hook = NULL;
+	CHECK_EQ(map_txn(&shared, 1, &add, &reply, 1, GFP_NOWAIT), 0);
+}
+
+TEST(elements_of_a_vector_do_not_conflict, kind->vector)
+{
+	shared = map_stamp(filled(kind));
+	CHECK(cfds_stamp_index(shared, 1) != cfds_stamp_index(shared, CFDS_VECTOR_SIZE_KEY));
+	cfds_test_hook = add_to_another_element;
+	get_and_add(shared, 0, 1, 1);
+	CHECK_EQ(get_and_add(shared, 0, 2, 0), 4);
+	CHECK(!counts_of(shared).conflicts && !counts_of(shared).helps);
+	cfds_map_put(shared);
+}
+
+TEST(a_reader_leaves_no_place, ROOMY(kind))
+{
+	struct cfds_map *map = map_stamp(filled(kind));
+	const struct cfds_counts before = map_verify(map);
+	struct cfds_counts after;
+
+	cfds_optimistic_tries = 0;
+	for (u64 round = 0; round < 20; round++)
+		CHECK_EQ(get_and_add(map, round * CFDS_TXN_OPS_MAX, CFDS_TXN_OPS_MAX, 0),
+			 round ? 0 : KEYS);
+	after = map_verify(map);
+	/* An index that gives memory back keeps some in hand, as it would for a writer. */
+	if (kind->frees)
+		CHECK(after.bytes <= 3 * before.bytes);
+	else
+		CHECK(after.bytes == before.bytes && after.dead == before.dead);
+	cfds_map_put(map);
+}
+
+static int reading;
+
+/* Writers move a token between a key that is present and its absent neighbour, or add nothing. */
+static void read_or_write(void *arg, unsigned int id)
+{
+	for (size_t round = 0; !id && round < scaled(CFDS_TUNE(40, 2)); round++)
+		CHECK_EQ(get_and_add(shared, 0, CFDS_TXN_OPS_MAX, 0), KEYS);
+	if (!id)
+		WRITE_ONCE(reading, 0);
+
+	while (READ_ONCE(reading)) {
+		const u64 key = random_below(2 * KEYS);
+		const struct cfds_request move[] = {
+			{ CFDS_OP_DELETE, .key = key }, { CFDS_OP_INSERT, .key = key ^ 1, { 1 } },
+		};
+		struct cfds_reply moved[2];
+		int err;
+
+		if (id == 1) {
+			err = map_txn(&shared, 1, move, moved, 2, GFP_KERNEL);
+		} else {
+			CHECK_EQ(cfds_put(shared, U64_MAX - key, 1, NULL, GFP_KERNEL), 0);
+			err = cfds_delete(shared, U64_MAX - key, NULL, GFP_KERNEL);
+		}
+		CHECK(!err || err == -ENOENT);
+	}
+}
+
+TEST(the_largest_read_ends_beside_writers, ROOMY(kind))
+{
+	shared = filled(kind);
+	reading = 1;
+	run_threads(3, read_or_write, NULL);
+	CHECK_EQ(map_verify(shared).entries, KEYS);
+	cfds_map_put(shared);
+}
