@@ -81,7 +81,7 @@ static int harris_replace(struct cfds_index *index, struct cfds_pos *pos, unsign
 		return -EOVERFLOW;
 	ret = node ? cfds_chain_swap(pos, old, new) : harris_insert(index, pos, new, ctx);
 	if (ret == -EAGAIN && cfds_lnode_removed(pos->node[CFDS_POS_AT]))
-		cfds_chain_search(head, 0, pos->key, &window);
+		cfds_chain_try_search(head, 0, pos->key, &window);
 	if (ret)
 		return ret;
 

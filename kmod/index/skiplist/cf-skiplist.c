@@ -78,7 +78,7 @@ static int cf_skiplist_replace(struct cfds_index *index, struct cfds_pos *pos, u
 	}
 	/* If the start is removed too, the levels no longer lead there. */
 	if (ret == -EAGAIN && cfds_lnode_removed(pos->node[CFDS_POS_AT]))
-		cfds_chain_search(pos->node[CFDS_POS_START], 0, pos->key, &window);
+		cfds_chain_try_search(pos->node[CFDS_POS_START], 0, pos->key, &window);
 	return ret;
 }
 

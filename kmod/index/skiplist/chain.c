@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The lock-free operations on a chain. chain.h has the invariants. */
+#include <linux/bitops.h>
 #include <linux/minmax.h>
 #include <linux/sched.h>
 
@@ -12,19 +13,22 @@
 /*
  * As replace(), on the node that has the key. A pin stays, and @new may add
  * one; to delete without either is to remove the node and become its owner.
- * After -EAGAIN the node is removed, and in the way until a search unlinks it.
+ * After -EAGAIN its pin has changed, or it is removed and in the way until a
+ * search unlinks it.
  */
 int cfds_chain_swap(struct cfds_pos *pos, unsigned long old, unsigned long new)
 {
 	struct cfds_lnode *node = pos->node[CFDS_POS_AT];
-	unsigned long word;
-	int ret;
+	const unsigned long word = READ_ONCE(node->word);
+	const int ret = cfds_word_expect(word, old, pos);
+	unsigned long seen;
 
-	do {
-		word = READ_ONCE(node->word);
-		ret = cfds_word_expect(word, old, pos);
-	} while (!ret && cmpxchg(&node->word, word, new | (word & CFDS_PINNED)) != word);
-	return ret;
+	if (ret)
+		return ret;
+	seen = cmpxchg(&node->word, word, new | (word & CFDS_PINNED));
+	if (likely(seen == word))
+		return 0;
+	return cfds_word_expect(seen, old, pos) ?: -EAGAIN;
 }
 
 /*
@@ -46,26 +50,25 @@ int cfds_chain_insert(struct cfds_pos *pos, struct cfds_lnode *node, unsigned lo
 /* Fix a link of a removed node for good, and return where it leads. */
 static struct cfds_lnode *mark_link(unsigned long *link)
 {
-	unsigned long next;
-
-	do {
-		next = READ_ONCE(*link);
-	} while (!(next & CFDS_MARKED) && cmpxchg(link, next, next | CFDS_MARKED) != next);
-	return cfds_link_target(next);
+	/* Unlike a cmpxchg(), this cannot lose to insertions behind the node. */
+	if (!(READ_ONCE(*link) & CFDS_MARKED))
+		set_bit(__ffs(CFDS_MARKED), link);
+	return cfds_link_target(READ_ONCE(*link));
 }
 
 /**
- * cfds_chain_search() - Harris's search, which unlinks the removed nodes it meets
+ * __cfds_chain_search() - Harris's search, which unlinks the removed nodes it meets
  * @start: a node before @key that has been linked on @level
  * @level: which links to follow
  * @key: where to stop
  * @window: out: the last node before @key, and its successor
+ * @once: give up at the first race that it loses
  *
- * Return: false if @start itself is being unlinked. Otherwise no node of @key
- * that was linked and removed before the call is still on this level.
+ * Return: false if it gave up, or @start itself is being unlinked. Otherwise no
+ * node of @key that was linked and removed before the call is still on this level.
  */
-bool cfds_chain_search(struct cfds_lnode *start, unsigned int level, u64 key,
-		       struct cfds_window *window)
+bool __cfds_chain_search(struct cfds_lnode *start, unsigned int level, u64 key,
+			 struct cfds_window *window, bool once)
 {
 	struct cfds_lnode *left = start, *right;
 
@@ -74,7 +77,7 @@ bool cfds_chain_search(struct cfds_lnode *start, unsigned int level, u64 key,
 		const unsigned long first = READ_ONCE(*link);
 
 		if (first & CFDS_MARKED) {
-			if (left == start)
+			if (once || left == start)
 				return false;
 			left = start;
 			continue;
@@ -83,8 +86,11 @@ bool cfds_chain_search(struct cfds_lnode *start, unsigned int level, u64 key,
 		while (right && cfds_lnode_removed(right))
 			right = mark_link(cfds_lnode_link(right, level));
 		if (right != cfds_link_target(first) &&
-		    cmpxchg(link, first, (unsigned long)right) != first)
+		    cmpxchg(link, first, (unsigned long)right) != first) {
+			if (once)
+				return false;
 			continue;
+		}
 		if (!right || right->key >= key)
 			break;
 		left = right;

@@ -47,10 +47,11 @@ struct cfds_lnode {
 	unsigned long next;
 };
 
-/* A node that is also on the chains of levels 1 to @height. See towers.c. */
+/* A node that is also on the chains of levels 1 to @height, but the top @unbuilt. See towers.c. */
 struct cfds_tower {
 	struct cfds_lnode node;
-	unsigned int height;
+	u16 height;
+	u16 unbuilt;
 	atomic_t owners;
 	unsigned long up[];
 };
@@ -174,12 +175,26 @@ static inline void cfds_count_dead(struct cfds_index *index, u64 key, unsigned l
 int __must_check cfds_chain_swap(struct cfds_pos *pos, unsigned long old, unsigned long new);
 int __must_check cfds_chain_insert(struct cfds_pos *pos, struct cfds_lnode *node,
 				   unsigned long word);
-bool cfds_chain_search(struct cfds_lnode *start, unsigned int level, u64 key,
-		       struct cfds_window *window);
+bool __cfds_chain_search(struct cfds_lnode *start, unsigned int level, u64 key,
+			 struct cfds_window *window, bool once);
 bool cfds_chain_scan(const struct cfds_lnode *start, struct cfds_sweep *sweep);
 void cfds_chain_describe(const struct cfds_lnode *node, unsigned int level,
 			 struct cfds_sketch *sketch);
 bool cfds_chain_check(const struct cfds_index *index, const struct cfds_lnode *head);
 void cfds_chain_destroy(struct cfds_index *index, struct cfds_lnode *head, size_t node_size);
+
+/* For the owner of a removed node, who must see it unlinked however long that takes. */
+static inline bool cfds_chain_search(struct cfds_lnode *start, unsigned int level, u64 key,
+				     struct cfds_window *window)
+{
+	return __cfds_chain_search(start, level, key, window, false);
+}
+
+/* For anyone else. It fails only if another thread has changed the chain. */
+static inline bool cfds_chain_try_search(struct cfds_lnode *start, unsigned int level, u64 key,
+					 struct cfds_window *window)
+{
+	return __cfds_chain_search(start, level, key, window, true);
+}
 
 #endif /* _CFDS_CHAIN_H */

@@ -6,7 +6,8 @@
  * Every level is a chain (chain.h) through the towers that reach it. Level 0 is
  * the map, and has the linearization points. An inserter links its node there,
  * and then upwards a level at a time. A deleter clears the word, which removes
- * the node from all levels at once, and searches unlink it from each.
+ * the node from all levels at once, and searches unlink it from each. An inserter
+ * that keeps losing races leaves its tower short, which costs searches only time.
  *
  * A search descends only from a node that it has seen not to be removed, and
  * that was therefore on every lower level at that instant.
@@ -35,6 +36,9 @@
 
 /* The least height that a node gets whatever its neighbours are. */
 #define TALL	3
+
+/* The lost races after which an inserter builds no higher. */
+#define BUILD_LOSSES_MAX	CFDS_TUNE(16, 2)
 
 static struct cfds_lnode *head_of(const struct cfds_index *index)
 {
@@ -113,11 +117,25 @@ void cfds_towers_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 }
 
 /*
- * Unlink the removed nodes on the way to @key, and return its window on level 0.
- * If there is a @before, fill it in with the last node before the key on each level.
+ * Unlink the removed nodes on the way to @key, unless a race is lost first. If
+ * there is a @before, fill it in with the last node before the key on each level.
  */
-static struct cfds_window search(const struct cfds_index *index, u64 key,
-				 struct cfds_lnode **before)
+static bool try_search(const struct cfds_index *index, u64 key, struct cfds_lnode **before)
+{
+	struct cfds_window window = { .left = head_of(index) };
+	int level;
+
+	for (level = top_level(index); level >= 0; level--) {
+		if (!cfds_chain_try_search(window.left, level, key, &window))
+			return false;
+		if (before)
+			before[level] = window.left;
+	}
+	return true;
+}
+
+/* Unlink the removed nodes on the way to @key, and return its window on level 0. */
+static struct cfds_window search(const struct cfds_index *index, u64 key)
 {
 	struct cfds_window window;
 	int level;
@@ -127,8 +145,6 @@ again:
 	for (level = top_level(index); level >= 0; level--) {
 		if (!cfds_chain_search(window.left, level, key, &window))
 			goto again;
-		if (before)
-			before[level] = window.left;
 	}
 	return window;
 }
@@ -159,7 +175,7 @@ static void disown(struct cfds_index *index, struct cfds_tower *tower)
 {
 	/* Fully ordered: the last owner sees both the links and the removal. */
 	while (tower && atomic_dec_and_test(&tower->owners)) {
-		const struct cfds_window window = search(index, tower->node.key, NULL);
+		const struct cfds_window window = search(index, tower->node.key);
 
 		cfds_retire(&index->heap, &tower->node.link, CFDS_TOWER_SIZE(tower->height));
 		cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
@@ -181,16 +197,22 @@ static void build(struct cfds_index *index, struct cfds_tower *tower)
 {
 	struct cfds_lnode *before[CFDS_TOWER_MAX + 1];
 	struct cfds_lnode *node = &tower->node;
-	unsigned int level = 1;
+	unsigned int level = 1, losses = 0;
+	bool located = false;
 
 	reach(cfds_index_priv(index), tower->height);
-	search(index, node->key, before);
 	while (level <= tower->height && !cfds_lnode_removed(node)) {
 		struct cfds_window window;
 		unsigned long right;
 
-		if (!cfds_chain_search(before[level], level, node->key, &window)) {
-			search(index, node->key, before);
+		if (losses == BUILD_LOSSES_MAX) {
+			tower->unbuilt = tower->height - level + 1;
+			break;
+		}
+		located = (located || try_search(index, node->key, before)) &&
+			  cfds_chain_try_search(before[level], level, node->key, &window);
+		if (!located) {
+			losses++;
 			continue;
 		}
 		/* Nobody follows or marks this link until the cmpxchg() succeeds. */
@@ -199,6 +221,8 @@ static void build(struct cfds_index *index, struct cfds_tower *tower)
 		if (cmpxchg(cfds_lnode_link(window.left, level), right,
 			    (unsigned long)node) == right)
 			level++;
+		else
+			losses++;
 	}
 	cfds_count(&index->heap, CFDS_CNT_GROWS, 1);
 }
@@ -245,13 +269,13 @@ int cfds_towers_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned
 	const int ret = node ? cfds_chain_swap(pos, old, new) : insert(index, pos, new, ctx);
 
 	if (ret == -EAGAIN && cfds_lnode_removed(pos->node[CFDS_POS_AT]))
-		search(index, pos->key, NULL);
+		try_search(index, pos->key, NULL);
 	if (ret || !node)
 		return ret;
 	if (pos->word[CFDS_POS_WAS] & CFDS_PINNED) {
 		cfds_count_dead(index, pos->key, old, new);
 		if (!new)
-			disown(index, thin(index, search(index, pos->key, NULL)));
+			disown(index, thin(index, search(index, pos->key)));
 	} else if (!new) {
 		disown(index, cfds_tower_of(node));
 	}
@@ -310,7 +334,7 @@ bool cfds_towers_check(const struct cfds_index *index)
 		    cfds_broken(!dead(node) || !dead(cfds_lnode_next(node))) ||
 		    cfds_broken(pinned == (towers->selective && tower->height)))
 			return false;
-		for (i = 0; i < tower->height; i++) {
+		for (i = 0; i < tower->height - tower->unbuilt; i++) {
 			if (cfds_broken(expected[i] == (unsigned long)node))
 				return false;
 			expected[i] = READ_ONCE(tower->up[i]);
