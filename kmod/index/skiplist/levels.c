@@ -127,6 +127,7 @@ static void add_level(struct cfds_levels *levels, struct cfds_run *run)
 void cfds_levels_init(struct cfds_levels *levels, struct cfds_lnode *head)
 {
 	RCU_INIT_POINTER(levels->top, head);
+	levels->head = head;
 }
 
 void cfds_levels_locate(const struct cfds_levels *levels, u64 key, struct cfds_gap *gap)

@@ -16,6 +16,9 @@
  */
 #define CFDS_LEVELS_MAX		CFDS_TUNE(24, 64)
 
+/* Descents that the adapter may spoil before a search does without the levels. */
+#define CFDS_LEVELS_TRIES	CFDS_TUNE(64, 2)
+
 /* Added to a pointer down that leads to a run, and not to a node. */
 #define CFDS_RUN_TAG		1UL
 
@@ -35,12 +38,14 @@ struct cfds_run {
 /**
  * struct cfds_levels - all levels; only the adapter writes here
  * @top: the run of the highest level, or the head of the chain if there is none
+ * @head: of the chain
  * @height: levels, not counting one that is being dropped
  * @towers: items on the lowest level
  * @runs: runs on the lowest level
  */
 struct cfds_levels {
 	void __rcu *top;
+	struct cfds_lnode *head;
 
 	unsigned int height ____cacheline_aligned;
 	unsigned long towers;
@@ -98,11 +103,13 @@ static __always_inline void cfds_run_prefetch_down(const struct cfds_run *run)
 	prefetch(&run->down[CFDS_RUN_ITEMS / 2]);
 }
 
-/* A node at or shortly before @key, which was linked at some instant of the call. */
+/* A node at or, nearly always, shortly before @key, linked at some instant of the call. */
 static __always_inline struct cfds_lnode *cfds_levels_start(const struct cfds_levels *levels,
 							    u64 key)
 {
-	for (;;) {
+	unsigned int tries;
+
+	for (tries = 0; tries < CFDS_LEVELS_TRIES; tries++) {
 		void *down = rcu_dereference(levels->top);
 		void __rcu *const *beside = &levels->top;
 		struct cfds_lnode *node;
@@ -123,6 +130,7 @@ static __always_inline struct cfds_lnode *cfds_levels_start(const struct cfds_le
 		if (likely(node && node->key <= key))
 			return node;
 	}
+	return levels->head;
 }
 
 void cfds_levels_init(struct cfds_levels *levels, struct cfds_lnode *head);
