@@ -72,8 +72,12 @@ static void skt_revisit(struct skip_tree *tree, struct skt_node *node, bool late
 /* Post a node now, or keep it for when there is memory. */
 static int skt_adopt(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
 {
-	node = skt_post(index, node, ctx);
-	if (!node)
+	int err;
+
+	do {
+		err = skt_post(index, &node, ctx);
+	} while (err == -EAGAIN);
+	if (!err)
 		return 0;
 	set_bit(SKT_ORPHAN, &node->flags);
 	skt_revisit(cfds_index_priv(index), node, true);

@@ -238,12 +238,12 @@ static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_po
 		skt_pos_set(pos, swap.node, skt_leaf(swap.left));
 	else
 		skt_pos_set(pos, swap.sibling, skt_leaf(swap.right));
-	if (swap.sibling) {
-		struct skt_node *unposted = skt_post(index, swap.sibling, ctx);
-
-		if (unposted)
-			skt_orphan(index, unposted, ctx);
-	}
+	err = skt_post(index, &swap.sibling, ctx);
+	if (err)
+		skt_orphan(index, swap.sibling, ctx);
+	/* After lost races, back-pressure would only put this updater in the same race again. */
+	if (err == -ENOMEM)
+		cfds_index_press(ctx);
 	if (!new)
 		skt_hint_if_sparse(index, pos, ctx);
 	return 0;

@@ -2,6 +2,9 @@
 /* The skip tree: copying routes, and posting new nodes to the level above. See skip-tree.h. */
 #include "index/skip-tree/skip-tree.h"
 
+/* The attempts that may come to nothing in one call of skt_post(). */
+#define SKT_POST_TRIES		CFDS_TUNE(16, 2)
+
 /* Fills the new routes of a swap in key order: @cut slots go to @route, and the rest to @then. */
 struct skt_writer {
 	struct skt_route *route;
@@ -131,18 +134,21 @@ static int skt_post_once(struct cfds_index *index, struct skt_swap *swap, struct
  * One thread posts a node, and the adapter merges only nodes with slots, so a
  * slow poster cannot link a node that has been removed.
  *
- * Returns NULL, or the node that is still to be posted when memory ran out.
+ * Returns 0, -ENOMEM, or -EAGAIN if it kept losing races. After a failure, *@node
+ * is the one that is still to be posted.
  */
-struct skt_node *skt_post(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
+int skt_post(struct cfds_index *index, struct skt_node **node, struct cfds_ctx *ctx)
 {
-	while (node) {
-		struct skt_swap swap;
-		int err = skt_post_once(index, &swap, node, ctx);
+	unsigned int tries = SKT_POST_TRIES;
 
-		if (err == -ENOMEM)
-			break;
+	while (*node) {
+		struct skt_swap swap;
+		int err = skt_post_once(index, &swap, *node, ctx);
+
 		if (!err)
-			node = swap.sibling;
+			*node = swap.sibling;
+		else if (err == -ENOMEM || !--tries)
+			return err;
 	}
-	return node;
+	return 0;
 }

@@ -27,6 +27,7 @@
  * had been replaced by then, it linearizes just before that.
  *
  * Updaters split and post, and finish any copy or merge that is in their way.
+ * One that keeps losing the race to post a node leaves that to the adapter.
  * Only the adapter removes nodes (compact.c), and it retires them.
  * Whoever swaps a body out retires that, for its node held the only reference.
  *
@@ -348,8 +349,7 @@ int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long ol
 /* route.c */
 int __must_check skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
 				  const struct skt_splice *splice, struct cfds_ctx *ctx);
-struct skt_node *__must_check skt_post(struct cfds_index *index, struct skt_node *node,
-				       struct cfds_ctx *ctx);
+int __must_check skt_post(struct cfds_index *index, struct skt_node **node, struct cfds_ctx *ctx);
 
 /* compact.c */
 int skt_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx);

@@ -144,14 +144,13 @@ int skt_copy(struct cfds_index *index, struct skt_swap *swap, struct cfds_ctx *c
 	return skt_leaf_copy(index, swap, ctx);
 }
 
-/* Leave the posting of a node to the adapter, and have this updater wait for that. */
+/* Leave the posting of a node to the adapter. */
 void skt_orphan(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
 {
 	set_bit(SKT_ORPHAN, &node->flags);
 	/* Pairs with skt_take_hint(): it sees the orphan, or this sees that the hint is taken. */
 	smp_mb__after_atomic();
 	skt_hint(index, node, ctx);
-	cfds_index_press(ctx);
 }
 
 /* Replace a root that is marked SKT_LEAVING by its only child, unless that is done. */
@@ -164,11 +163,12 @@ void skt_promote(struct cfds_index *index, struct skt_node *root)
 
 /*
  * Empty a node that is marked SKT_LEAVING. Any thread may do this, any number of
- * times. Returns 0 or -ENOMEM.
+ * times. Returns 0, -ENOMEM, or -EAGAIN if another thread swapped the heir's body.
  */
 int skt_hand_over(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
 {
 	struct skt_body *body = skt_body(node);
+	struct skt_swap swap;
 	int err;
 
 	if (!body->next) {
@@ -176,17 +176,15 @@ int skt_hand_over(struct cfds_index *index, struct skt_node *node, struct cfds_c
 		return 0;
 	}
 
-	do {
-		struct skt_swap swap;
-
-		skt_swap_init(&swap, body->next, skt_body(body->next));
-		if (swap.old->low <= body->high)
-			return 0;
-		swap.donor = body;
-		err = skt_copy(index, &swap, ctx);
-		/* Posting it here could recurse, and two nodes that grew this much are rare. */
-		if (swap.sibling)
-			skt_orphan(index, swap.sibling, ctx);
-	} while (err == -EAGAIN);
+	skt_swap_init(&swap, body->next, skt_body(body->next));
+	if (swap.old->low <= body->high)
+		return 0;
+	swap.donor = body;
+	err = skt_copy(index, &swap, ctx);
+	/* Posting it here could recurse, and two nodes that grew this much are rare. */
+	if (swap.sibling) {
+		skt_orphan(index, swap.sibling, ctx);
+		cfds_index_press(ctx);
+	}
 	return err;
 }
