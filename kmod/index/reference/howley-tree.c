@@ -38,6 +38,7 @@
  *  - An insertion deeper than HOW_DEPTH_MAX is refused.
  */
 #include <linux/atomic.h>
+#include <linux/minmax.h>
 #include <linux/sched.h>
 
 #include "index/sketch.h"
@@ -172,45 +173,71 @@ static struct how_visit how_visit(struct how_node *node)
 }
 
 /*
- * Returns the key's item if the search ended at it. It writes nothing, and
- * starts again only if another thread has changed the anchor meanwhile.
+ * One pass from the head, which writes nothing. Sets @found to the key's item if
+ * it ended there, or else to NULL. Returns false for a miss that is not valid,
+ * since another thread has changed the anchor or kept lengthening the path.
  */
-static struct how_item *how_search(const struct cfds_index *index, u64 key, unsigned int how,
-				   struct how_path *path)
+static bool how_try_search(const struct cfds_index *index, u64 key, unsigned int how,
+			   struct how_path *path, struct how_item **found)
 {
 	const struct how_visit *last = &path->last, *anchor = &path->anchor;
 	struct how_node *next;
 
-	do {
-		*path = (struct how_path){ .last = how_visit(cfds_index_priv(index)) };
-		path->anchor = *last;
-		while (!(how & HOW_UNTIL_BUSY) || how_tag(last->op) == HOW_IDLE) {
-			struct how_item *item = last->item, **near;
+	*found = NULL;
+	*path = (struct how_path){ .last = how_visit(cfds_index_priv(index)) };
+	path->anchor = *last;
+	while (!(how & HOW_UNTIL_BUSY) || how_tag(last->op) == HOW_IDLE) {
+		struct how_item *item = last->item, **near;
 
-			if (item && item->key == key && !(how & HOW_PAST))
-				return item;
-			path->side = !item || key >= item->key;
-			near = &path->near[!path->side];
-			if (!*near || (item->key > (*near)->key) == path->side)
-				*near = item;
-			if (path->side && !how_marked(last->op))
-				path->anchor = *last;
-			next = how_child(last->node, path->side);
-			if (!next)
-				break;
-			path->parent = *last;
-			path->last = how_visit(next);
-			path->depth++;
+		if (item && item->key == key && !(how & HOW_PAST)) {
+			*found = item;
+			return true;
 		}
-	} while (how_item(anchor->node) != anchor->item || how_marked(how_read(&anchor->node->op)));
-	return NULL;
+		path->side = !item || key >= item->key;
+		near = &path->near[!path->side];
+		if (!*near || (item->key > (*near)->key) == path->side)
+			*near = item;
+		if (path->side && !how_marked(last->op))
+			path->anchor = *last;
+		next = how_child(last->node, path->side);
+		if (!next)
+			break;
+		if (path->depth == HOW_DEPTH_MAX)
+			return false;
+		path->parent = *last;
+		path->last = how_visit(next);
+		path->depth++;
+	}
+	return how_item(anchor->node) == anchor->item && !how_marked(how_read(&anchor->node->op));
 }
 
+/* Returns the key's item if the search ended at it, and otherwise leaves a valid miss. */
+static struct how_item *how_search(const struct cfds_index *index, u64 key, unsigned int how,
+				   struct how_path *path)
+{
+	struct how_item *item;
+
+	while (!how_try_search(index, key, how, path, &item))
+		;
+	return item;
+}
+
+/*
+ * A pass misses a key that is there throughout only if the key moves up past it,
+ * to a node no deeper than the pass went. Each later miss takes the key higher
+ * still. So when it has no height left to gain, it was absent at some instant.
+ */
 static unsigned long how_find(const struct cfds_index *index, struct cfds_pos *pos)
 {
+	unsigned int deepest = HOW_DEPTH_MAX + 1;
+	struct how_item *item;
 	struct how_path path;
-	struct how_item *item = how_search(index, pos->key, 0, &path);
 
+	while (!how_try_search(index, pos->key, 0, &path, &item)) {
+		deepest = min(deepest - 1, path.depth);
+		if (!deepest)
+			break;
+	}
 	pos->node[0] = item;
 	return item ? how_entry(item) : 0;
 }
@@ -445,9 +472,11 @@ free_item:
 static int how_insert(struct cfds_index *index, struct cfds_pos *pos, unsigned long entry,
 		      struct cfds_ctx *ctx)
 {
+	struct how_item *item;
 	struct how_path path;
-	const struct how_item *item = how_search(index, pos->key, HOW_UNTIL_BUSY, &path);
 
+	if (!how_try_search(index, pos->key, HOW_UNTIL_BUSY, &path, &item))
+		return -EAGAIN;
 	if (item)
 		return how_entry(item) ? -EAGAIN : how_remove(index, item, &path, ctx) ?: -EAGAIN;
 	if (how_help(index, &path))
