@@ -25,8 +25,8 @@
  *  at some instant of the search; a lookup takes effect at that of its last.
  *
  * Ordering
- *  Shared words are written by cmpxchg() and read by mdl_read(), an acquire, so
- *  a thread that sees one step of a change sees the steps before it.
+ *  Shared words get their values by cmpxchg() and are read by mdl_read(), an
+ *  acquire, so a thread that sees one step of a change sees the steps before it.
  *
  * Reclamation
  *  The thread that unlinks a node, or replaces it and finishes the adoption,
@@ -50,6 +50,7 @@
 #define MDL_DIGIT_BITS	CFDS_TUNE(4, 2)
 #define MDL_DIMS	(64 / MDL_DIGIT_BITS)
 #define MDL_TOP		(MDL_DIMS - 1)
+#define MDL_PATH_MAX	(MDL_DIMS * (BIT(MDL_DIGIT_BITS) - 1) + 1)
 /* Keys that a step of a scan examines. In reverse, each takes a search. */
 #define MDL_SCAN_KEYS	CFDS_TUNE(128, 3)
 
@@ -232,12 +233,10 @@ static void mdl_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 /* Returns what the slot holds, for good. */
 static unsigned long mdl_freeze(unsigned long *slot)
 {
-	unsigned long word;
-
-	do {
-		word = mdl_read(slot);
-	} while (!(word & CFDS_FROZEN) && cmpxchg(slot, word, word | CFDS_FROZEN) != word);
-	return word & ~CFDS_FROZEN;
+	/* Unlike a cmpxchg(), this cannot lose a race. The caller's next one orders it. */
+	if (!(mdl_read(slot) & CFDS_FROZEN))
+		set_bit(__ffs(CFDS_FROZEN), slot);
+	return mdl_read(slot) & ~CFDS_FROZEN;
 }
 
 /* Finish the adoption of @node, which may be NULL. Any adoption ends with the top slot. */
@@ -291,6 +290,18 @@ static void mdl_retire(struct cfds_index *index, struct mdl_node *node)
 	cfds_count(&index->heap, CFDS_CNT_DEAD, -1);
 }
 
+/* Try once to unlink the sealed node at @place. Fails as mdl_swing() does. */
+static int mdl_unlink(struct cfds_index *index, const struct mdl_place *place)
+{
+	int err = mdl_swing(index, place, mdl_freeze(&place->node->slot[place->dim]));
+
+	if (!err) {
+		mdl_retire(index, place->node);
+		cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
+	}
+	return err;
+}
+
 /*
  * Unlink the node of @key if it can be sealed, and then each deleted predecessor
  * that stayed only for its sake. Whoever may have made a node useless calls this.
@@ -304,14 +315,8 @@ static void mdl_purge(struct cfds_index *index, u64 key)
 		struct mdl_node *node = mdl_locate(index, at, &place);
 
 		if (node && mdl_seal(node, place.dim)) {
-			int err = mdl_swing(index, &place, mdl_freeze(&node->slot[place.dim]));
-
-			if (!err) {
-				mdl_retire(index, node);
-				cfds_count(&index->heap, CFDS_CNT_REMOVALS, 1);
-			}
 			/* A predecessor that is sealed has to go first. */
-			at = err == -EBUSY ? place.pred->key : key;
+			at = mdl_unlink(index, &place) == -EBUSY ? place.pred->key : key;
 			continue;
 		}
 		if (at == key) {
@@ -373,17 +378,34 @@ static int mdl_splice(struct cfds_index *index, struct mdl_place *place, u64 key
 	return 0;
 }
 
+/*
+ * Try once to unlink the node of @key, or the sealed predecessor that has to go
+ * first. The rest is left to the mdl_purge() of whoever made the node useless.
+ */
+static void mdl_help_purge(struct cfds_index *index, u64 key)
+{
+	struct mdl_place place;
+	unsigned int left;
+
+	for (left = MDL_PATH_MAX; left; left--) {
+		if (!mdl_locate(index, key, &place) || !mdl_seal(place.node, place.dim) ||
+		    mdl_unlink(index, &place) != -EBUSY)
+			return;
+		key = place.pred->key;
+	}
+}
+
 /* An insertion met a frozen slot in the node of @key. Unlink that node or replace it. */
 static int mdl_unblock(struct cfds_index *index, u64 key, struct cfds_ctx *ctx)
 {
 	struct mdl_place place;
 	int err = 0;
 
-	mdl_purge(index, key);
+	mdl_help_purge(index, key);
 	if (mdl_locate(index, key, &place) && mdl_read(&place.node->entry) == CFDS_FROZEN)
 		err = mdl_splice(index, &place, key, 0, ctx);
 	if (err == -EBUSY)
-		mdl_purge(index, place.pred->key);
+		mdl_help_purge(index, place.pred->key);
 	return err == -ENOMEM ? err : -EAGAIN;
 }
 
