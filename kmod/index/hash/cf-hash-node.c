@@ -181,13 +181,14 @@ void cfh_unspread(struct cfds_index *index, unsigned long word, const struct cfh
 	}
 }
 
+/* Only a sweep that restarts the count can use up the tries, and it notes each path itself. */
 void cfh_note_forks(struct cfh *cfh, unsigned int forks)
 {
-	unsigned int most;
+	unsigned int most, tries = forks;
 
 	do {
 		most = READ_ONCE(cfh->forks);
-	} while (most < forks && cmpxchg(&cfh->forks, most, forks) != most);
+	} while (most < forks && cmpxchg(&cfh->forks, most, forks) != most && --tries);
 }
 
 /**
