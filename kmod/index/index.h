@@ -12,6 +12,14 @@
  *
  * Nothing here may recurse. The work in one RCU section is bounded, but for a
  * lock-free retry, which repeats only after another thread's success.
+ *
+ * A transaction asks for help only after failures that it sees. So find() and
+ * replace() retry a bounded number of times, whatever other threads do. Then
+ * replace() says -EAGAIN or, if it has taken effect, leaves the rest undone.
+ * find() cannot fail: callers act on its answer without a replace(). Exempt are
+ * a path that writers lengthen ahead of a search, a wait for a lock, and the
+ * removal of a deleted node that no adapter would see to. Each structure's page
+ * says which of these it has.
  */
 #ifndef _CFDS_INDEX_H
 #define _CFDS_INDEX_H
@@ -118,7 +126,8 @@ struct cfds_sweep {
  *	@old at some instant since the find; after either the position serves for
  *	another call. Otherwise it returns -EAGAIN to have the caller find again,
  *	-ENOMEM after cfds_alloc() failed, or -EOVERFLOW at the structure's limit,
- *	which only an insertion can meet. A failure changes no entry. It calls
+ *	which only an insertion can meet. A failure changes no entry, and -EAGAIN
+ *	means that this call or another thread has advanced the structure. It calls
  *	cfds_index_kick() if it leaves work behind, and cfds_index_press() if its
  *	path was far too long. If the adapter is then far behind, it may also give
  *	-ENOMEM for an insertion by a caller that cannot wait.
