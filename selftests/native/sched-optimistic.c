@@ -17,7 +17,8 @@ enum { READER, WRITER };
  * struct seesaw - the two keys, and whose turn it is
  * @map: the map
  * @keys: the first and the second
- * @absent: a key is cleared by deleting it, and not by storing zero
+ * @absent: a key is deleted in place of storing zero
+ * @inverted: the second key is zero when it is set, so that both must never be
  * @odds: one step of the reader in so many lets the writer in
  * @moves: the writer's, so far
  * @until: the move after which it lets the reader go on
@@ -27,6 +28,7 @@ struct seesaw {
 	struct cfds_map *map;
 	u64 keys[2];
 	bool absent;
+	bool inverted;
 	unsigned int odds;
 	unsigned int moves;
 	unsigned int until;
@@ -35,45 +37,58 @@ struct seesaw {
 
 static void set_key(const struct seesaw *seesaw, unsigned int which, bool set)
 {
+	const bool value = set != (which && seesaw->inverted);
 	const struct cfds_request req = {
-		set || !seesaw->absent ? CFDS_OP_PUT : CFDS_OP_DELETE,
-		.key = seesaw->keys[which], .value.num = set,
+		value || !seesaw->absent ? CFDS_OP_PUT : CFDS_OP_DELETE,
+		.key = seesaw->keys[which], .value.num = value,
 	};
 
 	CHECK_EQ(map_run(seesaw->map, &req, GFP_NOWAIT).status, 0);
 }
 
+struct reading {
+	struct cfds_request reqs[2];
+	unsigned int first;	/* which of them gets the first key */
+	bool inverted;
+};
+
+static void check_reading(const struct reading *reading, const struct cfds_reply *replies)
+{
+	CHECK(replies[reading->first].value.num ||
+	      replies[!reading->first].value.num == reading->inverted);
+}
+
 /* The check is inside, since not even a run that is doomed may see anything else. */
 static int read_both(struct cfds_txn *txn, const void *in, void *out)
 {
-	const struct cfds_request *reqs = in;
+	const struct reading *reading = in;
 	struct cfds_reply replies[2];
 
 	for (unsigned int i = 0; i < 2; i++) {
-		if (cfds_txn_run(txn, &reqs[i], &replies[i]) == -EAGAIN)
+		if (cfds_txn_run(txn, &reading->reqs[i], &replies[i]) == -EAGAIN)
 			return -EAGAIN;
 	}
-	CHECK(replies[reqs[0].key > reqs[1].key].value.num >=
-	      replies[reqs[0].key < reqs[1].key].value.num);
+	check_reading(reading, replies);
 	return 0;
 }
 
 static void read_once(struct seesaw *seesaw)
 {
-	const unsigned int first = random_below(2);
-	struct cfds_request reqs[2];
+	struct reading reading = { .first = random_below(2), .inverted = seesaw->inverted };
+	const struct cfds_txn_spec spec = { read_both, &seesaw->map, 1, 2, &reading, sizeof(reading) };
 	struct cfds_reply replies[2];
-	const struct cfds_txn_spec spec = { read_both, &seesaw->map, 1, 2, reqs, sizeof(reqs) };
 
 	for (unsigned int i = 0; i < 2; i++)
-		reqs[i ^ first] = (struct cfds_request){ CFDS_OP_GET, 0, CFDS_OP_F_TRY,
-							 .key = seesaw->keys[i] };
+		reading.reqs[i ^ reading.first] = (struct cfds_request){
+			CFDS_OP_GET, 0, CFDS_OP_F_TRY, .key = seesaw->keys[i],
+		};
 	if (!seesaw->map->bytes && !random_below(3)) {
 		CHECK_EQ(cfds_transact(&spec, GFP_KERNEL), 0);
 		return;
 	}
-	CHECK_EQ(map_txn_as(&seesaw->map, 1, random_below(2), reqs, replies, 2, GFP_KERNEL), 0);
-	CHECK(replies[first].value.num >= replies[!first].value.num);
+	CHECK_EQ(map_txn_as(&seesaw->map, 1, random_below(2), reading.reqs, replies, 2, GFP_KERNEL),
+		 0);
+	check_reading(&reading, replies);
 }
 
 static void player(void *arg, unsigned int id)
@@ -108,14 +123,15 @@ SCENARIO(seesaw, kind->lock_free)
 	const struct cfds_request push = { CFDS_OP_PUSH };
 	struct seesaw seesaw = {
 		kind_create(kind, !random_below(4), 0), { 0, kind->vector ? 1 : 1 + random_below(99) },
-		!kind->vector && random_below(2), 2 + random_below(12),
+		!kind->vector && random_below(2), random_below(2), 2 + random_below(12),
 	};
 	const struct schedule schedule = { .choose = take_turns, .arg = &seesaw };
 
 	cfds_optimistic_tries = random_below(4) ? 2 : 0;
-	for (unsigned int i = 0; i < 2 && !seesaw.absent; i++) {
+	for (unsigned int i = 0; i < 2; i++) {
 		if (kind->vector)
 			CHECK_EQ(map_run(seesaw.map, &push, GFP_KERNEL).status, 0);
+		set_key(&seesaw, i, true);
 		set_key(&seesaw, i, false);
 	}
 	tally->steps += fibers_run(&schedule, 2, player, &seesaw);

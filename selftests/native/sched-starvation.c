@@ -13,9 +13,10 @@
 #include "index/skip-tree/skip-tree.h"
 #include "sched-harness.h"
 
-/* CFDS_HELP_DELAY and CFDS_RESOLVE_TRIES, as they are in this build. */
+/* The core's limits, as they are in this build. */
 #define HELP_DELAY	2
-#define RESOLVE_TRIES	16
+#define SWAP_TRIES	16
+#define CHANGE_TRIES	(3 * 2)		/* CFDS_CHANGE_PATIENCE sections */
 
 /*
  * A pass over an index reads up to 4 words in each of 4 nodes on each of 4 levels.
@@ -41,6 +42,7 @@
  * @ops: those that wrap them
  * @key: the victim's
  * @victim: its worker; the adversary is the other of the first two
+ * @plain: it puts the key outside any transaction
  * @cpu: its CPU, once it has started
  * @due: whether the adversary moves before the victim's next step
  * @move: what it then does
@@ -65,6 +67,7 @@ static struct siege {
 	struct cfds_index_ops ops;
 	u64 key;
 	unsigned int victim;
+	bool plain;
 	unsigned int cpu;
 	bool (*due)(void);
 	void (*move)(void);
@@ -95,10 +98,12 @@ static bool is_victim(void)
  * Each failure takes a round. Once the victim is announced, a failure takes an
  * update by the adversary, and one in HELP_DELAY of those runs the transaction.
  * One more round takes the key or sees the decision, and the rest resolve it.
+ * An optimistic attempt swaps once, and a plain update has its own tries first.
  */
 static unsigned long round_bound(void)
 {
-	return cfds_announce_after + HELP_DELAY + 1 + RESOLVE_TRIES;
+	return cfds_announce_after + HELP_DELAY + 1 + (1 + cfds_optimistic_tries) * SWAP_TRIES +
+	       (siege.plain ? CHANGE_TRIES : 0);
 }
 
 static unsigned long step_bound(void)
@@ -151,7 +156,8 @@ static int put_key(struct cfds_txn *txn, const void *in, void *out)
 	const struct cfds_request req = { CFDS_OP_PUT, .key = siege.key, .value.num = U32_MAX };
 	struct cfds_reply reply;
 
-	*(struct cfds_age *)out = txn->desc->age;
+	if (!txn->notes)
+		*(struct cfds_age *)out = txn->desc->age;
 	return cfds_txn_run(txn, &req, &reply);
 }
 
@@ -181,7 +187,10 @@ static void besiege(void *arg, unsigned int id)
 		CHECK_EQ(cfds_settle(siege.map), 0);
 	} else if (id == siege.victim) {
 		siege.cpu = shim_cpu;
-		transact();
+		if (siege.plain)
+			set_key(siege.key, U32_MAX);
+		else
+			transact();
 		siege.done = true;
 	} else {
 		while (!siege.done) {
@@ -219,6 +228,7 @@ static unsigned int take_turns(void *arg, unsigned int id)
 static void prepare(const struct kind *kind)
 {
 	siege = (struct siege){ .map = kind_create(kind, false, 0), .key = KEY };
+	cfds_optimistic_tries = random_below(3);
 }
 
 static void attack(struct tally *tally)
@@ -275,21 +285,56 @@ static void run_rival(void)
 	transact();
 }
 
-SCENARIO(starve_by_rivals, kind->config.type == CFDS_TYPE_WF_HASH)
+static bool entering_replace(void)
+{
+	return siege.in == IN_REPLACE && !siege.since;
+}
+
+static void run_reader(void)
+{
+	const struct cfds_request get = { CFDS_OP_GET, .key = siege.key };
+	struct cfds_reply reply;
+
+	CHECK_EQ(map_txn(&siege.map, 1, &get, &reply, 1, GFP_NOWAIT), 0);
+}
+
+static void attack_with_rivals(struct tally *tally, bool older, bool (*due)(void),
+			       void (*move)(void))
 {
 	const struct schedule schedule = { .choose = in_order };
 	struct cfds_age ages[2];
 
-	prepare(kind);
-	/* Only an older rival is watched here, and within an epoch its stack decides that. */
+	cfds_optimistic_tries = 0;
+	/* Within an epoch, a transaction's stack decides its age. */
 	fibers_run(&schedule, 2, note_age, ages);
-	siege.victim = ages[0].owner < ages[1].owner;
-	siege.due = after_find;
+	siege.victim = (ages[0].owner < ages[1].owner) == older;
 	siege.rise = random_below(4);
-	siege.move = run_rival;
+	siege.due = due;
+	siege.move = move;
 	cfds_test_hook = hold_rival;
 	attack(tally);
 	cfds_test_hook = NULL;
+}
+
+/* Only an older rival is watched in this build. */
+SCENARIO(starve_by_rivals, kind->config.type == CFDS_TYPE_WF_HASH)
+{
+	prepare(kind);
+	attack_with_rivals(tally, true, after_find, run_rival);
+}
+
+/* One younger rival, which the victim keeps cancelling, and whose retry gets there first. */
+SCENARIO(starve_by_retries, kind->config.type == CFDS_TYPE_WF_HASH)
+{
+	prepare(kind);
+	attack_with_rivals(tally, false, entering_replace, run_rival);
+}
+
+SCENARIO(starve_by_readers, kind->config.type == CFDS_TYPE_WF_HASH)
+{
+	prepare(kind);
+	siege.plain = true;
+	attack_with_rivals(tally, true, after_find, run_reader);
 }
 
 /* Waves: one change, made and taken back in step with a loop in the index. */
@@ -418,11 +463,6 @@ SCENARIO(starve_by_heir, kind->config.type == CFDS_TYPE_SKIP_TREE)
 }
 
 /* The threshold: the victim loses every race for its key. */
-
-static bool entering_replace(void)
-{
-	return in_replace() && !siege.since;
-}
 
 static void overwrite_key(void)
 {

@@ -250,6 +250,9 @@ static void run_work(void)
 		shim_wait(0);
 	running->work.func(&running->work);
 	running = NULL;
+	/* It may have work for as long as a worker stays in the middle of an update. */
+	if (run.schedule && run.schedule->choose)
+		drop();
 }
 
 static void fiber_main(void)
