@@ -120,7 +120,6 @@ static unsigned int take_turns(void *arg, unsigned int id)
 
 SCENARIO(seesaw, kind->lock_free)
 {
-	const struct cfds_request push = { CFDS_OP_PUSH };
 	struct seesaw seesaw = {
 		kind_create(kind, !random_below(4), 0), { 0, kind->vector ? 1 : 1 + random_below(99) },
 		!kind->vector && random_below(2), random_below(2), 2 + random_below(12),
@@ -129,9 +128,10 @@ SCENARIO(seesaw, kind->lock_free)
 
 	cfds_optimistic_tries = random_below(4) ? 2 : 0;
 	for (unsigned int i = 0; i < 2; i++) {
-		if (kind->vector)
-			CHECK_EQ(map_run(seesaw.map, &push, GFP_KERNEL).status, 0);
-		set_key(&seesaw, i, true);
+		const struct cfds_request add = { kind->vector ? CFDS_OP_PUSH : CFDS_OP_PUT,
+						  .key = seesaw.keys[i] };
+
+		CHECK_EQ(map_run(seesaw.map, &add, GFP_KERNEL).status, 0);
 		set_key(&seesaw, i, false);
 	}
 	tally->steps += fibers_run(&schedule, 2, player, &seesaw);
