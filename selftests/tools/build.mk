@@ -15,6 +15,7 @@ TOOLS_SCRIPTS := $(patsubst $(TOOLS_TESTS)/%.sh,$(B)/guest/%,$(wildcard $(TOOLS_
 .PHONY: host-tests fuzzers
 GUEST += $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
 	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
+	$(TOOLS_DATA)/old-module.so \
 	$(EXAMPLES:$(B)/%=$(TOOLS_DATA)/%)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
 fuzzers: $(addprefix $(B)/fuzz/fuzz-,records script bytes)
@@ -35,6 +36,10 @@ $(TOOLS_DATA)/on-terminal: $(TOOLS_TESTS)/on-terminal.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LDFLAGS) -o $@ $< -lutil
 
+$(TOOLS_DATA)/old-module.so: $(TOOLS_TESTS)/old-module.c uapi/cfds.h
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iuapi $(LDFLAGS) -shared -fPIC -o $@ $<
+
 $(B)/guest/list-types: $(TOOLS_TESTS)/list-types.c selftests/traits.h uapi/cfds-types.h
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iuapi $(LDFLAGS) -o $@ $<
@@ -45,8 +50,8 @@ $(B)/host/test-interfaces: $(TOOLS_TESTS)/host-interfaces.sh $(B)/bin/cfdsctl $(
 $(B)/host/test-kernels: $(TOOLS_TESTS)/host-kernels.sh
 	install -D $< $@
 
-$(B)/guest/test-libcfds: $(addprefix $(TOOLS_TESTS)/,lib-main.c lib-tx.c tap.c) $(LIBCFDS) \
-		$(TOOLS_HEADERS)
+$(B)/guest/test-libcfds: $(addprefix $(TOOLS_TESTS)/,lib-main.c lib-tx.c lib-read-only.c \
+		old-module.c tap.c) $(LIBCFDS) $(TOOLS_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) $(LDFLAGS) -pthread -o $@ \
 		$(filter-out %.h,$^)

@@ -18,6 +18,20 @@ int new_map(unsigned int type, unsigned int values, uint64_t max_entries)
 	return map;
 }
 
+int new_map_and_reader(unsigned int type, unsigned int values, int *reader)
+{
+	struct cfds_config config = { .type = type, .values = values };
+	char name[32];
+	int map;
+
+	snprintf(name, sizeof(name), "test-libcfds.%d", getpid());
+	map = cfds_map_create(dev, name, &config, 0600);
+	*reader = cfds_map_open(dev, name, CFDS_OPEN_RDONLY);
+	CHECK(map >= 0 && *reader >= 0);
+	CHECK_EQ(cfds_map_unlink(dev, name), 0);
+	return map;
+}
+
 int64_t value_of(int map, uint64_t key)
 {
 	uint64_t value;
@@ -372,5 +386,5 @@ int main(void)
 		printf("Bail out! %s\n", cfds_dev_diagnose(dev));
 		return 1;
 	}
-	return tap_run((const struct test *[]){ tests, tx_tests, NULL });
+	return tap_run((const struct test *[]){ tests, tx_tests, read_only_tests, NULL });
 }

@@ -10,9 +10,11 @@
 
 #define THREADS 4
 
-extern const struct test tx_tests[];
+extern const struct test tx_tests[], read_only_tests[];
 
 int new_map(unsigned int type, unsigned int values, uint64_t max_entries);
+/* Likewise, with a read-only descriptor of it in @reader. */
+int new_map_and_reader(unsigned int type, unsigned int values, int *reader);
 /* The key's value, or -1 if it is absent. */
 int64_t value_of(int map, uint64_t key);
 uint64_t next_random(uint64_t *state);

@@ -294,12 +294,14 @@ static int audit(struct cfds_tx *tx, void *arg)
 	return (int)sum;
 }
 
+/* Three maps, and then the same three read-only. */
 static void bank_worker(void *maps, uint64_t seed)
 {
 	uint64_t flags = seed % 2 ? CFDS_TX_CONSISTENT : 0;
-	struct cfds_tx *tx;
+	struct cfds_tx *tx, *reader;
 
-	if (!CHECK_EQ(cfds_tx_new(maps, 3, flags, &tx), 0))
+	if (!CHECK_EQ(cfds_tx_new(maps, 3, flags, &tx), 0) ||
+	    !CHECK_EQ(cfds_tx_new((int *)maps + 3, 3, flags, &reader), 0))
 		return;
 	for (int round = 0; round < ROUNDS; round++) {
 		uint64_t choice = next_random(&seed);
@@ -308,18 +310,21 @@ static void bank_worker(void *maps, uint64_t seed)
 		CHECK(!ret || ret == REFUSED);
 		if (round % 8 == 7)
 			CHECK_EQ(cfds_tx_run(tx, audit, &flags), KEYS * BALANCE);
+		if (round % 16 == 3)
+			CHECK_EQ(cfds_tx_run(reader, audit, &flags), KEYS * BALANCE);
 	}
+	cfds_tx_free(reader);
 	cfds_tx_free(tx);
 }
 
 static void tx_under_contention(void)
 {
-	int maps[] = {
-		integer_map(CFDS_TYPE_CF_HASH), integer_map(CFDS_TYPE_SKIP_TREE),
-		integer_map(CFDS_TYPE_VECTOR),
-	};
+	const unsigned int types[] = { CFDS_TYPE_CF_HASH, CFDS_TYPE_SKIP_TREE, CFDS_TYPE_VECTOR };
 	uint64_t flags = 0;
+	int maps[6];
 
+	for (int i = 0; i < 3; i++)
+		maps[i] = new_map_and_reader(types[i], CFDS_VALUES_U64, &maps[3 + i]);
 	for (uint64_t key = 0; key < KEYS; key++)
 		CHECK_EQ(cfds_put(maps[key % 2], key, BALANCE, NULL), 0);
 	in_parallel(bank_worker, maps);

@@ -25,6 +25,8 @@ int cfds_blame_create(int ret, const char *name, const struct cfds_config *confi
 		      unsigned int mode);
 int cfds_blame_name(int ret, const char *name, unsigned int flags);
 int cfds_blame_op(int ret, const struct cfds_op *op, unsigned int nr_maps);
+/* -EPERM, with the module named as the cause, if it takes no read-only map in a transaction. */
+int cfds_need_txn_rdonly(int fd);
 
 /* No retry on EINTR: only a settle returns it to a live caller, who may want to stop waiting. */
 static inline int cfds_ioctl(int fd, unsigned int request, void *arg)

@@ -122,6 +122,8 @@ int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *resul
 /*
  * All or nothing; each operation's @map indexes @maps. Returns zero on commit,
  * and otherwise the cause, with its place in @failed_at. @results may be NULL.
+ * A map may be read-only: an operation that can write it gives -EPERM. So does
+ * the map itself without CFDS_FEATURE_TXN_RDONLY, and cfds_strerror() says so.
  */
 int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *ops,
 		 struct cfds_result *results, unsigned int count, uint32_t *failed_at);
@@ -254,6 +256,10 @@ int cfds_prog_run(const struct cfds_prog *prog, const int *maps, unsigned int nr
  * The run that counts has therefore seen one consistent state, whether it
  * commits or aborts. A run that will be retried may see values that never held
  * together, unless CFDS_TX_CONSISTENT is set.
+ *
+ * A map may be read-only: a call that can write it gives -EPERM. A run that has
+ * read the size of a read-only vector, or past its end, and that writes, commits
+ * as a program. It gets -EOPNOTSUPP if it has used a map of bytes.
  */
 
 struct cfds_tx;

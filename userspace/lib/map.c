@@ -149,11 +149,20 @@ int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 	return ret;
 }
 
+int cfds_need_txn_rdonly(int fd)
+{
+	if (cfds_features(fd) & CFDS_FEATURE_TXN_RDONLY)
+		return 0;
+	return cfds_blame(-EPERM, "the loaded cfds module is too old for a read-only map in a transaction");
+}
+
 /* Any map takes a transaction's ioctl, which spares the caller a descriptor of the device. */
 static int submit(const int *maps, unsigned int nr_maps, unsigned int request, void *arg)
 {
 	int err = nr_maps ? cfds_ioctl(maps[0], request, arg) : cfds_blame(-EINVAL, NO_MAPS);
 
+	if (err == -EPERM && cfds_need_txn_rdonly(maps[0]))
+		return -EPERM;
 	return err == -ENOTTY ? -EBADF : err;
 }
 

@@ -10,6 +10,7 @@
 #define BYTES		(1U << 1)
 #define VECTOR		(1U << 2)
 #define KEYED		(1U << 3)
+#define WRITABLE	(1U << 4)
 
 static int doom(struct cfds_tx *tx, int err)
 {
@@ -30,8 +31,10 @@ static int enter(struct cfds_tx *tx, unsigned int *map, unsigned int needs)
 		return doom(tx, cfds_blame(-EINVAL,
 					   "map is out of range; it is an index into the transaction's maps, not a descriptor"));
 	info = &tx->maps[*map];
-	if (needs & ~((info->bytes ? BYTES : INTEGERS) | (info->vector ? VECTOR : KEYED)))
+	if (needs & ~((info->bytes ? BYTES : INTEGERS) | (info->vector ? VECTOR : KEYED) | WRITABLE))
 		return doom(tx, cfds_blame(-EOPNOTSUPP, NULL));
+	if ((needs & WRITABLE) && info->rdonly)
+		return doom(tx, cfds_blame(-EPERM, NULL));
 	*map = info->first;
 	return 0;
 }
@@ -197,7 +200,7 @@ static int look_up(struct cfds_tx *tx, unsigned int map, uint64_t key, struct tx
 static int prepare(struct cfds_tx *tx, unsigned int map, unsigned int needs, uint64_t key,
 		   struct tx_slot **slot)
 {
-	int err = enter(tx, &map, needs);
+	int err = enter(tx, &map, needs | WRITABLE);
 
 	if (err)
 		return err;
@@ -245,7 +248,7 @@ static int push(struct cfds_tx *tx, unsigned int map, unsigned int kind, uint64_
 		const void *data, size_t len, uint64_t *index)
 {
 	struct tx_slot *slot;
-	int err = enter(tx, &map, kind | VECTOR);
+	int err = enter(tx, &map, kind | VECTOR | WRITABLE);
 
 	if (!err)
 		err = read_size(tx, map);
@@ -261,7 +264,7 @@ static int push(struct cfds_tx *tx, unsigned int map, unsigned int kind, uint64_
 static int pop(struct cfds_tx *tx, unsigned int map, unsigned int kind, uint64_t *num, void *buf,
 	       size_t room)
 {
-	int ret = enter(tx, &map, kind | VECTOR);
+	int ret = enter(tx, &map, kind | VECTOR | WRITABLE);
 
 	store(num, 0);
 	if (!ret)
@@ -329,7 +332,7 @@ int cfds_tx_add(struct cfds_tx *tx, unsigned int map, uint64_t key, uint64_t del
 int cfds_tx_delete(struct cfds_tx *tx, unsigned int map, uint64_t key)
 {
 	struct tx_slot *slot;
-	int err = enter(tx, &map, KEYED);
+	int err = enter(tx, &map, KEYED | WRITABLE);
 
 	if (!err)
 		err = look_up(tx, map, key, &slot);

@@ -12,7 +12,7 @@
 #include "internal.h"
 
 #define TX_BUCKET_BITS	8
-/* Operations that guard the size of a vector. */
+/* The most operations that guard the size of a vector. */
 #define TX_SIZE_COST	6
 
 /* An integer, or @len bytes at @data, which the slot owns. */
@@ -38,6 +38,8 @@ struct tx_slot {
 struct tx_map {
 	uint64_t id;
 	uint8_t first;		/* the first index that names the same map */
+	bool rdonly;		/* the caller's descriptor at this index is */
+	bool writable;		/* at @first: some index has a writable one, and @fds has that */
 	bool bytes;
 	bool vector;
 	bool sized;		/* the run has read the vector's size */

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * An ioctl() to link or to preload. While CFDS_OLD_MODULE is set, it plays a module
+ * without CFDS_FEATURE_TXN_RDONLY, which refuses any read-only map in a transaction.
+ */
+#include <errno.h>
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "cfds.h"
+
+static bool any_read_only(uint64_t maps, unsigned int nr_maps)
+{
+	const int *fds = (const int *)(uintptr_t)maps; /* NOLINT(performance-no-int-to-ptr) */
+
+	for (unsigned int i = 0; i < nr_maps; i++) {
+		struct cfds_stat stat = { .size = sizeof(stat) };
+
+		if (!syscall(SYS_ioctl, fds[i], CFDS_IOC_STAT, &stat) &&
+		    (stat.state & CFDS_STAT_RDONLY))
+			return true;
+	}
+	return false;
+}
+
+static int old_ioctl(int fd, unsigned long request, void *arg)
+{
+	const struct cfds_txn_batch *txn = arg;
+	const struct cfds_txn_prog *prog = arg;
+	int ret;
+
+	if ((request == CFDS_IOC_TXN && any_read_only(txn->maps, txn->nr_maps)) ||
+	    (request == CFDS_IOC_PROG && any_read_only(prog->maps, prog->nr_maps))) {
+		errno = EPERM;
+		return -1;
+	}
+	ret = (int)syscall(SYS_ioctl, fd, request, arg);
+	return request == CFDS_IOC_FEATURES && ret > 0 ? ret & ~(int)CFDS_FEATURE_TXN_RDONLY : ret;
+}
+
+int ioctl(int fd, unsigned long request, ...)
+{
+	va_list args;
+	void *arg;
+
+	va_start(args, request);
+	arg = va_arg(args, void *);
+	va_end(args);
+	if (getenv("CFDS_OLD_MODULE"))
+		return old_ioctl(fd, request, arg);
+	return (int)syscall(SYS_ioctl, fd, request, arg);
+}
