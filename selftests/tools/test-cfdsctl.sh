@@ -200,6 +200,41 @@ programs() {
 	prints '23|17|60|6|2|0|23|23|160|2' txn "$@"
 }
 
+# stranger_txn LINE...: as a user who owns no map, with the variables in $with.
+stranger_txn() {
+	printf '%s\n' "$@" |
+		private "mknod -m 666 /dev/cfds c $(tr : ' ' </sys/class/misc/cfds/dev) &&
+			su nobody -s /bin/sh -c '$with $self txn'"
+}
+
+read_only_maps() {
+	local with='' line
+	cfdsctl create "$a" --mode 0644 && cfdsctl put "$a" 1 5
+	cfdsctl create "$b" --mode 0666
+	cfdsctl create "$v" --mode 0644 --type vector --values bytes
+	prints 0 cfdsctl push "$v" x
+	prints '5|absent|1|x' stranger_txn "expect $a 1 5" "expect $a 2 absent" "get $a 1" \
+		"get $a 2" "size $v" "get $v 0"
+	prints 5 stranger_txn "%x = get $a 1" "put $b 1 %x" "get $b 1"
+	refuses 3 "line 3: no permission to write '$a'.*--mode" stranger_txn "get $a 1" \
+		"put $b 1 0" "try del $a 1"
+	refuses 3 "line 3: no permission to write '$a'" stranger_txn "put $b 1 0" \
+		'if ok commit' "add $a 1 1"
+	prints '5|5' txn "get $a 1" "get $b 1"
+	# Each verb that writes must get its map opened for that.
+	for line in "insert $b 2 1" "update $b 2 2" "cas $b 2 2 3" "add $b 2 1" "del $b 2"; do
+		prints '' txn "$line"
+	done
+	prints x txn "pop $v"
+	prints '' txn "push $v y"
+	cfdsctl create "${a}secret"
+	refuses 3 'line 1: no permission to read' stranger_txn "get ${a}secret 1"
+
+	with="CFDS_OLD_MODULE=1 LD_PRELOAD=$data/old-module.so"
+	prints 5 stranger_txn "get $b 1"
+	refuses 3 "only reads '$a'.*too old" stranger_txn "get $a 1"
+}
+
 misread_programs() {
 	cfdsctl create "$a" && cfdsctl put "$a" 1 20
 	set -- "%b = get $a 1" '%b = %b - 30'
@@ -226,4 +261,4 @@ shapes() {
 
 self=$(command -v cfdsctl)
 run_tests usage names permissions missing_module keys order bytes vectors batches programs \
-	misread_programs shapes
+	read_only_maps misread_programs shapes

@@ -99,8 +99,8 @@ struct map {
 
 int open_device(int *dev);
 int map_open(struct map *map, const char *name, unsigned int flags);
-/* A missing map is no error here, but leaves @map->fd negative. */
-int map_try_open(struct map *map, const char *name, unsigned int flags);
+/* A missing map is no error here. @map->fd is a negative errno if the open failed. */
+int map_try_open(const char *where, struct map *map, const char *name, unsigned int flags);
 int report_no_map(const char *where, const char *name);
 /* Override @config with the options given. */
 int read_config(const struct args *args, struct cfds_config *config);

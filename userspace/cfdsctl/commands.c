@@ -81,7 +81,8 @@ const struct command commands[] = {
 	  "  LABEL:                  [if TEST] goto LABEL|commit|abort [\"REASON\"]\n"
 	  "A key, a value, A or B is a number or a %register. TEST is ok, failed, found\n"
 	  "or absent, of the last operation, or A == != < <= > >= s< s<= s> s>= B.\n"
-	  "Numbers are unsigned, except to the tests that start with s.",
+	  "Numbers are unsigned, except to the tests that start with s.\n"
+	  "A map that has only get, expect and size needs only permission to read.",
 	  "cfdsctl txn <<EOF\n"
 	  "  %balance = get accounts 1\n"
 	  "  if %balance < 30 abort \"too poor\"\n"

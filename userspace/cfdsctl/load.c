@@ -412,7 +412,7 @@ int run_load(const struct args *args)
 	load->args = args;
 	status = read_config(args, &load->config);
 	if (!status)
-		status = map_try_open(&load->map, args->words[0], 0);
+		status = map_try_open("", &load->map, args->words[0], 0);
 	if (!status)
 		status = input_open(&load->input, args->words[1]);
 	if (!status)

@@ -55,7 +55,7 @@ int report_no_map(const char *where, const char *name)
 		      where, name);
 }
 
-int map_try_open(struct map *map, const char *name, unsigned int flags)
+int map_try_open(const char *where, struct map *map, const char *name, unsigned int flags)
 {
 	int dev, err, status = device_for(name, &dev);
 
@@ -65,13 +65,14 @@ int map_try_open(struct map *map, const char *name, unsigned int flags)
 	err = adopt(map, cfds_map_open(dev, name, flags));
 	if (!err || err == -ENOENT)
 		return STATUS_DONE;
-	return report_errno(err, "%s to %s '%s'", err == -EACCES ? "no permission" : "failed",
+	return report_errno(err, "%s%s to %s '%s'", where,
+			    err == -EACCES ? "no permission" : "failed",
 			    flags & CFDS_OPEN_RDONLY ? "read" : "write", name);
 }
 
 int map_open(struct map *map, const char *name, unsigned int flags)
 {
-	int status = map_try_open(map, name, flags);
+	int status = map_try_open("", map, name, flags);
 
 	return !status && map->fd < 0 ? report_no_map("", name) : status;
 }

@@ -22,20 +22,40 @@ static const char *locate(struct txn *txn, unsigned long line, const char *verdi
 	return txn->where;
 }
 
+/* Ask for no more than the script needs, so that permission to read is enough to read. */
+static int open_map(struct txn *txn, unsigned int index, bool takes_rdonly)
+{
+	struct script_map *named = &txn->script->maps[index];
+	struct map *map = &txn->maps[index];
+	int status = map_try_open(locate(txn, named->written_at ?: named->line, ""), map,
+				  named->name,
+				  takes_rdonly && !named->written_at ? CFDS_OPEN_RDONLY : 0);
+
+	if (map->fd == -EACCES && !takes_rdonly && !named->written_at)
+		return report(status,
+			      "the script only reads '%s', but the loaded cfds module is too old for a read-only map in a transaction",
+			      named->name);
+	if (status)
+		return status;
+	if (map->fd < 0)
+		return report_no_map(locate(txn, named->line, ""), named->name);
+	txn->fds[index] = map->fd;
+	named->bytes = map->bytes;
+	return STATUS_DONE;
+}
+
 static int open_maps(struct txn *txn)
 {
-	for (unsigned int i = 0; i < txn->script->nr_maps; i++) {
-		struct script_map *named = &txn->script->maps[i];
-		int status = map_try_open(&txn->maps[i], named->name, 0);
+	bool takes_rdonly;
+	int dev, status;
 
-		if (status)
-			return status;
-		if (txn->maps[i].fd < 0)
-			return report_no_map(locate(txn, named->line, ""), named->name);
-		txn->fds[i] = txn->maps[i].fd;
-		named->bytes = txn->maps[i].bytes;
-	}
-	return STATUS_DONE;
+	if (!txn->script->nr_maps)
+		return STATUS_DONE;
+	status = open_device(&dev);
+	takes_rdonly = !status && (cfds_features(dev) & CFDS_FEATURE_TXN_RDONLY);
+	for (unsigned int i = 0; !status && i < txn->script->nr_maps; i++)
+		status = open_map(txn, i, takes_rdonly);
+	return status;
 }
 
 /* @st is the statement to blame, if there is one. */

@@ -183,6 +183,11 @@ static int parse_map(struct parser *p, uint8_t *index)
 	return 0;
 }
 
+static bool can_write(uint8_t code)
+{
+	return code != CFDS_OP_GET && code != CFDS_OP_EXPECT && code != CFDS_OP_SIZE;
+}
+
 static int parse_op(struct parser *p, const struct verb *verb, struct statement *st)
 {
 	size_t given = p->count - p->at, needed = 1 + strlen(verb->operands);
@@ -198,6 +203,8 @@ static int parse_op(struct parser *p, const struct verb *verb, struct statement 
 	st->prints = verb->prints;
 	if (parse_map(p, &st->map))
 		return -1;
+	if (can_write(verb->code) && !p->script->maps[st->map].written_at)
+		p->script->maps[st->map].written_at = st->line;
 	for (const char *which = verb->operands; *which; which++) {
 		if (*which == 'c' && verb->code == CFDS_OP_EXPECT && accept(p, "absent"))
 			st->code = CFDS_OP_EXPECT_ABSENT;

@@ -40,6 +40,7 @@ struct statement {
 struct script_map {
 	char name[CFDS_NAME_MAX + 1];
 	unsigned long line;	/* of its first use */
+	unsigned long written_at;	/* the first line that can write it, or 0 */
 	bool bytes;		/* for the caller to set before compiling */
 };
 
