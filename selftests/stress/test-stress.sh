@@ -71,6 +71,31 @@ test_type() {
 	check "$1: bank" stress 2000 "$1" --workload bank --size 8
 }
 
+# read_only PATTERN TYPE OPTION...: so many transactions read through read-only descriptors.
+read_only() {
+	local count=$1
+	shift
+	stress 1000 "$@" --json >"$work/report"
+	set -- $?
+	cat "$work/report"
+	[ "$1" = 0 ] && grep -q "\"read_only\":$count" "$work/report" &&
+		! cfdsctl list | grep '^cfds-stress\.'
+}
+
+# on_old_module COMMAND...
+on_old_module() (
+	export CFDS_OLD_MODULE=1 LD_PRELOAD="${0%/*}/tools-data/old-module.so"
+	"$@"
+)
+
+# when_marking COMMAND...: with no transaction on the optimistic path.
+when_marking() (
+	tries=/sys/module/cfds/parameters/optimistic_tries
+	usual=$(cat $tries) || exit
+	trap 'echo "$usual" >$tries' EXIT
+	echo 0 >$tries && "$@"
+)
+
 test_mixtures() {
 	local mixed mix
 	mixed=$(echo "$all" | xargs | tr ' ' ,)
@@ -81,6 +106,17 @@ test_mixtures() {
 	check "transactions that carry on, beside plain calls" stress 6000 "$mixed" \
 		--workload txn --try --txn 50 --size 2 --threads 8
 	check "a bank over all types" stress 6000 "$mixed" --workload bank --size 22 --processes
+	check "audits through read-only descriptors" read_only '[1-9]' "$mixed" --workload bank \
+		--size 22 --update 40
+	check "transactions that read some maps and write others" read_only '[1-9]' "$mixed" \
+		--workload txn --try --mix 15/15/70 --size 2
+	check "the same on the marking path" when_marking read_only '[1-9]' "$mixed" \
+		--workload txn --try --mix 15/15/70 --size 2
+	check "absent keys of maps that never remove" when_marking read_only '[1-9]' \
+		cf-hash,cf-skiplist,cf-tree --adapt no-removal --workload txn --try --mix 10/10/80 \
+		--size 20
+	check "a module that takes only writable maps" on_old_module read_only 0, cf-hash \
+		--workload bank --size 8 --update 40
 	check "inline adaptation" stress 4000 cf-tree,cf-skiplist,cf-hash --adapt inline \
 		--workload every --size 50 --keys ascending
 	check "no removal" stress 2000 cf-skiplist --adapt no-removal --update 80 --size 50

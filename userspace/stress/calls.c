@@ -2,6 +2,7 @@
 /* Make a call, time it, vet its results, and enter them in the ledger and the history. */
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "stress.h"
 
@@ -103,14 +104,18 @@ static bool answered(struct worker *w, int status)
 	return !status_is_refusal(status);
 }
 
+static bool is_removal(const struct cfds_op *op)
+{
+	return op->code == CFDS_OP_DELETE || op->code == CFDS_OP_DELETE_IF ||
+	       op->code == CFDS_OP_POP;
+}
+
 static void take_result(struct worker *w, unsigned int index, bool took_effect)
 {
 	const struct cfds_op *op = &w->requests[index];
 	struct cfds_result *result = &w->results[index];
 	bool found = result->flags & CFDS_RESULT_FOUND;
 	bool writes = op_formats[op->code].value;
-	bool removes = op->code == CFDS_OP_DELETE || op->code == CFDS_OP_DELETE_IF ||
-		       op->code == CFDS_OP_POP;
 
 	if (found) {
 		result->value = decode(w, result->key, result->value,
@@ -118,7 +123,7 @@ static void take_result(struct worker *w, unsigned int index, bool took_effect)
 		w->seen = *result;
 		w->seen_map = op->map;
 	}
-	if (!took_effect || result->status || !(writes || removes))
+	if (!took_effect || result->status || !(writes || is_removal(op)))
 		return;
 	w->tally.changes++;
 	if (found)
@@ -167,15 +172,30 @@ void account_txn(struct worker *w, int status, unsigned int count)
 	bump(&w->ops, count ? count : 1);
 }
 
+/* Half of the transactions take the maps that they do not write read-only. */
+static void pick_descriptors(struct worker *w, unsigned int count, int *maps)
+{
+	const struct run *run = w->run;
+	bool read_only = false;
+
+	memcpy(maps, random_below(w, 2) ? run->readers : run->maps, sizeof(run->maps));
+	for (const struct cfds_op *op = w->requests; op < w->requests + count; op++)
+		if (op_formats[op->code].value || is_removal(op))
+			maps[op->map] = run->maps[op->map];
+	for (const struct cfds_op *op = w->requests; op < w->requests + count; op++)
+		read_only |= maps[op->map] != run->maps[op->map];
+	w->tally.read_only += read_only;
+}
+
 int call_txn(struct worker *w, unsigned int count)
 {
 	uint32_t failed_at = CFDS_NOWHERE;
-	int status;
+	int maps[CFDS_TXN_MAPS_MAX], status;
 
+	pick_descriptors(w, count, maps);
 	encode(w, count, true);
 	begin_call(w);
-	status = cfds_run_txn(w->run->maps, w->run->opt.nr_maps, w->wire, w->results, count,
-			      &failed_at);
+	status = cfds_run_txn(maps, w->run->opt.nr_maps, w->wire, w->results, count, &failed_at);
 	end_call(w);
 	account_txn(w, status, status && failed_at < count ? failed_at + 1 : count);
 	return status;

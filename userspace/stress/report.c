@@ -56,6 +56,7 @@ static void add_up(const struct run *run, struct tally *sum)
 		sum->commits += tally->commits;
 		sum->aborts += tally->aborts;
 		sum->audits += tally->audits;
+		sum->read_only += tally->read_only;
 		sum->scans += tally->scans;
 		if (tally->slowest > sum->slowest)
 			sum->slowest = tally->slowest;
@@ -82,6 +83,7 @@ static void print_json(const struct run *run, const struct tally *sum, FILE *out
 		{ "calls", sum->calls }, { "changes", sum->changes }, { "scans", sum->scans },
 		{ "refusals", sum->refusals }, { "commits", sum->commits },
 		{ "aborts", sum->aborts }, { "audits", sum->audits },
+		{ "read_only", sum->read_only },
 		{ "conflicts", run->conflicts }, { "helps", run->helps },
 		{ "entries", run->entries }, { "bytes", run->bytes },
 	};
@@ -127,6 +129,9 @@ static void print_text(const struct run *run, const struct tally *sum, FILE *out
 		fprintf(out, "transactions  %" PRIu64 " committed, %" PRIu64 " aborted; %" PRIu64
 			" conflicts retried, %" PRIu64 " helps\n", sum->commits, sum->aborts,
 			run->conflicts, run->helps);
+	if (sum->read_only)
+		fprintf(out, "read-only     %" PRIu64 " transactions used such a descriptor\n",
+			sum->read_only);
 	if (sum->audits)
 		fprintf(out, "audits        %" PRIu64 "\n", sum->audits);
 	if (sum->refusals)

@@ -54,6 +54,7 @@ struct options {
 struct tally {
 	uint64_t calls, changes, refusals;
 	uint64_t commits, aborts, audits, scans;
+	uint64_t read_only;	/* transactions that read through a read-only descriptor */
 	uint64_t slowest;
 	uint64_t latency[LATENCY_BUCKETS];
 };
@@ -98,6 +99,7 @@ struct worker {
 struct run {
 	struct options opt;
 	int maps[CFDS_TXN_MAPS_MAX];
+	int readers[CFDS_TXN_MAPS_MAX];	/* read-only if transactions can use that, else @maps */
 	enum map_kind kinds[CFDS_TXN_MAPS_MAX];
 	struct cfds_prog *transfer;
 	int history;
