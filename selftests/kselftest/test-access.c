@@ -301,8 +301,8 @@ static void check_read_only(int map, const struct kind *kind)
 		CHECK_EQ(transact(&map, 1, &writes[i], 1, NULL), -EPERM);
 	}
 	CHECK_EQ(map_plain(map, CFDS_IOC_CLEAR), -EPERM);
-	/* Even a transaction's reads leave marks. */
-	CHECK_EQ(transact(maps, 2, &OP(GET, .map = 1), 1, NULL), -EPERM);
+	CHECK_EQ(transact(maps, 2, &OP(GET, .map = 1, .key = keys_of(kind)(2)), 1, &result), 0);
+	CHECK_EQ(result.value, 2);
 	CHECK_EQ(request(maps[0], CFDS_IOC_PROG, &prog), -EPERM);
 
 	/* Nor can the descriptor be turned into a writable one. */
