@@ -3,12 +3,13 @@
  * A reader of two keys, beside a writer that takes them away and back. The writer
  * runs whole updates between any two of the reader's steps, which random schedules
  * seldom do often enough. It sets the first key before the second, and clears it after.
+ * Then two threads, of which each writes the key that the other reads.
  */
 #include "core/stamps.h"
 #include "core/txn/txn.h"
 #include "sched-harness.h"
 
-#define NR_READS	6
+#define NR_READS	10
 #define NR_MOVES	400
 
 enum { READER, WRITER };
@@ -22,6 +23,11 @@ enum { READER, WRITER };
  * @odds: one step of the reader in so many lets the writer in
  * @moves: the writer's, so far
  * @until: the move after which it lets the reader go on
+ * @stalls: instead, it stops just before a replace(), and goes on just after a lookup
+ * @real: the map's own operations
+ * @ops: those that wrap them
+ * @reads: the reader's, so far
+ * @wakes_at: the read before which a writer that has stopped so does not go on
  * @done: the reader is
  */
 struct seesaw {
@@ -32,6 +38,11 @@ struct seesaw {
 	unsigned int odds;
 	unsigned int moves;
 	unsigned int until;
+	bool stalls;
+	const struct cfds_index_ops *real;
+	struct cfds_index_ops ops;
+	unsigned int reads;
+	unsigned int wakes_at;
 	bool done;
 };
 
@@ -86,8 +97,9 @@ static void read_once(struct seesaw *seesaw)
 		CHECK_EQ(cfds_transact(&spec, GFP_KERNEL), 0);
 		return;
 	}
-	CHECK_EQ(map_txn_as(&seesaw->map, 1, random_below(2), reading.reqs, replies, 2, GFP_KERNEL),
-		 0);
+	/* A read-only caller may have to wait for a writer in flight. */
+	CHECK_EQ(map_txn_as(&seesaw->map, 1, !seesaw->stalls && random_below(2), reading.reqs, replies,
+			    2, GFP_KERNEL), 0);
 	check_reading(&reading, replies);
 }
 
@@ -95,7 +107,7 @@ static void player(void *arg, unsigned int id)
 {
 	struct seesaw *seesaw = arg;
 
-	for (unsigned int i = 0; id == READER && i < NR_READS; i++)
+	for (; id == READER && seesaw->reads < NR_READS; seesaw->reads++)
 		read_once(seesaw);
 	seesaw->done |= id == READER;
 
@@ -109,33 +121,127 @@ static void player(void *arg, unsigned int id)
 	}
 }
 
+static void let_writer_in(struct seesaw *seesaw, unsigned int odds)
+{
+	if (seesaw->reads >= seesaw->wakes_at && !random_below(odds))
+		seesaw->until = seesaw->moves + 1 + random_below(3);
+}
+
 static unsigned int take_turns(void *arg, unsigned int id)
 {
 	struct seesaw *seesaw = arg;
 
-	if (id == READER && !random_below(seesaw->odds))
-		seesaw->until = seesaw->moves + 1 + random_below(3);
+	if (id == READER && !seesaw->stalls)
+		let_writer_in(seesaw, seesaw->odds);
 	return seesaw->moves < seesaw->until ? WRITER : READER;
+}
+
+static struct seesaw *seesaw_of(const struct cfds_index *index)
+{
+	return container_of(index->ops, struct seesaw, ops);
+}
+
+/* Only the reader looks keys up. */
+static unsigned long waking_lookup(const struct cfds_index *index, u64 key)
+{
+	const unsigned long entry = seesaw_of(index)->real->lookup(index, key);
+
+	let_writer_in(seesaw_of(index), 2);
+	return entry;
+}
+
+static int stalling_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
+			    unsigned long new, struct cfds_ctx *ctx)
+{
+	struct seesaw *seesaw = seesaw_of(index);
+
+	if (seesaw->moves < seesaw->until && !random_below(3)) {
+		seesaw->until = 0;
+		seesaw->wakes_at = seesaw->reads + random_below(4);
+	}
+	return seesaw->real->replace(index, pos, old, new, ctx);
+}
+
+/* A map in which the two @keys are zero. */
+static struct cfds_map *zeroes(const struct kind *kind, bool bytes, const u64 *keys)
+{
+	struct cfds_map *map = kind_create(kind, bytes, 0);
+
+	for (unsigned int i = 0; i < 2; i++) {
+		const struct cfds_request add = { kind->vector ? CFDS_OP_PUSH : CFDS_OP_PUT,
+						  .key = keys[i] };
+
+		CHECK_EQ(map_run(map, &add, GFP_KERNEL).status, 0);
+	}
+	return map;
 }
 
 SCENARIO(seesaw, kind->lock_free)
 {
 	struct seesaw seesaw = {
-		kind_create(kind, !random_below(4), 0), { 0, kind->vector ? 1 : 1 + random_below(99) },
-		!kind->vector && random_below(2), random_below(2), 2 + random_below(12),
+		.keys[1] = kind->vector ? 1 : 1 + random_below(99),
+		.absent = !kind->vector && random_below(2),
+		.inverted = random_below(2),
+		.odds = 2 + random_below(12),
+		.stalls = random_below(2),
 	};
 	const struct schedule schedule = { .choose = take_turns, .arg = &seesaw };
 
+	seesaw.map = zeroes(kind, !random_below(4), seesaw.keys);
+	set_key(&seesaw, 0, false);
+	set_key(&seesaw, 1, false);
 	cfds_optimistic_tries = random_below(4) ? 2 : 0;
-	for (unsigned int i = 0; i < 2; i++) {
-		const struct cfds_request add = { kind->vector ? CFDS_OP_PUSH : CFDS_OP_PUT,
-						  .key = seesaw.keys[i] };
-
-		CHECK_EQ(map_run(seesaw.map, &add, GFP_KERNEL).status, 0);
-		set_key(&seesaw, i, false);
+	seesaw.real = seesaw.map->index.ops;
+	if (seesaw.stalls) {
+		seesaw.ops = *seesaw.real;
+		seesaw.ops.lookup = waking_lookup;
+		seesaw.ops.replace = stalling_replace;
+		seesaw.map->index.ops = &seesaw.ops;
+		seesaw.until = 1 + random_below(4);
 	}
 	tally->steps += fibers_run(&schedule, 2, player, &seesaw);
+	seesaw.map->index.ops = seesaw.real;
 	tally->schedules++;
 	tally->calls += NR_READS + seesaw.moves;
 	tally_map(tally, seesaw.map);
+}
+
+/**
+ * struct skew - each of two threads reads one key, and writes the other
+ * @map: the map
+ * @plain: the second does so by a put and then a get
+ * @saw: what each read
+ */
+struct skew {
+	struct cfds_map *map;
+	bool plain;
+	u64 saw[2];
+};
+
+static void cross(void *arg, unsigned int id)
+{
+	struct skew *skew = arg;
+	const struct cfds_request reqs[] = {
+		{ CFDS_OP_PUT, .key = id, .value.num = 1 }, { CFDS_OP_GET, .key = !id },
+	};
+	struct cfds_reply replies[2];
+
+	if (!id || !skew->plain)
+		CHECK_EQ(map_txn(&skew->map, 1, reqs, replies, 2, GFP_KERNEL), 0);
+	for (unsigned int i = 0; id && skew->plain && i < 2; i++)
+		replies[i] = map_run(skew->map, &reqs[i], GFP_KERNEL);
+	skew->saw[id] = replies[1].value.num;
+}
+
+SCENARIO(skew, true)
+{
+	const struct schedule schedule = { .seed = get_random_u64(), .length = 60 };
+	struct skew skew = { zeroes(kind, false, (u64[]){ 0, 1 }), random_below(2) };
+
+	map_stamp(skew.map);
+	tally->steps += fibers_run(&schedule, 2, cross, &skew);
+	CHECK(skew.saw[0] || skew.saw[1]);
+	tally->schedules++;
+	tally->calls += 2;
+	tally_map(tally, skew.map);
 }
