@@ -107,7 +107,7 @@ struct cfds_sweep {
  * @size: of the structure's own part of struct cfds_index
  * @tunable: it takes head_bits and array_bits
  * @trusting: a hostile writer can make its paths as long as the map is large
- * @hoards: it does not give back all the memory of deleted keys
+ * @hoards: it may keep the place of a deleted key for good
  *
  * @create: Set up an empty index, and fill in any defaults in the config. May
  *	sleep. On failure it frees what it allocated. For a mode that is another

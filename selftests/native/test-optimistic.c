@@ -184,7 +184,7 @@ TEST(a_reader_leaves_no_place, ROOMY(kind))
 			 round ? 0 : KEYS);
 	after = map_verify(map);
 	/* An index that gives memory back keeps some in hand, as it would for a writer. */
-	if (kind->frees)
+	if (kind->frees && !cfds_map_hoards(map))
 		CHECK(after.bytes <= 3 * before.bytes);
 	else
 		CHECK(after.bytes == before.bytes && after.dead == before.dead);
