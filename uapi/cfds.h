@@ -167,6 +167,8 @@ enum cfds_opcode {
  */
 #define CFDS_OP_F_U64		0x100U	/* EOPNOTSUPP on a map of bytes */
 #define CFDS_OP_F_BYTES		0x200U	/* EINVAL on a map of integers, as for a length */
+/* On SIZE, in a transaction: it takes a key, and gives ESTALE unless that is the size. */
+#define CFDS_OP_F_SIZE_IS	0x400U
 
 /**
  * struct cfds_op - one operation
@@ -329,7 +331,7 @@ struct cfds_plain {
 /* What CFDS_IOC_FEATURES returns. A module that fails it with ENOTTY has none of these. */
 #define CFDS_FEATURE_OP_KINDS		0x01U	/* CFDS_OP_F_U64 and CFDS_OP_F_BYTES */
 #define CFDS_FEATURE_SCAN_BOUNDED	0x02U
-#define CFDS_FEATURE_TXN_RDONLY		0x04U	/* transactions take read-only descriptors */
+#define CFDS_FEATURE_TXN_RDONLY		0x04U	/* read-only maps, and CFDS_OP_F_SIZE_IS */
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet

@@ -75,7 +75,7 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 
 	if (unlikely(err))
 		return err;
-	if (cfds_op_is(op->code, CFDS_OPS_WITHOUT_KEY))
+	if (cfds_op_is(op->code, CFDS_OPS_WITHOUT_KEY) && !(op->flags & CFDS_OP_F_SIZE_IS))
 		unused |= op->key;
 	if (!cfds_op_is(op->code, CFDS_OPS_WITH_VALUE))
 		unused |= op->value | op->value_len;

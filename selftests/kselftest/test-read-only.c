@@ -303,6 +303,30 @@ TEST_PATHS(size_is_in_step, K_VECTOR, 0)
 	run_threads(3, resize_or_measure, &scene);
 }
 
+TEST_PATHS(size_can_be_guarded, K_VECTOR, 0)
+{
+	struct cfds_op ops[] = {
+		OP(PUT, .map = 1, .key = 1, .value = 7), OP(SIZE, .flags = CFDS_OP_F_SIZE_IS),
+	};
+	struct cfds_result results[2];
+	int maps[2], spare, vector = map_with_reader(kind, CFDS_VALUES_U64, &maps[0]);
+
+	maps[1] = map_with_reader(hash_kind, CFDS_VALUES_U64, &spare);
+	map_fill(vector, kind, 3);
+	for (ops[1].key = 2; ops[1].key <= 4; ops[1].key += 2) {
+		CHECK_EQ(transact(maps, 2, ops, 2, results), -ESTALE);
+		CHECK_EQ(results[1].key, 3);
+		CHECK_EQ(map_do(maps[1], OP(GET, .key = 1)), -ENOENT);
+	}
+	ops[1].key = 3;
+	CHECK_EQ(transact(maps, 2, ops, 2, results), 0);
+	CHECK_EQ(map_get(maps[1], 1), 7);
+
+	CHECK_EQ(map_do(vector, ops[1]), -EINVAL);
+	ops[1].code = CFDS_OP_POP;
+	CHECK_EQ(transact(&vector, 1, &ops[1], 1, results), -EINVAL);
+}
+
 #define UNTOUCHED	0xa5
 
 /* The last of @count operations is @code on maps[0]; the others write maps[1]. */

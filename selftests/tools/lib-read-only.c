@@ -188,9 +188,8 @@ static void read_only_bytes(void)
 	CHECK(cfds_get_bytes(s.maps[1], 0, buf, sizeof(buf)) == 3 && memcmp(buf, "new", 3) == 0);
 	s.step = ONLY_READS;
 	CHECK_EQ(run(&s, 0, use_size, 0), 2);
-	CHECK_EQ(run(&s, 0, put_after_size, -EOPNOTSUPP), 0);
-	CHECK(strstr(cfds_strerror(-EOPNOTSUPP), "open the vector for writing"));
-	CHECK_EQ(value_of(s.maps[1], 1), -1);
+	CHECK_EQ(run(&s, 0, put_after_size, 0), 0);
+	CHECK_EQ(cfds_get_bytes(s.maps[1], 1, buf, sizeof(buf)), 1);
 }
 
 /* The first two steps need keys, and the last two a vector. */
@@ -277,6 +276,13 @@ static void read_only_names_an_old_module(void)
 	CHECK(denied(cfds_put(s.maps[0], 0, 0, NULL), "open read-only"));
 	CHECK(denied(cfds_transact(s.maps, 2, put_first, &index), "too old"));
 	CHECK_EQ(cfds_transact(&s.writer, 1, put_first, &index), 0);
+
+	/* It has no guard for a size either, so the library probes a writable vector. */
+	s = integers_in(CFDS_TYPE_VECTOR);
+	s.maps[0] = s.writer;
+	s.step = WRITES;
+	CHECK_EQ(run(&s, 0, use_size, 0), 2);
+	CHECK_EQ(value_of(s.maps[1], 0), 100);
 	unsetenv("CFDS_OLD_MODULE");
 }
 

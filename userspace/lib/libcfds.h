@@ -257,9 +257,7 @@ int cfds_prog_run(const struct cfds_prog *prog, const int *maps, unsigned int nr
  * commits or aborts. A run that will be retried may see values that never held
  * together, unless CFDS_TX_CONSISTENT is set.
  *
- * A map may be read-only: a call that can write it gives -EPERM. A run that has
- * read the size of a read-only vector, or past its end, and that writes, commits
- * as a program. It gets -EOPNOTSUPP if it has used a map of bytes.
+ * A map may be read-only: a call that can write it gives -EPERM.
  */
 
 struct cfds_tx;

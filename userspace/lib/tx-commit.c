@@ -34,8 +34,8 @@ static void emit(struct cfds_tx *tx, uint8_t code, unsigned int map, uint64_t ke
 }
 
 /*
- * No operation compares a vector's size, but a push lands at that index. An
- * element that was there already might equal one probe; it cannot equal two.
+ * An old module cannot compare a vector's size, but a push lands at that index.
+ * An element that was there already might equal one probe; it cannot equal two.
  */
 static void probe_size(struct cfds_tx *tx, unsigned int map)
 {
@@ -51,19 +51,15 @@ static void probe_size(struct cfds_tx *tx, unsigned int map)
 	}
 }
 
-/* The library compares the result of a SIZE, which is too late for a batch that writes. */
-static void guard_size(struct cfds_tx *tx, unsigned int map, bool writes)
+static void guard_size(struct cfds_tx *tx, unsigned int map)
 {
-	if (writes && tx->maps[map].writable)
+	if (tx->must_probe)
 		probe_size(tx, map);
 	else
-		emit(tx, CFDS_OP_SIZE, map, 0, NULL, NULL);
-}
-
-/* Any other SIZE is the run's first read of that size. */
-static bool is_size_guard(const struct cfds_tx *tx, const struct cfds_op *op)
-{
-	return op->code == CFDS_OP_SIZE && tx->maps[op->map].sized;
+		append(tx, (struct cfds_op){
+			.code = CFDS_OP_SIZE, .map = map, .flags = CFDS_OP_F_SIZE_IS,
+			.key = tx->maps[map].old_size,
+		});
 }
 
 static void guard_slot(struct cfds_tx *tx, const struct tx_slot *slot)
@@ -116,7 +112,7 @@ static void build(struct cfds_tx *tx, bool writes)
 	tx->nr_ops = 0;
 	for (unsigned int map = 0; map < tx->nr_maps; map++)
 		if (tx->maps[map].sized)
-			guard_size(tx, map, writes);
+			guard_size(tx, map);
 	for (unsigned int i = 0; i < tx->nr_slots; i++) {
 		if (writes && written_in_place(tx, &tx->slots[i]))
 			write_slot(tx, &tx->slots[i]);
@@ -145,77 +141,6 @@ static int submit(struct cfds_tx *tx, struct cfds_result *results)
 	return is_refusal(err) ? -EAGAIN : err;
 }
 
-/* Submit a batch that writes nothing. Its results are one view, so its sizes can be judged here. */
-static int check_reads(struct cfds_tx *tx)
-{
-	int err = submit(tx, tx->results);
-
-	for (unsigned int i = 0; !err && i < tx->nr_ops; i++)
-		if (is_size_guard(tx, &tx->ops[i]) &&
-		    tx->results[i].key != tx->maps[tx->ops[i].map].old_size)
-			err = -EAGAIN;
-	return err;
-}
-
-static int translate(const struct cfds_tx *tx, struct cfds_prog *prog)
-{
-	enum { SIZE };
-	int stale = cfds_prog_label(prog);
-
-	for (const struct cfds_op *op = tx->ops; op < tx->ops + tx->nr_ops; op++) {
-		if (tx->maps[op->map].bytes)
-			return cfds_blame(-EOPNOTSUPP,
-					  "a run that writes, and reads the size of a read-only vector, cannot use maps of bytes; open the vector for writing");
-		cfds_prog_op(prog, op->code, SIZE, op->map, cfds_imm(op->key), cfds_imm(op->value),
-			     cfds_imm(op->expect));
-		if (op->flags & CFDS_OP_F_TRY)
-			cfds_prog_try(prog);
-		if (is_size_guard(tx, op))
-			cfds_prog_branch(prog, CFDS_INSN_JNE, cfds_reg(SIZE),
-					 cfds_imm(tx->maps[op->map].old_size), stale);
-	}
-	cfds_prog_commit(prog);
-	cfds_prog_place(prog, stale);
-	cfds_prog_abort(prog);
-	return cfds_prog_finish(prog);
-}
-
-/* No read in a batch fails because a vector has grown, but a program can compare the size. */
-static int submit_as_program(struct cfds_tx *tx)
-{
-	struct cfds_prog *prog = cfds_prog_new();
-	int err = tx->nr_ops > ARRAY_SIZE(tx->ops) ? -E2BIG : translate(tx, prog);
-
-	if (!err)
-		err = cfds_prog_run(prog, tx->fds, tx->nr_maps, NULL, NULL);
-	cfds_prog_free(prog);
-	return err == -ECANCELED || is_refusal(err) ? -EAGAIN : err;
-}
-
-static bool has_writes(const struct cfds_tx *tx)
-{
-	for (unsigned int i = 0; i < tx->nr_slots; i++)
-		if (tx->slots[i].written)
-			return true;
-	for (unsigned int map = 0; map < tx->nr_maps; map++)
-		if (tx->maps[map].sized && tx->maps[map].new_size != tx->maps[map].old_size)
-			return true;
-	return false;
-}
-
-static int commit(struct cfds_tx *tx)
-{
-	bool writes = has_writes(tx);
-
-	build(tx, writes);
-	if (!writes)
-		return check_reads(tx);
-	for (unsigned int map = 0; map < tx->nr_maps; map++)
-		if (tx->maps[map].sized && !tx->maps[map].writable)
-			return submit_as_program(tx);
-	return submit(tx, NULL);
-}
-
 int cfds_tx_fetch(struct cfds_tx *tx, unsigned int map, struct cfds_op op,
 		  struct cfds_result *result)
 {
@@ -231,7 +156,7 @@ int cfds_tx_fetch(struct cfds_tx *tx, unsigned int map, struct cfds_op op,
 	op.map = map;
 	op.flags = CFDS_OP_F_TRY;
 	append(tx, op);
-	err = check_reads(tx);
+	err = submit(tx, tx->results);
 	if (!err)
 		*result = tx->results[tx->nr_ops - 1];
 	return err;
@@ -243,7 +168,8 @@ static bool conclude(struct cfds_tx *tx, int *ret)
 	int err = tx->doom;
 
 	if (!err && !*ret) {
-		err = commit(tx);
+		build(tx, true);
+		err = submit(tx, NULL);
 		if (!err)
 			return true;
 	}
@@ -254,7 +180,7 @@ static bool conclude(struct cfds_tx *tx, int *ret)
 
 	/* An abort or an error may rest on stale reads, so it counts only if they still hold. */
 	build(tx, false);
-	err = check_reads(tx);
+	err = submit(tx, NULL);
 	if (err)
 		*ret = err;
 	return err != -EAGAIN;
@@ -293,6 +219,7 @@ static int add_map(struct cfds_tx *tx, int fd)
 	map->id = stat.id;
 	map->bytes = stat.config.values == CFDS_VALUES_BYTES;
 	map->vector = stat.config.type == CFDS_TYPE_VECTOR;
+	tx->must_probe |= map->vector && !(cfds_features(fd) & CFDS_FEATURE_TXN_RDONLY);
 	/* Two descriptors of one map must share a view, or a run would miss its own writes. */
 	while (tx->maps[map->first].id != map->id)
 		map->first++;

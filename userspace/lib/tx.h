@@ -53,6 +53,7 @@ struct cfds_tx {
 	int fds[CFDS_TXN_MAPS_MAX];
 	struct tx_map maps[CFDS_TXN_MAPS_MAX];
 	uint64_t retries;
+	bool must_probe;	/* the module lacks CFDS_OP_F_SIZE_IS */
 	bool running;
 	int doom;		/* the error that ends this run */
 	unsigned int cost;	/* operations that checking the reads may take */

@@ -51,9 +51,10 @@ static int cfds_batch_prepare(struct cfds_job *job)
 	if (spec->max_ops > CFDS_TXN_OPS_MAX || spec->nr_maps > CFDS_TXN_MAPS_MAX)
 		return -E2BIG;
 	for (i = 0; i < spec->max_ops; i++) {
+		u16 flags = CFDS_OP_F_TRY | (reqs[i].code == CFDS_OP_SIZE ? CFDS_OP_F_SIZE_IS : 0);
 		int err = -EINVAL;
 
-		if (reqs[i].map < spec->nr_maps && !(reqs[i].flags & ~CFDS_OP_F_TRY))
+		if (reqs[i].map < spec->nr_maps && !(reqs[i].flags & ~flags))
 			err = cfds_request_check(spec->maps[reqs[i].map], &reqs[i], true);
 		if (unlikely(err)) {
 			job->failed_at = i;

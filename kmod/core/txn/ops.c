@@ -36,6 +36,8 @@ int cfds_txn_run_vector(struct cfds_txn *txn, unsigned int nr, const struct cfds
 	switch (code) {
 	case CFDS_OP_SIZE:
 		reply->key = size;
+		if ((req->flags & CFDS_OP_F_SIZE_IS) && req->key != size)
+			return cfds_answer(map, reply, -ESTALE, 0);
 		return cfds_answer(map, reply, 0, 0);
 	case CFDS_OP_PUSH:
 		if (size == CFDS_VECTOR_MAX)
