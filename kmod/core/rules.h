@@ -30,7 +30,16 @@ static inline bool cfds_op_is(unsigned int code, unsigned long set)
 /* Whether CFDS_OP_F_TRY carries on after @status. */
 static inline bool cfds_is_refusal(int status)
 {
-	return status == -ENOENT || status == -EEXIST || status == -ESTALE || status == -ERANGE;
+	return (status == -ENOENT) | (status == -EEXIST) | (status == -ESTALE) | (status == -ERANGE);
+}
+
+/* Whether @status ends a transaction. It does not branch on whether a key was there. */
+static inline bool cfds_aborts(int status, bool try)
+{
+	int refusal = try & cfds_is_refusal(status);
+
+	OPTIMIZER_HIDE_VAR(refusal);
+	return status & (refusal - 1);
 }
 
 static inline int cfds_request_check(const struct cfds_map *map, const struct cfds_request *req,

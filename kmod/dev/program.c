@@ -175,7 +175,7 @@ static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_insn *insn, u64 
 	bool gives_key = insn->op == CFDS_OP_PUSH || insn->op == CFDS_OP_SIZE;
 
 	*cfds_reg(regs, insn->dst) = gives_key ? reply->key : reply->value.num;
-	return (insn->flags & CFDS_INSN_F_TRY) && cfds_is_refusal(status) ? 0 : status;
+	return cfds_aborts(status, insn->flags & CFDS_INSN_F_TRY) ? status : 0;
 }
 
 static int cfds_interpret(struct cfds_txn *txn, const void *in, void *out)

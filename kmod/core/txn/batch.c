@@ -21,7 +21,7 @@ static int cfds_batch_fn(struct cfds_txn *txn, const void *in, void *out)
 		txn->at = i;
 		status = cfds_txn_run_checked(txn, array_index_nospec(req->map, txn->nr_maps), req,
 					      &replies[i]);
-		if (status && !((req->flags & CFDS_OP_F_TRY) && cfds_is_refusal(status))) {
+		if (cfds_aborts(status, req->flags & CFDS_OP_F_TRY)) {
 			memset(&replies[i + 1], 0, (txn->max_ops - i - 1) * sizeof(*replies));
 			return status;
 		}

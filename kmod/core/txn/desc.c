@@ -4,7 +4,7 @@
 
 #include "core/txn/desc.h"
 
-/* With @extra bytes between the log and the owner's run. */
+/* What even an attempt that has no helpers needs, with @extra bytes after the log. */
 static struct cfds_desc *cfds_desc_new(unsigned int nr_steps, size_t extra, size_t out_size,
 				       bool outside, struct cfds_ctx *ctx)
 {
@@ -14,14 +14,14 @@ static struct cfds_desc *cfds_desc_new(unsigned int nr_steps, size_t extra, size
 
 	if (!desc)
 		return NULL;
-	*desc = (struct cfds_desc){
-		.status = CFDS_ACTIVE,
-		.age.epoch = LONG_MAX,
-		.own = (void *)desc + run_at,
-		.size = size,
-		.out_size = out_size,
-		.nr_steps = nr_steps,
-	};
+	desc->status = CFDS_ACTIVE;
+	init_llist_head(&desc->runs);
+	desc->age = (struct cfds_age){ .epoch = LONG_MAX };
+	desc->fn = NULL;
+	desc->own = (void *)desc + run_at;
+	desc->size = size;
+	desc->out_size = out_size;
+	desc->nr_steps = nr_steps;
 	atomic_long_set(&desc->refs, cfds_runner_refs(desc));
 	cfds_run_init(desc->own);
 	return desc;
@@ -32,9 +32,10 @@ struct cfds_desc *cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *c
 	return cfds_desc_new(nr_steps, 0, 0, false, ctx);
 }
 
-struct cfds_desc *cfds_desc_alloc(const struct cfds_txn_spec *spec, unsigned int nr_steps,
+struct cfds_desc *cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_steps, u16 spared,
 				  struct cfds_age age, struct cfds_ctx *ctx)
 {
+	const struct cfds_txn_spec *spec = &job->spec;
 	size_t maps_size = spec->nr_maps * sizeof(struct cfds_map *);
 	struct cfds_desc *desc;
 
@@ -48,7 +49,11 @@ struct cfds_desc *cfds_desc_alloc(const struct cfds_txn_spec *spec, unsigned int
 	desc->in = &desc->maps[spec->nr_maps];
 	desc->in_size = spec->in_size;
 	desc->max_ops = spec->max_ops;
+	desc->unwritten = job->unwritten;
+	desc->spared = spared;
 	desc->nr_maps = spec->nr_maps;
+	desc->announced = false;
+	desc->helped = false;
 
 	memset(desc->log, 0, nr_steps * sizeof(desc->log[0]));
 	if (spec->in_size)

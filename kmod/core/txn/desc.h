@@ -25,6 +25,7 @@
 #include <linux/atomic.h>
 
 #include "core/entry.h"
+#include "core/txn/job.h"
 
 /* Looks at an active attempt before helping it, and before cancelling it: it may await us. */
 #define CFDS_SPINS_TO_HELP	CFDS_TUNE(128, 1)
@@ -245,8 +246,8 @@ static inline bool __must_check cfds_desc_join(struct cfds_desc *desc)
 }
 
 /* An active attempt, joined by its owner, or NULL. Outside a section. */
-struct cfds_desc *__must_check cfds_desc_alloc(const struct cfds_txn_spec *spec,
-					       unsigned int nr_steps, struct cfds_age age,
+struct cfds_desc *__must_check cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_steps,
+					       u16 spared, struct cfds_age age,
 					       struct cfds_ctx *ctx);
 
 /* Likewise, inside a section: only the steps of an optimistic attempt. It is the youngest. */

@@ -23,7 +23,7 @@
 #include "core/txn/effects.h"
 #include "core/txn/optimistic.h"
 
-#define CFDS_NOTE_CHAINS	CFDS_TUNE(32, 2)
+#define CFDS_NOTE_CHAINS	CFDS_TUNE(64, 2)
 #define CFDS_UNWRITTEN		U8_MAX
 
 /* A path can be as long as a trusting map is large, so one section may follow only so many. */
@@ -61,6 +61,7 @@ struct cfds_note {
  * @written: those of them that it wrote
  * @relied: BIT() of each map whose stamps it has checked, or would have
  * @has_boxes: some note holds a reference
+ * @chained: BIT() of each of @chains that is in use; the others are not initialized
  * @chains: of notes; keys that share a stamp share a chain
  */
 struct cfds_notes {
@@ -70,6 +71,7 @@ struct cfds_notes {
 	unsigned int written;
 	unsigned int relied;
 	bool has_boxes;
+	u64 chained;
 	u16 chains[CFDS_NOTE_CHAINS];
 };
 
@@ -79,8 +81,17 @@ static const atomic_long_t cfds_no_stamp = ATOMIC_LONG_INIT(CFDS_STAMP_VOID);
 #define cfds_for_each_note(note, notes) \
 	for ((note) = (notes)->all; (note) < (notes)->all + (notes)->count; (note)++)
 
-#define cfds_for_each_in_chain(note, notes, first) \
-	for (unsigned int at_ = (first); at_ && ((note) = &(notes)->all[at_ - 1]); at_ = (note)->next)
+static unsigned int cfds_chain_of(const struct cfds_notes *notes, unsigned int index)
+{
+	const unsigned int chain = index % CFDS_NOTE_CHAINS;
+
+	return unlikely(notes->chained & BIT(chain)) ? notes->chains[chain] : 0;
+}
+
+/* The notes that may have the stamp at @index. */
+#define cfds_for_each_in_chain(note, notes, index)		\
+	for (unsigned int at_ = cfds_chain_of(notes, index);	\
+	     at_ && ((note) = &(notes)->all[at_ - 1], true); at_ = (note)->next)
 
 /* Whether the keys are as noted: all, or the unwritten. If not, the attempt is stopped. */
 static bool cfds_notes_hold(struct cfds_txn *txn, bool all)
@@ -145,13 +156,15 @@ static __always_inline struct cfds_note *cfds_note_take(struct cfds_txn *txn, un
 	const struct cfds_stamps *stamps = cfds_stamps_trusted(map);
 	struct cfds_notes *notes = txn->notes;
 	struct cfds_note *note = &notes->all[notes->count];
-	u16 *chain = &notes->chains[index % CFDS_NOTE_CHAINS];
 	unsigned long entry;
 
-	*note = (struct cfds_note){
-		.key = key, .stamp = &cfds_no_stamp, .next = *chain, .map = nr,
-		.step = CFDS_UNWRITTEN,
-	};
+	/* Member by member, since an initializer becomes a slow string store. */
+	note->key = key;
+	note->stamp = &cfds_no_stamp;
+	note->seen = 0;
+	note->next = cfds_chain_of(notes, index);
+	note->map = nr;
+	note->step = CFDS_UNWRITTEN;
 	if (likely(stamps)) {
 		note->stamp = &stamps->words[index];
 		note->seen = cfds_stamp_read(note->stamp);
@@ -171,7 +184,8 @@ static __always_inline struct cfds_note *cfds_note_take(struct cfds_txn *txn, un
 	if (unlikely(cfds_is_pointer(entry)) && !cfds_note_pointer(notes, note, entry))
 		return cfds_stop(txn, CFDS_STOP_CONFLICT);
 	note->now = note->old;
-	*chain = ++notes->count;
+	notes->chains[index % CFDS_NOTE_CHAINS] = ++notes->count;
+	notes->chained |= BIT(index % CFDS_NOTE_CHAINS);
 	if (!notes->job->straight && notes->count > 1 && !cfds_notes_hold(txn, true))
 		return NULL;
 	return note;
@@ -206,7 +220,7 @@ struct cfds_seen cfds_optimistic_step(struct cfds_txn *txn, unsigned int nr, u64
 	bool located = false;
 	int verdict;
 
-	cfds_for_each_in_chain(note, notes, notes->chains[index % CFDS_NOTE_CHAINS]) {
+	cfds_for_each_in_chain(note, notes, index) {
 		if (note->key == key && note->map == nr)
 			goto noted;
 	}
@@ -217,6 +231,9 @@ struct cfds_seen cfds_optimistic_step(struct cfds_txn *txn, unsigned int nr, u64
 		return CFDS_STOPPED;
 noted:
 	found = note->now;
+	/* As in cfds_get(), no branch waits for the lookup, so the next one can start. */
+	if (code == CFDS_OP_GET && !req->too_long)
+		return (struct cfds_seen){ found, -!found & -ENOENT };
 	txn->budget -= cfds_compare_cost(map, code, found);
 	if (unlikely(txn->budget < 0)) {
 		cfds_stop(txn, CFDS_STOP_PAUSE);
@@ -306,7 +323,7 @@ static int cfds_commit_install(struct cfds_txn *txn, const struct cfds_note *wri
 	cfds_hook(CFDS_HOOK_INSTALLED);
 
 	/* If the tick went to no table or to another, the noted one is void. */
-	cfds_for_each_in_chain(note, notes, notes->chains[index % CFDS_NOTE_CHAINS]) {
+	cfds_for_each_in_chain(note, notes, index) {
 		if (note->stamp == written->stamp)
 			note->seen += CFDS_STAMP_TICK;
 	}
@@ -393,11 +410,14 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 					      void *space, size_t notes_at, int *result)
 {
 	const struct cfds_txn_spec *spec = &job->spec;
-	struct cfds_notes notes = { .job = job, .all = space + notes_at };
+	struct cfds_notes notes __uninitialized;
 	void *out = job->straight ? spec->out : memset(space, 0, spec->out_size);
 	enum cfds_stop stop;
 	unsigned int relied;
 
+	memset(&notes, 0, offsetof(struct cfds_notes, chains));
+	notes.job = job;
+	notes.all = space + notes_at;
 	txn->notes = &notes;
 	txn->stop = CFDS_RUNNING;
 	txn->ops = 0;

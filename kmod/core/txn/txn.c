@@ -280,13 +280,11 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 		struct cfds_desc *desc;
 
 		cfds_owner_yield(owner, 0);
-		desc = cfds_desc_alloc(spec, nr_steps, owner->age, &owner->ctx);
+		desc = cfds_desc_alloc(job, nr_steps, spared, owner->age, &owner->ctx);
 		if (unlikely(!desc)) {
 			cfds_txn_count(&owner->txn, CFDS_CNT_ABORTS_NOMEM);
 			return -ENOMEM;
 		}
-		desc->unwritten = job->unwritten;
-		desc->spared = spared;
 		if (likely(cfds_owner_attempt(owner, job, desc, &result)))
 			break;
 		owner->txn.failures++;
