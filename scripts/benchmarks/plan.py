@@ -13,6 +13,7 @@ TOP = Path(__file__).resolve().parents[2]
 OUT = TOP / "build" / "bench"
 
 Row = dict[str, str]
+Case = tuple[str, ...]
 
 # The columns that tell one measurement of a subject from another.
 CASE = ("workload", "size", "range", "mix", "threads", "values", "group")
@@ -44,9 +45,9 @@ LIST_RANGE = 4000
 THESIS = "--group 1-7 --strict"
 
 
-def headline(subjects: str, options: str = "") -> Run:
+def headline(subjects: str, options: str = "", update: int = 20) -> Run:
     """The workload of the native targets, with enough rounds to outvote a shared machine's noise."""
-    return Run(subjects, f"--size 64K,1M --threads 1,2 --update 20 {options}", 48, 25)
+    return Run(subjects, f"--size 64K,1M --threads 1,2 --update {update} {options}", 48, 25)
 
 
 def thesis_runs(inserts: int, deletes: int) -> list[Run]:
@@ -72,6 +73,10 @@ PARTS: dict[str, list[Run]] = {
     "prefetch": [Run("hash:batch,hash:singly",
                      "--size 10000000 --threads 1,2 --update 0 --group 256", 48, 25)],
     "txn": [headline("ordered,ordered:singly,ordered:mutex,itm,itm-global,lmdb", "--group 4")],
+    "txn-hash": [headline("hash,hash:singly", "--group 4")],
+    "txn-read": [headline("ordered,ordered:singly,hash,hash:singly", "--group 4", 0)],
+    "txn-hot": [Run("ordered,hash", "--workload hot --group 4 --update 0 --threads 1,2", 48, 25)],
+    "stamped": [headline("ordered:stamped,ordered,hash:stamped,hash")],
     "kernel": [
         Run("cf-hash,skip-tree,rhashtable,rhashtable:multiply,maple,rbtree",
             "size=1048576", setting="kernel"),
@@ -109,7 +114,11 @@ PARTS: dict[str, list[Run]] = {
 
 @dataclass(frozen=True)
 class Target:
-    """Our rate over the best peer's in each case, as a geometric mean."""
+    """Our rate over the best peer's in each case, as a geometric mean.
+
+    `ours` may be a list, and `{}` in `peers` then stands for each one's type in turn. With
+    `versus`, a column and two of its values, ours has the first and the peer the second.
+    """
 
     id: str
     part: str
@@ -119,6 +128,7 @@ class Target:
     what: str
     against: str
     where: tuple[tuple[str, str], ...] = ()
+    versus: tuple[str, str, str] | None = None
 
 
 def in_kernel(phase: str) -> tuple[tuple[str, str], ...]:
@@ -137,11 +147,23 @@ TARGETS = (
            "`wf-hash`", "libcds Feldman, both with a sized head"),
     Target("prefetch", "prefetch", "hash:batch", "hash:singly", 2,
            "batched gets on `hash`, 10M keys", "its own single gets"),
-    Target("txn", "txn", "ordered", "itm,itm-global", 2,
+    Target("txn", "txn", "ordered", "itm,itm-global", 3,
            "4-operation transactions on `ordered`", "an AVL tree under libitm, 2 threads",
            (("threads", "2"),)),
-    Target("txn-cost", "txn", "ordered", "ordered:singly", 0.4,
-           "operations inside those transactions", "the same operations singly"),
+    Target("txn-read", "txn-read", "ordered,hash", "{}:singly", 0.8,
+           "transactions of 4 gets on `ordered` and `hash`", "the same gets singly"),
+    Target("txn-cost", "txn", "ordered", "ordered:singly", 0.75,
+           "4 operations with 20% updates, on `ordered`", "the same operations singly"),
+    Target("txn-hash", "txn-hash", "hash", "hash:singly", 0.6,
+           "the same on `hash`", "the same operations singly"),
+    Target("txn-boost", "thesis", "harris-list,fraser-skiplist,mdlist,howley-tree,five",
+           "{}:boosted", 1.1, "the thesis's mixes on its containers", "boosting"),
+    Target("txn-hot", "txn-hot", "ordered,hash", "{}", 1.7,
+           "2 threads reading the same 4 keys", "1 thread", versus=("threads", "2", "1")),
+    Target("txn-ioctl", "ioctl", "hash", "hash", 1.5, "4 gets in one transaction's ioctl",
+           "4 ioctls", versus=("workload", "txn-get", "get")),
+    Target("stamped", "stamped", "ordered:stamped,hash:stamped", "{}", 0.9,
+           "single operations on a map that keeps stamps", "on one that does not"),
     Target("k-hash", "kernel", "hash", "rhashtable,rhashtable:multiply", 1.3,
            "`hash` lookups in the kernel", "rhashtable", in_kernel("lookup")),
     Target("k-lookup", "kernel", "ordered", "maple,rbtree", 1.3,
@@ -191,17 +213,32 @@ def select(rows: Iterable[Row], **wanted: str) -> list[Row]:
     return [row for row in rows if all(row[column] == value for column, value in wanted.items())]
 
 
-def compare(rows: Iterable[Row], ours: str, peers: str) -> tuple[float, float]:
-    """Our mean rate and the best peer's, over the cases in `rows` that have both."""
-    cases: dict[tuple[str, ...], dict[str, float]] = defaultdict(dict)
+def rates_by_case(rows: Iterable[Row], columns: Sequence[str]) -> dict[Case, dict[str, float]]:
+    cases: dict[Case, dict[str, float]] = defaultdict(dict)
     for row in rows:
-        cases[tuple(row[column] for column in CASE)][row["subject"]] = float(row["rate"])
-    (subject,), rivals = resolve(ours), resolve(peers)
-    pairs = [(rates[subject], max(rates[rival] for rival in rivals))
-             for rates in cases.values() if rates.keys() >= {subject, *rivals}]
+        cases[tuple(row[column] for column in columns)][row["subject"]] = float(row["rate"])
+    return cases
+
+
+def compare(rows: Sequence[Row], ours: str, peers: str,
+            versus: tuple[str, str, str] | None = None) -> tuple[float, float]:
+    """Our mean rate and the best peer's, over the cases in `rows` that have both."""
+    if versus:
+        columns = [column for column in CASE if column != versus[0]]
+        mine, theirs = (rates_by_case(select(rows, **{versus[0]: value}), columns)
+                        for value in versus[1:])
+    else:
+        mine = theirs = rates_by_case(rows, CASE)
+    pairs = []
+    for subject in resolve(ours):
+        rivals = resolve(peers.format(subject.partition(":")[0]))
+        pairs += [(rates[subject], max(theirs[case][rival] for rival in rivals))
+                  for case, rates in mine.items()
+                  if subject in rates and theirs[case].keys() >= set(rivals)]
     return (statistics.geometric_mean(pair[0] for pair in pairs),
             statistics.geometric_mean(pair[1] for pair in pairs))
 
 
 def measure(target: Target, rows: Iterable[Row]) -> tuple[float, float]:
-    return compare(select(rows, part=target.part, **dict(target.where)), target.ours, target.peers)
+    return compare(select(rows, part=target.part, **dict(target.where)), target.ours, target.peers,
+                   target.versus)

@@ -22,14 +22,17 @@
 #define TXN_OPS		4
 #define SUBJECTS_MAX	16
 
-enum phase { PHASE_GET, PHASE_PUT, PHASE_BATCH_PUT, PHASE_BATCH_GET, PHASE_TXN, NR_PHASES };
+enum phase {
+	PHASE_GET, PHASE_PUT, PHASE_BATCH_PUT, PHASE_BATCH_GET, PHASE_TXN_PUT, PHASE_TXN_GET, NR_PHASES
+};
 
 static const char *const phase_names[NR_PHASES] = {
 	[PHASE_GET]		= "get",
 	[PHASE_PUT]		= "put",
 	[PHASE_BATCH_PUT]	= "batch-put",
 	[PHASE_BATCH_GET]	= "batch-get",
-	[PHASE_TXN]		= "txn-put",
+	[PHASE_TXN_PUT]		= "txn-put",
+	[PHASE_TXN_GET]		= "txn-get",
 };
 
 /* Runs BATCH operations, one on each key. */
@@ -39,6 +42,7 @@ struct subject {
 	const char *name;
 	const phase_fn *phases;
 	int map;
+	int txn_map;	/* a twin, since transactions that read would make @map keep stamps */
 };
 
 static uint64_t size, random_state;
@@ -83,6 +87,7 @@ static void fill_ops(unsigned int code, const uint64_t *keys)
 {
 	for (int i = 0; i < BATCH; i++) {
 		ops[i].code = code;
+		ops[i].flags = 0;
 		ops[i].key = keys[i];
 		ops[i].value = code == CFDS_OP_PUT ? new_value(keys[i]) : 0;
 	}
@@ -109,15 +114,26 @@ static void ours_batch_get(int map, const uint64_t *keys)
 		check_get(keys[i], results[i].status, results[i].value);
 }
 
-static void ours_txn(int map, const uint64_t *keys)
+static void ours_txn_put(int map, const uint64_t *keys)
 {
 	fill_ops(CFDS_OP_PUT, keys);
 	for (int i = 0; i < BATCH; i += TXN_OPS)
 		must(cfds_run_txn(&map, 1, &ops[i], NULL, TXN_OPS, NULL));
 }
 
+static void ours_txn_get(int map, const uint64_t *keys)
+{
+	fill_ops(CFDS_OP_GET, keys);
+	for (int i = 0; i < BATCH; i++)
+		ops[i].flags = CFDS_OP_F_TRY;
+	for (int i = 0; i < BATCH; i += TXN_OPS)
+		must(cfds_run_txn(&map, 1, &ops[i], &results[i], TXN_OPS, NULL));
+	for (int i = 0; i < BATCH; i++)
+		check_get(keys[i], results[i].status, results[i].value);
+}
+
 static const phase_fn our_phases[NR_PHASES] = {
-	ours_get, ours_put, ours_batch_put, ours_batch_get, ours_txn,
+	ours_get, ours_put, ours_batch_put, ours_batch_get, ours_txn_put, ours_txn_get,
 };
 
 /* As libbpf does, it passes only the fields that the command uses. */
@@ -208,35 +224,44 @@ static int create_ours(const char *name)
 	return map;
 }
 
-static struct subject create(const char *name)
+static int filled(const struct subject *subject, int map)
 {
-	struct subject subject = { .name = name, .phases = bpf_phases };
 	uint64_t keys[BATCH];
 
-	culprit = name;
-	if (strcmp(name, "bpf") == 0) {
-		subject.map = create_bpf(0);
-	} else if (strcmp(name, "bpf:no-prealloc") == 0) {
-		subject.map = create_bpf(BPF_F_NO_PREALLOC);
-	} else {
-		subject.map = create_ours(name);
-		subject.phases = our_phases;
-	}
-	must(subject.map);
+	must(map);
 	for (uint64_t place = 0; place < size; place += BATCH) {
 		for (int i = 0; i < BATCH; i++)
 			keys[i] = 2 * shuffled((place + i) % size, size, 1);
-		subject.phases[PHASE_BATCH_PUT](subject.map, keys);
+		subject->phases[PHASE_BATCH_PUT](map, keys);
 	}
-	if (subject.phases == our_phases)
-		must(cfds_settle(subject.map));
+	if (subject->phases == our_phases)
+		must(cfds_settle(map));
+	return map;
+}
+
+static struct subject create(const char *name)
+{
+	struct subject subject = { .name = name, .phases = bpf_phases };
+
+	culprit = name;
+	if (strcmp(name, "bpf") == 0) {
+		subject.map = filled(&subject, create_bpf(0));
+	} else if (strcmp(name, "bpf:no-prealloc") == 0) {
+		subject.map = filled(&subject, create_bpf(BPF_F_NO_PREALLOC));
+	} else {
+		subject.phases = our_phases;
+		subject.map = filled(&subject, create_ours(name));
+		subject.txn_map = filled(&subject, create_ours(name));
+	}
 	return subject;
 }
 
 /* Half of the gets miss. Puts go to keys that are present. */
 static uint64_t run_for(const struct subject *subject, enum phase phase, double seconds)
 {
-	const uint64_t mask = phase == PHASE_GET || phase == PHASE_BATCH_GET ? ~0ULL : ~1ULL;
+	const bool gets = phase == PHASE_GET || phase == PHASE_BATCH_GET || phase == PHASE_TXN_GET;
+	const uint64_t mask = gets ? ~0ULL : ~1ULL;
+	const int map = phase == PHASE_TXN_GET ? subject->txn_map : subject->map;
 	const double deadline = seconds_on(CLOCK_MONOTONIC) + seconds;
 	uint64_t keys[BATCH], done = 0;
 
@@ -244,7 +269,7 @@ static uint64_t run_for(const struct subject *subject, enum phase phase, double 
 		for (int repeat = 0; repeat < 8; repeat++, done += BATCH) {
 			for (int i = 0; i < BATCH; i++)
 				keys[i] = below(next_random(&random_state), 2 * size) & mask;
-			subject->phases[phase](subject->map, keys);
+			subject->phases[phase](map, keys);
 		}
 	} while (seconds_on(CLOCK_MONOTONIC) < deadline);
 	return done;

@@ -21,7 +21,8 @@ static const char usage[] =
 "  --threads LIST    default 1\n"
 "  --update LIST     percent of updates, or INSERTS/DELETES such as 15/5 (default 20)\n"
 "  --workload LIST   uniform (default), zipf, churn (deletes follow inserts), scan (one\n"
-"                    thread scans); or load, ascending, grow, shrink, resize (latency)\n"
+"                    thread scans), hot (every group has the same keys); or load,\n"
+"                    ascending, grow, shrink, resize (latency)\n"
 "  --values KIND     inline (default), boxed or none\n"
 "  --group N[-M]     run operations in transactions of N, or of N to M\n"
 "  --strict          a failed operation aborts its transaction; count commits\n"
@@ -36,7 +37,8 @@ static const char usage[] =
 "           itm itm-global (an AVL tree under libitm), lmdb\n"
 "Variants:  inline no-removal non-adapting (modes), bare (the index without the core),\n"
 "           plain (the core without transactions),\n"
-"           used (after transactions on every key), sized (wf-hash with a large head),\n"
+"           used (after transactions on every key), stamped (it keeps stamps),\n"
+"           sized (wf-hash with a large head),\n"
 "           identity (a peer that does not hash); with --group: singly, mutex,\n"
 "           boosted, batch (not atomic), unannounced, eager (announce at once)\n"
 "\n"
@@ -47,6 +49,7 @@ static const char *const workloads[] = {
 	[WORKLOAD_ZIPF]		= "zipf",
 	[WORKLOAD_CHURN]	= "churn",
 	[WORKLOAD_SCAN]		= "scan",
+	[WORKLOAD_HOT]		= "hot",
 	[WORKLOAD_LOAD]		= "load",
 	[WORKLOAD_ASCENDING]	= "ascending",
 	[WORKLOAD_GROW]		= "grow",
@@ -233,8 +236,11 @@ static void add_job(const char *workload, const char *mix, const char *threads)
 	parse_mix(mix, job);
 	if (is_ramp(job->workload) != is_ramp(comparison.jobs[0].workload))
 		die("%s and %s cannot share a run", workload, workload_names.items[0]);
-	if (comparison.plan.group_max && job->workload != WORKLOAD_UNIFORM)
-		die("--group takes the uniform workload");
+	if (comparison.plan.group_max && job->workload != WORKLOAD_UNIFORM &&
+	    job->workload != WORKLOAD_HOT)
+		die("--group takes the uniform or the hot workload");
+	if (!comparison.plan.group_max && job->workload == WORKLOAD_HOT)
+		die("the hot workload needs --group");
 }
 
 static void choose_size(const char *text)

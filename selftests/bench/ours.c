@@ -3,7 +3,7 @@
 #include "native.h"
 
 #include "cfds-kernel.h"
-#include "core/map.h"
+#include "core/stamps.h"
 #include "core/txn/txn.h"
 #include "plain.h"
 #include "subject.h"
@@ -43,6 +43,8 @@ static void start(void)
 {
 	cfds_native_start();
 	cfds_native_thread_end();
+	if (setup.variant & (VARIANT_UNANNOUNCED | VARIANT_EAGER))
+		cfds_optimistic_tries = 0;
 	if (setup.variant & VARIANT_UNANNOUNCED)
 		cfds_announce_after = UINT_MAX;
 	if (setup.variant & VARIANT_EAGER)
@@ -156,17 +158,28 @@ static void scan(struct tally *tally)
 	must(count);
 }
 
-/* A transaction claims even the keys that it only reads, and those that are absent. */
-static void loaded(void)
+/* On the marking path, a transaction claims even the keys that it reads, and absent ones. */
+static void mark_every_key(void)
 {
 	struct step steps[4];
 
-	if (!(setup.variant & VARIANT_USED))
-		return;
+	cfds_optimistic_tries = 0;
 	for (u64 key = 0; key < setup.range; key += COUNT_OF(steps)) {
 		for (unsigned int i = 0; i < COUNT_OF(steps); i++)
 			steps[i] = (struct step){ .op = STEP_GET, .key = key + i };
 		transact(steps, COUNT_OF(steps));
+	}
+}
+
+static void loaded(void)
+{
+	if (setup.variant & VARIANT_USED)
+		mark_every_key();
+	if (setup.variant & VARIANT_STAMPED) {
+		/* The shim's clock stands still, so their lease never runs out. */
+		rcu_read_lock();
+		took_effect(cfds_stamps_want(maps[0], NULL), -EAGAIN);
+		rcu_read_unlock();
 	}
 }
 

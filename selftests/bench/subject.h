@@ -46,6 +46,7 @@ struct setup {
 #define VARIANT_UNANNOUNCED	2U	/* transactions are never announced */
 #define VARIANT_EAGER		4U	/* they are after their first failure */
 #define VARIANT_SIZED		8U	/* a hash trie's head is sized for its keys */
+#define VARIANT_STAMPED		16U	/* the map keeps stamps, although no transaction runs */
 
 /* What a scan has seen. */
 struct tally {

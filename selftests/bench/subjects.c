@@ -45,6 +45,8 @@ static struct subject vary_ours(struct subject subject, const char *variant)
 		setup.adapt = adapt;
 	else if (strcmp(variant, "used") == 0)
 		setup.variant |= VARIANT_USED;
+	else if (strcmp(variant, "stamped") == 0)
+		setup.variant |= VARIANT_STAMPED;
 	else if (strcmp(variant, "unannounced") == 0)
 		setup.variant |= VARIANT_UNANNOUNCED;
 	else if (strcmp(variant, "eager") == 0)

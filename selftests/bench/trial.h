@@ -15,6 +15,7 @@ enum workload {
 	WORKLOAD_ZIPF,
 	WORKLOAD_CHURN,
 	WORKLOAD_SCAN,
+	WORKLOAD_HOT,
 	/* Ramps: the map fills or drains, so each sample needs a new one. */
 	WORKLOAD_LOAD,
 	WORKLOAD_ASCENDING,

@@ -150,7 +150,7 @@ static inline void enter_step(struct ledger *ledger, const struct step *step)
 }
 
 /* The thesis's transactions, which a failed step aborts, count by the commit. */
-static void run_groups(struct worker *worker)
+static inline void run_groups(struct worker *worker, const uint64_t *hot)
 {
 	const unsigned int least = worker->plan->group_min;
 	const unsigned int choices = worker->plan->group_max - least + 1;
@@ -165,7 +165,7 @@ static void run_groups(struct worker *worker)
 			const uint64_t random = next_random(&state);
 			const uint16_t dice = (uint16_t)random;
 
-			steps[i].key = below(random, setup.range);
+			steps[i].key = hot ? hot[i] : below(random, setup.range);
 			steps[i].op = (dice >= odds.insert) + (dice >= odds.update);
 			steps[i].value = value_of(steps[i].key) ^ (steps[i].op == STEP_GET);
 		}
@@ -181,6 +181,16 @@ static void run_groups(struct worker *worker)
 	}
 	worker->ledger = ledger;
 	worker->random = state;
+}
+
+/* The first keys loaded, which are present and far apart. */
+static void run_hot(struct worker *worker)
+{
+	uint64_t keys[STEPS_MAX];
+
+	for (unsigned int i = 0; i < worker->plan->group_max; i++)
+		keys[i] = loaded_key(i % worker->plan->size);
+	run_groups(worker, keys);
 }
 
 static void run_scan(struct worker *worker)
@@ -203,8 +213,10 @@ void workload_chunk(struct worker *worker)
 	else if (workload == WORKLOAD_ZIPF)
 		run_singles(worker,
 			    &zipf_keys[below(next_random(&worker->random), ZIPF_DRAWS - CHUNK)]);
+	else if (workload == WORKLOAD_HOT)
+		run_hot(worker);
 	else if (worker->plan->group_max)
-		run_groups(worker);
+		run_groups(worker, NULL);
 	else
 		run_singles(worker, NULL);
 }
