@@ -154,7 +154,8 @@ void cfds_bytes_put(struct cfds_bytes *bytes);
  * @key: the key
  * @value: set to the value found, or to 0
  *
- * Context: Any context. Takes no lock and writes no shared memory.
+ * Context: Any context. Takes no lock, and writes no shared memory but to cancel a
+ * transaction that is committing this key.
  * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of bytes.
  */
 int __must_check cfds_get(struct cfds_map *map, u64 key, u64 *value);
@@ -253,7 +254,7 @@ int __must_check cfds_settle(struct cfds_map *map);
 /**
  * typedef cfds_txn_fn - the body of a transaction
  * @txn: the handle for cfds_txn_run()
- * @in: a copy of the input
+ * @in: the input, or a copy of it
  * @out: this run's own output, zeroed
  *
  * Any thread that updates one of the maps may run the function, from its start,
@@ -271,7 +272,7 @@ typedef int (*cfds_txn_fn)(struct cfds_txn *txn, const void *in, void *out);
  * @maps: the maps that it may use
  * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
  * @max_ops: the most operations that @fn runs, up to CFDS_TXN_OPS_MAX
- * @in: the input, which is copied
+ * @in: the input, which is copied for other threads, and must not change during the call
  * @in_size: its size, up to CFDS_VALUE_MAX
  * @out: receives the output of the run that committed or that chose to abort
  * @out_size: its size, up to CFDS_VALUE_MAX
