@@ -65,10 +65,10 @@ static inline bool cfds_map_ordered(const struct cfds_map *map)
 	return !map->index.ops->rank;
 }
 
-/* Whether a key that has had an entry keeps some memory for good. */
-static inline bool cfds_map_hoards(const struct cfds_map *map)
+/* Whether a mark on an absent key could harm the map's writers. See txn/spare.c. */
+static inline bool cfds_map_needs_sparing(const struct cfds_map *map)
 {
-	return map->index.ops->hoards || map->config.adapt == CFDS_ADAPT_NO_REMOVAL;
+	return map->index.ops->needs_sparing || map->config.adapt == CFDS_ADAPT_NO_REMOVAL;
 }
 
 static inline void cfds_map_count(const struct cfds_map *map, enum cfds_counter which, long delta)

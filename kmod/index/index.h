@@ -107,7 +107,7 @@ struct cfds_sweep {
  * @size: of the structure's own part of struct cfds_index
  * @tunable: it takes head_bits and array_bits
  * @trusting: a hostile writer can make its paths as long as the map is large
- * @hoards: it may keep the place of a deleted key for good
+ * @needs_sparing: it may keep the place of a deleted key for good, or has a limit on places
  *
  * @create: Set up an empty index, and fill in any defaults in the config. May
  *	sleep. On failure it frees what it allocated. For a mode that is another
@@ -155,7 +155,7 @@ struct cfds_index_ops {
 	size_t size;
 	bool tunable;
 	bool trusting;
-	bool hoards;
+	bool needs_sparing;
 
 	int (*create)(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx);
 	void (*destroy)(struct cfds_index *index);

@@ -3,7 +3,7 @@
  * A reader of two keys, beside a writer that takes them away and back. The writer
  * runs whole updates between any two of the reader's steps, which random schedules
  * seldom do often enough. It sets the first key before the second, and clears it after.
- * Then two threads, of which each writes the key that the other reads.
+ * The other scenarios are duels of two short calls.
  */
 #include "core/stamps.h"
 #include "core/txn/txn.h"
@@ -244,4 +244,66 @@ SCENARIO(skew, true)
 	tally->schedules++;
 	tally->calls += 2;
 	tally_map(tally, skew.map);
+}
+
+/* In either order the transaction fails: the map is full, or the key has gone. */
+static void take_or_free_place(void *arg, unsigned int id)
+{
+	const struct cfds_request reqs[] = { { CFDS_OP_GET }, { CFDS_OP_INSERT, .key = 2 } };
+	struct cfds_map *map = arg;
+	struct cfds_reply replies[2];
+	int err;
+
+	if (id) {
+		CHECK_EQ(cfds_delete(map, 0, NULL, GFP_KERNEL), 0);
+		return;
+	}
+	err = map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL);
+	CHECK(err == -ENOSPC || err == -ENOENT);
+}
+
+SCENARIO(last_place, kind->config.type == CFDS_TYPE_WF_HASH)
+{
+	const struct schedule schedule = { .seed = get_random_u64(), .length = 60 };
+	struct cfds_map *map = map_stamp(kind_create(kind, false, 1));
+
+	CHECK_EQ(cfds_put(map, 0, 0, NULL, GFP_KERNEL), 0);
+	tally->steps += fibers_run(&schedule, 2, take_or_free_place, map);
+	tally->schedules++;
+	tally->calls += 2;
+	tally_map(tally, map);
+}
+
+/* Each inserts into one map the key that it has missed in the other, which it may only read. */
+static void mirror(void *arg, unsigned int id)
+{
+	const struct cfds_request reqs[] = { { CFDS_OP_EXPECT_ABSENT, id }, { CFDS_OP_INSERT, !id } };
+	struct cfds_reply replies[2];
+	const int err = map_txn_as(arg, 2, BIT(id), reqs, replies, 2, GFP_KERNEL);
+
+	CHECK(!err || err == -EEXIST);
+}
+
+static unsigned int in_lockstep(void *arg, unsigned int id)
+{
+	CHECK(fibers_own_steps() < 2000);
+	return !id;
+}
+
+SCENARIO(mirrored_readers, kind->config.type == CFDS_TYPE_WF_HASH)
+{
+	const struct schedule schedule = {
+		.seed = get_random_u64(), .length = 100, .choose = random_below(2) ? in_lockstep : NULL,
+	};
+	struct cfds_map *maps[2];
+
+	for (unsigned int i = 0; i < 2; i++)
+		maps[i] = map_stamp(kind_create(kind, false, 0));
+	cfds_optimistic_tries = random_below(2);
+	tally->steps += fibers_run(&schedule, 2, mirror, maps);
+	CHECK_EQ(map_verify(maps[0]).entries + map_verify(maps[1]).entries, 1);
+	tally->schedules++;
+	tally->calls += 2;
+	tally_map(tally, maps[0]);
+	tally_map(tally, maps[1]);
 }

@@ -42,6 +42,7 @@ static u64 get_and_add(struct cfds_map *map, u64 first, unsigned int count, unsi
 /* What this thread has done since spy_on(). */
 static __thread unsigned int replaces, allocations;
 static const struct cfds_index_ops *real_ops;
+static struct cfds_index_ops spy;
 
 static int count_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
 			 unsigned long new, struct cfds_ctx *ctx)
@@ -62,13 +63,11 @@ static bool count_allocation(size_t size, gfp_t gfp)
 
 static struct cfds_map *spy_on(struct cfds_map *map)
 {
-	static struct cfds_index_ops ops;
-
 	map_verify(map);
 	real_ops = map->index.ops;
-	ops = *real_ops;
-	ops.replace = count_replace;
-	WRITE_ONCE(map->index.ops, &ops);
+	spy = *real_ops;
+	spy.replace = count_replace;
+	WRITE_ONCE(map->index.ops, &spy);
 	shim_fail_alloc = count_allocation;
 	return map;
 }
@@ -184,10 +183,45 @@ TEST(a_reader_leaves_no_place, ROOMY(kind))
 			 round ? 0 : KEYS);
 	after = map_verify(map);
 	/* An index that gives memory back keeps some in hand, as it would for a writer. */
-	if (kind->frees && !cfds_map_hoards(map))
+	if (kind->frees && !cfds_map_needs_sparing(map))
 		CHECK(after.bytes <= 3 * before.bytes);
 	else
 		CHECK(after.bytes == before.bytes && after.dead == before.dead);
+	cfds_map_put(map);
+}
+
+static unsigned int refusals;
+
+/* As an index would in which every removal loses many races. */
+static int refuse_removals(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
+			   unsigned long new, struct cfds_ctx *ctx)
+{
+	return !new && ++refusals < 100 ? -EAGAIN : real_ops->replace(index, pos, old, new, ctx);
+}
+
+TEST(a_reader_takes_its_marks_back, is_default(kind) && kind->config.type == CFDS_TYPE_CF_HASH)
+{
+	struct cfds_map *map = spy_on(filled(kind));
+
+	spy.replace = refuse_removals;
+	cfds_optimistic_tries = 0;
+	CHECK_EQ(get_and_add(map, 1, 1, 0), 0);
+	rcu_read_lock();
+	CHECK_EQ(cfds_map_lookup(map, 1), 0);
+	rcu_read_unlock();
+	/* It has also told the map's plain updates that they may have to insist. */
+	CHECK(refusals == 100 && map->stamps);
+	cfds_map_put(map);
+}
+
+/* Its marks could otherwise take the last places from the map's writers. */
+TEST(a_reader_stays_out_of_a_limit, KEYED(kind) && kind->most_sorted < 100000)
+{
+	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+
+	cfds_optimistic_tries = 0;
+	CHECK_EQ(get_and_add(map, 2 * KEYS, CFDS_TXN_OPS_MAX, 0), 0);
+	CHECK_EQ(replaces, 0);
 	cfds_map_put(map);
 }
 

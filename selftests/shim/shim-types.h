@@ -52,6 +52,7 @@ typedef __s64 s64;
 #define __ro_after_init
 #define __acquires(lock)
 #define __releases(lock)
+#define __must_hold(lock)
 #define __must_check		__attribute__((__warn_unused_result__))
 #define __maybe_unused		__attribute__((__unused__))
 #define __aligned(n)		__attribute__((__aligned__(n)))

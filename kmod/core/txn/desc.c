@@ -52,6 +52,7 @@ struct cfds_desc *cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_st
 	desc->unwritten = job->unwritten;
 	desc->spared = spared;
 	desc->nr_maps = spec->nr_maps;
+	desc->early = false;
 	desc->announced = false;
 	desc->helped = false;
 

@@ -37,9 +37,8 @@
 
 /* What an intent tells others while its attempt is active. */
 enum cfds_claim {
-	CFDS_CLAIM_WRITE,	/* the key means its old value until the decision */
+	CFDS_CLAIM_WRITE,	/* the key means its old value until the attempt takes effect */
 	CFDS_CLAIM_READ,	/* and afterwards, since the transaction cannot write this map */
-	CFDS_CLAIM_EARLY,	/* if the attempt commits, it may have taken effect already */
 	CFDS_CLAIM_NONE,	/* it is only in the log: the key was absent, and was left so */
 };
 
@@ -115,6 +114,7 @@ struct cfds_age {
  * @unwritten: as in struct cfds_job
  * @spared: BIT() of each map on which it must leave absent keys unmarked
  * @nr_maps: how many maps
+ * @early: if it commits, it may take effect before that, so a reader has it decided
  * @announced: every updater of its maps helps it
  * @helped: some helper has joined
  * @log: the intent of each step's key, so that later runners need not search
@@ -137,6 +137,7 @@ struct cfds_desc {
 	u16 unwritten;
 	u16 spared;
 	u8 nr_maps;
+	bool early;
 	bool announced;
 	bool helped;
 	const struct cfds_intent *log[];
@@ -182,6 +183,12 @@ static inline bool cfds_older(const struct cfds_desc *a, const struct cfds_desc 
 	return a->age.owner < b->age.owner;
 }
 
+/* Whether @intent may yet change its meaning. Its stamp has ticked, and will not again. */
+static inline bool cfds_intent_unsettled(const struct cfds_intent *intent)
+{
+	return intent->claim == CFDS_CLAIM_WRITE && cfds_desc_active(intent->desc);
+}
+
 unsigned long cfds_desc_force(struct cfds_desc *desc);
 
 /* The status by which a reader may take @intent. It costs one cmpxchg() at most. */
@@ -189,7 +196,8 @@ static inline unsigned long cfds_intent_status(const struct cfds_intent *intent)
 {
 	unsigned long status = cfds_desc_status(intent->desc);
 
-	if (status == CFDS_ACTIVE && intent->claim == CFDS_CLAIM_EARLY)
+	if (status == CFDS_ACTIVE && intent->claim == CFDS_CLAIM_WRITE &&
+	    READ_ONCE(intent->desc->early))
 		return cfds_desc_force(intent->desc);
 	return status;
 }

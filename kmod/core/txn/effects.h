@@ -62,6 +62,15 @@ static inline bool __must_check cfds_effects_reserve(struct cfds_txn *txn)
 	return true;
 }
 
+/* Before deciding on @result: reserve for a commit, or else stop or make that -ENOSPC. */
+static inline enum cfds_stop cfds_effects_admit(struct cfds_txn *txn, int *result)
+{
+	if (*result || cfds_effects_reserve(txn))
+		return CFDS_RUNNING;
+	*result = -ENOSPC;
+	return txn->may_refuse ? CFDS_RUNNING : CFDS_STOP_FULL;
+}
+
 /* After reserving: record the effects if they have @happened, or give back the places. */
 static inline void cfds_effects_end(const struct cfds_txn *txn, bool happened)
 {

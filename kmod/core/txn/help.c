@@ -21,6 +21,19 @@
  */
 #define CFDS_HELPER_PATIENCE	CFDS_TUNE(64, 4)
 
+/* Checks by stamps that it sees spoilt, before it does so: the writer may have stalled. */
+#define CFDS_HELPER_RECHECKS	4
+
+/* Whether this helper cannot, or need not, see the attempt through. */
+static bool cfds_help_is_vain(const struct cfds_txn *txn, enum cfds_stop stop)
+{
+	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_ERROR || stop == CFDS_STOP_UNSTAMPED)
+		return true;
+	if (stop == CFDS_STOP_CONFLICT)
+		return txn->failures >= CFDS_HELPER_RECHECKS;
+	return txn->failures >= CFDS_HELPER_PATIENCE && !READ_ONCE(txn->desc->announced);
+}
+
 /* Whether the attempt needs no more from this helper. */
 static bool cfds_help_section(struct cfds_txn *txn)
 {
@@ -36,8 +49,7 @@ static bool cfds_help_section(struct cfds_txn *txn)
 	txn->pressed = 0;
 	txn->patience = READ_ONCE(desc->announced) ? UINT_MAX : CFDS_HELPER_PATIENCE;
 	stop = cfds_runner_advance(txn);
-	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_ERROR || stop == CFDS_STOP_UNSTAMPED ||
-	    (txn->failures >= CFDS_HELPER_PATIENCE && !READ_ONCE(desc->announced)))
+	if (cfds_help_is_vain(txn, stop))
 		cfds_desc_cancel(desc);
 
 	/*

@@ -12,7 +12,7 @@
  *
  * It linearizes where the check starts: the keys that it read have held their
  * values until then, and its intents hold the others. That comes before the
- * decision, so those intents are CFDS_CLAIM_EARLY. With no key to check, it
+ * decision, so its descriptor is marked as early. With no key to check, it
  * linearizes at the decision, and needs no stamps.
  */
 #include <linux/rcupdate.h>
@@ -134,8 +134,7 @@ static noinline bool cfds_note_pointer(struct cfds_notes *notes, struct cfds_not
 	if (cfds_is_intent(entry)) {
 		const struct cfds_intent *intent = cfds_to_intent(entry);
 
-		/* Its stamp has ticked already, and will not again when it commits. */
-		if (intent->claim != CFDS_CLAIM_READ && cfds_desc_active(intent->desc) &&
+		if (cfds_intent_unsettled(intent) &&
 		    !cfds_desc_outwait(intent->desc, CFDS_SPINS_TO_HELP))
 			return false;
 		entry = cfds_meaning(entry);
@@ -283,7 +282,6 @@ static enum cfds_stop cfds_commit_alone(struct cfds_txn *txn, struct cfds_note *
 static void cfds_commit_prepare(struct cfds_txn *txn)
 {
 	const struct cfds_notes *notes = txn->notes;
-	const u8 claim = notes->written < notes->count ? CFDS_CLAIM_EARLY : CFDS_CLAIM_WRITE;
 	struct cfds_run *run = txn->run;
 	struct cfds_note *note;
 
@@ -294,7 +292,7 @@ static void cfds_commit_prepare(struct cfds_txn *txn)
 			continue;
 		step = &run->steps[note->step];
 		step->intent = (struct cfds_intent){
-			txn->desc, note->old, note->key, note->step, note->map, claim,
+			txn->desc, note->old, note->key, note->step, note->map, CFDS_CLAIM_WRITE,
 		};
 		step->now = note->now;
 		step->made = note->now;
@@ -304,6 +302,7 @@ static void cfds_commit_prepare(struct cfds_txn *txn)
 		note->now = 0;
 	}
 	run->begun = notes->written;
+	txn->desc->early = notes->written < notes->count;
 }
 
 static int cfds_commit_install(struct cfds_txn *txn, const struct cfds_note *written)
@@ -341,15 +340,18 @@ static enum cfds_stop cfds_commit_decide(struct cfds_txn *txn)
 		if (ret)
 			return cfds_write_failure(ret);
 	}
-	/*
-	 * The full barrier of the last replace() comes between our stamps and this check.
-	 * So of two that each write what the other read, at least one fails.
-	 */
-	if (!cfds_notes_hold(txn, false))
-		return txn->stop;
-	txn->may_refuse = false;
-	if (cfds_runner_decide(txn, 0) == CFDS_STOP_FULL)
+	/* First, or it could take a place that was freed after it had linearized. */
+	if (!cfds_effects_reserve(txn))
 		return CFDS_STOP_FULL;
+	/*
+	 * The last replace() ends in a full barrier, which pairs with any other writer's. So
+	 * if that thread goes on to read one of our keys, it sees our intent or we its stamp.
+	 */
+	if (!cfds_notes_hold(txn, false)) {
+		cfds_effects_end(txn, false);
+		return txn->stop;
+	}
+	cfds_runner_decide(txn, 0);
 	return txn->won ? CFDS_STOP_DECIDED : CFDS_STOP_CONFLICT;
 }
 

@@ -17,6 +17,7 @@
 #include "core/stamps.h"
 #include "core/txn/effects.h"
 #include "core/txn/runner.h"
+#include "core/txn/spare.h"
 
 #define CFDS_SWAP_TRIES		16
 
@@ -86,25 +87,6 @@ static int cfds_install(struct cfds_txn *txn, struct cfds_intent *intent, struct
 	return 0;
 }
 
-/* Get the active @other out of the way. False if that means running it. */
-static bool cfds_contend(struct cfds_txn *txn, struct cfds_desc *other)
-{
-	bool older = cfds_older(other, txn->desc);
-
-	/* Even if it finishes at once, since another could always take its place. */
-	txn->failures++;
-	if (cfds_desc_outwait(other, older ? CFDS_SPINS_TO_HELP : CFDS_SPINS_TO_ABORT))
-		return true;
-	if (!older) {
-		cfds_desc_cancel(other);
-		return true;
-	}
-	if (!cfds_desc_join(other))
-		return true;
-	txn->blocker = other;
-	return false;
-}
-
 /* Have the attempt's intent on @mine's key: @mine, or one that is there. NULL to stop. */
 static const struct cfds_intent *cfds_claim(struct cfds_txn *txn, struct cfds_intent *mine,
 					    struct cfds_pos *pos)
@@ -150,23 +132,6 @@ static const struct cfds_intent *cfds_claim(struct cfds_txn *txn, struct cfds_in
 	return cfds_stop(txn, CFDS_STOP_PAUSE);
 }
 
-/* Where absent keys stay unmarked, two runners can find different things. The first is right. */
-static const struct cfds_intent *cfds_log_spared(struct cfds_txn *txn, unsigned int step,
-						 const struct cfds_intent *intent)
-{
-	const struct cfds_intent *first = cmpxchg(&txn->desc->log[step], NULL, intent);
-
-	if (!first || first == intent)
-		return intent;
-	/* A failed cmpxchg() orders nothing. This pairs with the one that succeeded. */
-	smp_rmb();
-	if (intent->claim == CFDS_CLAIM_NONE)
-		return first;
-	/* The key has appeared, so cfds_still_absent() would fail. */
-	cfds_desc_cancel(txn->desc);
-	return cfds_stop(txn, CFDS_STOP_DECIDED);
-}
-
 /* The intent of the step's key, from the log or else into it. NULL to stop. */
 static const struct cfds_intent *cfds_acquire(struct cfds_txn *txn, struct cfds_intent *mine)
 {
@@ -192,7 +157,7 @@ static const struct cfds_intent *cfds_acquire(struct cfds_txn *txn, struct cfds_
 	if (!cfds_desc_active(desc))
 		return cfds_stop(txn, CFDS_STOP_DECIDED);
 	if (unlikely(desc->spared & BIT(mine->map)))
-		return cfds_log_spared(txn, mine->step, intent);
+		return cfds_spare_log(txn, mine->step, intent);
 	/* Every runner that gets here stores the same. Pairs with the acquire above. */
 	smp_store_release(&desc->log[mine->step], intent);
 	cfds_hook(CFDS_HOOK_LOGGED);
@@ -246,13 +211,6 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step, unsigned lo
 	return true;
 }
 
-static enum cfds_claim cfds_claim_on(const struct cfds_desc *desc, unsigned int map)
-{
-	if (desc->unwritten & BIT(map))
-		return CFDS_CLAIM_READ;
-	return desc->spared ? CFDS_CLAIM_EARLY : CFDS_CLAIM_WRITE;
-}
-
 static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsigned int code,
 			   const struct cfds_request *req)
 {
@@ -266,7 +224,7 @@ static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsi
 	if (nr == run->begun) {
 		step->intent = (struct cfds_intent){
 			.desc = txn->desc, .key = key, .step = nr, .map = map,
-			.claim = cfds_claim_on(txn->desc, map),
+			.claim = txn->desc->unwritten & BIT(map) ? CFDS_CLAIM_READ : CFDS_CLAIM_WRITE,
 		};
 		step->made = 0;
 		run->begun++;
@@ -296,15 +254,10 @@ struct cfds_seen cfds_runner_step(struct cfds_txn *txn, unsigned int map, u64 ke
 	return (struct cfds_seen){ step->found, step->status };
 }
 
-enum cfds_stop cfds_runner_decide(struct cfds_txn *txn, int result)
+void cfds_runner_decide(struct cfds_txn *txn, int result)
 {
 	struct cfds_run *run = txn->run;
 
-	if (!result && !cfds_effects_reserve(txn)) {
-		if (!txn->may_refuse)
-			return CFDS_STOP_FULL;
-		result = -ENOSPC;
-	}
 	run->result = result;
 	run->failed_at = result ? txn->at : CFDS_NOWHERE;
 
@@ -313,69 +266,13 @@ enum cfds_stop cfds_runner_decide(struct cfds_txn *txn, int result)
 	if (!result)
 		cfds_effects_end(txn, txn->won);
 	cfds_hook(CFDS_HOOK_DECIDED);
-	return CFDS_STOP_DECIDED;
-}
-
-/*
- * Add up the stamps of the keys that the run left unmarked and, if @look, see that each
- * is quiet and its key absent. No stamp falls below a quiet value, so two sums that
- * are equal have equal terms. Returns 0, -ESTALE, or as cfds_stamps_want().
- */
-static int cfds_sum_unmarked(struct cfds_txn *txn, struct cfds_stamps **tables, bool look,
-			     unsigned long *sum)
-{
-	unsigned int i;
-
-	for (i = 0; i < txn->run->done; i++) {
-		/* This runner has seen the log's entry, or stored it. */
-		const struct cfds_intent *intent = READ_ONCE(txn->desc->log[i]);
-		struct cfds_map *map = txn->maps[intent->map];
-		struct cfds_stamps **table = &tables[intent->map];
-		unsigned long stamp;
-
-		if (intent->claim != CFDS_CLAIM_NONE)
-			continue;
-		if (!*table) {
-			int err = cfds_stamps_want(map, txn->ctx);
-
-			*table = cfds_stamps_trusted(map);
-			if (!*table)
-				return err ?: -EAGAIN;
-		}
-		stamp = cfds_stamp_read(&(*table)->words[cfds_stamp_index(map, intent->key)]);
-		if (look && (!cfds_stamp_quiet(stamp) || cfds_map_lookup(map, intent->key)))
-			return -ESTALE;
-		*sum += stamp;
-	}
-	return 0;
-}
-
-/*
- * A mark would make a map that hoards grow for good, which its readers may not. So the
- * keys that they miss are checked by stamps, once all others are claimed. Such an
- * attempt linearizes between the two passes, and the stop is CFDS_RUNNING if it may.
- */
-static noinline enum cfds_stop cfds_still_absent(struct cfds_txn *txn)
-{
-	struct cfds_stamps *tables[CFDS_TXN_MAPS_MAX] = {};
-	unsigned long before = 0, after = 0;
-	int err = cfds_sum_unmarked(txn, tables, true, &before);
-
-	cfds_stamps_barrier();
-	err = err ?: cfds_sum_unmarked(txn, tables, false, &after);
-	if (!err && before == after)
-		return CFDS_RUNNING;
-	txn->error = err;
-	if (err == -ENOMEM || err == -EAGAIN)
-		return err == -ENOMEM ? CFDS_STOP_ERROR : CFDS_STOP_UNSTAMPED;
-	cfds_desc_cancel(txn->desc);
-	return CFDS_STOP_DECIDED;
 }
 
 enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
 {
 	const struct cfds_desc *desc = txn->desc;
 	void *out = cfds_run_out(desc, txn->run);
+	enum cfds_stop stop;
 	int result;
 
 	txn->stop = CFDS_RUNNING;
@@ -385,9 +282,20 @@ enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
 	txn->budget = CFDS_SECTION_STEPS;
 	memset(out, 0, desc->out_size);
 	result = cfds_fn_result(desc->fn(txn, desc->in, out));
-	if (unlikely(desc->spared) && !txn->stop)
-		txn->stop = cfds_still_absent(txn);
-	return txn->stop ?: cfds_runner_decide(txn, result);
+	if (likely(!desc->spared)) {
+		stop = txn->stop ?: cfds_effects_admit(txn, &result);
+	} else if (txn->stop == CFDS_STOP_ERROR && txn->error == -EOVERFLOW) {
+		/* Only a consistent view may lead to that. */
+		result = -EOVERFLOW;
+		stop = cfds_spare_admit(txn, &result);
+	} else {
+		stop = txn->stop ?: cfds_spare_admit(txn, &result);
+	}
+	txn->failures += stop == CFDS_STOP_CONFLICT;
+	if (stop)
+		return stop;
+	cfds_runner_decide(txn, result);
+	return CFDS_STOP_DECIDED;
 }
 
 int cfds_runner_swap(struct cfds_txn *txn, const struct cfds_intent *intent, unsigned long old,
@@ -413,17 +321,20 @@ int cfds_runner_swap(struct cfds_txn *txn, const struct cfds_intent *intent, uns
 }
 
 /* Failing is harmless: a decided intent can stay until the key is next written. */
-void cfds_runner_resolve(struct cfds_txn *txn, const struct cfds_intent *intent)
+int cfds_runner_resolve(struct cfds_txn *txn, const struct cfds_intent *intent)
 {
 	unsigned long meaning = cfds_intent_meaning(intent, cfds_desc_status(txn->desc));
 	unsigned int urgent = txn->ctx->flags & CFDS_CTX_URGENT;
+	int ret;
 
 	cfds_entry_get(meaning);
 	cfds_hook(CFDS_HOOK_RESOLVE);
 	txn->ctx->flags |= CFDS_CTX_URGENT;
-	if (cfds_runner_swap(txn, intent, cfds_mk_intent(intent), meaning))
+	ret = cfds_runner_swap(txn, intent, cfds_mk_intent(intent), meaning);
+	if (ret)
 		cfds_entry_put(meaning);
 	else
 		txn->refs++;
 	txn->ctx->flags &= urgent | ~CFDS_CTX_URGENT;
+	return ret;
 }

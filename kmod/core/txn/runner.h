@@ -23,7 +23,7 @@ enum cfds_stop {
 	CFDS_STOP_FULL,		/* there is no place for a new entry */
 	CFDS_STOP_ERROR,	/* @error came from an index or the allocator */
 	CFDS_STOP_UNSTAMPED,	/* it needs stamps that cannot be trusted yet */
-	CFDS_STOP_CONFLICT,	/* an optimistic attempt has lost to a writer */
+	CFDS_STOP_CONFLICT,	/* a writer has spoilt a check by stamps */
 };
 
 /* Where tests can hold a runner. Production builds have no hook. */
@@ -150,6 +150,25 @@ static inline void *cfds_stop(struct cfds_txn *txn, enum cfds_stop why)
 	return NULL;
 }
 
+/* Get the active @other out of the way. False if that means running it. */
+static inline bool cfds_contend(struct cfds_txn *txn, struct cfds_desc *other)
+{
+	bool older = cfds_older(other, txn->desc);
+
+	/* Even if it finishes at once, since another could always take its place. */
+	txn->failures++;
+	if (cfds_desc_outwait(other, older ? CFDS_SPINS_TO_HELP : CFDS_SPINS_TO_ABORT))
+		return true;
+	if (!older) {
+		cfds_desc_cancel(other);
+		return true;
+	}
+	if (!cfds_desc_join(other))
+		return true;
+	txn->blocker = other;
+	return false;
+}
+
 static inline struct cfds_pos *cfds_step_pos(struct cfds_txn *txn, unsigned int step)
 {
 	return &txn->pos[min_t(unsigned int, step, CFDS_KEPT_POSITIONS)];
@@ -195,14 +214,14 @@ struct cfds_seen cfds_runner_step(struct cfds_txn *txn, unsigned int map, u64 ke
 unsigned long cfds_runner_make(struct cfds_txn *txn, unsigned int map, u64 key, unsigned int code,
 			       const struct cfds_request *req, unsigned long found);
 
-/* Try to make the run the outcome, with @result. Sets txn->won. */
-enum cfds_stop cfds_runner_decide(struct cfds_txn *txn, int result);
+/* Try to make the run the outcome, with @result; a commit has its places. Sets txn->won. */
+void cfds_runner_decide(struct cfds_txn *txn, int result);
 
 /* As replace() at the key of @intent's step, but it finds the key, and again a few times. */
 int __must_check cfds_runner_swap(struct cfds_txn *txn, const struct cfds_intent *intent,
 				  unsigned long old, unsigned long new);
 
-/* Under RCU: try to replace an intent of the decided attempt by what it means. */
-void cfds_runner_resolve(struct cfds_txn *txn, const struct cfds_intent *intent);
+/* Under RCU: try to replace an intent of the decided attempt by what it means, as above. */
+int cfds_runner_resolve(struct cfds_txn *txn, const struct cfds_intent *intent);
 
 #endif /* _CFDS_RUNNER_H */

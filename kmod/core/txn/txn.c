@@ -9,6 +9,7 @@
 #include <linux/string.h>
 
 #include "base/trace.h"
+#include "core/stamps.h"
 #include "core/txn/announce.h"
 #include "core/txn/help.h"
 #include "core/txn/optimistic.h"
@@ -36,6 +37,7 @@ static atomic_long_t cfds_epoch ____cacheline_aligned;
  * @txn: the runner of the current attempt
  * @ctx: its memory
  * @age: the transaction's
+ * @guest: BIT() of each map that it may only read
  * @helped: an earlier attempt had a helper
  * @waited: for the helpers to give back the places that they had reserved
  */
@@ -43,6 +45,7 @@ struct cfds_owner {
 	struct cfds_txn txn;
 	struct cfds_ctx ctx;
 	struct cfds_age age;
+	unsigned int guest;
 	bool helped;
 	bool waited;
 };
@@ -104,6 +107,16 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 	return err ?: cfds_breathe(&owner->ctx);
 }
 
+static void cfds_owner_next_section(struct cfds_owner *owner)
+	__must_hold(RCU)
+{
+	rcu_read_unlock();
+	owner->txn.kept = 0;
+	if (cfds_may_sleep(&owner->ctx))
+		cond_resched();
+	rcu_read_lock();
+}
+
 /* Replace the intents of the decided attempt. Called in a section, which it ends. */
 static void cfds_owner_resolve(struct cfds_owner *owner)
 	__releases(RCU)
@@ -126,15 +139,14 @@ static void cfds_owner_resolve(struct cfds_owner *owner)
 
 		if (!intent)
 			break;
-		if (i && i % CFDS_RESOLVE_BATCH == 0) {
-			rcu_read_unlock();
-			txn->kept = 0;
-			if (cfds_may_sleep(&owner->ctx))
-				cond_resched();
-			rcu_read_lock();
-		}
-		if (intent->step == i && intent->claim != CFDS_CLAIM_NONE)
-			cfds_runner_resolve(txn, intent);
+		if (i && i % CFDS_RESOLVE_BATCH == 0)
+			cfds_owner_next_section(owner);
+		if (intent->step != i || intent->claim == CFDS_CLAIM_NONE)
+			continue;
+		/* Nobody may ever write an absent key, and a guest must not leave its mark there. */
+		while (cfds_runner_resolve(txn, intent) == -EAGAIN && !intent->old &&
+		       (owner->guest & BIT(intent->map)))
+			cfds_owner_next_section(owner);
 	}
 	rcu_read_unlock();
 }
@@ -267,11 +279,18 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 	unsigned int nr_steps = spec->max_ops, spared = 0, i;
 	int result;
 
+	owner->guest = job->read_only & job->unwritten;
 	cfds_for_each_map(i, spec) {
 		if (spec->maps[i]->vector)
 			nr_steps = spec->max_ops * CFDS_VECTOR_STEPS;
-		if (cfds_map_hoards(spec->maps[i]))
-			spared |= job->read_only & job->unwritten & BIT(i);
+		if (cfds_map_needs_sparing(spec->maps[i]))
+			spared |= owner->guest & BIT(i);
+		if (owner->guest & BIT(i)) {
+			/* That is how plain updates know of such readers: see cfds_change_starves(). */
+			rcu_read_lock();
+			cfds_stamps_want(spec->maps[i], NULL);
+			rcu_read_unlock();
+		}
 	}
 	owner->age = (struct cfds_age){ atomic_long_read(&cfds_epoch), owner };
 	owner->waited = false;

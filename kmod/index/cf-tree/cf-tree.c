@@ -332,7 +332,7 @@ static bool cft_check(const struct cfds_index *index)
 
 const struct cfds_index_ops cfds_cf_tree_ops = {
 	.size		= sizeof(struct cf_tree),
-	.hoards		= true,
+	.needs_sparing	= true,
 	.create		= cft_create,
 	.destroy	= cft_destroy,
 	.lookup		= cft_lookup,

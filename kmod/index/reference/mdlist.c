@@ -507,7 +507,7 @@ static bool mdl_check(const struct cfds_index *index)
 
 const struct cfds_index_ops cfds_mdlist_ops = {
 	.size		= sizeof(struct mdlist),
-	.hoards		= true,
+	.needs_sparing	= true,
 	.create		= mdl_create,
 	.destroy	= mdl_destroy,
 	.lookup		= mdl_lookup,

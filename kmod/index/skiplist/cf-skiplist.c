@@ -85,7 +85,7 @@ static int cf_skiplist_replace(struct cfds_index *index, struct cfds_pos *pos, u
 /* The paper's CF-NA has no adapter, and so none of the levels that need a single writer. */
 static const struct cfds_index_ops cf_skiplist_non_adapting_ops = {
 	.size		= sizeof(union cf_skiplist),
-	.hoards		= true,
+	.needs_sparing	= true,
 	CFDS_TOWERS_SHARED_OPS,
 };
 

@@ -50,9 +50,12 @@ int cfds_chain_insert(struct cfds_pos *pos, struct cfds_lnode *node, unsigned lo
 /* Fix a link of a removed node for good, and return where it leads. */
 static struct cfds_lnode *mark_link(unsigned long *link)
 {
-	/* Unlike a cmpxchg(), this cannot lose to insertions behind the node. */
+	/*
+	 * Unlike a cmpxchg(), this cannot lose to insertions behind the node.
+	 * Its full barrier pairs with the cmpxchg() of one that came just before.
+	 */
 	if (!(READ_ONCE(*link) & CFDS_MARKED))
-		set_bit(__ffs(CFDS_MARKED), link);
+		test_and_set_bit(__ffs(CFDS_MARKED), link);
 	return cfds_link_target(READ_ONCE(*link));
 }
 
