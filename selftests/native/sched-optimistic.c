@@ -6,6 +6,7 @@
  * The other scenarios are duels of two short calls.
  */
 #include "core/stamps.h"
+#include "core/txn/runner.h"
 #include "core/txn/txn.h"
 #include "sched-harness.h"
 
@@ -284,6 +285,18 @@ static void mirror(void *arg, unsigned int id)
 	CHECK(!err || err == -EEXIST);
 }
 
+static unsigned int installed;
+
+/* Wait a little for the other's intent, so that both check at once. */
+static void meet(enum cfds_hook point)
+{
+	if (point != CFDS_HOOK_INSTALLED)
+		return;
+	installed++;
+	for (unsigned int i = 0; i < 100 && installed % 2; i++)
+		shim_step();
+}
+
 static unsigned int in_lockstep(void *arg, unsigned int id)
 {
 	CHECK(fibers_own_steps() < 2000);
@@ -300,7 +313,10 @@ SCENARIO(mirrored_readers, kind->config.type == CFDS_TYPE_WF_HASH)
 	for (unsigned int i = 0; i < 2; i++)
 		maps[i] = map_stamp(kind_create(kind, false, 0));
 	cfds_optimistic_tries = random_below(2);
+	installed = 0;
+	cfds_test_hook = meet;
 	tally->steps += fibers_run(&schedule, 2, mirror, maps);
+	cfds_test_hook = NULL;
 	CHECK_EQ(map_verify(maps[0]).entries + map_verify(maps[1]).entries, 1);
 	tally->schedules++;
 	tally->calls += 2;
