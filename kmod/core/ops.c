@@ -318,7 +318,9 @@ void cfds_run_batch(struct cfds_map *map, const struct cfds_request *reqs,
 		if (i % CFDS_PREFETCH_MAX == 0) {
 			if (i && gfpflags_allow_blocking(gfp))
 				cond_resched();
+			rcu_read_lock();
 			cfds_prefetch(map, &reqs[i], count - i);
+			rcu_read_unlock();
 		}
 		cfds_run(map, &reqs[i], &replies[i], gfp);
 	}

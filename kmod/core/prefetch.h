@@ -7,24 +7,21 @@
 
 #include "core/map.h"
 
-/* Warm the paths to up to CFDS_PREFETCH_MAX keys. */
+/* Under RCU: warm the paths to up to CFDS_PREFETCH_MAX keys. */
 static inline void cfds_prefetch_keys(const struct cfds_map *map, const u64 *keys,
 				      unsigned int count)
 {
 	typeof(map->index.ops->prefetch) warm = map->index.ops->prefetch;
 
-	if (count < 2 || !warm)
-		return;
-	rcu_read_lock();
-	warm(&map->index, keys, count);
-	rcu_read_unlock();
+	if (count > 1 && warm)
+		warm(&map->index, keys, count);
 }
 
 /* Likewise for the first of any number of requests. */
 static inline void cfds_prefetch(const struct cfds_map *map, const struct cfds_request *reqs,
 				 unsigned int count)
 {
-	u64 keys[CFDS_PREFETCH_MAX];
+	u64 keys[CFDS_PREFETCH_MAX] __uninitialized;
 	unsigned int i;
 
 	count = min_t(unsigned int, count, CFDS_PREFETCH_MAX);

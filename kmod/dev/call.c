@@ -44,8 +44,7 @@ static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
 	}
 
 	changed = !cfds_run(map, &req, &reply, GFP_KERNEL) && writes;
-	if (map->bytes)
-		cfds_request_release(map, &req);
+	cfds_request_release(map, &req);
 	if (unlikely(!cfds_reply_encode(map, op, &reply, result)))
 		result->status = cfds_output_fault(changed);
 	return changed;
@@ -80,7 +79,9 @@ static int cfds_batch_chunk(const struct cfds_handle *handle, struct cfds_batch 
 		return count;
 	for (i = 0; i < count; i++)
 		keys[i] = ops[i].key;
+	rcu_read_lock();
 	cfds_prefetch_keys(handle->map, keys, count);
+	rcu_read_unlock();
 
 	for (i = 0; i < count; i++) {
 		*changed |= cfds_call_one(handle, &ops[i], &results[i]);

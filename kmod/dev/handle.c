@@ -16,12 +16,6 @@ int cfds_handle_release(struct inode *inode, struct file *file)
 	return 0;
 }
 
-const struct cfds_handle *cfds_handle_of(const struct file *file)
-{
-	/* A file holds a handle exactly if it will release one. */
-	return file && file->f_op->release == cfds_handle_release ? file->private_data : NULL;
-}
-
 struct cfds_map *cfds_map_from_fd(int fd, bool write)
 {
 	struct file *file = fget(fd);

@@ -3,10 +3,9 @@
 #ifndef _CFDS_HANDLE_H
 #define _CFDS_HANDLE_H
 
-#include "dev/names.h"
+#include <linux/fs.h>
 
-struct file;
-struct inode;
+#include "dev/names.h"
 
 /* What an open file keeps, with references. It never changes. */
 struct cfds_handle {
@@ -19,6 +18,10 @@ struct cfds_handle {
 int cfds_handle_release(struct inode *inode, struct file *file);
 
 /* The handle that @file keeps, or NULL if that is NULL or is no map's. */
-const struct cfds_handle *cfds_handle_of(const struct file *file);
+static inline const struct cfds_handle *cfds_handle_of(const struct file *file)
+{
+	/* A file holds a handle exactly if it will release one. */
+	return file && file->f_op->release == cfds_handle_release ? file->private_data : NULL;
+}
 
 #endif /* _CFDS_HANDLE_H */

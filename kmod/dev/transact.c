@@ -62,18 +62,20 @@ static int cfds_party_get(struct cfds_party *party, u64 address, u32 count, size
 		return count ? -E2BIG : -EINVAL;
 	for (; party->count < count; party->count++) {
 		const struct cfds_handle *handle;
+		struct file *file;
 		s32 fd;
 
 		if (get_user(fd, &fds[party->count]))
 			return -EFAULT;
-		handle = cfds_handle_of(cfds_party_file(party, fd));
+		file = cfds_party_file(party, fd);
+		handle = cfds_handle_of(file);
 		if (!handle)
 			return -EBADF;
 		party->maps[party->count] = handle->map;
-		if (handle->writable)
-			cfds_heap_adopt(&handle->map->index.heap);
-		else
+		if (!handle->writable)
 			party->read_only |= BIT(party->count);
+		else if (file != party->issuer)	/* which its ioctl has seen to */
+			cfds_heap_adopt(&handle->map->index.heap);
 	}
 	if (size > sizeof(party->small))
 		party->scratch = cfds_scratch(size);
@@ -241,7 +243,7 @@ static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog *pr
 
 static long cfds_ioctl_txn(struct cfds_party *party, struct cfds_txn_batch __user *arg)
 {
-	struct cfds_txn_batch batch;
+	struct cfds_txn_batch batch __uninitialized;
 	int err = cfds_copy_in(&batch, arg, 0);
 
 	if (err)
@@ -255,7 +257,7 @@ static long cfds_ioctl_txn(struct cfds_party *party, struct cfds_txn_batch __use
 
 static noinline long cfds_ioctl_prog(struct cfds_party *party, struct cfds_txn_prog __user *arg)
 {
-	struct cfds_txn_prog prog;
+	struct cfds_txn_prog prog __uninitialized;
 	int err = cfds_copy_in(&prog, arg, 0);
 
 	if (err)

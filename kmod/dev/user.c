@@ -87,14 +87,6 @@ int cfds_op_decode_bytes(struct cfds_map *map, const struct cfds_op *op, bool in
 	return err;
 }
 
-void cfds_request_release(const struct cfds_map *map, const struct cfds_request *req)
-{
-	if (map->bytes) {
-		cfds_bytes_put(req->value.bytes);
-		cfds_bytes_put(req->expect.bytes);
-	}
-}
-
 bool cfds_reply_encode_bytes(const struct cfds_op *op, struct cfds_bytes *box,
 			     struct cfds_result *result)
 {

@@ -101,7 +101,13 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 }
 
 /* Put the byte strings of a decoded request. */
-void cfds_request_release(const struct cfds_map *map, const struct cfds_request *req);
+static inline void cfds_request_release(const struct cfds_map *map, const struct cfds_request *req)
+{
+	if (map->bytes) {
+		cfds_bytes_put(req->value.bytes);
+		cfds_bytes_put(req->expect.bytes);
+	}
+}
 
 /* Turn @reply into @result and put its bytes. Returns false if the buffer for them faults. */
 static __always_inline bool __must_check cfds_reply_encode(const struct cfds_map *map,

@@ -18,6 +18,8 @@ static int cfds_batch_fn(struct cfds_txn *txn, const void *in, void *out)
 		const struct cfds_request *req = &reqs[i];
 		int status;
 
+		if (i % CFDS_PREFETCH_MAX == 0 && txn->notes && txn->nr_maps == 1)
+			cfds_prefetch(txn->maps[0], req, txn->max_ops - i);
 		txn->at = i;
 		status = cfds_txn_run_checked(txn, array_index_nospec(req->map, txn->nr_maps), req,
 					      &replies[i]);
@@ -91,11 +93,8 @@ int cfds_batch_run(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_
 	};
 	int err = cfds_batch_prepare(&job);
 
-	if (!err) {
-		if (nr_maps == 1)
-			cfds_prefetch(maps[0], reqs, count);
+	if (!err)
 		err = cfds_job_run(&job, gfp);
-	}
 	if (unlikely(!job.answered) && count && count <= CFDS_TXN_OPS_MAX)
 		memset(replies, 0, job.spec.out_size);
 	if (failed_at)

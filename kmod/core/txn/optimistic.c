@@ -395,6 +395,17 @@ static enum cfds_stop cfds_conclude(struct cfds_txn *txn, int result)
 	return CFDS_STOP_DECIDED;
 }
 
+static void cfds_notes_init(struct cfds_notes *notes, const struct cfds_job *job, void *room)
+{
+	notes->job = job;
+	notes->all = room;
+	notes->count = 0;
+	notes->written = 0;
+	notes->relied = 0;
+	notes->has_boxes = false;
+	notes->chained = 0;
+}
+
 static void cfds_notes_put_boxes(const struct cfds_notes *notes)
 {
 	const struct cfds_note *note;
@@ -417,9 +428,7 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 	enum cfds_stop stop;
 	unsigned int relied;
 
-	memset(&notes, 0, offsetof(struct cfds_notes, chains));
-	notes.job = job;
-	notes.all = space + notes_at;
+	cfds_notes_init(&notes, job, space + notes_at);
 	txn->notes = &notes;
 	txn->stop = CFDS_RUNNING;
 	txn->ops = 0;

@@ -66,7 +66,7 @@ static void cfds_owner_insist(struct cfds_owner *owner)
 }
 
 /* Outside a section: do what the maps ask of their updaters. */
-static void cfds_owner_assist(struct cfds_owner *owner, unsigned int untouched)
+static __always_inline void cfds_owner_assist(struct cfds_owner *owner, unsigned int untouched)
 {
 	struct cfds_txn *txn = &owner->txn;
 	unsigned int i;
@@ -194,7 +194,8 @@ static enum cfds_counter cfds_result_counter(int result, bool has_outcome)
 }
 
 /* Count an attempt. One that lost a conflict has no outcome, and -EAGAIN. */
-static void cfds_owner_report(struct cfds_owner *owner, const struct cfds_job *job, int result)
+static __always_inline void cfds_owner_report(struct cfds_owner *owner, const struct cfds_job *job,
+					      int result)
 {
 	struct cfds_txn *txn = &owner->txn;
 

@@ -207,7 +207,7 @@ static void cfh_prefetch(const struct cfds_index *index, const u64 *keys, unsign
 {
 	const struct cfh *cfh = cfh_of(index);
 	const struct cfh_table *table = rcu_dereference(cfh->table);
-	u64 hashes[CFDS_PREFETCH_MAX];
+	u64 hashes[CFDS_PREFETCH_MAX] __uninitialized;
 	unsigned int i;
 
 	for (i = 0; i < count; i++) {

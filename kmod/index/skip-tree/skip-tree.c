@@ -133,7 +133,7 @@ static unsigned long skt_find(const struct cfds_index *index, struct cfds_pos *p
 /* Take all the keys down together, a level at a time, so that their misses overlap. */
 static void skt_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
 {
-	struct skt_node *nodes[CFDS_PREFETCH_MAX], *root = skt_root(index);
+	struct skt_node *nodes[CFDS_PREFETCH_MAX] __uninitialized, *root = skt_root(index);
 	unsigned int level, i;
 
 	for (i = 0; i < count; i++)
