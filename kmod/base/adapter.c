@@ -159,21 +159,25 @@ void cfds_adapter_assist(struct cfds_adapter *adapter, struct cfds_ctx *ctx)
 	}
 }
 
+static void cfds_adapter_owe(struct cfds_adapter *adapter)
+{
+	if (!test_bit(CFDS_ADAPTER_OWED, &adapter->state))
+		set_bit(CFDS_ADAPTER_OWED, &adapter->state);
+}
+
 void cfds_adapter_urge(struct cfds_adapter *adapter, const struct cfds_ctx *ctx)
 {
 	long work = 0;
 
 	if (!adapter->slice || !READ_ONCE(adapter->state))
 		return;
-	if (!cfds_may_sleep(ctx)) {
-		if (!test_bit(CFDS_ADAPTER_OWED, &adapter->state))
-			set_bit(CFDS_ADAPTER_OWED, &adapter->state);
-	} else if (cfds_slice_left_work(cfds_adapter_run_hurried(adapter, &work))) {
+	if (!cfds_may_sleep(ctx))
+		cfds_adapter_owe(adapter);
+	else if (cfds_slice_left_work(cfds_adapter_run_hurried(adapter, &work)))
 		cfds_adapter_kick(adapter);
-	}
 }
 
-/* Changes with whatever makes work. A transaction does so even by reading an absent key. */
+/* Changes with whatever makes work. A transaction may do so even by reading an absent key. */
 static u64 cfds_adapter_updates(const struct cfds_adapter *adapter)
 {
 	return cfds_count_sum(adapter->heap, CFDS_CNT_ADDED) +
@@ -216,12 +220,10 @@ int cfds_adapter_settle(struct cfds_adapter *adapter)
 
 void __cfds_adapter_kick(struct cfds_adapter *adapter)
 {
-	if (!adapter->worker) {
-		if (!test_bit(CFDS_ADAPTER_OWED, &adapter->state))
-			set_bit(CFDS_ADAPTER_OWED, &adapter->state);
-	} else if (!test_and_set_bit(CFDS_ADAPTER_SCHEDULED, &adapter->state)) {
+	if (!adapter->worker)
+		cfds_adapter_owe(adapter);
+	else if (!test_and_set_bit(CFDS_ADAPTER_SCHEDULED, &adapter->state))
 		kthread_queue_delayed_work(adapter->worker, &adapter->work, 0);
-	}
 }
 
 /* Have @run do a slice in the background, and see to the next. */
