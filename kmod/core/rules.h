@@ -30,7 +30,8 @@ static inline bool cfds_op_is(unsigned int code, unsigned long set)
 /* Whether CFDS_OP_F_TRY carries on after @status. */
 static inline bool cfds_is_refusal(int status)
 {
-	return (status == -ENOENT) | (status == -EEXIST) | (status == -ESTALE) | (status == -ERANGE);
+	return (status == -ENOENT) | (status == -EEXIST) | (status == -ESTALE) |
+	       (status == -ERANGE);
 }
 
 /* Whether @status ends a transaction. It does not branch on whether a key was there. */

@@ -74,16 +74,13 @@ static inline unsigned long cfds_stamp_read(const atomic_long_t *stamp)
 /*
  * Between the lookups and reading their stamps again. Pairs with the barrier after
  * the first count in cfds_stamps_write(): whoever has seen a write sees that count.
- *
- * Two readers must also agree on the order of two writes. That takes a full barrier,
- * but on machines where a store reaches all other CPUs at once.
  */
 static inline void cfds_stamps_barrier(void)
 {
 	if (IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64))
-		smp_rmb();
+		smp_rmb();	/* a store reaches all other CPUs at once here */
 	else
-		smp_mb();
+		smp_mb();	/* other readers must agree on the order of two writes */
 }
 
 /* Under RCU: the map's table, if every writer keeps it. */

@@ -181,13 +181,14 @@ static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_insn *insn, u64 
 static int cfds_interpret(struct cfds_txn *txn, const void *in, void *out)
 {
 	const struct cfds_program *program = in;
+	const unsigned int count = program->count;
 	u64 *regs = memcpy(out, program->regs, sizeof(program->regs));
 	struct cfds_reply last = {};
 	unsigned int next = 0;
 	int err = 0;
 
 	while (!err) {
-		const struct cfds_insn *insn = &program->insns[array_index_nospec(next, program->count)];
+		const struct cfds_insn *insn = &program->insns[array_index_nospec(next, count)];
 		u64 a = *cfds_reg(regs, insn->a);
 		u64 b = insn->flags & CFDS_INSN_F_IMM ? insn->imm : *cfds_reg(regs, insn->b);
 

@@ -186,7 +186,7 @@ static inline void run_groups(struct worker *worker, const uint64_t *hot)
 /* The first keys loaded, which are present and far apart. */
 static void run_hot(struct worker *worker)
 {
-	uint64_t keys[STEPS_MAX];
+	uint64_t keys[STEPS_MAX] = { 0 };
 
 	for (unsigned int i = 0; i < worker->plan->group_max; i++)
 		keys[i] = loaded_key(i % worker->plan->size);

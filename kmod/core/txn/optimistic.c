@@ -246,7 +246,9 @@ noted:
 		if (!new)
 			return CFDS_STOPPED;
 	}
-	return cfds_note_write(txn, note, new, located) ? (struct cfds_seen){ found } : CFDS_STOPPED;
+	if (!cfds_note_write(txn, note, new, located))
+		return CFDS_STOPPED;
+	return (struct cfds_seen){ found, 0 };
 }
 
 static enum cfds_stop cfds_write_failure(int ret)

@@ -40,7 +40,7 @@ static void *cfds_stop_on(struct cfds_txn *txn, int error)
 	return cfds_stop(txn, CFDS_STOP_ERROR);
 }
 
-/* At @intent's key. Taking an intent away, or installing one that only reads, changes no meaning. */
+/* At @intent's key. Removing it, or installing one that only reads, changes no meaning. */
 static int cfds_runner_replace(struct cfds_txn *txn, const struct cfds_intent *intent,
 			       struct cfds_pos *pos, unsigned long old, unsigned long new)
 {
@@ -222,9 +222,11 @@ static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsi
 	if (txn->budget <= 0 || txn->pressed)
 		return cfds_stop(txn, CFDS_STOP_PAUSE);
 	if (nr == run->begun) {
+		const bool reads = txn->desc->unwritten & BIT(map);
+
 		step->intent = (struct cfds_intent){
 			.desc = txn->desc, .key = key, .step = nr, .map = map,
-			.claim = txn->desc->unwritten & BIT(map) ? CFDS_CLAIM_READ : CFDS_CLAIM_WRITE,
+			.claim = reads ? CFDS_CLAIM_READ : CFDS_CLAIM_WRITE,
 		};
 		step->made = 0;
 		run->begun++;

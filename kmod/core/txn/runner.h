@@ -131,10 +131,18 @@ static inline unsigned int cfds_first_index(struct cfds_map *const *maps, unsign
 	return first;
 }
 
+static inline unsigned int cfds_next_map(struct cfds_map *const *maps, unsigned int nr_maps,
+					 unsigned int map)
+{
+	do {
+		map++;
+	} while (map < nr_maps && cfds_first_index(maps, map) != map);
+	return map;
+}
+
 /* Each of the maps of a descriptor, a runner or a spec, once. */
-#define cfds_for_each_map(i, of)			\
-	for ((i) = 0; (i) < (of)->nr_maps; (i)++)	\
-		if (cfds_first_index((of)->maps, i) != (i)) {} else
+#define cfds_for_each_map(i, of) \
+	for ((i) = 0; (i) < (of)->nr_maps; (i) = cfds_next_map((of)->maps, (of)->nr_maps, i))
 
 static inline void cfds_txn_count(const struct cfds_txn *txn, enum cfds_counter which)
 {

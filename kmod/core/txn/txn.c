@@ -143,7 +143,7 @@ static void cfds_owner_resolve(struct cfds_owner *owner)
 			cfds_owner_next_section(owner);
 		if (intent->step != i || intent->claim == CFDS_CLAIM_NONE)
 			continue;
-		/* Nobody may ever write an absent key, and a guest must not leave its mark there. */
+		/* A guest's mark on a key that nobody ever writes would stay for good. */
 		while (cfds_runner_resolve(txn, intent) == -EAGAIN && !intent->old &&
 		       (owner->guest & BIT(intent->map)))
 			cfds_owner_next_section(owner);
@@ -287,7 +287,7 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 		if (cfds_map_needs_sparing(spec->maps[i]))
 			spared |= owner->guest & BIT(i);
 		if (owner->guest & BIT(i)) {
-			/* That is how plain updates know of such readers: see cfds_change_starves(). */
+			/* They tell cfds_change_starves() that such readers are about. */
 			rcu_read_lock();
 			cfds_stamps_want(spec->maps[i], NULL);
 			rcu_read_unlock();
