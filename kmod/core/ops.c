@@ -242,8 +242,8 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 		if (cfds_change_starves(map, &change)) {
 			*reply = cfds_run_as_txn(map, *req, gfp);
 			ret = reply->status;
-			/* It may still do without a descriptor. */
-			if (ret != -ENOMEM)
+			/* It may still do without a descriptor, or a mark. */
+			if (ret != -ENOMEM && ret != -EOVERFLOW)
 				break;
 		}
 	}

@@ -12,6 +12,8 @@
 #define CFDS_STAMP_BYTES_CPU	(2UL << 10)
 #define CFDS_STAMP_BYTES_MAX	(32UL << 10)
 
+static atomic_long_t cfds_last_stamps;
+
 unsigned int cfds_stamps_count(void)
 {
 	size_t size = clamp(CFDS_STAMP_BYTES_CPU * roundup_pow_of_two(num_online_cpus()),
@@ -32,6 +34,7 @@ static int cfds_stamps_create(struct cfds_map *map, struct cfds_ctx *ctx)
 
 	if (!stamps)
 		return -ENOMEM;
+	stamps->id = atomic_long_inc_return(&cfds_last_stamps);
 	stamps->used = jiffies;
 	if (unrcu_pointer(cmpxchg(&map->stamps, NULL, RCU_INITIALIZER(stamps)))) {
 		cfds_free(heap, stamps, cfds_stamps_size(map), ctx);

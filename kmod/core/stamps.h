@@ -39,6 +39,7 @@ enum cfds_stamps_state {
  * struct cfds_stamps - a map's table
  * @link: for freeing
  * @state: an enum cfds_stamps_state, which only goes up
+ * @id: greater than that of any earlier table, and never zero
  * @grace: the grace period that it is waiting for
  * @used: about the last jiffy at which a transaction wanted it
  * @words: the map's nr_stamps of them
@@ -46,6 +47,7 @@ enum cfds_stamps_state {
 struct cfds_stamps {
 	struct llist_node link;
 	unsigned int state;
+	unsigned long id;
 	unsigned long grace;
 	unsigned long used;
 	atomic_long_t words[] ____cacheline_aligned;

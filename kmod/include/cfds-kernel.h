@@ -34,7 +34,7 @@ union cfds_value {
  * struct cfds_request - one operation
  * @code: an enum cfds_opcode
  * @map: in a transaction, an index into its maps
- * @flags: in cfds_transact_batch(), CFDS_OP_F_TRY and CFDS_OP_F_SIZE_IS
+ * @flags: in a transaction, CFDS_OP_F_SIZE_IS; in cfds_transact_batch(), CFDS_OP_F_TRY too
  * @too_long: if not zero, finding this many bytes or more fails with -EMSGSIZE
  * @key: the key
  * @value: the new value; the map takes its own reference to bytes

@@ -107,6 +107,7 @@ struct cfds_sweep {
  * @size: of the structure's own part of struct cfds_index
  * @tunable: it takes head_bits and array_bits
  * @trusting: a hostile writer can make its paths as long as the map is large
+ * @long_paths: a search can cross thousands of nodes
  * @needs_sparing: it may keep the place of a deleted key for good, or has a limit on places
  *
  * @create: Set up an empty index, and fill in any defaults in the config. May
@@ -155,6 +156,7 @@ struct cfds_index_ops {
 	size_t size;
 	bool tunable;
 	bool trusting;
+	bool long_paths;
 	bool needs_sparing;
 
 	int (*create)(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx);

@@ -83,7 +83,7 @@ TEST(reads_write_nothing, true)
 	reqs[1] = (struct cfds_request){ CFDS_OP_EXPECT, .key = 2, .expect.num = 7 };
 	CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), -ESTALE);
 	CHECK_EQ(allocations, 0);
-	if (!real_ops->trusting)
+	if (!real_ops->long_paths)
 		CHECK_EQ(get_and_add(map, 0, CFDS_TXN_OPS_MAX, 0), KEYS);
 	CHECK_EQ(replaces, 0);
 	cfds_map_put(map);
@@ -107,7 +107,7 @@ TEST(only_written_keys_are_marked, is_default(kind) && ROOMY(kind))
 {
 	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
 
-	if (!real_ops->trusting) {
+	if (!real_ops->long_paths) {
 		CHECK_EQ(get_and_add(map, 0, CFDS_TXN_OPS_MAX, 3), KEYS);
 		CHECK(replaces == 2 * 3 && !counts_of(map).conflicts);
 	}
@@ -222,6 +222,59 @@ TEST(a_reader_stays_out_of_a_limit, KEYED(kind) && kind->most_sorted < 100000)
 	cfds_optimistic_tries = 0;
 	CHECK_EQ(get_and_add(map, 2 * KEYS, CFDS_TXN_OPS_MAX, 0), 0);
 	CHECK_EQ(replaces, 0);
+	cfds_map_put(map);
+}
+
+static unsigned int lookups, most_lookups;
+
+static unsigned long count_lookup(const struct cfds_index *index, u64 key)
+{
+	most_lookups = max(most_lookups, ++lookups);
+	return real_ops->lookup(index, key);
+}
+
+static void begin_section(enum cfds_hook point)
+{
+	if (point == CFDS_HOOK_BEGIN)
+		lookups = 0;
+}
+
+TEST(a_section_follows_few_long_paths, KEYED(kind) && kind->most_sorted < 100000)
+{
+	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+
+	spy.lookup = count_lookup;
+	cfds_test_hook = begin_section;
+	CHECK_EQ(get_and_add(map, 2 * KEYS, CFDS_TXN_OPS_MAX, 0), 0);
+	CHECK(most_lookups && most_lookups <= CFDS_SECTION_STEPS);
+	cfds_map_put(map);
+}
+
+/* The writer seems to stay in flight until the reader has given up its CPU. */
+static atomic_long_t *stalled;
+static unsigned int sections;
+
+static void count_section(enum cfds_hook point)
+{
+	if (point != CFDS_HOOK_BEGIN)
+		return;
+	CHECK(++sections < 100);
+	if (stalled && current->grace_periods) {
+		atomic_long_add(-1, stalled);
+		stalled = NULL;
+	}
+}
+
+TEST(a_reader_sleeps_for_a_stalled_writer, kind->config.type == CFDS_TYPE_WF_HASH)
+{
+	struct cfds_map *map = map_stamp(filled(kind));
+
+	stalled = &map->stamps->words[cfds_stamp_index(map, 1)];
+	atomic_long_inc(stalled);
+	current->grace_periods = 0;
+	cfds_test_hook = count_section;
+	CHECK_EQ(get_and_add(map, 0, 2, 0), 1);
+	CHECK(!stalled);
 	cfds_map_put(map);
 }
 

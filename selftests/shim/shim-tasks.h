@@ -12,6 +12,7 @@ struct task_struct {
 	bool killed;
 	bool signalled;
 	unsigned int waits;	/* for another thread, with a time-out */
+	unsigned int grace_periods;	/* that it has waited for, with real threads */
 	int rcu_depth;		/* kept in test builds only */
 	int locks;		/* likewise */
 };

@@ -64,6 +64,7 @@ void shim_wait(unsigned int round)
 void synchronize_rcu(void)
 {
 	might_sleep();
+	current->grace_periods++;
 	urcu_memb_synchronize_rcu();
 }
 

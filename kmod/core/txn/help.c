@@ -30,7 +30,7 @@ static bool cfds_help_is_vain(const struct cfds_txn *txn, enum cfds_stop stop)
 	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_ERROR || stop == CFDS_STOP_UNSTAMPED)
 		return true;
 	if (stop == CFDS_STOP_CONFLICT)
-		return txn->failures >= CFDS_HELPER_RECHECKS;
+		return txn->rechecks >= CFDS_HELPER_RECHECKS;
 	return txn->failures >= CFDS_HELPER_PATIENCE && !READ_ONCE(txn->desc->announced);
 }
 

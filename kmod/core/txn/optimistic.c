@@ -26,8 +26,8 @@
 #define CFDS_NOTE_CHAINS	CFDS_TUNE(64, 2)
 #define CFDS_UNWRITTEN		U8_MAX
 
-/* A path can be as long as a trusting map is large, so one section may follow only so many. */
-#define CFDS_TRUSTING_OPS	128
+/* The most operations in one section, where a search can be long. */
+#define CFDS_LONG_PATHS_MAX	128
 
 static_assert(CFDS_SECTION_STEPS < CFDS_UNWRITTEN);
 
@@ -463,8 +463,8 @@ static bool cfds_fits_a_section(const struct cfds_txn_spec *spec)
 {
 	unsigned int i;
 
-	for (i = 0; spec->max_ops > CFDS_TRUSTING_OPS && i < spec->nr_maps; i++) {
-		if (spec->maps[i]->index.ops->trusting)
+	for (i = 0; spec->max_ops > CFDS_LONG_PATHS_MAX && i < spec->nr_maps; i++) {
+		if (spec->maps[i]->index.ops->long_paths)
 			return false;
 	}
 	return true;

@@ -31,6 +31,9 @@ void cfds_runner_join(struct cfds_txn *txn, struct cfds_desc *desc, struct cfds_
 	txn->run = run;
 	txn->refs = cfds_runner_refs(desc);
 	txn->won = false;
+	txn->summed = 0;
+	txn->sums = (struct cfds_sums){};
+	txn->rechecks = 0;
 	cfds_effects_init(txn);
 }
 
@@ -293,7 +296,10 @@ enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
 	} else {
 		stop = txn->stop ?: cfds_spare_admit(txn, &result);
 	}
-	txn->failures += stop == CFDS_STOP_CONFLICT;
+	if (stop == CFDS_STOP_CONFLICT) {
+		txn->failures++;
+		txn->rechecks++;
+	}
 	if (stop)
 		return stop;
 	cfds_runner_decide(txn, result);

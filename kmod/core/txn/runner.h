@@ -67,6 +67,12 @@ struct cfds_seen {
 /* The section is over. */
 #define CFDS_STOPPED	((struct cfds_seen){ .status = -EAGAIN })
 
+/* Of some keys' stamps, and of their tables' ids. See spare.c. */
+struct cfds_sums {
+	unsigned long stamps;
+	unsigned long tables;
+};
+
 struct cfds_notes;
 
 /**
@@ -92,6 +98,9 @@ struct cfds_notes;
  * @budget: new steps left in this section
  * @pressed: BIT() of each map that asked for back-pressure
  * @kept: BIT() of each of @pos that this section filled in
+ * @summed: the steps whose unmarked keys are in @sums
+ * @sums: from when those keys were seen to be absent
+ * @rechecks: how often a writer has spoilt that check
  * @effects: one for each map
  * @pos: positions of the first steps, and one for all the others
  */
@@ -117,6 +126,9 @@ struct cfds_txn {
 	int budget;
 	unsigned int pressed;
 	unsigned int kept;
+	unsigned int summed;
+	struct cfds_sums sums;
+	unsigned int rechecks;
 	struct cfds_effect effects[CFDS_TXN_MAPS_MAX];
 	struct cfds_pos pos[CFDS_KEPT_POSITIONS + 1];
 };

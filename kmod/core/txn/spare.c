@@ -4,23 +4,14 @@
  * towards a limit, and a caller that may only read them must cause neither. So the
  * keys that it misses there are only logged, as CFDS_CLAIM_NONE.
  *
- * When all other keys are claimed, a runner reads those keys' stamps, sees that they
- * are absent, and reads the stamps again. The attempt linearizes between the two
- * passes. A stamp never falls below a quiet value, so comparing their sums will do.
+ * When all other keys are claimed, a runner reads those keys' stamps and sees that
+ * they are absent, which may take several sections. Then it reads the stamps again.
+ * The attempt linearizes between the two passes. A stamp never falls below a quiet
+ * value, and a later table has a greater id, so comparing sums will do.
  */
 #include "core/stamps.h"
 #include "core/txn/effects.h"
 #include "core/txn/spare.h"
-
-/**
- * struct cfds_absence - a check of the unmarked keys
- * @tables: the stamps of each map that has such a key
- * @sum: of their stamps in the first pass
- */
-struct cfds_absence {
-	struct cfds_stamps *tables[CFDS_TXN_MAPS_MAX];
-	unsigned long sum;
-};
 
 /* A key has appeared, so this attempt has read what is no longer so. */
 static enum cfds_stop cfds_spare_lost(struct cfds_txn *txn)
@@ -49,34 +40,34 @@ static const struct cfds_intent *cfds_unmarked(const struct cfds_txn *txn, unsig
 	return intent->claim == CFDS_CLAIM_NONE ? intent : NULL;
 }
 
-static unsigned long cfds_absence_stamp(const struct cfds_txn *txn,
-					const struct cfds_absence *absence,
-					const struct cfds_intent *at)
+/* Add the stamp of @at's key to @sums, and return it. It is void if there is none to trust. */
+static unsigned long cfds_sums_add(struct cfds_sums *sums, const struct cfds_map *map,
+				   const struct cfds_intent *at)
 {
-	const unsigned int index = cfds_stamp_index(txn->maps[at->map], at->key);
+	const struct cfds_stamps *stamps = cfds_stamps_trusted(map);
+	unsigned long stamp = CFDS_STAMP_VOID;
 
-	return cfds_stamp_read(&absence->tables[at->map]->words[index]);
+	if (stamps) {
+		stamp = cfds_stamp_read(&stamps->words[cfds_stamp_index(map, at->key)]);
+		sums->tables += stamps->id;
+	}
+	sums->stamps += stamp;
+	return stamp;
 }
 
 /* The first pass, for one key. */
-static enum cfds_stop cfds_absence_add(struct cfds_txn *txn, struct cfds_absence *absence,
-				       const struct cfds_intent *at)
+static enum cfds_stop cfds_see_absent(struct cfds_txn *txn, const struct cfds_intent *at)
 {
 	struct cfds_map *map = txn->maps[at->map];
+	struct cfds_sums sums = txn->sums;
 	unsigned long stamp, entry;
 
-	if (!absence->tables[at->map]) {
-		txn->error = cfds_stamps_want(map, txn->ctx);
-		absence->tables[at->map] = cfds_stamps_trusted(map);
-		if (!absence->tables[at->map])
-			return txn->error == -ENOMEM ? CFDS_STOP_ERROR : CFDS_STOP_UNSTAMPED;
-		/* With the barrier, a reader that finds this clear comes before the passes. */
-		WRITE_ONCE(txn->desc->early, true);
-		/* Pairs with the one in replace(), of a reader that has written before. */
-		smp_mb();
-	}
-	stamp = cfds_absence_stamp(txn, absence, at);
-	absence->sum += stamp;
+	if (txn->budget-- <= 0)
+		return CFDS_STOP_PAUSE;
+	txn->error = cfds_stamps_want(map, txn->ctx);
+	if (txn->error)
+		return txn->error == -ENOMEM ? CFDS_STOP_ERROR : CFDS_STOP_UNSTAMPED;
+	stamp = cfds_sums_add(&sums, map, at);
 	entry = cfds_map_lookup(map, at->key);
 
 	/* Two attempts that each write what the other missed must not both give way. */
@@ -86,34 +77,51 @@ static enum cfds_stop cfds_absence_add(struct cfds_txn *txn, struct cfds_absence
 	}
 	if (cfds_meaning(entry))
 		return cfds_spare_lost(txn);
-	return cfds_stamp_quiet(stamp) ? CFDS_RUNNING : CFDS_STOP_CONFLICT;
+	if (!cfds_stamp_quiet(stamp))
+		return CFDS_STOP_CONFLICT;
+	txn->sums = sums;
+	return CFDS_RUNNING;
+}
+
+/* The second pass. */
+static bool cfds_stayed_absent(struct cfds_txn *txn)
+{
+	struct cfds_sums sums = {};
+	unsigned int i;
+
+	WRITE_ONCE(txn->desc->early, true);
+	/*
+	 * Pairs with the barrier after the first count in cfds_stamps_write(). Whoever has
+	 * seen a write that this pass misses, and then finds our intent, sees the flag too.
+	 */
+	smp_mb();
+	for (i = 0; i < txn->run->done; i++) {
+		const struct cfds_intent *at = cfds_unmarked(txn, i);
+
+		if (at)
+			cfds_sums_add(&sums, txn->maps[at->map], at);
+	}
+	return sums.stamps == txn->sums.stamps && sums.tables == txn->sums.tables;
 }
 
 enum cfds_stop cfds_spare_admit(struct cfds_txn *txn, int *result)
 {
-	struct cfds_absence absence = {};
-	enum cfds_stop stop = CFDS_RUNNING;
-	const struct cfds_intent *at;
-	unsigned int i;
+	enum cfds_stop stop;
 
-	for (i = 0; !stop && i < txn->run->done; i++) {
-		at = cfds_unmarked(txn, i);
-		if (at)
-			stop = cfds_absence_add(txn, &absence, at);
+	for (; txn->summed < txn->run->done; txn->summed++) {
+		const struct cfds_intent *at = cfds_unmarked(txn, txn->summed);
+
+		stop = at ? cfds_see_absent(txn, at) : CFDS_RUNNING;
+		if (stop)
+			return stop;
 	}
-	stop = stop ?: cfds_effects_admit(txn, result);
-	if (stop)
+	stop = cfds_effects_admit(txn, result);
+	if (stop || !txn->sums.tables || cfds_stayed_absent(txn))
 		return stop;
 
-	cfds_stamps_barrier();
-	for (i = 0; i < txn->run->done; i++) {
-		at = cfds_unmarked(txn, i);
-		if (at)
-			absence.sum -= cfds_absence_stamp(txn, &absence, at);
-	}
-	if (!absence.sum)
-		return CFDS_RUNNING;
 	if (!*result)
 		cfds_effects_end(txn, false);
+	txn->summed = 0;
+	txn->sums = (struct cfds_sums){};
 	return CFDS_STOP_CONFLICT;
 }

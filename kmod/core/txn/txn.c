@@ -17,6 +17,7 @@
 #include "core/txn/txn.h"
 
 #define CFDS_RESOLVE_BATCH	CFDS_TUNE(128, 3)	/* steps in one section */
+#define CFDS_OWNER_RECHECKS	16	/* before it takes a writer in flight to have stalled */
 
 unsigned int cfds_optimistic_tries __read_mostly = CFDS_TUNE(3, 2);
 module_param_named(optimistic_tries, cfds_optimistic_tries, uint, 0644);
@@ -92,8 +93,9 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 		cfds_help(txn->blocker, &owner->ctx);
 	} else if (stop == CFDS_STOP_ERROR) {
 		err = txn->error == -ENOMEM ? cfds_refill(&owner->ctx) : txn->error;
-	} else if (stop == CFDS_STOP_UNSTAMPED) {
-		/* Only a process has read-only maps, so this may sleep. */
+	} else if (stop == CFDS_STOP_UNSTAMPED ||
+		   (stop == CFDS_STOP_CONFLICT && txn->rechecks % CFDS_OWNER_RECHECKS == 0)) {
+		/* Writers are in sections. Only a process has read-only maps, so it may sleep. */
 		synchronize_rcu();
 	} else if (stop == CFDS_STOP_FULL) {
 		/* Our own helpers may hold the last places, each for one section. */
@@ -117,6 +119,15 @@ static void cfds_owner_next_section(struct cfds_owner *owner)
 	rcu_read_lock();
 }
 
+static void cfds_owner_resolve_one(struct cfds_owner *owner, const struct cfds_intent *intent)
+	__must_hold(RCU)
+{
+	/* A guest's mark on a key that nobody ever writes would stay for good. */
+	while (cfds_runner_resolve(&owner->txn, intent) == -EAGAIN && !intent->old &&
+	       (owner->guest & BIT(intent->map)))
+		cfds_owner_next_section(owner);
+}
+
 /* Replace the intents of the decided attempt. Called in a section, which it ends. */
 static void cfds_owner_resolve(struct cfds_owner *owner)
 	__releases(RCU)
@@ -131,22 +142,18 @@ static void cfds_owner_resolve(struct cfds_owner *owner)
 		smp_mb();
 	}
 	if (run->begun > run->done && run->steps[run->done].intent.installed)
-		cfds_runner_resolve(txn, &run->steps[run->done].intent);
+		cfds_owner_resolve_one(owner, &run->steps[run->done].intent);
 
 	for (i = 0; i < desc->nr_steps; i++) {
-		/* Pairs with the release in cfds_acquire(). */
+		/* Pairs with the release in cfds_acquire(), and with cfds_spare_log(). */
 		const struct cfds_intent *intent = smp_load_acquire(&desc->log[i]);
 
 		if (!intent)
 			break;
 		if (i && i % CFDS_RESOLVE_BATCH == 0)
 			cfds_owner_next_section(owner);
-		if (intent->step != i || intent->claim == CFDS_CLAIM_NONE)
-			continue;
-		/* A guest's mark on a key that nobody ever writes would stay for good. */
-		while (cfds_runner_resolve(txn, intent) == -EAGAIN && !intent->old &&
-		       (owner->guest & BIT(intent->map)))
-			cfds_owner_next_section(owner);
+		if (intent->step == i && intent->claim != CFDS_CLAIM_NONE)
+			cfds_owner_resolve_one(owner, intent);
 	}
 	rcu_read_unlock();
 }
@@ -308,7 +315,12 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 		if (likely(cfds_owner_attempt(owner, job, desc, &result)))
 			break;
 		owner->txn.failures++;
+		/* It may fail for ever, and as the oldest would take all the help from others. */
+		if (spared)
+			owner->age.epoch = atomic_long_read(&cfds_epoch);
 		result = cfds_breathe(&owner->ctx);
+		if (result)
+			cfds_txn_count(&owner->txn, CFDS_CNT_ABORTS);
 	} while (!result);
 	return result;
 }

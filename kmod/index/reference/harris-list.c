@@ -116,6 +116,7 @@ static bool harris_check(const struct cfds_index *index)
 
 const struct cfds_index_ops cfds_harris_list_ops = {
 	.size		= sizeof(struct cfds_lnode),
+	.long_paths	= true,
 	.needs_sparing	= true,
 	.create		= harris_create,
 	.destroy	= harris_destroy,

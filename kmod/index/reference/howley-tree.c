@@ -578,6 +578,7 @@ static bool how_check(const struct cfds_index *index)
 
 const struct cfds_index_ops cfds_howley_tree_ops = {
 	.size		= sizeof(struct how_node),
+	.long_paths	= true,
 	.needs_sparing	= true,
 	.create		= how_create,
 	.destroy	= how_destroy,

@@ -37,6 +37,7 @@ bool cfds_towers_check(const struct cfds_index *index);
 
 #define CFDS_TOWERS_SHARED_OPS					\
 	.trusting	= true,					\
+	.long_paths	= true,					\
 	.destroy	= cfds_towers_destroy,			\
 	.lookup		= cfds_towers_lookup,			\
 	.find		= cfds_towers_find,			\
