@@ -75,7 +75,8 @@ PARTS: dict[str, list[Run]] = {
     "txn": [headline("ordered,ordered:singly,ordered:mutex,itm,itm-global,lmdb", "--group 4")],
     "txn-hash": [headline("hash,hash:singly", "--group 4")],
     "txn-read": [headline("ordered,ordered:singly,hash,hash:singly", "--group 4", 0)],
-    "txn-hot": [Run("ordered,hash", "--workload hot --group 4 --update 0 --threads 1,2", 48, 25)],
+    "txn-hot": [Run("ordered,ordered:singly,hash,hash:singly",
+                    "--workload hot --group 4 --update 0 --threads 1,2", 48, 49)],
     "stamped": [headline("ordered:stamped,ordered,hash:stamped,hash")],
     "kernel": [
         Run("cf-hash,skip-tree,rhashtable,rhashtable:multiply,maple,rbtree",
@@ -83,7 +84,7 @@ PARTS: dict[str, list[Run]] = {
         Run(f"{MAIN},rhashtable,maple,xarray,rbtree", "size=65536", setting="kernel"),
         Run("cf-hash,skip-tree,maple,xarray", "size=65536 dense=1", setting="kernel"),
     ],
-    "ioctl": [Run("hash,ordered,bpf,bpf:no-prealloc", "65536", 48, 15, "ioctl")],
+    "ioctl": [Run("hash,ordered,bpf,bpf:no-prealloc", "65536", 24, 45, "ioctl")],
     "types": [Run(EVERY_TYPE, "--size 1M --threads 1,2"),
               Run("harris-list", f"--size {LIST_RANGE // 2} --threads 1,2")],
     "core": [Run(",".join(f"{name},{name}:plain,{name}:used,{name}:bare"

@@ -22,8 +22,9 @@
 #define TXN_OPS		4
 #define SUBJECTS_MAX	16
 
+/* The first two are compared, so they run one after the other. */
 enum phase {
-	PHASE_GET, PHASE_PUT, PHASE_BATCH_PUT, PHASE_BATCH_GET, PHASE_TXN_PUT, PHASE_TXN_GET, NR_PHASES
+	PHASE_TXN_GET, PHASE_GET, PHASE_PUT, PHASE_BATCH_PUT, PHASE_BATCH_GET, PHASE_TXN_PUT, NR_PHASES
 };
 
 static const char *const phase_names[NR_PHASES] = {
@@ -133,7 +134,7 @@ static void ours_txn_get(int map, const uint64_t *keys)
 }
 
 static const phase_fn our_phases[NR_PHASES] = {
-	ours_get, ours_put, ours_batch_put, ours_batch_get, ours_txn_put, ours_txn_get,
+	ours_txn_get, ours_get, ours_put, ours_batch_put, ours_batch_get, ours_txn_put,
 };
 
 /* As libbpf does, it passes only the fields that the command uses. */
@@ -193,7 +194,7 @@ static void bpf_batch_put(int map, const uint64_t *keys)
 }
 
 /* BPF has no transactions, and no batch that looks up given keys. */
-static const phase_fn bpf_phases[NR_PHASES] = { bpf_get, bpf_put, bpf_batch_put };
+static const phase_fn bpf_phases[NR_PHASES] = { NULL, bpf_get, bpf_put, bpf_batch_put };
 
 /* Room for the whole range halves its chains. */
 static int create_bpf(unsigned int flags)

@@ -4,14 +4,14 @@
 #define _CFDS_TXN_OPS_H
 
 #include "core/rules.h"
-#include "core/txn/optimistic.h"
+#include "core/txn/notes.h"
 #include "core/txn/runner.h"
 
 static inline struct cfds_seen cfds_txn_step(struct cfds_txn *txn, unsigned int map, u64 key,
 					     unsigned int code, const struct cfds_request *req)
 {
 	if (likely(txn->notes))
-		return cfds_optimistic_step(txn, map, key, code, req);
+		return cfds_notes_step(txn, map, key, code, req);
 	return cfds_runner_step(txn, map, key, code, req);
 }
 
@@ -19,8 +19,9 @@ int cfds_txn_run_vector(struct cfds_txn *txn, unsigned int nr, const struct cfds
 			struct cfds_reply *reply);
 
 /* As cfds_txn_run() on the map at @index, in a run that is not over. */
-static inline int cfds_txn_run_checked(struct cfds_txn *txn, unsigned int index,
-				       const struct cfds_request *req, struct cfds_reply *reply)
+static __always_inline int cfds_txn_run_checked(struct cfds_txn *txn, unsigned int index,
+						const struct cfds_request *req,
+						struct cfds_reply *reply)
 {
 	const unsigned int nr = cfds_first_index(txn->maps, index);
 	const struct cfds_map *map = txn->maps[nr];
@@ -29,7 +30,10 @@ static inline int cfds_txn_run_checked(struct cfds_txn *txn, unsigned int index,
 	reply->key = req->key;
 	if (unlikely(map->vector))
 		return cfds_txn_run_vector(txn, nr, req, reply);
-	seen = cfds_txn_step(txn, nr, req->key, req->code, req);
+	if (txn->notes && req->code == CFDS_OP_GET && !req->too_long)
+		seen = cfds_notes_get(txn, nr, req->key);
+	else
+		seen = cfds_txn_step(txn, nr, req->key, req->code, req);
 	return cfds_answer(map, reply, seen.status, seen.found);
 }
 

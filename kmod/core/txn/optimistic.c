@@ -2,8 +2,7 @@
 /*
  * The optimistic path. It takes one RCU section, and nobody can help it.
  *
- * The first access to a key makes a private note of its stamp and then of its entry.
- * Writes go to the note. What follows depends on the notes:
+ * The function runs on private notes (notes.h). What follows depends on them:
  *
  *  - One key: it is a plain operation, linearized at its lookup or its replace().
  *  - Nothing written, or an abort: the result stands if every stamp is as noted.
@@ -18,238 +17,12 @@
 #include <linux/rcupdate.h>
 #include <linux/string.h>
 
-#include "core/rules.h"
-#include "core/stamps.h"
 #include "core/txn/effects.h"
+#include "core/txn/notes.h"
 #include "core/txn/optimistic.h"
-
-#define CFDS_NOTE_CHAINS	CFDS_TUNE(64, 2)
-#define CFDS_UNWRITTEN		U8_MAX
 
 /* The most operations in one section, where a search can be long. */
 #define CFDS_LONG_PATHS_MAX	128
-
-static_assert(CFDS_SECTION_STEPS < CFDS_UNWRITTEN);
-
-/**
- * struct cfds_note - what an attempt knows of one key
- * @key: the key
- * @old: what its entry meant
- * @now: what the attempt has made of that; a box that it wrote comes with a reference
- * @stamp: its stamp, or &cfds_no_stamp
- * @seen: what that was before the lookup, plus the ticks of the attempt's own intents
- * @next: in its chain, as an index plus one
- * @map: its map
- * @step: how many other keys were written before it; or CFDS_UNWRITTEN
- */
-struct cfds_note {
-	u64 key;
-	unsigned long old;
-	unsigned long now;
-	const atomic_long_t *stamp;
-	unsigned long seen;
-	u16 next;
-	u8 map;
-	u8 step;
-};
-
-/**
- * struct cfds_notes - an attempt
- * @job: what it runs; with a keep(), the notes hold references to what they found
- * @all: room for a note of each key
- * @count: the keys so far
- * @written: those of them that it wrote
- * @relied: BIT() of each map whose stamps it has checked, or would have
- * @has_boxes: some note holds a reference
- * @chained: BIT() of each of @chains that is in use; the others are not initialized
- * @chains: of notes; keys that share a stamp share a chain
- */
-struct cfds_notes {
-	const struct cfds_job *job;
-	struct cfds_note *all;
-	unsigned int count;
-	unsigned int written;
-	unsigned int relied;
-	bool has_boxes;
-	u64 chained;
-	u16 chains[CFDS_NOTE_CHAINS];
-};
-
-/* For a map without stamps. It is never as noted. */
-static const atomic_long_t cfds_no_stamp = ATOMIC_LONG_INIT(CFDS_STAMP_VOID);
-
-#define cfds_for_each_note(note, notes) \
-	for ((note) = (notes)->all; (note) < (notes)->all + (notes)->count; (note)++)
-
-static unsigned int cfds_chain_of(const struct cfds_notes *notes, unsigned int index)
-{
-	const unsigned int chain = index % CFDS_NOTE_CHAINS;
-
-	return unlikely(notes->chained & BIT(chain)) ? notes->chains[chain] : 0;
-}
-
-/* The notes that may have the stamp at @index. */
-#define cfds_for_each_in_chain(note, notes, index)		\
-	for (unsigned int at_ = cfds_chain_of(notes, index);	\
-	     at_ && ((note) = &(notes)->all[at_ - 1], true); at_ = (note)->next)
-
-/* Whether the keys are as noted: all, or the unwritten. If not, the attempt is stopped. */
-static bool cfds_notes_hold(struct cfds_txn *txn, bool all)
-{
-	struct cfds_notes *notes = txn->notes;
-	const struct cfds_note *note;
-	unsigned long changes = 0;
-
-	cfds_stamps_barrier();
-	cfds_for_each_note(note, notes) {
-		if (all || note->step == CFDS_UNWRITTEN) {
-			changes |= atomic_long_read(note->stamp) ^ note->seen;
-			notes->relied |= BIT(note->map);
-		}
-	}
-	if (likely(!changes))
-		return true;
-	cfds_stop(txn, changes & CFDS_STAMP_VOID ? CFDS_STOP_UNSTAMPED : CFDS_STOP_CONFLICT);
-	return false;
-}
-
-/* A writer in flight will soon be gone, unless it has lost its CPU. Then the check will fail. */
-static noinline unsigned long cfds_stamp_outwait(const atomic_long_t *stamp)
-{
-	unsigned int spins = CFDS_SPINS_TO_HELP;
-	unsigned long seen;
-
-	do {
-		cpu_relax();
-		seen = cfds_stamp_read(stamp);
-	} while (!cfds_stamp_quiet(seen) && !(seen & CFDS_STAMP_VOID) && --spins);
-	/* No stamp goes back to before the last tick. */
-	return cfds_stamp_quiet(seen) ? seen : round_down(seen, CFDS_STAMP_TICK) - CFDS_STAMP_TICK;
-}
-
-/* Note what @entry, a box or an intent, means. False if that is not settled. */
-static noinline bool cfds_note_pointer(struct cfds_notes *notes, struct cfds_note *note,
-				       unsigned long entry)
-{
-	if (cfds_is_intent(entry)) {
-		const struct cfds_intent *intent = cfds_to_intent(entry);
-
-		if (cfds_intent_unsettled(intent) &&
-		    !cfds_desc_outwait(intent->desc, CFDS_SPINS_TO_HELP))
-			return false;
-		entry = cfds_meaning(entry);
-	}
-	note->old = entry;
-	if (!notes->job->keep)
-		return true;
-	notes->has_boxes = true;
-	return cfds_entry_tryget(entry);
-}
-
-/* The first access to a key. If that may write it, its position is kept for the next step. */
-static __always_inline struct cfds_note *cfds_note_take(struct cfds_txn *txn, unsigned int nr,
-							u64 key, unsigned int index,
-							struct cfds_pos *pos, bool *located)
-{
-	const struct cfds_map *map = txn->maps[nr];
-	const struct cfds_stamps *stamps = cfds_stamps_trusted(map);
-	struct cfds_notes *notes = txn->notes;
-	struct cfds_note *note = &notes->all[notes->count];
-	unsigned long entry;
-
-	/* Member by member, since an initializer becomes a slow string store. */
-	note->key = key;
-	note->stamp = &cfds_no_stamp;
-	note->seen = 0;
-	note->next = cfds_chain_of(notes, index);
-	note->map = nr;
-	note->step = CFDS_UNWRITTEN;
-	if (likely(stamps)) {
-		note->stamp = &stamps->words[index];
-		note->seen = cfds_stamp_read(note->stamp);
-		if (unlikely(!cfds_stamp_quiet(note->seen)))
-			note->seen = cfds_stamp_outwait(note->stamp);
-	}
-	if (pos) {
-		pos->key = key;
-		pos->tries = 0;
-		entry = cfds_map_find(map, pos);
-		*located = !cfds_is_intent(entry);
-	} else {
-		entry = cfds_map_lookup(map, key);
-	}
-
-	note->old = entry;
-	if (unlikely(cfds_is_pointer(entry)) && !cfds_note_pointer(notes, note, entry))
-		return cfds_stop(txn, CFDS_STOP_CONFLICT);
-	note->now = note->old;
-	notes->chains[index % CFDS_NOTE_CHAINS] = ++notes->count;
-	notes->chained |= BIT(index % CFDS_NOTE_CHAINS);
-	if (!notes->job->straight && notes->count > 1 && !cfds_notes_hold(txn, true))
-		return NULL;
-	return note;
-}
-
-static bool cfds_note_write(struct cfds_txn *txn, struct cfds_note *note, unsigned long new,
-			    bool located)
-{
-	struct cfds_notes *notes = txn->notes;
-
-	if (note->step != CFDS_UNWRITTEN) {
-		cfds_entry_put(note->now);
-	} else {
-		note->step = notes->written++;
-		if (located && note->step < CFDS_KEPT_POSITIONS)
-			txn->kept |= BIT(note->step);
-	}
-	note->now = new;
-	notes->has_boxes |= cfds_is_pointer(new);
-	/* More would make the section too long. */
-	return notes->written <= CFDS_SECTION_STEPS || cfds_stop(txn, CFDS_STOP_PAUSE);
-}
-
-struct cfds_seen cfds_optimistic_step(struct cfds_txn *txn, unsigned int nr, u64 key,
-				      unsigned int code, const struct cfds_request *req)
-{
-	const struct cfds_map *map = txn->maps[nr];
-	const unsigned int index = cfds_stamp_index(map, key);
-	struct cfds_notes *notes = txn->notes;
-	unsigned long found, new = 0;
-	struct cfds_note *note;
-	bool located = false;
-	int verdict;
-
-	cfds_for_each_in_chain(note, notes, index) {
-		if (note->key == key && note->map == nr)
-			goto noted;
-	}
-	note = cfds_note_take(txn, nr, key, index,
-			      cfds_op_is(code, CFDS_OPS_THAT_WRITE) ?
-			      cfds_step_pos(txn, notes->written) : NULL, &located);
-	if (unlikely(!note))
-		return CFDS_STOPPED;
-noted:
-	found = note->now;
-	/* As in cfds_get(), no branch waits for the lookup, so the next one can start. */
-	if (code == CFDS_OP_GET && !req->too_long)
-		return (struct cfds_seen){ found, -!found & -ENOENT };
-	txn->budget -= cfds_compare_cost(map, code, found);
-	if (unlikely(txn->budget < 0)) {
-		cfds_stop(txn, CFDS_STOP_PAUSE);
-		return CFDS_STOPPED;
-	}
-	verdict = cfds_judge(map, code, req, found);
-	if (verdict <= CFDS_KEEP)
-		return (struct cfds_seen){ found, verdict };
-	if (verdict == CFDS_STORE) {
-		new = cfds_runner_make(txn, nr, key, code, req, found);
-		if (!new)
-			return CFDS_STOPPED;
-	}
-	if (!cfds_note_write(txn, note, new, located))
-		return CFDS_STOPPED;
-	return (struct cfds_seen){ found, 0 };
-}
 
 static enum cfds_stop cfds_write_failure(int ret)
 {
@@ -395,29 +168,6 @@ static enum cfds_stop cfds_conclude(struct cfds_txn *txn, int result)
 	if (notes->job->straight && notes->count > 1 && !cfds_notes_hold(txn, true))
 		return txn->stop;
 	return CFDS_STOP_DECIDED;
-}
-
-static void cfds_notes_init(struct cfds_notes *notes, const struct cfds_job *job, void *room)
-{
-	notes->job = job;
-	notes->all = room;
-	notes->count = 0;
-	notes->written = 0;
-	notes->relied = 0;
-	notes->has_boxes = false;
-	notes->chained = 0;
-}
-
-static void cfds_notes_put_boxes(const struct cfds_notes *notes)
-{
-	const struct cfds_note *note;
-
-	cfds_for_each_note(note, notes) {
-		if (notes->job->keep)
-			cfds_entry_put(note->old);
-		if (note->step != CFDS_UNWRITTEN)
-			cfds_entry_put(note->now);
-	}
 }
 
 /* @space has room for the function's output, unless that goes straight out, and for the notes. */

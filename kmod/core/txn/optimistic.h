@@ -12,8 +12,4 @@
  */
 enum cfds_stop cfds_optimistic_attempt(struct cfds_txn *txn, struct cfds_job *job, int *result);
 
-/* As cfds_runner_step(). */
-struct cfds_seen cfds_optimistic_step(struct cfds_txn *txn, unsigned int map, u64 key,
-				      unsigned int code, const struct cfds_request *req);
-
 #endif /* _CFDS_OPTIMISTIC_H */
