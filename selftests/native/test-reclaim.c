@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "core/txn/runner.h"
+#include "core/txn/txn.h"
 #include "harness.h"
 
 /* As the manual has them, in values of the greatest length. */
@@ -43,8 +44,28 @@ static int transact_with_input(struct cfds_map *map)
 	const struct cfds_txn_spec spec = {
 		.fn = do_nothing, .maps = &map, .nr_maps = 1, .in = input, .in_size = sizeof(input),
 	};
+	const unsigned int tries = cfds_optimistic_tries;
+	int err;
 
-	return cfds_transact(&spec, GFP_NOWAIT);
+	/* Only the marking path copies the input. */
+	cfds_optimistic_tries = 0;
+	err = cfds_transact(&spec, GFP_NOWAIT);
+	cfds_optimistic_tries = tries;
+	return err;
+}
+
+/* A descriptor takes 72 bytes or more for each key that it writes. */
+static int commit_optimistically(struct cfds_map *map)
+{
+	struct cfds_request reqs[CFDS_SECTION_STEPS];
+	struct cfds_reply replies[CFDS_SECTION_STEPS];
+	int err = 0;
+
+	for (u64 key = 0; key < ARRAY_SIZE(reqs); key++)
+		reqs[key] = (struct cfds_request){ CFDS_OP_ADD, .key = key, .value.num = 1 };
+	for (size_t bytes = 0; !err && bytes < CFDS_VALUE_MAX; bytes += 72 * ARRAY_SIZE(reqs))
+		err = map_txn(&map, 1, reqs, replies, ARRAY_SIZE(reqs), GFP_NOWAIT);
+	return err;
 }
 
 /* While no grace period can end: retire CFDS_VALUE_MAX bytes or more a round, until refused. */
@@ -81,9 +102,12 @@ TEST(atomic_callers_cannot_outrun_reclamation, ON_HASH(kind))
 {
 	flood_and_recover(kind_create(kind, true, 0), replace_string);
 	flood_and_recover(kind_create(kind, false, 0), transact_with_input);
+	/* Tiny descriptors are mostly header, and would be refused too early. */
+	if (!CFDS_TINY)
+		flood_and_recover(kind_create(kind, false, 0), commit_optimistically);
 }
 
-/* A pop is urgent, but one that finds nothing frees nothing. */
+/* A pop is urgent, but one that finds nothing frees nothing, and may yet need a descriptor. */
 TEST(atomic_pops_cannot_outrun_reclamation, kind->config.type == CFDS_TYPE_VECTOR)
 {
 	const struct cfds_request req = { .code = CFDS_OP_POP };
@@ -92,6 +116,7 @@ TEST(atomic_pops_cannot_outrun_reclamation, kind->config.type == CFDS_TYPE_VECTO
 	struct cfds_reply reply;
 	int err;
 
+	cfds_optimistic_tries = 0;
 	rcu_read_lock();
 	do {
 		err = cfds_run(map, &req, &reply, GFP_NOWAIT);
@@ -258,6 +283,7 @@ TEST(helping_above_the_mark, ON_HASH(kind))
 	u64 value;
 
 	cfds_test_hook = hold_owner;
+	cfds_optimistic_tries = 0;
 	for (int exhaust = 0; exhaust < 2; exhaust++) {
 		duel = (typeof(duel)){ kind_create(kind, false, 0), kind_create(kind, true, 0), exhaust };
 		run_threads(2, run_duel, NULL);
