@@ -217,7 +217,7 @@ EXPORT_SYMBOL_GPL(cfds_map_counts);
 
 int cfds_settle(struct cfds_map *map)
 {
-	cfds_stamps_expire(map);
+	cfds_stamps_drop(map);
 	return cfds_adapter_settle(&map->index.adapter);
 }
 EXPORT_SYMBOL_GPL(cfds_settle);

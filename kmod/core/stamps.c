@@ -68,19 +68,14 @@ int __cfds_stamps_want(struct cfds_map *map, struct cfds_ctx *ctx)
 	return state == CFDS_STAMPS_TRUSTED ? 0 : -EAGAIN;
 }
 
-static bool cfds_stamps_expired(const struct cfds_stamps *stamps)
-{
-	return time_after(jiffies, READ_ONCE(stamps->used) + CFDS_STAMPS_LEASE);
-}
-
-void cfds_stamps_expire(struct cfds_map *map)
+void cfds_stamps_drop(struct cfds_map *map)
 {
 	struct cfds_stamps *stamps;
 	unsigned int i;
 
 	rcu_read_lock();
 	stamps = rcu_dereference(map->stamps);
-	if (stamps && cfds_stamps_expired(stamps)) {
+	if (stamps) {
 		for (i = 0; i < map->nr_stamps; i++)
 			atomic_long_or(CFDS_STAMP_VOID, &stamps->words[i]);
 		/*
@@ -112,8 +107,8 @@ int cfds_stamps_write(struct cfds_map *map, struct cfds_pos *pos, unsigned long 
 	smp_mb__before_atomic();
 	atomic_long_add(ret ? -1 : CFDS_STAMP_TICK - 1, stamp);
 
-	if (unlikely(cfds_stamps_expired(stamps)))
-		cfds_stamps_expire(map);
+	if (unlikely(time_after(jiffies, READ_ONCE(stamps->used) + CFDS_STAMPS_LEASE)))
+		cfds_stamps_drop(map);
 	return ret;
 }
 

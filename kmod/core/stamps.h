@@ -124,8 +124,8 @@ static inline int __must_check cfds_map_write(struct cfds_map *map, struct cfds_
 	return cfds_map_replace(map, pos, old, new, ctx);
 }
 
-/* Drop the map's table if its lease has run out. */
-void cfds_stamps_expire(struct cfds_map *map);
+/* Drop the map's table, if it has one. Transactions that rely on it will fail their checks. */
+void cfds_stamps_drop(struct cfds_map *map);
 
 /* Nobody else uses the map. */
 void cfds_stamps_destroy(struct cfds_map *map);

@@ -123,8 +123,13 @@ long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan __user *
 long cfds_ioctl_settle(const struct cfds_handle *handle, const struct cfds_plain __user *arg)
 {
 	struct cfds_plain plain;
-	int err = cfds_copy_in(&plain, arg, 0) ?: cfds_settle(handle->map);
+	struct cfds_map *map = handle->map;
+	int err = cfds_copy_in(&plain, arg, 0);
 
+	if (err)
+		return err;
+	/* A reader may not take the stamps from under other readers. */
+	err = handle->writable ? cfds_settle(map) : cfds_adapter_settle(&map->index.adapter);
 	/* Settling twice does no harm, so SA_RESTART may apply. */
 	return err == -EINTR ? -ERESTARTSYS : err;
 }

@@ -159,27 +159,17 @@ static void scan(struct tally *tally)
 }
 
 /* On the marking path, a transaction claims even the keys that it reads, and absent ones. */
-static void mark_every_key(void)
+static void loaded(void)
 {
 	struct step steps[4];
 
+	if (!(setup.variant & VARIANT_USED))
+		return;
 	cfds_optimistic_tries = 0;
 	for (u64 key = 0; key < setup.range; key += COUNT_OF(steps)) {
 		for (unsigned int i = 0; i < COUNT_OF(steps); i++)
 			steps[i] = (struct step){ .op = STEP_GET, .key = key + i };
 		transact(steps, COUNT_OF(steps));
-	}
-}
-
-static void loaded(void)
-{
-	if (setup.variant & VARIANT_USED)
-		mark_every_key();
-	if (setup.variant & VARIANT_STAMPED) {
-		/* The shim's clock stands still, so their lease never runs out. */
-		rcu_read_lock();
-		took_effect(cfds_stamps_want(maps[0], NULL), -EAGAIN);
-		rcu_read_unlock();
 	}
 }
 
@@ -190,6 +180,12 @@ static void settle(void)
 		must(cfds_settle(maps[i]));
 	rcu_barrier();
 	rcu_barrier();
+	if (setup.variant & VARIANT_STAMPED) {
+		/* The shim's clock stands still, so their lease never runs out. */
+		rcu_read_lock();
+		took_effect(cfds_stamps_want(maps[0], NULL), -EAGAIN);
+		rcu_read_unlock();
+	}
 }
 
 /* A transaction counts in every map that it lists. */

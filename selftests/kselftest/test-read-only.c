@@ -303,6 +303,20 @@ TEST_PATHS(size_is_in_step, K_VECTOR, 0)
 	run_threads(3, resize_or_measure, &scene);
 }
 
+TEST(only_a_writer_settles_stamps_away)
+{
+	const struct cfds_op ops[] = { OP(GET, .flags = TRY), OP(GET, .flags = TRY, .key = 1) };
+	int reader, map = map_with_reader(hash_kind, CFDS_VALUES_U64, &reader);
+	u64 bytes;
+
+	CHECK_EQ(map_do(map, OP(PUT)), 0);
+	CHECK_EQ(map_do(map, OP(PUT, .key = 1)), 0);
+	bytes = map_settle(map).bytes;
+	CHECK_EQ(transact(&reader, 1, ops, 2, NULL), 0);
+	CHECK(map_settle(reader).bytes > bytes);
+	CHECK_EQ(map_settle(map).bytes, bytes);
+}
+
 TEST_PATHS(size_can_be_guarded, K_VECTOR, 0)
 {
 	struct cfds_op ops[] = {

@@ -61,9 +61,11 @@ static bool count_allocation(size_t size, gfp_t gfp)
 	return false;
 }
 
-static struct cfds_map *spy_on(struct cfds_map *map)
+static struct cfds_map *spy_on(struct cfds_map *map, bool stamped)
 {
 	map_verify(map);
+	if (stamped)
+		map_stamp(map);
 	real_ops = map->index.ops;
 	spy = *real_ops;
 	spy.replace = count_replace;
@@ -74,7 +76,7 @@ static struct cfds_map *spy_on(struct cfds_map *map)
 
 TEST(reads_write_nothing, true)
 {
-	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+	struct cfds_map *map = spy_on(filled(kind), true);
 
 	CHECK_EQ(get_and_add(map, 0, 4, 0), kind->vector ? 4 : 2);
 	CHECK_EQ(allocations, 0);
@@ -91,7 +93,7 @@ TEST(reads_write_nothing, true)
 
 TEST(one_key_needs_no_descriptor, is_default(kind) && KEYED(kind))
 {
-	struct cfds_map *map = spy_on(filled(kind));
+	struct cfds_map *map = spy_on(filled(kind), false);
 
 	reqs[0] = (struct cfds_request){ CFDS_OP_GET, .key = 2 };
 	reqs[1] = (struct cfds_request){ CFDS_OP_ADD, .key = 2, .value.num = 4 };
@@ -105,7 +107,7 @@ TEST(one_key_needs_no_descriptor, is_default(kind) && KEYED(kind))
 /* The reads cover every stamp, those of the writes too. */
 TEST(only_written_keys_are_marked, is_default(kind) && ROOMY(kind))
 {
-	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+	struct cfds_map *map = spy_on(filled(kind), true);
 
 	if (!real_ops->long_paths) {
 		CHECK_EQ(get_and_add(map, 0, CFDS_TXN_OPS_MAX, 3), KEYS);
@@ -131,14 +133,14 @@ TEST(stamps_come_and_go, is_default(kind))
 		reqs[1].code = CFDS_OP_GET;
 		CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), 0);
 		first = map->stamps;
-		CHECK(first && map_verify(map_stamp(map)).bytes > bytes);
+		CHECK(first && counts_of(map_stamp(map)).bytes > bytes);
 		for (int i = 0; i < 4; i++) {
 			jiffies += CFDS_STAMPS_LEASE / 2;
 			CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), 0);
 			CHECK_EQ(cfds_add(map, 0, 1, NULL, GFP_KERNEL), 0);
 			CHECK(map->stamps == first);
 		}
-		jiffies += CFDS_STAMPS_LEASE + 1;
+		jiffies += by_settling ? 0 : CFDS_STAMPS_LEASE + 1;
 		CHECK_EQ(by_settling ? cfds_settle(map) : cfds_add(map, 0, 1, NULL, GFP_KERNEL), 0);
 		CHECK(!map->stamps);
 	}
@@ -173,7 +175,7 @@ TEST(elements_of_a_vector_do_not_conflict, kind->vector)
 
 TEST(a_reader_leaves_no_place, ROOMY(kind))
 {
-	struct cfds_map *map = map_stamp(filled(kind));
+	struct cfds_map *map = filled(kind);
 	const struct cfds_counts before = map_verify(map);
 	struct cfds_counts after;
 
@@ -201,7 +203,7 @@ static int refuse_removals(struct cfds_index *index, struct cfds_pos *pos, unsig
 
 TEST(a_reader_takes_its_marks_back, is_default(kind) && kind->config.type == CFDS_TYPE_CF_HASH)
 {
-	struct cfds_map *map = spy_on(filled(kind));
+	struct cfds_map *map = spy_on(filled(kind), false);
 
 	spy.replace = refuse_removals;
 	cfds_optimistic_tries = 0;
@@ -217,7 +219,7 @@ TEST(a_reader_takes_its_marks_back, is_default(kind) && kind->config.type == CFD
 /* Its marks could otherwise take the last places from the map's writers. */
 TEST(a_reader_stays_out_of_a_limit, KEYED(kind) && kind->most_sorted < 100000)
 {
-	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+	struct cfds_map *map = spy_on(filled(kind), true);
 
 	cfds_optimistic_tries = 0;
 	CHECK_EQ(get_and_add(map, 2 * KEYS, CFDS_TXN_OPS_MAX, 0), 0);
@@ -241,7 +243,7 @@ static void begin_section(enum cfds_hook point)
 
 TEST(a_section_follows_few_long_paths, KEYED(kind) && kind->most_sorted < 100000)
 {
-	struct cfds_map *map = spy_on(map_stamp(filled(kind)));
+	struct cfds_map *map = spy_on(filled(kind), true);
 
 	spy.lookup = count_lookup;
 	cfds_test_hook = begin_section;
