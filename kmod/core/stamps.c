@@ -3,7 +3,6 @@
 #include <linux/cpumask.h>
 #include <linux/log2.h>
 #include <linux/minmax.h>
-#include <linux/overflow.h>
 
 #include "core/stamps.h"
 

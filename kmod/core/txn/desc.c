@@ -47,7 +47,6 @@ struct cfds_desc *cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_st
 	desc->fn = spec->fn;
 	desc->maps = memcpy(&desc->log[nr_steps], spec->maps, maps_size);
 	desc->in = &desc->maps[spec->nr_maps];
-	desc->in_size = spec->in_size;
 	desc->max_ops = spec->max_ops;
 	desc->unwritten = job->unwritten;
 	desc->spared = spared;

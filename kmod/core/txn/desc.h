@@ -107,7 +107,6 @@ struct cfds_age {
  * @in: its input
  * @own: the owner's run
  * @size: of the allocation
- * @in_size: of the input
  * @out_size: of each run's output
  * @max_ops: the most operations
  * @nr_steps: the most steps
@@ -130,7 +129,6 @@ struct cfds_desc {
 	void *in;
 	struct cfds_run *own;
 	u32 size;
-	u32 in_size;
 	u32 out_size;
 	u16 max_ops;
 	u16 nr_steps;

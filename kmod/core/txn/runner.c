@@ -43,7 +43,7 @@ static void *cfds_stop_on(struct cfds_txn *txn, int error)
 	return cfds_stop(txn, CFDS_STOP_ERROR);
 }
 
-/* At @intent's key. Removing it, or installing one that only reads, changes no meaning. */
+/* No meaning changes when @intent is resolved, nor when one that only reads is installed. */
 static int cfds_runner_replace(struct cfds_txn *txn, const struct cfds_intent *intent,
 			       struct cfds_pos *pos, unsigned long old, unsigned long new)
 {

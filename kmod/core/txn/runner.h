@@ -173,17 +173,13 @@ static inline void *cfds_stop(struct cfds_txn *txn, enum cfds_stop why)
 /* Get the active @other out of the way. False if that means running it. */
 static inline bool cfds_contend(struct cfds_txn *txn, struct cfds_desc *other)
 {
-	bool older = cfds_older(other, txn->desc);
-
 	/* Even if it finishes at once, since another could always take its place. */
 	txn->failures++;
-	if (cfds_desc_outwait(other, older ? CFDS_SPINS_TO_HELP : CFDS_SPINS_TO_ABORT))
-		return true;
-	if (!older) {
-		cfds_desc_cancel(other);
+	if (!cfds_older(other, txn->desc)) {
+		cfds_desc_force(other);
 		return true;
 	}
-	if (!cfds_desc_join(other))
+	if (cfds_desc_outwait(other, CFDS_SPINS_TO_HELP) || !cfds_desc_join(other))
 		return true;
 	txn->blocker = other;
 	return false;
