@@ -243,7 +243,7 @@ int __must_check cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor,
 int __must_check cfds_clear(struct cfds_map *map);
 
 /**
- * cfds_settle() - Wait until adaptation has caught up.
+ * cfds_settle() - Wait until adaptation has caught up, and drop the map's stamps.
  * @map: the map
  *
  * Context: Process context. May sleep.
