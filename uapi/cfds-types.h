@@ -16,7 +16,7 @@
 #define CFDS_MODES_CF	(CFDS_MODE(INLINE) | CFDS_MODE(NO_REMOVAL))
 #endif
 
-CFDS_TYPE(skip_tree, SKIP_TREE, "skip-tree", 0, K_ORDERED)
+CFDS_TYPE(skip_tree, SKIP_TREE, "skip-tree", CFDS_MODE(RANDOM), K_ORDERED)
 CFDS_TYPE(cf_hash, CF_HASH, "cf-hash", CFDS_MODES_CF, K_ADAPTS)
 CFDS_TYPE(wf_hash, WF_HASH, "wf-hash", 0, K_KEEPS_MEMORY)
 CFDS_TYPE(vector, VECTOR, "vector", 0, K_ORDERED | K_VECTOR)

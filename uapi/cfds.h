@@ -75,7 +75,12 @@ enum cfds_adapt {
 	CFDS_ADAPT_INLINE		= 1,	/* updaters do, a slice at a time */
 	CFDS_ADAPT_NO_REMOVAL		= 2,	/* deleted keys keep their memory */
 	CFDS_ADAPT_NON_ADAPTING		= 3,	/* updaters build random towers */
+	CFDS_ADAPT_RANDOM		= 4,	/* nodes split at keys of random heights */
 };
+
+/* The largest q_bits and reserve of a struct cfds_config. */
+#define CFDS_Q_BITS_MAX		6
+#define CFDS_RESERVE_MAX	(1U << 28)
 
 /**
  * struct cfds_config - what is fixed when a map is created
@@ -84,8 +89,10 @@ enum cfds_adapt {
  * @adapt: an enum cfds_adapt
  * @head_bits: for wf-hash, log2 of the slots in the head; 0 for the default
  * @array_bits: for wf-hash, log2 of the slots in other arrays; 0 for the default
+ * @q_bits: for the mode random, a key rises a level with odds of 1 in 2^this; 0 for the default
  * @reserved0: zero
  * @max_entries: the most entries that the map may hold; 0 for no limit
+ * @reserve: for the hash maps, how many keys to keep room for from the start; it is no limit
  * @reserved1: zero; room for other kinds of key and for expiry
  */
 struct cfds_config {
@@ -94,9 +101,11 @@ struct cfds_config {
 	__u32 adapt;
 	__u8 head_bits;
 	__u8 array_bits;
-	__u16 reserved0;
+	__u8 q_bits;
+	__u8 reserved0;
 	__aligned_u64 max_entries;
-	__aligned_u64 reserved1[3];
+	__aligned_u64 reserve;
+	__aligned_u64 reserved1[2];
 };
 
 /**

@@ -34,12 +34,16 @@ static u32 cfds_opcodes(const struct cfds_map *map)
 static int cfds_config_check(const struct cfds_config *config, const struct cfds_index_type *type)
 {
 	if (!type || config->values > CFDS_VALUES_BYTES ||
-	    config->adapt > CFDS_ADAPT_NON_ADAPTING || config->reserved0 ||
+	    config->adapt > CFDS_ADAPT_RANDOM || config->q_bits > CFDS_Q_BITS_MAX ||
+	    config->reserve > CFDS_RESERVE_MAX || config->reserved0 ||
 	    memchr_inv(config->reserved1, 0, sizeof(config->reserved1)))
 		return -EINVAL;
 	if (!(type->modes & BIT(config->adapt)))
 		return -EOPNOTSUPP;
 	if (!type->ops->tunable && (config->head_bits || config->array_bits))
+		return -EOPNOTSUPP;
+	if ((config->q_bits && config->adapt != CFDS_ADAPT_RANDOM) ||
+	    (config->reserve && !type->ops->reserves))
 		return -EOPNOTSUPP;
 	return 0;
 }

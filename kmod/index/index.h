@@ -106,6 +106,7 @@ struct cfds_sweep {
  * struct cfds_index_ops - one structure
  * @size: of the structure's own part of struct cfds_index
  * @tunable: it takes head_bits and array_bits
+ * @reserves: it takes reserve
  * @trusting: a hostile writer can make its paths as long as the map is large
  * @long_paths: a search can cross thousands of nodes
  * @needs_sparing: it may keep the place of a deleted key for good, or has a limit on places
@@ -155,6 +156,7 @@ struct cfds_sweep {
 struct cfds_index_ops {
 	size_t size;
 	bool tunable;
+	bool reserves;
 	bool trusting;
 	bool long_paths;
 	bool needs_sparing;

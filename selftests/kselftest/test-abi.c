@@ -67,8 +67,9 @@ TEST(constants)
 TEST(layouts)
 {
 	SIZE(config, 48), AT(config, type, 0), AT(config, values, 4), AT(config, adapt, 8);
-	AT(config, head_bits, 12), AT(config, array_bits, 13), AT(config, reserved0, 14);
-	AT(config, max_entries, 16), AT(config, reserved1, 24);
+	AT(config, head_bits, 12), AT(config, array_bits, 13), AT(config, q_bits, 14);
+	AT(config, reserved0, 15), AT(config, max_entries, 16), AT(config, reserve, 24);
+	AT(config, reserved1, 32);
 
 	REQUEST(create, 128), AT(create, config, 8), AT(create, mode, 56);
 	AT(create, reserved, 60), AT(create, name, 64);

@@ -302,7 +302,7 @@ static void refused_maps_name_the_field(void)
 		{ CONFIG(VECTOR, .values = 2), -EINVAL, "config.values" },
 		{ CONFIG(VECTOR, .adapt = 4), -EINVAL, "config.adapt" },
 		{ CONFIG(VECTOR, .reserved0 = 1), -EINVAL, "config.reserved0" },
-		{ CONFIG(VECTOR, .reserved1[2] = 1), -EINVAL, "config.reserved1" },
+		{ CONFIG(VECTOR, .reserved1[1] = 1), -EINVAL, "config.reserved1" },
 		{ CONFIG(WF_HASH, .head_bits = 25), -EINVAL, "config.head_bits" },
 		{ CONFIG(WF_HASH, .head_bits = 24, .array_bits = 10), -EINVAL, "config.array_bits" },
 		{ CONFIG(MDLIST, .adapt = CFDS_ADAPT_INLINE), -EOPNOTSUPP, "mode that mdlist lacks" },

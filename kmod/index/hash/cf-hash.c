@@ -393,6 +393,7 @@ static bool cfh_check(const struct cfds_index *index)
 
 const struct cfds_index_ops cfds_cf_hash_ops = {
 	.size		= sizeof(struct cfh),
+	.reserves	= true,
 	.create		= cfh_create,
 	.destroy	= cfh_destroy,
 	.lookup		= cfh_lookup,

@@ -614,6 +614,7 @@ static bool wfh_check(const struct cfds_index *index)
 const struct cfds_index_ops cfds_wf_hash_ops = {
 	.size		= sizeof(struct wfh),
 	.tunable	= true,
+	.reserves	= true,
 	.needs_sparing	= true,
 	.create		= wfh_create,
 	.destroy	= wfh_destroy,
