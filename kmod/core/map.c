@@ -57,7 +57,8 @@ static int cfds_map_slice(struct cfds_adapter *adapter, long *budget, struct cfd
 {
 	struct cfds_index *index = container_of(adapter, struct cfds_index, adapter);
 
-	return index->ops->adapt(index, budget, ctx);
+	/* Creation may have put another structure in the place of one that adapts. */
+	return index->ops->adapt ? index->ops->adapt(index, budget, ctx) : CFDS_SLICE_DONE;
 }
 
 static void cfds_map_drop_entry(struct cfds_map *map, unsigned long entry)

@@ -113,7 +113,7 @@ struct cfds_sweep {
  *
  * @create: Set up an empty index, and fill in any defaults in the config. May
  *	sleep. On failure it frees what it allocated. For a mode that is another
- *	algorithm, it may point the index at other operations of the same size.
+ *	algorithm, it may point the index at other operations that are no larger.
  * @destroy: Free everything with cfds_free(), calling cond_resched() as it
  *	goes. No other thread uses the index, but adaptation may be half done.
  *

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The hash maps on clustered keys, which reach what a few random ones seldom do:
- * forks that are split, merged and widened beside updates, and the last level of
+ * sets that are edited, split and joined beside moves, and the last level of
  * a trie. Each key has one writer, who therefore knows every answer about it.
  */
 #include "chosen.h"
@@ -81,4 +81,69 @@ SCENARIO(clusters, !kind->ordered && !kind->vector)
 			check_key(&cluster, i);
 	}
 	tally_map(tally, cluster.map);
+}
+
+#define NR_RIVALS	3
+#define RIVAL_CALLS	12
+
+/**
+ * struct rivals - a few keys of one line, which everybody inserts, deletes and reads
+ * @map: has them
+ * @keys: a value tells which of these it was stored for
+ * @nr_keys: how many are in use
+ * @present: for each, the inserts that succeeded less the deletes
+ * @readers: BIT() of each worker that only reads
+ */
+struct rivals {
+	struct cfds_map *map;
+	u64 keys[4];
+	unsigned int nr_keys;
+	int present[4];
+	unsigned int readers;
+};
+
+static void rival(void *arg, unsigned int id)
+{
+	struct rivals *rivals = arg;
+
+	for (unsigned int call = 0; call < RIVAL_CALLS; call++) {
+		const unsigned int i = random_below(rivals->nr_keys);
+		const u64 key = rivals->keys[i];
+		u64 value;
+
+		if (rivals->readers & BIT(id)) {
+			CHECK(cfds_get(rivals->map, key, &value) || value == i);
+			continue;
+		}
+		if (!cfds_insert(rivals->map, key, i, NULL, GFP_NOWAIT))
+			rivals->present[i]++;
+		if (random_below(4) && !cfds_delete(rivals->map, key, &value, GFP_NOWAIT)) {
+			CHECK_EQ(value, i);
+			rivals->present[i]--;
+		}
+	}
+}
+
+/* Slots change hands fast: no key may get in twice, and no reader may get another's value. */
+SCENARIO(rivals, !kind->ordered && !kind->vector)
+{
+	struct rivals rivals = { .map = kind_create(kind, false, 0), .nr_keys = 2 + random_below(3) };
+	struct schedule schedule = { .length = 1000 };
+	const u64 base = get_random_u64();
+	u64 value;
+
+	for (unsigned int i = 0; i < rivals.nr_keys; i++)
+		rivals.keys[i] = key_with_hash(rivals.map, hash_in_cluster(base, 8, 2, i));
+	for (unsigned int round = 0; round < NR_TIDES; round++) {
+		rivals.readers = random_below(BIT(NR_RIVALS - 1));
+		schedule.seed = get_random_u64();
+		schedule.length = fibers_run(&schedule, NR_RIVALS, rival, &rivals);
+		tally->schedules++;
+		tally->calls += NR_RIVALS * RIVAL_CALLS;
+		tally->steps += schedule.length;
+		for (unsigned int i = 0; i < rivals.nr_keys; i++)
+			CHECK_EQ(!cfds_get(rivals.map, rivals.keys[i], &value), rivals.present[i]);
+		map_verify(rivals.map);
+	}
+	tally_map(tally, rivals.map);
 }

@@ -3,6 +3,7 @@
  * Random scenarios on a few keys. A run is several rounds on the same maps, which
  * swell and drain; each round is one schedule, and its history is checked.
  */
+#include "chosen.h"
 #include "core/rules.h"
 #include "core/stamps.h"
 #include "core/txn/txn.h"
@@ -203,6 +204,22 @@ static void state_read(struct play *play, struct state *state)
 	}
 }
 
+/* Keys that stay in one line of a hash table, or a few, and so fight over its slots. */
+static void crowd_keys(const struct cfds_map *map, u64 *keys, unsigned int count)
+{
+	const unsigned int shared = 1 + random_below(6);
+	const u64 base = get_random_u64();
+
+	for (unsigned int i = 0; i < count; i++) {
+		const u64 key = key_with_hash(map, hash_in_cluster(base, shared, ilog2(NR_KEYS), i));
+		unsigned int at;
+
+		for (at = i; at && keys[at - 1] > key; at--)
+			keys[at] = keys[at - 1];
+		keys[at] = key;
+	}
+}
+
 static void pick_keys(struct play *play)
 {
 	struct history *history = &play->history;
@@ -218,6 +235,8 @@ static void pick_keys(struct play *play)
 		}
 		if (!play->maps[nr]->vector && random_below(4) == 0)
 			history->keys[nr][history->nr_keys - 1] = U64_MAX;
+		if (!cfds_map_ordered(play->maps[nr]) && random_below(2))
+			crowd_keys(play->maps[nr], history->keys[nr], history->nr_keys);
 	}
 }
 

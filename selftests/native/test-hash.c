@@ -1,18 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What only the hash maps must get right: clustered hashes, homes, and the trie's settings. */
+/* What only the hash maps must get right: clustered hashes, moves, reserves and settings. */
 #include "chosen.h"
 #include "harness.h"
 #include "index/hash/cf-hash.h"
 #include "index/hash/wf-hash.h"
 #include "index/sketch.h"
+#include "index/types.h"
 
 #define CLUSTER_BITS	11
 #define PADDING		30000
 
-/* Some bits go to the cluster's own keys, and a level of either map takes this many. */
+/*
+ * A level of the trie takes several bits, shared or not. A fork of cf-hash takes one, but
+ * only of those that tell the cluster's keys apart.
+ */
 static void expect_depth(struct cfds_map *map, unsigned int shared)
 {
-	CHECK(map_verify(map).depth <= 4 + (shared + CLUSTER_BITS) / CFDS_TUNE(4, 2));
+	const unsigned int trie = 4 + (shared + CLUSTER_BITS) / CFDS_TUNE(4, 2);
+	const unsigned int forks = 3 + CLUSTER_BITS - ilog2(CFH_LEAF_KEYS);
+
+	CHECK(map_verify(map).depth <= (map->config.type == CFDS_TYPE_WF_HASH ? trie : forks));
 }
 
 static void expect_cluster(struct cfds_map *map, u64 base, unsigned int shared)
@@ -62,7 +69,7 @@ static bool sheds_memory(const struct kind *kind)
 	return kind->config.type == CFDS_TYPE_CF_HASH && kind->frees;
 }
 
-/* Ever new keys drive buckets from their homes, which costs memory until the adapter acts. */
+/* Ever new keys take the slots of deleted ones. */
 TEST(hash_churn_stays_compact, sheds_memory(kind))
 {
 	const u64 window = CFDS_TUNE(32768, 800);
@@ -80,91 +87,186 @@ TEST(hash_churn_stays_compact, sheds_memory(kind))
 	cfds_map_put(map);
 }
 
-/* A table of this many slots has homes, and six keys a slot do not make it grow. */
-#define HOMED_SLOTS	CFDS_TUNE(8192, 256)
-#define HOMED_KEYS	CFDS_TUNE(6 * HOMED_SLOTS, 2 * HOMED_SLOTS - 1)
+/* A table of this many lines has several graves' worth of segments, and is just not too full. */
+#define FULL_LINES	CFDS_TUNE(8192, 256)
+#define FULL_KEYS	CFDS_TUNE(3 * FULL_LINES, 3 * FULL_LINES / 2)
+#define FULL_BYTES	(FULL_LINES * sizeof(struct cfh_line))
 
-static struct cfds_map *homed_map(const struct kind *kind)
+static void insert_keys(struct cfds_map *map, u64 from, u64 end, gfp_t gfp)
+{
+	for (u64 n = from; n < end; n++)
+		CHECK_EQ(cfds_insert(map, n, n, NULL, gfp), 0);
+}
+
+static void delete_keys(struct cfds_map *map, u64 from, u64 end)
+{
+	for (u64 n = from; n < end; n++)
+		CHECK_EQ(cfds_delete(map, n, NULL, GFP_KERNEL), 0);
+}
+
+static struct cfds_map *full_map(const struct kind *kind)
 {
 	struct cfds_map *map = kind_create(kind, false, 0);
 
-	for (u64 n = 0; n < HOMED_KEYS; n++)
-		CHECK_EQ(cfds_insert(map, n, n, NULL, GFP_KERNEL), 0);
-	CHECK_EQ(map_verify(map).buckets, HOMED_SLOTS);
+	insert_keys(map, 0, FULL_KEYS, GFP_KERNEL);
+	CHECK_EQ(map_verify(map).buckets, FULL_LINES);
 	return map;
 }
 
-static bool moving(const struct cfds_map *map)
+/* For a map whose adapter is not running. */
+static struct cfh_table *table_of(const struct cfds_map *map)
 {
-	bool ret;
-
-	rcu_read_lock();
-	ret = READ_ONCE(rcu_dereference(cfh_of(&map->index)->table)->next);
-	rcu_read_unlock();
-	return ret;
+	return rcu_dereference_protected(cfh_of(&map->index)->table, true);
 }
 
-static bool fail_homes(size_t size, gfp_t gfp)
-{
-	return size >= HOMED_SLOTS * sizeof(struct cfh_cell);
-}
-
-/* The cgroup fills up just as a move has begun. */
 static const struct cfds_map *watched;
 
+/* Memory runs out when half of the next table is there. */
+static bool fail_half_furnished(size_t size, gfp_t gfp)
+{
+	return size == sizeof(struct cfh_line) << CFH_SEGMENT_BITS &&
+	       cfds_count_sum(&watched->index.heap, CFDS_CNT_BYTES) > CFDS_TUNE(5, 9) * FULL_BYTES / 2;
+}
+
+/* It runs out for good when a quarter of the lines have moved. */
 static bool fail_during_move(size_t size, gfp_t gfp)
 {
-	return moving(watched) && fail_unless_urgent(size, gfp);
+	return table_of(watched)->moved > FULL_LINES / 4;
 }
 
-TEST(hash_frees_without_a_new_table, sheds_memory(kind))
+TEST(hash_shrinks_in_a_full_cgroup, sheds_memory(kind))
 {
-	struct cfds_map *map = homed_map(kind);
-	const u64 full = counts_of(map).bytes;
+	struct cfds_map *map = full_map(kind);
 
 	WRITE_ONCE(shim_fail_alloc, fail_unless_urgent);
-	for (u64 n = 0; n < HOMED_KEYS; n++)
-		CHECK_EQ(cfds_delete(map, n, NULL, GFP_KERNEL), 0);
-	CHECK_EQ(cfds_settle(map), -ENOMEM);
-	CHECK(counts_of(map).bytes < full);
-	WRITE_ONCE(shim_fail_alloc, NULL);
+	delete_keys(map, 0, FULL_KEYS);
 	CHECK_EQ(map_verify(map).buckets, BIT(CFH_TABLE_BITS_MIN));
+	WRITE_ONCE(shim_fail_alloc, NULL);
 	cfds_map_put(map);
 }
 
-TEST(hash_grows_only_with_room_for_homes, sheds_memory(kind))
+TEST(hash_grows_only_with_room_for_all, sheds_memory(kind) && !CFDS_TINY)
 {
-	struct cfds_map *map = homed_map(kind);
+	struct cfds_map *map = full_map(kind);
 
-	WRITE_ONCE(shim_fail_alloc, fail_homes);
-	for (u64 n = HOMED_KEYS; n < HOMED_KEYS * 3 / 2; n++)
-		CHECK_EQ(cfds_insert(map, n, n, NULL, GFP_KERNEL), 0);
+	watched = map;
+	WRITE_ONCE(shim_starve_kthread, true);
+	WRITE_ONCE(shim_fail_alloc, fail_half_furnished);
+	insert_keys(map, FULL_KEYS, FULL_KEYS + FULL_LINES / 2, GFP_KERNEL);
 	CHECK_EQ(cfds_settle(map), -ENOMEM);
-	CHECK(!moving(map) && counts_of(map).buckets == HOMED_SLOTS);
+	CHECK(!table_of(map)->next && counts_of(map).bytes < 2 * FULL_BYTES);
 	WRITE_ONCE(shim_fail_alloc, NULL);
-	CHECK_EQ(map_verify(map).buckets, 2 * HOMED_SLOTS);
+	CHECK_EQ(map_verify(map).buckets, 2 * FULL_LINES);
 	cfds_map_put(map);
+}
+
+/* A doubling that has stopped a quarter of the way, and that no kthread will go on with. */
+static struct cfds_map *stalled_map(const struct kind *kind)
+{
+	struct cfds_map *map = full_map(kind);
+
+	watched = map;
+	WRITE_ONCE(shim_starve_kthread, true);
+	WRITE_ONCE(shim_fail_alloc, fail_during_move);
+	insert_keys(map, FULL_KEYS, FULL_KEYS + 1, GFP_KERNEL);
+	CHECK_EQ(cfds_settle(map), -ENOMEM);
+	WRITE_ONCE(shim_fail_alloc, NULL);
+	CHECK(table_of(map)->next);
+	return map;
 }
 
 /* With no kthread, only the deletes can be what finishes the move. */
 TEST(hash_finishes_a_stalled_move, sheds_memory(kind) && !is_default(kind))
 {
-	struct cfds_map *map = homed_map(kind);
-	u64 n;
+	struct cfds_map *map = stalled_map(kind);
 
-	WRITE_ONCE(shim_fail_alloc, fail_homes);
-	for (n = HOMED_KEYS; n < HOMED_KEYS * 3 / 2; n++)
-		CHECK_EQ(cfds_insert(map, n, n, NULL, GFP_KERNEL), 0);
-	watched = map;
-	WRITE_ONCE(shim_fail_alloc, fail_during_move);
-	CHECK_EQ(cfds_settle(map), -ENOMEM);
-	CHECK(moving(map));
-	while (n > HOMED_KEYS * 2 / 3)
-		CHECK_EQ(cfds_delete(map, --n, NULL, GFP_KERNEL), 0);
-	CHECK(!moving(map));
+	WRITE_ONCE(shim_fail_alloc, fail_unless_urgent);
+	delete_keys(map, 0, FULL_KEYS / 2);
+	CHECK(!table_of(map)->next);
 	WRITE_ONCE(shim_fail_alloc, NULL);
-	CHECK_EQ(map_verify(map).entries, n);
+	CHECK_EQ(map_verify(map).entries, FULL_KEYS / 2 + 1);
 	cfds_map_put(map);
+}
+
+TEST(hash_updaters_share_a_move, sheds_memory(kind) && is_default(kind))
+{
+	struct cfds_map *map = stalled_map(kind);
+	const struct cfds_counts before = counts_of(map);
+	struct cfds_counts after;
+
+	/* Whoever holds this is the adapter, and has stopped in a slice. */
+	while (test_and_set_bit_lock(0, &map->index.adapter.busy))
+		cpu_relax();
+	insert_keys(map, FULL_KEYS + 1, FULL_KEYS * 3 / 2, GFP_NOWAIT);
+	after = counts_of(map);
+	CHECK(after.slices == before.slices && after.grows > before.grows + FULL_LINES / 2);
+	clear_bit_unlock(0, &map->index.adapter.busy);
+	CHECK_EQ(map_verify(map).entries, FULL_KEYS * 3 / 2);
+	cfds_map_put(map);
+}
+
+/* Leak checks see whether both tables, and the sets of each, are freed once. */
+TEST(hash_dies_during_a_move, sheds_memory(kind))
+{
+	struct cfds_map *map = stalled_map(kind);
+
+	CHECK_EQ(counts_of(map).entries, FULL_KEYS + 1);
+	cfds_map_put(map);
+}
+
+TEST(hash_reserve, !kind->ordered && !kind->vector)
+{
+	struct kind sized = *kind;
+	struct cfds_counts empty;
+	struct cfds_map *map;
+
+	sized.config.reserve = FULL_KEYS;
+	map = kind_create(&sized, false, 0);
+	empty = map_verify(map);
+	CHECK(empty.buckets >= FULL_LINES && empty.buckets <= 4 * FULL_LINES);
+	insert_keys(map, 0, FULL_KEYS, GFP_KERNEL);
+	if (kind->config.type == CFDS_TYPE_CF_HASH)
+		CHECK_EQ(map_verify(map).grows, 0);
+
+	/* It is no limit, and it outlasts the keys. */
+	insert_keys(map, FULL_KEYS, 3 * FULL_KEYS, GFP_KERNEL);
+	CHECK(map_verify(map).buckets > empty.buckets);
+	delete_keys(map, 0, 3 * FULL_KEYS);
+	CHECK(kind->frees ? map_verify(map).buckets == empty.buckets :
+			    map_verify(map).buckets > empty.buckets);
+	cfds_map_put(map);
+}
+
+static long allocations_left;
+
+static bool fail_after_some(size_t size, gfp_t gfp)
+{
+	return allocations_left-- <= 0;
+}
+
+TEST(hash_reserve_without_memory, sheds_memory(kind))
+{
+	struct cfds_config config = kind->config;
+
+	config.reserve = FULL_KEYS;
+	allocations_left = 20;
+	WRITE_ONCE(shim_fail_alloc, fail_after_some);
+	CHECK_EQ(PTR_ERR(cfds_map_create(&config)), -ENOMEM);
+	WRITE_ONCE(shim_fail_alloc, NULL);
+}
+
+TEST(hash_without_a_double_swap, kind->config.type == CFDS_TYPE_CF_HASH)
+{
+	struct cfds_map *map;
+
+	shim_lacks_cmpxchg128 = true;
+	map = kind_create(kind, false, 0);
+	CHECK(map->index.ops == &cfds_wf_hash_ops && !map->config.head_bits);
+	insert_keys(map, 0, 1000, GFP_KERNEL);
+	delete_keys(map, 0, 500);
+	CHECK_EQ(map_verify(map).entries, 500);
+	cfds_map_put(map);
+	shim_lacks_cmpxchg128 = false;
 }
 
 static void expect_refused(const struct kind *kind, u8 head_bits, u8 array_bits)

@@ -12,7 +12,7 @@ KMOD_SOURCES := $(wildcard $(foreach layer,base core index,kmod/$(layer)/*.c kmo
 NATIVE_HEADERS := $(B)/native/include/.stamp
 
 # The code generation is the kernel's: it has no vector registers and no strict aliasing.
-KMOD_CFLAGS := $(if $(filter x86_64,$(shell uname -m)),-mno-sse -mno-mmx -fno-tree-vectorize)
+KMOD_CFLAGS := $(if $(filter x86_64,$(shell uname -m)),-mcx16 -mprfchw -mno-sse -mno-mmx -fno-tree-vectorize)
 NATIVE_CFLAGS := -std=gnu11 -g -D_GNU_SOURCE -pthread -fno-strict-aliasing -fno-strict-overflow \
 	-Wall -Wmissing-prototypes -Ikmod -Ikmod/include -Iuapi -Iselftests/shim \
 	-idirafter $(B)/native/include -include selftests/shim/shim.h

@@ -8,6 +8,7 @@ __thread struct task_struct shim_task;
 __thread unsigned int shim_cpu;
 unsigned int shim_nr_cpus = 1;
 bool shim_starve_kthread;
+bool shim_lacks_cmpxchg128;
 unsigned long jiffies;
 bool (*shim_fail_alloc)(size_t size, gfp_t gfp);
 long shim_live_objects;

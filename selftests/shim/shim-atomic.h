@@ -41,6 +41,21 @@ void cpu_relax(void);
 	({ shim_step(); __atomic_compare_exchange_n(p, old, value, false, SHIM_FULL, SHIM_FULL); })
 #define cmpxchg(p, old, value) \
 	({ SHIM_TYPE(*(p)) seen_ = (old); try_cmpxchg(p, &seen_, value); seen_; })
+
+typedef unsigned __int128 u128;
+
+/* In test builds: pretend that the machine has no such instruction. */
+extern bool shim_lacks_cmpxchg128;
+
+#define system_has_cmpxchg128()	(!CFDS_TESTING || !shim_lacks_cmpxchg128)
+/* The newer built-in would call libatomic. */
+#define try_cmpxchg128(p, old, value) ({				\
+	const u128 expected_ = *(old);					\
+	shim_step();							\
+	*(old) = __sync_val_compare_and_swap(p, expected_, value);	\
+	*(old) == expected_;						\
+})
+
 #define SHIM_FETCH(op, p, n)	({ shim_step(); __atomic_fetch_##op(p, n, SHIM_FULL); })
 
 typedef struct { int counter; } atomic_t;

@@ -34,6 +34,7 @@ typedef __s64 s64;
 
 #define IS_ENABLED(option)	(option)
 #define CONFIG_PREEMPT_RT	0
+#define CONFIG_X86_64		CONFIG_X86
 #ifdef __x86_64__
 #define CONFIG_X86		1
 #else

@@ -2,116 +2,377 @@
 /*
  * cf-hash: the lock-free hash table of Crain, Gramoli and Raynal, "A
  * Contention-Friendly Methodology for Search Structures", section 4.3.
- * cf-hash.h and cell.h have the layout and the terms.
+ * cf-hash.h has the layout and the terms, and cf-hash-move.c the resizing.
  *
- * A key claims a place in its bucket once, and from then on an insert, update
- * or delete is one cmpxchg on the entry there. A full bucket is replaced by a
- * copy without its deleted keys, and one that has outgrown the largest size by
- * a fork. The adapter resizes the table a slot at a time: it fills in the new
- * table's slots, which nobody reads yet, and swaps CFH_FORWARD into the old one.
+ * A key stays in one slot from its insertion to its deletion, so a search reads
+ * the slots of a line in any order. An update or a delete is one swap of that
+ * slot. A deleted key leaves nothing behind, and the next key takes its slot at
+ * once. So a reader checks that the mark is the same after it has read the entry.
+ * The version makes sure of that, and the table's count of wraps makes sure of
+ * the version, which has only the bits that the line's number has spared.
  *
- * A lookup would miss the cache twice in a row: on the slot, and then on the
- * bucket. So a large table keeps a home for each bucket, at an address that
- * follows from the hash alone, and a search prefetches that as it reads the slot.
- * The slot still decides: to all else a home is a bucket that is not freed.
+ * No key may get into two slots. There are two ways in:
+ *  - Claim a vacant slot, look at the others, and swap the key in for the claim.
+ *    Of two claimers at least one sees the other, and takes the second way.
+ *  - Close the hub, cancel every claim, look at the other slots, and swap in an
+ *    open hub whose set has the key. No claim that is made meanwhile is used.
+ *    Anyone may use a closed hub, and only a change of its set opens it. So
+ *    whoever loses this swap has lost to a finished operation, or to a move.
  *
  * Invariants:
- *  - A frozen word and CFH_FORWARD never change.
- *  - A node is frozen throughout before it is replaced. So an entry or slot that
- *    is not frozen is current, and a frozen one is until its node is replaced.
- *  - Freezing obliges nobody. A frozen node serves lookups for as long as it
- *    stays, and any updater may replace it, so none waits for another.
- *  - A node serves the same hashes for life, even if it moves to another slot.
- *  - Only its own slot points at a home, and only the adapter puts it there.
+ *  - A frozen slot never changes, but for claims that come to nothing and the marker.
+ *  - A hub is frozen before the other slots of its line.
+ *  - A slot never becomes virgin again.
+ *  - A slot's version goes up each time that it becomes live. It was then claimed
+ *    or held a set, and neither state recurs, so a wrap is counted in time.
  *
- * An update linearizes at its cmpxchg: on the entry, or on the slot if the
- * change went into a copy. A lookup linearizes when it reads the entry, or the
- * marks if none matches; if its bucket was replaced before that, then just
- * before the replacement, which came after the lookup began.
+ * An update linearizes at its last swap: of the slot, or of an entry in a set. A
+ * lookup that finds its key does when it reads the entry; if the line had moved or
+ * the leaf been replaced by then, just before that, which came after the lookup
+ * began. One that finds nothing does at an instant when the key was absent: had
+ * it been present throughout, it would have been in its slot.
  *
- * Whoever swaps a node out of a slot retires it; the adapter retires a table.
- * A thread that is several tables behind follows their next pointers, to tables
- * that were all retired after its RCU section began.
+ * Whoever swaps a set out retires the nodes that it has replaced.
  *
- * Departures from the paper: buckets are packed and change in place, where the
- * paper copies part of a list for each delete. The table also shrinks, and keys
- * are counted per CPU and not by a walk. Forks are new: they keep paths short
- * while the adapter lags, and for keys that share more top bits than the table
- * uses, such as those that a deletion in scan order leaves.
+ * Departures from the paper: its buckets are lists, which a delete copies in part.
+ * Its table never shrinks, only its adapter moves buckets, and it counts the keys
+ * by a walk.
  */
-#include <linux/minmax.h>
+#include <linux/prefetch.h>
 #include <linux/sched.h>
 
 #include "index/hash/cf-hash.h"
-#include "index/sketch.h"
+#include "index/hash/wf-hash.h"
 #include "index/types.h"
 
-/* The most that one CPU changes the number of keys by between reviews. */
-#define CFH_DRIFT_MAX		CFDS_TUNE(256UL, 1UL)
+/* What a position holds. A slot is only a guess, which the swap checks, and may be NULL. */
+enum { CFH_POS_TABLE, CFH_POS_LINE, CFH_POS_SLOT };
+enum { CFH_POS_HASH, CFH_POS_MARK };
 
-/* How long an updater lets whoever froze its bucket finish, in looks at the slot. */
-#define CFH_PATIENCE		CFDS_TUNE(32, 0)
-
-/* Tries after which an insert stops claiming places, which a sweep could drop for ever. */
-#define CFH_CLAIM_TRIES		2
-
-/* The buckets of a table with more bits than this are unlikely to be in a cache. */
-#define CFH_CACHED_BITS		CFDS_TUNE(15, 1)
-
-/* Slots in one step of a scan. */
-#define CFH_SCAN_SLOTS		CFDS_TUNE(128, 2)
-
-static __always_inline unsigned long cfh_search(const struct cfh_cell *cell, u64 hash)
+static __always_inline bool cfh_is_key(const struct cfh_table *table, unsigned long mark, u64 hash)
 {
-	return cfds_cell_search(cell->mark, CFH_CELL_KEYS, hash);
+	return (mark & table->key_bits) == cfh_mark(table, hash);
 }
 
-/* The cell of @hash in a bucket. Both its lines miss at once, and not one after the other. */
-static __always_inline struct cfh_cell *cfh_fetch(unsigned long bucket, u64 hash)
+/* Whether a hub's mark is frozen, or is a set's and has any of @bits. */
+static __always_inline bool cfh_hub_matters(unsigned long mark, unsigned long bits)
 {
-	struct cfh_cell *cell = cfh_cell(bucket, hash);
+	/* A branch on CFH_LIVE alone could not be predicted. */
+	bits = mark & CFH_LIVE ? 0 : bits;
+	OPTIMIZER_HIDE_VAR(bits);
+	return mark & (bits | CFDS_FROZEN);
+}
 
-	prefetch(cell->entry);
-	return cell;
+static __always_inline void cfh_place(struct cfds_pos *pos, struct cfh_table *table,
+				      struct cfh_line *line, struct cfds_words *slot,
+				      unsigned long mark)
+{
+	if (!pos)
+		return;
+	pos->node[CFH_POS_TABLE] = table;
+	pos->node[CFH_POS_LINE] = line;
+	pos->node[CFH_POS_SLOT] = slot;
+	pos->word[CFH_POS_MARK] = mark;
+}
+
+/* The entry of @hash in the first @slots of a line. */
+static unsigned long cfh_search_slots(const struct cfh_spot *at, unsigned int slots, u64 hash,
+				      struct cfds_pos *pos)
+{
+	struct cfds_words *slot;
+
+	for (slot = at->line->slot; slot < &at->line->slot[slots]; slot++) {
+		struct cfds_words seen;
+
+		if (!cfh_is_key(at->table, READ_ONCE(slot->mark), hash))
+			continue;
+		seen = cfh_read(at->table, slot);
+		if (cfh_is_entry(seen.entry) && cfh_is_key(at->table, seen.mark, hash)) {
+			cfh_place(pos, at->table, at->line, slot, seen.mark);
+			return seen.entry;
+		}
+	}
+	return 0;
+}
+
+/* The entry of @hash in a line's hub, which is in @in_set too if that holds a set. */
+static unsigned long cfh_search_hub(const struct cfh_spot *at, u64 hash, unsigned long **in_set)
+{
+	struct cfh_node *root = cfh_root(at->hub.entry);
+
+	*in_set = root ? cfh_set_find(root, hash) : NULL;
+	if (*in_set)
+		return READ_ONCE(**in_set) & ~CFDS_FROZEN;
+	if (cfh_is_entry(at->hub.entry) && cfh_is_key(at->table, at->hub.mark, hash))
+		return at->hub.entry;
+	return 0;
+}
+
+static noinline unsigned long cfh_search_slowly(const struct cfh *cfh, u64 hash,
+						struct cfds_pos *pos)
+{
+	unsigned long entry, *in_set;
+	struct cfh_spot at;
+
+	cfh_locate(cfh, hash, &at);
+	cfh_place(pos, at.table, at.line, NULL, 0);
+	entry = cfh_search_hub(&at, hash, &in_set);
+	return entry ?: cfh_search_slots(&at, CFH_HUB, hash, pos);
+}
+
+/*
+ * The usual search reads one line. It does not branch on where the key is or whether
+ * it is there, so the CPU can start the next operation's miss during this one's.
+ */
+static __always_inline unsigned long cfh_search(const struct cfh *cfh, u64 hash,
+						struct cfds_pos *pos)
+{
+	struct cfh_table *table = rcu_dereference(cfh->table);
+	/* As in cfh_read(). */
+	const long wraps = atomic_long_read_acquire(&table->wraps);
+	const unsigned long key = cfh_mark(table, hash), key_bits = table->key_bits;
+	const unsigned long number = cfh_number(table, hash);
+	struct cfh_line *line = cfh_segment(table, number);
+	unsigned long hub, mark, entry, found;
+	struct cfds_words *slot;
+	unsigned int i;
+
+	if (unlikely(!line))
+		return cfh_search_slowly(cfh, hash, pos);
+	line += number % BIT(CFH_SEGMENT_BITS);
+	if (pos)
+		prefetchw(line);
+	slot = &line->slot[CFH_HUB];
+	hub = READ_ONCE(slot->mark);
+	if (unlikely(cfh_hub_matters(hub, cfh_filter_bit(hash))))
+		return cfh_search_slowly(cfh, hash, pos);
+
+#pragma GCC unroll 4
+	for (i = 0; i < CFH_HUB; i++) {
+		slot = (READ_ONCE(line->slot[i].mark) & key_bits) == key ? &line->slot[i] : slot;
+		OPTIMIZER_HIDE_VAR(slot);
+	}
+
+	/* As in cfh_read(). */
+	mark = smp_load_acquire(&slot->mark);
+	/* Likewise. */
+	entry = smp_load_acquire(&slot->entry);
+	/* Likewise. The hub's key may have gone into a set, and even come back. */
+	if (unlikely(smp_load_acquire(&slot->mark) != mark ||
+		     smp_load_acquire(&line->slot[CFH_HUB].mark) != hub ||
+		     atomic_long_read(&table->wraps) != wraps))
+		return cfh_search_slowly(cfh, hash, pos);
+
+	cfh_place(pos, table, line, slot, mark);
+	found = (mark & key_bits) == key ? entry : 0;
+	OPTIMIZER_HIDE_VAR(found);
+	return found;
 }
 
 static unsigned long cfh_lookup(const struct cfds_index *index, u64 key)
 {
 	const struct cfh *cfh = cfh_of(index);
-	const u64 hash = cfds_hash(cfh->seed, key);
-	const struct cfh_spot at = cfh_leaf(cfh, hash);
-	const struct cfh_cell *cell;
-	unsigned long place;
 
-	if (unlikely(!at.word))
-		return 0;
-	cell = cfh_fetch(at.word, hash);
-	if (at.used > CFH_CACHED_BITS)
-		return cfds_cell_probe(cell->mark, cell->entry, CFH_CELL_KEYS, hash, &place);
-	return READ_ONCE(cell->entry[cfh_search(cell, hash)]) & ~CFDS_FROZEN;
+	return cfh_search(cfh, cfds_hash(cfh->seed, key), NULL);
 }
-
-/* What a position holds. */
-enum { CFH_POS_SLOT };
-enum { CFH_POS_HASH, CFH_POS_PLACE, CFH_POS_BUCKET };
 
 static unsigned long cfh_find(const struct cfds_index *index, struct cfds_pos *pos)
 {
 	const struct cfh *cfh = cfh_of(index);
 	const u64 hash = cfds_hash(cfh->seed, pos->key);
-	const struct cfh_spot at = cfh_leaf(cfh, hash);
-	struct cfh_cell *cell;
 
-	pos->node[CFH_POS_SLOT] = at.slot;
 	pos->word[CFH_POS_HASH] = hash;
-	pos->word[CFH_POS_BUCKET] = at.word;
-	if (unlikely(!at.word)) {
-		pos->word[CFH_POS_PLACE] = 0;
-		return 0;
+	return cfh_search(cfh, hash, pos);
+}
+
+/* The version for the next key in a slot that has @mark, and is claimed or holds a set. */
+static __always_inline unsigned long cfh_next_version(struct cfh_table *table, unsigned long mark)
+{
+	const unsigned long version = cfh_version(table, mark + CFH_VERSION_ONE);
+
+	/* The swap that follows orders this. */
+	if (unlikely(!version))
+		atomic_long_inc(&table->wraps);
+	return version;
+}
+
+/* Update or delete the key in the position's slot, if it is still there with @old. */
+static __always_inline bool cfh_change_slot(struct cfds_pos *pos, unsigned long old,
+					    unsigned long new)
+{
+	const struct cfh_table *table = pos->node[CFH_POS_TABLE];
+	const unsigned long mark = pos->word[CFH_POS_MARK] & ~CFDS_FROZEN;
+	struct cfds_words from = { mark, old }, to = { mark, new };
+
+	if (unlikely(!pos->node[CFH_POS_SLOT] || !cfh_is_key(table, mark, pos->word[CFH_POS_HASH])))
+		return false;
+	if (!new)
+		to.mark = CFH_USED | cfh_version(table, mark);
+	return cfds_words_swap(pos->node[CFH_POS_SLOT], &from, to);
+}
+
+/* The first way in. It fails if the line is full or frozen, or the key may have a rival. */
+static __always_inline bool cfh_insert_by_claim(struct cfds_pos *pos, unsigned long new)
+{
+	const unsigned long claim = (unsigned long)pos | CFH_CLAIM;
+	struct cfh_table *table = pos->node[CFH_POS_TABLE];
+	struct cfh_line *line = pos->node[CFH_POS_LINE];
+	const u64 hash = pos->word[CFH_POS_HASH];
+	const unsigned long key = cfh_mark(table, hash), key_bits = table->key_bits;
+	struct cfds_words *slot = NULL, from, to;
+	unsigned long claims = 0, mark;
+	int i;
+
+#pragma GCC unroll 4
+	for (i = CFH_HUB; i >= 0; i--) {
+		slot = READ_ONCE(line->slot[i].entry) ? slot : &line->slot[i];
+		OPTIMIZER_HIDE_VAR(slot);
 	}
-	cell = cfh_fetch(at.word, hash);
-	return cfds_cell_probe(cell->mark, cell->entry, CFH_CELL_KEYS, hash,
-			       &pos->word[CFH_POS_PLACE]);
+	if (unlikely(!slot || cmpxchg(&slot->entry, 0, claim)))
+		return false;
+
+#pragma GCC unroll 4
+	for (i = 0; i < CFH_SLOTS; i++) {
+		/* Before the mark, or a claim could become a key unseen. Pairs with its swap. */
+		claims += (smp_load_acquire(&line->slot[i].entry) & CFH_TAG) == CFH_CLAIM;
+		mark = READ_ONCE(line->slot[i].mark);
+		if (unlikely((mark & key_bits) == key))
+			goto withdraw;
+	}
+	/* If the one claim is another's, ours has been cancelled and the swap fails. */
+	if (unlikely(claims > 1 || cfh_hub_matters(mark, cfh_filter_bit(hash) | CFH_CLOSED)))
+		goto withdraw;
+
+	from = (struct cfds_words){ READ_ONCE(slot->mark) & ~CFDS_FROZEN, claim };
+	to = (struct cfds_words){ key | cfh_next_version(table, from.mark), new };
+	cfh_place(pos, table, line, slot, to.mark);
+	if (likely(cfds_words_swap(slot, &from, to)))
+		return true;
+withdraw:
+	cmpxchg(&slot->entry, claim, 0);
+	return false;
+}
+
+/* Swap a hub for @to, and the draft that it holds, or else discard that. */
+static int cfh_publish(struct cfds_index *index, struct cfh_spot *at, struct cfds_words to,
+		       struct cfh_draft *draft, struct cfds_ctx *ctx)
+{
+	struct cfds_words from = at->hub;
+
+	if (!cfds_words_swap(&at->line->slot[CFH_HUB], &from, to)) {
+		cfh_draft_discard(index, draft, ctx);
+		return -EAGAIN;
+	}
+	at->hub = to;
+	return 0;
+}
+
+/* Leave no way into the line but through its hub, which then holds a set. */
+static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, struct cfds_ctx *ctx)
+{
+	struct cfds_words to = at->hub, *slot;
+	struct cfh_draft draft = {};
+	int err;
+
+	if (!cfh_root(to.entry)) {
+		const struct cfds_held key = {
+			cfh_mark_hash(at->table, cfh_number(at->table, hash), to.mark), to.entry
+		};
+
+		err = cfh_draft_leaf(index, &draft, &key, cfh_is_entry(to.entry), ctx);
+		if (err)
+			return err;
+		to = cfh_hub_for(at->table, draft.root, cfh_version(at->table, to.mark));
+	}
+	/* If it is closed already, this is still the barrier. Pairs with a claim's cmpxchg(). */
+	to.mark |= CFH_CLOSED;
+	err = cfh_publish(index, at, to, &draft, ctx);
+
+	for (slot = at->line->slot; !err && slot < &at->line->slot[CFH_HUB]; slot++) {
+		const unsigned long entry = READ_ONCE(slot->entry);
+
+		if ((entry & CFH_TAG) == CFH_CLAIM)
+			cmpxchg(&slot->entry, entry, 0);
+	}
+	/* The keys that claims have become are seen from here on. Pairs with their swaps. */
+	smp_rmb();
+	return err;
+}
+
+/* Replace a hub's set by one with the entry of @hash changed. This opens the hub. */
+static int cfh_edit_hub(struct cfds_index *index, struct cfh_spot *at, u64 hash, unsigned long old,
+			unsigned long new, struct cfds_ctx *ctx)
+{
+	struct cfh_node *root = cfh_root(at->hub.entry);
+	struct cfh_draft draft = { .root = root };
+	struct cfds_haul haul __uninitialized;
+	struct cfds_words to;
+	int err;
+
+	cfds_haul_init(&haul);
+	if (!root->height && root->count + !old - !new == 1) {
+		/* The one key that is left goes back in the hub itself. */
+		cfh_leaf_gather(&haul, root, true);
+		if (!cfds_haul_edit(&haul, hash, old, new))
+			return -EAGAIN;
+		to.mark = cfh_mark(at->table, haul.key[0].mark) |
+			  cfh_next_version(at->table, at->hub.mark);
+		to.entry = haul.key[0].entry;
+	} else {
+		err = cfh_draft_edit(index, &draft, hash, old, new, ctx);
+		if (err) {
+			cfh_draft_discard(index, &draft, ctx);
+			return err;
+		}
+		to = cfh_hub_for(at->table, draft.root, cfh_version(at->table, at->hub.mark));
+	}
+	err = cfh_publish(index, at, to, &draft, ctx);
+	if (!err)
+		cfh_set_retire_path(index, root, hash, !new);
+	return err;
+}
+
+/* The second way in. */
+static int cfh_insert_by_hub(struct cfds_index *index, struct cfh_spot *at, struct cfds_pos *pos,
+			     unsigned long new, struct cfds_ctx *ctx)
+{
+	const u64 hash = pos->word[CFH_POS_HASH];
+	int err = cfh_close(index, at, hash, ctx);
+
+	if (err)
+		return err;
+	pos->seen = cfh_search_slots(at, CFH_HUB, hash, pos);
+	if (pos->seen)
+		return CFDS_DIFFERS;
+	err = cfh_edit_hub(index, at, hash, 0, new, ctx);
+	if (!err)
+		cfh_share_move(index, at->table, ctx);
+	return err;
+}
+
+/* The position did not serve, so look again, and trust none of it. */
+static noinline int cfh_replace_slowly(struct cfds_index *index, struct cfds_pos *pos,
+				       unsigned long old, unsigned long new, struct cfds_ctx *ctx)
+{
+	const u64 hash = pos->word[CFH_POS_HASH];
+	unsigned long *in_set;
+	struct cfh_spot at;
+
+	cfh_locate(cfh_of(index), hash, &at);
+	cfh_place(pos, at.table, at.line, &at.line->slot[CFH_HUB], at.hub.mark);
+	pos->seen = cfh_search_hub(&at, hash, &in_set) ?: cfh_search_slots(&at, CFH_HUB, hash, pos);
+	if (pos->seen != old)
+		return CFDS_DIFFERS;
+	if (at.hub.mark & CFDS_FROZEN)
+		return cfh_move(index, at.table, cfh_number(at.table, hash), ctx) ?: -EAGAIN;
+
+	if (!old)
+		return cfh_insert_by_hub(index, &at, pos, new, ctx);
+	if (!in_set)
+		return cfh_change_slot(pos, old, new) ? 0 : -EAGAIN;
+	if (new && cmpxchg(in_set, old, new) == old)
+		return 0;
+	return cfh_edit_hub(index, &at, hash, old, new, ctx);
 }
 
 /*
@@ -119,123 +380,45 @@ static unsigned long cfh_find(const struct cfds_index *index, struct cfds_pos *p
  * to hold its net change since it last looked at the totals. That seldom gets
  * far while the size is steady, and a race that loses a step only delays a review.
  */
-static void cfh_count_key(struct cfds_index *index, long delta, struct cfds_ctx *ctx)
+static __always_inline void cfh_count_key(struct cfds_index *index, const struct cfh_table *table,
+					  long delta, struct cfds_ctx *ctx)
 {
-	const struct cfh_table *table = rcu_dereference(cfh_of(index)->table);
-	const long limit = min(2UL << table->bits, CFH_DRIFT_MAX);
 	struct cfds_heap_cpu *cpu = raw_cpu_ptr(index->heap.cpu);
 	const long drift = READ_ONCE(cpu->backlog) + delta;
-	const bool far = drift >= limit || drift <= -limit;
+	const bool far = drift + table->drift_max > 2UL * table->drift_max;
 
-	cfds_count(&index->heap, CFDS_CNT_DEAD, -delta);
+	cfds_count(&index->heap, CFDS_CNT_KEYS, delta);
 	WRITE_ONCE(cpu->backlog, far ? 0 : drift);
 	if (unlikely(far))
 		cfh_review(index, ctx);
 }
 
-/*
- * Without this pause, updates of a hot key could undo the adapter's every try at
- * its bucket. A full bucket gets one look, since its successor may have room.
- */
-static bool cfh_replaced_soon(const struct cfds_pos *pos)
-{
-	const unsigned long *slot = pos->node[CFH_POS_SLOT];
-	int looks;
-
-	for (looks = pos->word[CFH_POS_PLACE] ? CFH_PATIENCE : 1; looks > 0; looks--) {
-		if ((READ_ONCE(*slot) & ~CFDS_FROZEN) != pos->word[CFH_POS_BUCKET])
-			return true;
-		cpu_relax();
-	}
-	return false;
-}
-
-/* The bucket is missing, full or frozen. */
-static noinline int cfh_replace_bucket(struct cfds_index *index, struct cfds_pos *pos,
-				       unsigned long old, unsigned long new, struct cfds_ctx *ctx)
-{
-	const unsigned long bucket = pos->word[CFH_POS_BUCKET];
-	int err;
-
-	if (cfh_replaced_soon(pos))
-		return -EAGAIN;
-	err = cfh_rewrite(index, pos->word[CFH_POS_HASH], old, new, ctx);
-	if (err)
-		return err;
-	if (!old || !new)
-		cfh_count_key(index, new ? 1 : -1, ctx);
-	/* Keys that come and go fill new buckets and homes while the size stays the same. */
-	if (!bucket)
-		cfh_review(index, ctx);
-	else if (cfh_is_home(bucket))
-		cfh_evicted(index, bucket, ctx);
-	cfh_find(index, pos);
-	return 0;
-}
-
 static int cfh_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
 		       unsigned long new, struct cfds_ctx *ctx)
 {
-	struct cfh_cell *cell = cfh_cell(pos->word[CFH_POS_BUCKET], pos->word[CFH_POS_HASH]);
-	unsigned long place = pos->word[CFH_POS_PLACE];
-	unsigned long seen;
+	if (unlikely(!(old ? cfh_change_slot(pos, old, new) : cfh_insert_by_claim(pos, new)))) {
+		const int ret = cfh_replace_slowly(index, pos, old, new, ctx);
 
-	if (!place) {
-		if (old)
-			return -EAGAIN;
-		if (cell && pos->tries < CFH_CLAIM_TRIES)
-			place = cfds_cell_claim(index, cell->mark, CFH_CELL_KEYS,
-						pos->word[CFH_POS_HASH]);
-		if (!place)
-			return cfh_replace_bucket(index, pos, old, new, ctx);
-		pos->word[CFH_POS_PLACE] = place;
+		if (ret)
+			return ret;
 	}
-
-	seen = cmpxchg(&cell->entry[place], old, new);
-	if (likely(seen == old)) {
-		if (!old || !new)
-			cfh_count_key(index, new ? 1 : -1, ctx);
-		return 0;
-	}
-	if (seen & CFDS_FROZEN)
-		return cfh_replace_bucket(index, pos, old, new, ctx);
-	pos->seen = seen;
-	return CFDS_DIFFERS;
+	if (!old || !new)
+		cfh_count_key(index, pos->node[CFH_POS_TABLE], new ? 1 : -1, ctx);
+	return 0;
 }
 
 static void cfh_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
 {
 	const struct cfh *cfh = cfh_of(index);
 	const struct cfh_table *table = rcu_dereference(cfh->table);
-	u64 hashes[CFDS_PREFETCH_MAX] __uninitialized;
 	unsigned int i;
 
 	for (i = 0; i < count; i++) {
-		hashes[i] = cfds_hash(cfh->seed, keys[i]);
-		cfh_prefetch_home(table, hashes[i]);
-		prefetch(&table->slot[cfds_hash_digit(hashes[i], 0, table->bits)]);
-	}
-	for (i = 0; i < count; i++) {
-		const unsigned long bucket = cfh_locate(cfh, hashes[i], UINT_MAX).word;
+		const u64 hash = cfds_hash(cfh->seed, keys[i]);
+		const struct cfh_line *line = cfh_line(table, cfh_number(table, hash));
 
-		if (bucket)
-			cfh_prefetch_cell(cfh_cell(bucket, hashes[i]));
-	}
-}
-
-static void cfh_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
-{
-	const struct cfh *cfh = cfh_of(index);
-	struct cfds_haul haul;
-	unsigned int slots;
-
-	for (slots = 0; slots < CFH_SCAN_SLOTS; slots++) {
-		const struct cfh_spot at = cfh_leaf(cfh, sweep->rank);
-
-		cfds_haul_init(&haul);
-		cfh_gather(&haul, at.word, 0);
-		if (!cfds_haul_scan(&haul, cfh->seed, cfds_hash_last(sweep->rank, at.used), sweep))
-			return;
+		if (line)
+			prefetch(line);
 	}
 }
 
@@ -246,153 +429,49 @@ static u64 cfh_rank(const struct cfds_index *index, u64 key)
 
 static int cfh_create(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx)
 {
-	struct cfh_table *table = cfh_new_table(index, CFH_TABLE_BITS_MIN, ctx);
-	struct cfh *cfh = cfh_of(index);
+	/* Where two words cannot be swapped at once, the other hash map stands in. */
+	if (!cfds_words_swappable()) {
+		struct cfds_config own = *config;
 
-	if (!table)
-		return -ENOMEM;
-	cfh->seed = cfds_hash_seed();
-	RCU_INIT_POINTER(cfh->table, table);
-	return 0;
+		index->ops = &cfds_wf_hash_ops;
+		return index->ops->create(index, &own, ctx);
+	}
+	cfh_of(index)->seed = cfds_hash_seed();
+	return cfh_first_table(index, config->reserve, ctx);
 }
 
-/* Free one node at or below a slot that is not empty: the first that has no children. */
-static void cfh_destroy_one(struct cfds_index *index, unsigned long *slot)
+/* A line that has moved has left its set to the next table, or retired it. */
+static void cfh_destroy_sets(struct cfds_index *index, struct cfh_table *table)
 {
-	unsigned long word = *slot & ~CFDS_FROZEN;
-	unsigned int i = 0;
+	unsigned long number;
 
-	while ((word & CFH_FORK) && i < BIT(cfh_shape(word))) {
-		unsigned long *child = &cfh_slots(word)[i++];
+	for (number = 0; number < BIT(table->bits); number++) {
+		struct cfh_line *line = cfh_line(table, number);
+		struct cfh_node *root = line ? cfh_root(line->slot[CFH_HUB].entry) : NULL;
 
-		if (*child & ~CFDS_FROZEN) {
-			slot = child;
-			word = *slot & ~CFDS_FROZEN;
-			i = 0;
-		}
+		if (root && (!table->next || *cfh_marker(table, line, number) != CFH_FORWARD))
+			cfh_set_destroy(index, root);
+		cond_resched();
 	}
-	if (!cfh_is_home(word))
-		cfh_free(index, word, NULL);
-	*slot = 0;
 }
 
 static void cfh_destroy(struct cfds_index *index)
 {
-	struct cfh_table *table = rcu_dereference_protected(cfh_of(index)->table, true);
+	struct cfh *cfh = cfh_of(index);
+	struct cfh_table *table = rcu_dereference_protected(cfh->table, true);
 	struct cfh_table *next;
-	unsigned long i;
 
 	for (; table; table = next) {
-		for (i = 0; i < BIT(table->bits); cond_resched()) {
-			if (table->slot[i] && table->slot[i] != CFH_FORWARD)
-				cfh_destroy_one(index, &table->slot[i]);
-			else
-				i++;
-		}
 		next = table->next;
+		cfh_destroy_sets(index, table);
 		cfh_free_table(index, table);
 	}
-}
-
-static void cfh_stats(const struct cfds_index *index, struct cfds_counts *counts)
-{
-	const struct cfh *cfh = cfh_of(index);
-	const unsigned int forks = READ_ONCE(cfh->forks);
-	const unsigned int unswept = READ_ONCE(cfh->forks_unswept);
-
-	counts->buckets = BIT(rcu_dereference(cfh->table)->bits);
-	counts->depth = 2 + max(forks, unswept);
-}
-
-/* An edge's tag is the word's own tags, and this for the top bit of the hashes below. */
-#define CFH_TAG_UPPER		(CFH_TAGS + 1)
-
-static bool cfh_describe_edge(struct cfds_sketch *sketch, unsigned int slot, unsigned long word,
-			      bool upper)
-{
-	return cfds_sketch_child(sketch, slot, cfh_node(word),
-				 (word & CFH_TAGS & ~CFDS_FROZEN) | (upper ? CFH_TAG_UPPER : 0));
-}
-
-/* During a resize both tables are drawn as one, since only a search may enter the new one. */
-static void cfh_describe_table(const struct cfh *cfh, struct cfds_sketch *sketch)
-{
-	const unsigned int bits = rcu_dereference(cfh->table)->bits;
-	unsigned int slot = 0;
-	u64 hash = 0;
-
-	do {
-		const struct cfh_spot at = cfh_locate(cfh, hash, bits);
-
-		if (!cfh_describe_edge(sketch, slot++, at.word, hash & CFDS_MARKED))
-			return;
-		hash = cfds_hash_last(hash, at.used) + 1;
-	} while (hash);
-}
-
-static void cfh_describe(const struct cfds_index *index, const void *node, unsigned int tag,
-			 struct cfds_sketch *sketch)
-{
-	const unsigned long word = (unsigned long)node | (tag & CFH_TAGS);
-	const bool upper = tag & CFH_TAG_UPPER;
-	const struct cfh *cfh = cfh_of(index);
-	struct cfds_haul haul;
-	unsigned int i;
-
-	cfds_sketch_node(sketch, 0);
-	if (!node) {
-		cfh_describe_table(cfh, sketch);
-	} else if (word & CFH_FORK) {
-		for (i = 0; i < BIT(cfh_shape(word)); i++)
-			cfh_describe_edge(sketch, i, cfh_read(&cfh_slots(word)[i]), upper);
-	} else {
-		cfds_haul_init(&haul);
-		cfh_gather(&haul, word, CFDS_GATHER_DEAD);
-		cfds_haul_sketch(&haul, cfh->seed, upper ? CFDS_MARKED : 0, sketch);
-	}
-}
-
-/* Check the bucket whose hashes start at @first. */
-static bool cfh_check_bucket(const struct cfh_spot *at, u64 first, struct cfds_tally *tally)
-{
-	struct cfds_haul haul;
-	unsigned int i;
-
-	cfds_haul_init(&haul);
-	cfh_gather(&haul, at->word, CFDS_GATHER_DEAD);
-	for (i = 0; i < haul.count; i++) {
-		const struct cfh_cell *cell = cfh_cell(at->word, haul.key[i].mark);
-
-		if (cfds_broken(cfh_search(cell, haul.key[i].mark) && !cell->entry[0]))
-			return false;
-	}
-	return !cfds_broken(at->used <= CFDS_HASH_BITS) &&
-	       !cfds_broken(!at->word || haul.count || cfh_is_home(at->word)) &&
-	       !cfds_broken(!cfh_is_home(at->word) || !at->forks) &&
-	       cfds_haul_check(&haul, first, cfds_hash_last(first, at->used), tally);
-}
-
-static bool cfh_check(const struct cfds_index *index)
-{
-	const struct cfh *cfh = cfh_of(index);
-	struct cfds_tally tally = {};
-	u64 hash = 0;
-	bool sound;
-
-	rcu_read_lock();
-	sound = !cfds_broken(!rcu_dereference(cfh->table)->next && !cfh->sweeping);
-	do {
-		const struct cfh_spot at = cfh_leaf(cfh, hash);
-
-		sound = sound && cfh_check_bucket(&at, hash, &tally);
-		hash = cfds_hash_last(hash, at.used) + 1;
-	} while (sound && hash);
-	rcu_read_unlock();
-	return sound && cfds_tally_check(index, &tally);
+	if (cfh->spare)
+		cfh_free_table(index, cfh->spare);
 }
 
 const struct cfds_index_ops cfds_cf_hash_ops = {
-	.size		= sizeof(struct cfh),
+	.size		= sizeof(union { struct cfh own; struct wfh stand_in; }),
 	.reserves	= true,
 	.create		= cfh_create,
 	.destroy	= cfh_destroy,

@@ -2,106 +2,105 @@
 /*
  * The layout of cf-hash, whose algorithm is described in cf-hash.c.
  *
- * slot:   a place in a table or a fork. It serves the hashes that share its
- *         top bits; "used" is how many bits those are.
- * word:   what a slot holds: 0, CFH_FORWARD, or a tagged bucket or fork.
- * bucket: one, two or four cells. Two bits from the middle of a hash pick its cell.
- * cell:   a cache line of marks and a cache line of their entries; see cell.h.
- * home:   in a large table, a cell set aside for each slot. It is the slot's first
- *         bucket, if the keys fit, and is not used again once that is replaced.
- * fork:   an array of slots, in the place of a bucket that overflowed.
+ * table:   2^bits lines, in segments of a page. The top bits of a hash pick its line.
+ * line:    a cache line of four slots.
+ * slot:    a mark and an entry, which one compare-and-swap changes together.
+ * hub:     a line's last slot, which may hold a set of keys (cf-hash-set.h) in place of one.
+ * version: counts the keys that a slot has had, in the bits that its line implies.
+ *
+ * A slot is one of these. Its mark may also have CFDS_FROZEN.
+ *
+ *            mark                                  entry
+ *   virgin   0                                     0
+ *   live     hash << bits | version | CFH_LIVE     the key's
+ *   vacant   CFH_USED | version                    0
+ *   claimed  as virgin or vacant                   the inserter's position | CFH_CLAIM
+ *   set      filter | CFH_USED | version           its root | CFH_SET
+ *
+ * A filter has the bit of each hash in the set. It may come with CFH_CLOSED.
  */
 #ifndef _CFDS_CF_HASH_H
 #define _CFDS_CF_HASH_H
 
-#include <linux/prefetch.h>
+#include <linux/minmax.h>
 
-#include "base/reclaim.h"
-#include "index/hash/cell.h"
+#include "index/hash/cf-hash-set.h"
+#include "index/hash/words.h"
 
-#define CFH_CELL_KEYS		CFDS_TUNE(7, 2)
-#define CFH_CELLS_MAX		CFDS_TUNE(4, 2)
-#define CFH_FORK_BITS		CFDS_TUNE(4U, 2U)
-#define CFH_TABLE_BITS_MIN	CFDS_TUNE(3, 1)
-#define CFH_TABLE_BITS_MAX	27
+#define CFH_SLOTS		CFDS_TUNE(4, 2)
+#define CFH_HUB			(CFH_SLOTS - 1)
+#define CFH_SEGMENT_BITS	CFDS_TUNE(6U, 1U)
+#define CFH_TABLE_BITS_MIN	CFDS_TUNE(3U, 2U)
+#define CFH_TABLE_BITS_MAX	27U
 
-/* A word's low bits. CFDS_FROZEN is set only in a fork's slots, and in CFH_FORWARD. */
-#define CFH_FORK		2UL
-#define CFH_SHAPE_SHIFT		2	/* a fork's bits, or a bucket's cells less one */
-#define CFH_HOME		16UL	/* on a bucket: it is part of a table */
-#define CFH_TAGS		31UL
-#define CFH_FORWARD		(CFH_FORK | CFDS_FROZEN)
+/* In a mark. */
+#define CFH_LIVE		BIT(1)
+#define CFH_VERSION_ONE		BIT(2)
+#define CFH_USED		BIT(30)
+#define CFH_CLOSED		BIT(31)
+#define CFH_FILTER		(~0UL << 32)
 
-static_assert(CFH_CELL_KEYS * CFH_CELLS_MAX == CFDS_HAUL_MAX);
+/* In place of an entry, which never has the lowest bit. */
+#define CFH_SET			1UL
+#define CFH_CLAIM		3UL
+#define CFH_TAG			3UL
+#define CFH_FORWARD		CFH_CLAIM	/* in a frozen hub: the line has moved */
 
-struct cfh_cell {
-	struct llist_node link;
-	u64 mark[CFH_CELL_KEYS];
-	unsigned long entry[CFH_CELL_KEYS + 1];
-} __aligned(CFDS_TUNE(128, 64));
+static_assert(BIT(CFH_TABLE_BITS_MAX) <= CFH_USED);
+static_assert(2 * (CFH_HUB + CFH_LEAF_KEYS) <= CFDS_HAUL_MAX);
 
-struct cfh_fork {
-	struct llist_node link;
-	unsigned long slot[];
+struct cfh_line {
+	struct cfds_words slot[CFH_SLOTS];
 };
 
 /**
  * struct cfh_table - a table
- * @slot: its slots, allocated apart so that their size is a power of two
- * @homes: one for each slot, or NULL
- * @next: set before the first slot is forwarded to it, for good
- * @bits: log2 of the number of slots
- * @evicted: about how many buckets have left their homes
- * @death: frees it; cfds_retire() would overwrite a slot
+ * @link: for freeing
+ * @segments: NULL where the move to this table has yet to come, or that from it has been
+ * @key_bits: those of a mark that tell whether it is a certain key's
+ * @wraps: goes up before any slot's version starts again
+ * @bits: log2 of the number of lines
+ * @drift_max: the most that one CPU changes the number of keys by between reviews
+ * @next: set before the first line is frozen, for good
+ * @heights: bit n is set once a set of that height has been here
+ * @dealt: lines, counted from the last, that updaters have taken to move
+ * @furnished: the adapter's: how many segments it has allocated
+ * @moved: the adapter's: every line before this one has moved
  */
 struct cfh_table {
-	unsigned long *slot;
-	struct cfh_cell *homes;
-	struct cfh_table *next;
+	struct llist_node link;
+	struct cfh_line **segments;
+	unsigned long key_bits;
+	atomic_long_t wraps;
 	unsigned int bits;
+	unsigned int drift_max;
+	struct cfh_table *next;
+	unsigned long heights;
 
-	atomic_t evicted ____cacheline_aligned;
-	struct cfds_deferred death;
+	atomic_long_t dealt ____cacheline_aligned;
+	unsigned long furnished;
+	unsigned long moved;
 };
 
 /**
  * struct cfh - a cf-hash index
  * @table: where searches start
  * @seed: of the hash
- * @cursor: the adapter's: the first hash that its move or sweep has yet to reach
- * @dead_kept: the adapter's: the fewest deleted keys that it has seen since its last sweep
- * @sweeping: the adapter's: a sweep is due or under way
- * @forks: the most forks on a path that was made or swept since that sweep fell due
- * @forks_unswept: the most on any other path
+ * @bits_min: of the smallest table that has room for the reserve
+ * @spare: the adapter's: a table that it is allocating, and has not published
  */
 struct cfh {
 	struct cfh_table __rcu *table;
 	u64 seed;
-
-	u64 cursor ____cacheline_aligned;
-	u64 dead_kept;
-	bool sweeping;
-	unsigned int forks;
-	unsigned int forks_unswept;
+	unsigned int bits_min;
+	struct cfh_table *spare;
 };
 
-/* A slot, what it held, and how many bits and forks lead to it. */
+/* The line that serves a hash, and what its hub held. */
 struct cfh_spot {
-	unsigned long *slot;
-	unsigned long word;
-	unsigned int used;
-	unsigned int forks;
-};
-
-/*
- * 2^@bits empty slots that nobody else can reach yet, and their homes if they
- * have any. Together they serve the same hashes as one slot that uses @used bits.
- */
-struct cfh_span {
-	unsigned long *slots;
-	struct cfh_cell *homes;
-	unsigned int used;
-	unsigned int bits;
+	struct cfh_table *table;
+	struct cfh_line *line;
+	struct cfds_words hub;
 };
 
 static inline struct cfh *cfh_of(const struct cfds_index *index)
@@ -109,150 +108,97 @@ static inline struct cfh *cfh_of(const struct cfds_index *index)
 	return cfds_index_priv(index);
 }
 
-static inline bool cfh_removes(const struct cfds_index *index)
+static inline unsigned long cfh_number(const struct cfh_table *table, u64 hash)
 {
-	return index->mode != CFDS_ADAPT_NO_REMOVAL;
+	return cfds_hash_digit(hash, 0, table->bits);
 }
 
-static inline unsigned int cfh_keeps(const struct cfds_index *index)
+/* The segment of line @number, or NULL. */
+static inline struct cfh_line *cfh_segment(const struct cfh_table *table, unsigned long number)
 {
-	return cfh_removes(index) ? 0 : CFDS_GATHER_DEAD;
+	/* Pairs with the releases in cfh_furnish() and cfh_bury(). */
+	return smp_load_acquire(&table->segments[number >> CFH_SEGMENT_BITS]);
 }
 
-static inline void *cfh_node(unsigned long word)
+static inline struct cfh_line *cfh_line(const struct cfh_table *table, unsigned long number)
 {
-	return (void *)(word & ~CFH_TAGS);
+	struct cfh_line *segment = cfh_segment(table, number);
+
+	return likely(segment) ? &segment[number % BIT(CFH_SEGMENT_BITS)] : NULL;
 }
 
-static inline unsigned int cfh_shape(unsigned long word)
+/* For a table in which something frozen or gone has been seen. */
+static inline struct cfh_table *cfh_next(const struct cfh_table *table)
 {
-	return (word & CFH_TAGS) >> CFH_SHAPE_SHIFT;
+	/* Pairs with the release in cfh_plan(). */
+	return smp_load_acquire(&table->next);
 }
 
-static inline unsigned long *cfh_slots(unsigned long fork)
+/* The hub whose marker forwards a line. In a halving, one does for both lines of a pair. */
+static inline unsigned long *cfh_marker(const struct cfh_table *table, struct cfh_line *line,
+					unsigned long number)
 {
-	return ((struct cfh_fork *)cfh_node(fork))->slot;
+	if (cfh_next(table)->bits < table->bits)
+		line -= number % 2;
+	return &line->slot[CFH_HUB].entry;
 }
 
-static inline unsigned int cfh_cells(unsigned long bucket)
+static inline unsigned long cfh_version(const struct cfh_table *table, unsigned long mark)
 {
-	return bucket ? cfh_shape(bucket & ~CFH_HOME) + 1 : 0;
+	return mark & ~table->key_bits & ~CFDS_FROZEN;
 }
 
-static inline bool cfh_is_home(unsigned long word)
+/* The mark of @hash, without a version. */
+static inline unsigned long cfh_mark(const struct cfh_table *table, u64 hash)
 {
-	return (word & (CFH_FORK | CFH_HOME)) == CFH_HOME;
+	return hash << table->bits | CFH_LIVE;
 }
 
-/* Which cell of the largest bucket takes a hash or a mark. */
-static inline unsigned int cfh_lane(u64 hash)
+/* The hash of a live mark in line @number. */
+static inline u64 cfh_mark_hash(const struct cfh_table *table, unsigned long number,
+				unsigned long mark)
 {
-	return (hash >> 32) % CFH_CELLS_MAX;
+	return number << (CFDS_HASH_BITS - table->bits) | mark >> table->bits;
 }
 
-static inline struct cfh_cell *cfh_cell(unsigned long bucket, u64 hash)
+static inline unsigned long cfh_filter_bit(u64 hash)
 {
-	/* Shifted to meet the tag, so that little work has to wait for the slot's word. */
-	unsigned long lane = cfh_lane(hash) << CFH_SHAPE_SHIFT;
-
-	OPTIMIZER_HIDE_VAR(lane);
-	return cfh_node(bucket) + (bucket & lane) * (sizeof(struct cfh_cell) >> CFH_SHAPE_SHIFT);
+	return BIT(32) << hash % 32;
 }
 
-static inline unsigned long cfh_read(const unsigned long *slot)
+/* The set in a hub's entry, or NULL. */
+static inline struct cfh_node *cfh_root(unsigned long entry)
 {
-	/* Pairs with the cmpxchg() that published the node or the forwarding marker. */
-	return smp_load_acquire(slot);
+	return (entry & CFH_TAG) == CFH_SET ? (struct cfh_node *)(entry - CFH_SET) : NULL;
 }
 
-static inline void cfh_enter(struct cfh_spot *at, unsigned long *slots, u64 hash,
-			     unsigned int bits)
+static inline bool cfh_is_entry(unsigned long entry)
 {
-	at->slot = &slots[cfds_hash_digit(hash, at->used, bits)];
-	at->word = cfh_read(at->slot);
-	at->used += bits;
+	return entry && !(entry & CFH_SET);
 }
 
-/* The slot of @hash in the newest table that serves it. */
-static __always_inline struct cfh_spot cfh_top(const struct cfh *cfh, u64 hash)
-{
-	struct cfh_table *table = rcu_dereference(cfh->table);
+/* cf-hash-line.c */
+struct cfds_words cfh_read(const struct cfh_table *table, struct cfds_words *slot);
+void cfh_locate(const struct cfh *cfh, u64 hash, struct cfh_spot *at);
+struct cfds_words cfh_hub_for(struct cfh_table *table, struct cfh_node *root,
+			      unsigned long version);
 
-	for (;;) {
-		struct cfh_spot at = {};
-
-		cfh_enter(&at, table->slot, hash, table->bits);
-		if (likely(at.word != CFH_FORWARD))
-			return at;
-		table = READ_ONCE(table->next);
-	}
-}
-
-/* Step into the fork at @at. The slot may be frozen, so the word may have that bit. */
-static inline void cfh_descend(struct cfh_spot *at, u64 hash)
-{
-	cfh_enter(at, cfh_slots(at->word), hash, cfh_shape(at->word));
-	at->forks++;
-}
-
-/* The last slot on the path of @hash that uses at most @limit bits, or the first. */
-static __always_inline struct cfh_spot cfh_locate(const struct cfh *cfh, u64 hash,
-						  unsigned int limit)
-{
-	struct cfh_spot at = cfh_top(cfh, hash);
-
-	while ((at.word & CFH_FORK) && at.used + cfh_shape(at.word) <= limit)
-		cfh_descend(&at, hash);
-	at.word &= ~CFDS_FROZEN;
-	return at;
-}
-
-static __always_inline void cfh_prefetch_cell(const struct cfh_cell *cell)
-{
-	prefetch(cell->mark);
-	prefetch(cell->entry);
-}
-
-/* The bucket is probably at home, so its miss need not wait for the slot's. */
-static __always_inline void cfh_prefetch_home(const struct cfh_table *table, u64 hash)
-{
-	if (table->homes)
-		cfh_prefetch_cell(&table->homes[cfds_hash_digit(hash, 0, table->bits)]);
-}
-
-/* The slot of the bucket of @hash. One test sends both forks and CFH_FORWARD the long way. */
-static __always_inline struct cfh_spot cfh_leaf(const struct cfh *cfh, u64 hash)
-{
-	struct cfh_table *table = rcu_dereference(cfh->table);
-	struct cfh_spot at = {};
-
-	cfh_prefetch_home(table, hash);
-	cfh_enter(&at, table->slot, hash, table->bits);
-	return likely(!(at.word & CFH_FORK)) ? at : cfh_locate(cfh, hash, UINT_MAX);
-}
-
-/* cf-hash-node.c */
-unsigned long cfh_new_fork(struct cfds_index *index, unsigned int bits, struct cfds_ctx *ctx);
-void cfh_free(struct cfds_index *index, unsigned long word, struct cfds_ctx *ctx);
-void cfh_retire(struct cfds_index *index, unsigned long word);
-bool cfh_gather(struct cfds_haul *haul, unsigned long bucket, unsigned int flags);
-unsigned int cfh_cells_for(const struct cfds_held *keys, unsigned int count);
-int __must_check cfh_pack(struct cfds_index *index, const struct cfds_held *keys,
-			  unsigned int count, unsigned long *bucket, struct cfh_cell *home,
+/* cf-hash-move.c */
+int __must_check cfh_move(struct cfds_index *index, struct cfh_table *table, unsigned long number,
 			  struct cfds_ctx *ctx);
-int __must_check cfh_spread(struct cfds_index *index, unsigned long word, const struct cfh_span *to,
-			    struct cfds_haul *haul, struct cfds_ctx *ctx);
-void cfh_unspread(struct cfds_index *index, unsigned long word, const struct cfh_span *to,
-		  struct cfds_ctx *ctx);
-void cfh_note_forks(struct cfh *cfh, unsigned int forks);
-int __must_check cfh_rewrite(struct cfds_index *index, u64 hash, unsigned long old,
-			     unsigned long new, struct cfds_ctx *ctx);
+void cfh_share_move(struct cfds_index *index, struct cfh_table *table, struct cfds_ctx *ctx);
 
 /* cf-hash-adapt.c */
-struct cfh_table *cfh_new_table(struct cfds_index *index, unsigned int bits, struct cfds_ctx *ctx);
+int __must_check cfh_first_table(struct cfds_index *index, u64 reserve, struct cfds_ctx *ctx);
 void cfh_free_table(struct cfds_index *index, struct cfh_table *table);
-void cfh_evicted(struct cfds_index *index, unsigned long home, struct cfds_ctx *ctx);
 void cfh_review(struct cfds_index *index, struct cfds_ctx *ctx);
 int cfh_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx);
+
+/* cf-hash-inspect.c */
+void cfh_scan(const struct cfds_index *index, struct cfds_sweep *sweep);
+void cfh_stats(const struct cfds_index *index, struct cfds_counts *counts);
+void cfh_describe(const struct cfds_index *index, const void *node, unsigned int tag,
+		  struct cfds_sketch *sketch);
+bool cfh_check(const struct cfds_index *index);
 
 #endif /* _CFDS_CF_HASH_H */

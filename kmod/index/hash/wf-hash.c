@@ -11,9 +11,9 @@
  * that includes the change or, if that does not fit, expanded into an array. A
  * leaf whose last key is deleted is frozen and taken out.
  *
- * In a large head, each slot starts with a leaf at an address that follows from
- * the hash: its home. A home stays when it is empty, and is not used again once
- * replaced. A search prefetches it as it reads the slot, so the misses overlap.
+ * In a large head, each slot has a home: a cell of one cache line, at an address
+ * that follows from the hash. The first keys to come there take its places for good,
+ * and only the others go in the slot. So most operations read just that line.
  *
  * Invariants:
  *  - A slot that holds an array holds it for good, so no operation goes back up.
@@ -21,8 +21,8 @@
  *  - A leaf is frozen before it leaves its slot. So an entry that is not frozen
  *    is current, and a frozen one is until its leaf is replaced.
  *
- * The bound: a round of wfh_replace() takes a fixed number of steps. It ends the
- * operation, or expands the slot, or loses a race for the slot. After
+ * The bound: a round of wfh_replace_in_trie() takes a fixed number of steps. It ends
+ * the operation, or expands the slot, or loses a race for the slot. After
  * WFH_LOSSES_MAX losses the next round marks the slot, and then that round's
  * cmpxchg can lose only to another expansion. So at most WFH_LOSSES_MAX + 1
  * rounds are spent on a level, and on the last one cmpxchg settles the matter.
@@ -33,9 +33,8 @@
  * the slot empty or no mark to match; if its leaf was replaced before that, then
  * just before the replacement, which came after the slot was read.
  *
- * Whoever swaps a leaf out of a slot retires it, unless it is a home. Those are
- * freed only with the map, as are arrays: folding one away could send an updater
- * up again, and so undo the bound.
+ * Whoever swaps a leaf out of a slot retires it. Arrays are freed only with the
+ * map: folding one away could send an updater up again, and so undo the bound.
  *
  * Departures from the paper: RCU replaces hazard pointers, so a lookup neither
  * retries nor marks. A data node has one key there and is replaced by each
@@ -56,9 +55,7 @@
 /* A smaller head is too quick to gain from homes, and a larger one's take too long to clear. */
 #define WFH_HOMES_BITS_MIN	CFDS_TUNE(14, 2)
 #define WFH_HOMES_BITS_MAX	22
-
-/* A leaf below more bits than this is unlikely to be in a cache. */
-#define WFH_CACHED_BITS		CFDS_TUNE(17, 2)
+#define WFH_HOME_KEYS		CFDS_TUNE(4, 1)
 
 /* Slots in one step of a scan. */
 #define WFH_SCAN_SLOTS		CFDS_TUNE(256, 4)
@@ -66,30 +63,16 @@
 /* The low bits of a slot above the last level. The mark means nothing on an array. */
 #define WFH_MARK		CFDS_FROZEN
 #define WFH_ARRAY		2UL
-#define WFH_HOME		4UL
 
 struct wfh_leaf {
 	struct llist_node link;
 	u64 mark[WFH_LEAF_KEYS];
-	unsigned long entry[WFH_LEAF_KEYS + 1];
+	unsigned long entry[WFH_LEAF_KEYS];
 } __aligned(64);
 
-/**
- * struct wfh - a wf-hash index
- * @head: the first array
- * @homes: one for each slot of @head, or NULL
- * @seed: of the hash
- * @head_bits: log2 of the slots in @head
- * @array_bits: log2 of the slots in every other array
- * @levels: bit n is set once there is an array n levels below @head
- */
-struct wfh {
-	unsigned long *head;
-	struct wfh_leaf *homes;
-	u64 seed;
-	unsigned int head_bits;
-	unsigned int array_bits;
-	unsigned long levels;
+struct wfh_home {
+	u64 mark[WFH_HOME_KEYS];
+	unsigned long entry[WFH_HOME_KEYS];
 };
 
 /* A slot, what it held, and how many bits of the hash are left below it. */
@@ -109,7 +92,7 @@ static struct wfh *wfh_of(const struct cfds_index *index)
 
 static void *wfh_node(unsigned long word)
 {
-	return (void *)(word & ~(WFH_MARK | WFH_ARRAY | WFH_HOME));
+	return (void *)(word & ~(WFH_MARK | WFH_ARRAY));
 }
 
 static size_t wfh_array_size(unsigned int bits)
@@ -161,32 +144,35 @@ static __always_inline void wfh_descend(const struct wfh *wfh, struct wfh_spot *
 		wfh_step_down(wfh, at, hash);
 }
 
-static __always_inline void wfh_prefetch_home(const struct wfh *wfh, u64 hash)
+/* For a map that has homes. */
+static struct wfh_home *wfh_home(const struct wfh *wfh, u64 hash)
 {
-	if (wfh->homes)
-		prefetch(&wfh->homes[cfds_hash_digit(hash, 0, wfh->head_bits)]);
+	return &wfh->homes[cfds_hash_digit(hash, 0, wfh->head_bits)];
 }
 
-/* The entry of @hash. If @branch, the caller is about to branch on it. */
+/* The entry of @hash. @at goes on to its slot, unless its home tells. */
 static __always_inline unsigned long wfh_search(const struct wfh *wfh, struct wfh_spot *at,
-						u64 hash, bool branch)
+						u64 hash)
 {
 	const struct wfh_leaf *leaf;
-	unsigned long place;
 
-	wfh_prefetch_home(wfh, hash);
+	if (wfh->homes) {
+		const struct wfh_home *home = wfh_home(wfh, hash);
+		const bool full = READ_ONCE(home->mark[WFH_HOME_KEYS - 1]);
+		/* A home is never frozen, so that bit is free to say "look further". */
+		const unsigned long entry = cfds_cell_search(home->mark, home->entry, WFH_HOME_KEYS,
+							     hash, full ? CFDS_FROZEN : 0);
+
+		if (likely(entry != CFDS_FROZEN))
+			return entry;
+	}
+
 	wfh_descend(wfh, at, hash);
 	if (unlikely(!at->left))
 		return at->word;
-	leaf = wfh_node(at->word);
-	if (branch || at->left < CFDS_HASH_BITS - WFH_CACHED_BITS)
-		return !leaf ? 0 :
-		       cfds_cell_probe(leaf->mark, leaf->entry, WFH_LEAF_KEYS, hash, &place);
-
-	leaf = leaf ?: &wfh_no_leaf;
+	leaf = wfh_node(at->word) ?: &wfh_no_leaf;
 	OPTIMIZER_HIDE_VAR(leaf);
-	place = cfds_cell_search(leaf->mark, WFH_LEAF_KEYS, hash);
-	return READ_ONCE(leaf->entry[place]) & ~CFDS_FROZEN;
+	return cfds_cell_search(leaf->mark, leaf->entry, WFH_LEAF_KEYS, hash, 0) & ~CFDS_FROZEN;
 }
 
 static unsigned long wfh_lookup(const struct cfds_index *index, u64 key)
@@ -195,7 +181,7 @@ static unsigned long wfh_lookup(const struct cfds_index *index, u64 key)
 	const u64 hash = cfds_hash(wfh->seed, key);
 	struct wfh_spot at = wfh_start(wfh, hash);
 
-	return wfh_search(wfh, &at, hash, false);
+	return wfh_search(wfh, &at, hash);
 }
 
 /* What a position holds. Its slot stays on the key's path whatever happens. */
@@ -207,7 +193,7 @@ static unsigned long wfh_find(const struct cfds_index *index, struct cfds_pos *p
 	const struct wfh *wfh = wfh_of(index);
 	const u64 hash = cfds_hash(wfh->seed, pos->key);
 	struct wfh_spot at = wfh_start(wfh, hash);
-	const unsigned long entry = wfh_search(wfh, &at, hash, true);
+	const unsigned long entry = wfh_search(wfh, &at, hash);
 
 	pos->node[WFH_POS_SLOT] = at.slot;
 	pos->word[WFH_POS_HASH] = hash;
@@ -215,11 +201,12 @@ static unsigned long wfh_find(const struct cfds_index *index, struct cfds_pos *p
 	return entry;
 }
 
-static void wfh_gather(struct cfds_haul *haul, struct wfh_leaf *leaf, unsigned int flags)
+/* Start a haul with the keys of a leaf on the path of @hash. Returns how many places it has. */
+static unsigned int wfh_gather(struct cfds_haul *haul, struct wfh_leaf *leaf, u64 hash,
+			       unsigned int flags)
 {
 	cfds_haul_init(haul);
-	if (leaf)
-		cfds_cell_gather(haul, leaf->mark, leaf->entry, WFH_LEAF_KEYS, flags);
+	return leaf ? cfds_cell_gather(haul, leaf->mark, leaf->entry, WFH_LEAF_KEYS, hash, flags) : 0;
 }
 
 /* Add a key to the leaf in a slot that nobody else can reach yet. */
@@ -233,35 +220,39 @@ static int wfh_pack(struct cfds_index *index, unsigned long *slot, const struct 
 		return -ENOMEM;
 	while (leaf->mark[i])
 		i++;
-	leaf->mark[i] = key->mark;
-	leaf->entry[i + 1] = key->entry;
+	leaf->mark[i] = key->mark | CFDS_MARKED;
+	leaf->entry[i] = key->entry;
 	*slot = (unsigned long)leaf;
 	return 0;
 }
 
 static void wfh_free_leaf(struct cfds_index *index, unsigned long word, struct cfds_ctx *ctx)
 {
-	if (wfh_node(word) && !(word & WFH_HOME))
-		cfds_free(&index->heap, wfh_node(word), sizeof(struct wfh_leaf), ctx);
+	cfds_free(&index->heap, wfh_node(word), sizeof(struct wfh_leaf), ctx);
 }
 
-/* Put @word in the place of the leaf that @haul came from, unless the slot has changed. */
+/*
+ * Put @word in the place of a leaf, unless the slot has changed. That drops the places of
+ * @dropped deleted keys, and may have @added one, which is dead until its entry is counted.
+ */
 static bool wfh_swap(struct cfds_index *index, const struct wfh_spot *at, unsigned long word,
-		     const struct cfds_haul *haul)
+		     long dropped, bool added)
 {
 	struct wfh_leaf *leaf = wfh_node(at->word);
 
 	if (cmpxchg(at->slot, at->word, word) != at->word)
 		return false;
-	if (leaf && !(at->word & WFH_HOME))
+	if (leaf)
 		cfds_retire(&index->heap, &leaf->link, sizeof(*leaf));
-	cfds_haul_account(index, haul);
+	cfds_count(&index->heap, CFDS_CNT_KEYS, added - dropped);
+	cfds_count(&index->heap, CFDS_CNT_DEAD, added - dropped);
+	cfds_count(&index->heap, CFDS_CNT_REMOVALS, dropped);
 	return true;
 }
 
 /* Try once to replace a leaf by an array of its keys. Returns -EAGAIN or -ENOMEM. */
 static int wfh_expand(struct cfds_index *index, const struct wfh_spot *at,
-		      const struct cfds_haul *haul, struct cfds_ctx *ctx)
+		      const struct cfds_haul *haul, unsigned int dropped, struct cfds_ctx *ctx)
 {
 	struct wfh *wfh = wfh_of(index);
 	const unsigned int left = wfh_below(wfh, at->left);
@@ -281,7 +272,7 @@ static int wfh_expand(struct cfds_index *index, const struct wfh_spot *at,
 			*slot = haul->key[i].entry;
 	}
 
-	if (!err && wfh_swap(index, at, (unsigned long)array | WFH_ARRAY, haul)) {
+	if (!err && wfh_swap(index, at, (unsigned long)array | WFH_ARRAY, dropped, false)) {
 		if (!left)
 			cfds_count(&index->heap, CFDS_CNT_KEYS, -(long)haul->count);
 		if (!test_bit(level + 1, &wfh->levels))
@@ -300,26 +291,24 @@ static int wfh_expand(struct cfds_index *index, const struct wfh_spot *at,
 static int wfh_rewrite(struct cfds_index *index, const struct wfh_spot *at, struct cfds_pos *pos,
 		       unsigned long old, unsigned long new, struct cfds_ctx *ctx)
 {
-	struct cfds_haul haul;
-	struct cfds_held *key;
+	const u64 hash = pos->word[WFH_POS_HASH];
+	struct cfds_haul haul __uninitialized;
+	unsigned int dropped, i;
 	unsigned long word = 0;
-	unsigned int i;
 
-	wfh_gather(&haul, wfh_node(at->word), CFDS_GATHER_FREEZE);
-	key = cfds_haul_find(&haul, pos->word[WFH_POS_HASH]);
-	if (key->entry != old) {
-		pos->seen = key->entry;
+	dropped = wfh_gather(&haul, wfh_node(at->word), hash, CFDS_GATHER_FREEZE);
+	dropped -= haul.count;
+	pos->seen = cfds_haul_find(&haul, hash)->entry;
+	if (pos->seen != old)
 		return CFDS_DIFFERS;
-	}
 	if ((at->word & WFH_MARK) || (!old && haul.count == WFH_LEAF_KEYS))
-		return wfh_expand(index, at, &haul, ctx);
+		return wfh_expand(index, at, &haul, dropped, ctx);
 
-	cfds_haul_set(&haul, key, new);
-	haul.dropped += !new;
+	cfds_haul_edit(&haul, hash, old, new);
 	for (i = 0; i < haul.count; i++)
-		if (haul.key[i].entry && wfh_pack(index, &word, &haul.key[i], ctx))
+		if (wfh_pack(index, &word, &haul.key[i], ctx))
 			return -ENOMEM;
-	if (wfh_swap(index, at, word, &haul))
+	if (wfh_swap(index, at, word, dropped + !new, !old))
 		return 0;
 	wfh_free_leaf(index, word, ctx);
 	return -EAGAIN;
@@ -333,16 +322,34 @@ static void wfh_prune(struct cfds_index *index, const struct wfh_spot *at)
 {
 	struct wfh_leaf *leaf = wfh_node(at->word);
 	unsigned long entries = at->word & WFH_MARK;
-	struct cfds_haul haul;
-	unsigned int place;
+	struct cfds_haul haul __uninitialized;
+	unsigned int places, i;
 
-	for (place = 1; place <= WFH_LEAF_KEYS; place++)
-		entries |= READ_ONCE(leaf->entry[place]) & ~CFDS_FROZEN;
+	for (i = 0; i < WFH_LEAF_KEYS; i++)
+		entries |= READ_ONCE(leaf->entry[i]) & ~CFDS_FROZEN;
 	if (entries)
 		return;
-	wfh_gather(&haul, leaf, CFDS_GATHER_FREEZE);
+	places = wfh_gather(&haul, leaf, 0, CFDS_GATHER_FREEZE);
 	if (!haul.count)
-		wfh_swap(index, at, 0, &haul);
+		wfh_swap(index, at, 0, places, false);
+}
+
+/*
+ * Compare-and-swap the key's entry in a cell, and put what was there in pos->seen.
+ * Returns false if the key has no place there, and an insert could claim none.
+ */
+static __always_inline bool wfh_change(struct cfds_index *index, u64 *marks, unsigned long *entries,
+				       unsigned int places, struct cfds_pos *pos,
+				       unsigned long old, unsigned long new)
+{
+	const u64 hash = pos->word[WFH_POS_HASH];
+	unsigned long place = cfds_cell_place(marks, places, hash);
+
+	if (!place && !old)
+		place = cfds_cell_claim(index, marks, places, hash);
+	if (place)
+		pos->seen = cmpxchg(&entries[place - 1], old, new);
+	return place;
 }
 
 /* One try at a slot above the last level. Returns as wfh_rewrite(). */
@@ -350,30 +357,19 @@ static int wfh_round(struct cfds_index *index, const struct wfh_spot *at, struct
 		     unsigned long old, unsigned long new, struct cfds_ctx *ctx)
 {
 	struct wfh_leaf *leaf = wfh_node(at->word);
-	const u64 hash = pos->word[WFH_POS_HASH];
-	unsigned long place;
 
-	if (!leaf)
-		return wfh_rewrite(index, at, pos, old, new, ctx);
-	if (old)
-		place = cfds_cell_search(leaf->mark, WFH_LEAF_KEYS, hash);
-	else
-		place = cfds_cell_claim(index, leaf->mark, WFH_LEAF_KEYS, hash);
-	if (!place)
-		return wfh_rewrite(index, at, pos, old, new, ctx);
-
-	pos->seen = cmpxchg(&leaf->entry[place], old, new);
-	if (unlikely(pos->seen & CFDS_FROZEN))
+	if (!leaf || !wfh_change(index, leaf->mark, leaf->entry, WFH_LEAF_KEYS, pos, old, new) ||
+	    unlikely(pos->seen & CFDS_FROZEN))
 		return wfh_rewrite(index, at, pos, old, new, ctx);
 	if (pos->seen != old)
 		return CFDS_DIFFERS;
-	if (!new && !(at->word & WFH_HOME))
+	if (!new)
 		wfh_prune(index, at);
 	return 0;
 }
 
-static int wfh_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
-		       unsigned long new, struct cfds_ctx *ctx)
+static noinline int wfh_replace_in_trie(struct cfds_index *index, struct cfds_pos *pos,
+					unsigned long old, unsigned long new, struct cfds_ctx *ctx)
 {
 	struct wfh_spot at = { .slot = pos->node[WFH_POS_SLOT], .left = pos->word[WFH_POS_LEFT] };
 	unsigned int losses = 0;
@@ -398,6 +394,20 @@ static int wfh_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned 
 	return ret;
 }
 
+static int wfh_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
+		       unsigned long new, struct cfds_ctx *ctx)
+{
+	const struct wfh *wfh = wfh_of(index);
+	struct wfh_home *home = wfh->homes ? wfh_home(wfh, pos->word[WFH_POS_HASH]) : NULL;
+
+	if (!home || !wfh_change(index, home->mark, home->entry, WFH_HOME_KEYS, pos, old, new))
+		return wfh_replace_in_trie(index, pos, old, new, ctx);
+	if (pos->seen != old)
+		return CFDS_DIFFERS;
+	cfds_count(&index->heap, CFDS_CNT_DEAD, !new - !old);
+	return 0;
+}
+
 /* All the keys go down a level together, so that their misses on each level overlap. */
 static void wfh_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
 {
@@ -410,7 +420,8 @@ static void wfh_prefetch(const struct cfds_index *index, const u64 *keys, unsign
 		hashes[i] = cfds_hash(wfh->seed, keys[i]);
 		spots[i] = wfh_start(wfh, hashes[i]);
 		prefetch(spots[i].slot);
-		wfh_prefetch_home(wfh, hashes[i]);
+		if (wfh->homes)
+			prefetch(wfh_home(wfh, hashes[i]));
 	}
 	for (; count; count = going) {
 		for (i = 0, going = 0; i < count; i++) {
@@ -429,18 +440,26 @@ static void wfh_prefetch(const struct cfds_index *index, const u64 *keys, unsign
 	}
 }
 
+static void wfh_gather_home(struct cfds_haul *haul, struct wfh_home *home, u64 hash,
+			    unsigned int flags)
+{
+	cfds_cell_gather(haul, home->mark, home->entry, WFH_HOME_KEYS, hash, flags);
+}
+
 /*
- * Gather the keys at the end of the path of @hash, and return the last hash of
- * that path. With CFDS_GATHER_DEAD it gathers places, and the last level has none.
+ * Gather the keys at the end of the path of @hash, and those of its home. Returns the last
+ * hash of that path. With CFDS_GATHER_DEAD it gathers places, and the last level has none.
  */
 static u64 wfh_visit(const struct wfh *wfh, u64 hash, struct cfds_haul *haul, unsigned int flags)
 {
 	struct wfh_spot at = wfh_start(wfh, hash);
 
 	wfh_descend(wfh, &at, hash);
-	wfh_gather(haul, at.left ? wfh_node(at.word) : NULL, flags);
+	wfh_gather(haul, at.left ? wfh_node(at.word) : NULL, hash, flags);
 	if (!at.left && at.word && !(flags & CFDS_GATHER_DEAD))
-		cfds_haul_set(haul, cfds_haul_find(haul, hash), at.word);
+		cfds_haul_add(haul, hash, at.word);
+	if (wfh->homes)
+		wfh_gather_home(haul, wfh_home(wfh, hash), hash, flags);
 	return cfds_hash_last(hash, CFDS_HASH_BITS - at.left);
 }
 
@@ -468,27 +487,18 @@ static size_t wfh_homes_size(const struct wfh *wfh)
 	return sizeof(*wfh->homes) << wfh->head_bits;
 }
 
-/* Homes are only for speed, so the map can do without. */
-static void wfh_create_homes(struct cfds_index *index, struct cfds_ctx *ctx)
-{
-	struct wfh *wfh = wfh_of(index);
-	unsigned long i;
-
-	if (wfh->head_bits < WFH_HOMES_BITS_MIN || wfh->head_bits > WFH_HOMES_BITS_MAX)
-		return;
-	wfh->homes = cfds_zalloc_outside(&index->heap, wfh_homes_size(wfh), ctx);
-	for (i = 0; wfh->homes && i < BIT(wfh->head_bits); i++) {
-		wfh->head[i] = (unsigned long)&wfh->homes[i] | WFH_HOME;
-		cond_resched();
-	}
-}
-
 static int wfh_create(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx)
 {
 	struct wfh *wfh = wfh_of(index);
 
 	if (config->head_bits > WFH_HEAD_BITS_MAX || config->array_bits > WFH_ARRAY_BITS_MAX)
 		return -EINVAL;
+	if (config->reserve > BIT(WFH_HEAD_BITS) && !config->head_bits) {
+		config->head_bits = min(order_base_2(config->reserve), WFH_HOMES_BITS_MAX);
+		/* Few keys share a slot then, and wider arrays would stay nearly empty. */
+		if (config->reserve <= BIT(config->head_bits))
+			config->array_bits = config->array_bits ?: 1;
+	}
 	config->head_bits = config->head_bits ?: WFH_HEAD_BITS;
 	config->array_bits = config->array_bits ?: WFH_ARRAY_BITS;
 
@@ -499,7 +509,9 @@ static int wfh_create(struct cfds_index *index, struct cfds_config *config, stru
 	wfh->head = cfds_zalloc_outside(&index->heap, wfh_array_size(wfh->head_bits), ctx);
 	if (!wfh->head)
 		return -ENOMEM;
-	wfh_create_homes(index, ctx);
+	/* Homes are only for speed, so the map can do without. */
+	if (wfh->head_bits >= WFH_HOMES_BITS_MIN && wfh->head_bits <= WFH_HOMES_BITS_MAX)
+		wfh->homes = cfds_zalloc_outside(&index->heap, wfh_homes_size(wfh), ctx);
 	return 0;
 }
 
@@ -564,6 +576,7 @@ static void wfh_stats(const struct cfds_index *index, struct cfds_counts *counts
 #define WFH_TAG_LEFT		0x3fU
 #define WFH_TAG_ARRAY		0x40U
 #define WFH_TAG_UPPER		0x80U
+#define WFH_TAG_HOME		0x100U
 
 /* The last level is drawn without its keys, which only the whole path would tell. */
 static void wfh_describe(const struct cfds_index *index, const void *node, unsigned int tag,
@@ -577,20 +590,26 @@ static void wfh_describe(const struct cfds_index *index, const void *node, unsig
 
 	cfds_sketch_node(sketch, 0);
 	if (node && !(tag & WFH_TAG_ARRAY)) {
-		wfh_gather(&haul, (void *)node, CFDS_GATHER_DEAD);
-		cfds_haul_sketch(&haul, wfh->seed, tag & WFH_TAG_UPPER ? CFDS_MARKED : 0, sketch);
+		const u64 path = tag & WFH_TAG_UPPER ? CFDS_MARKED : 0;
+
+		wfh_gather(&haul, tag & WFH_TAG_HOME ? NULL : (void *)node, path, CFDS_GATHER_DEAD);
+		if (tag & WFH_TAG_HOME)
+			wfh_gather_home(&haul, (void *)node, path, CFDS_GATHER_DEAD);
+		cfds_haul_sketch(&haul, wfh->seed, sketch);
 		return;
 	}
 	if (node)
 		at = (struct wfh_spot){ (void *)node, 0, wfh_below(wfh, tag & WFH_TAG_LEFT) };
 
 	for (i = 0; at.left && i < slots; i++, at.slot++) {
-		const bool upper = node ? tag & WFH_TAG_UPPER : i >= slots / 2;
+		const unsigned int upper = node ? tag & WFH_TAG_UPPER :
+						  (i >= slots / 2) * WFH_TAG_UPPER;
 
+		if (!node && wfh->homes && READ_ONCE(wfh->homes[i].mark[0]))
+			cfds_sketch_child(sketch, i, &wfh->homes[i], WFH_TAG_HOME | upper);
 		wfh_read(&at);
 		if (!cfds_sketch_child(sketch, i, wfh_node(at.word),
-				       at.left | (wfh_has_array(&at) ? WFH_TAG_ARRAY : 0) |
-				       (upper ? WFH_TAG_UPPER : 0)))
+				       at.left | (wfh_has_array(&at) ? WFH_TAG_ARRAY : 0) | upper))
 			return;
 	}
 }
