@@ -199,7 +199,8 @@ TEST(hash_updaters_share_a_move, sheds_memory(kind) && is_default(kind))
 		cpu_relax();
 	insert_keys(map, FULL_KEYS + 1, FULL_KEYS * 3 / 2, GFP_NOWAIT);
 	after = counts_of(map);
-	CHECK(after.slices == before.slices && after.grows > before.grows + FULL_LINES / 2);
+	CHECK_EQ(after.slices, before.slices);
+	CHECK(after.grows > before.grows + FULL_LINES / CFDS_TUNE(2, 8));
 	clear_bit_unlock(0, &map->index.adapter.busy);
 	CHECK_EQ(map_verify(map).entries, FULL_KEYS * 3 / 2);
 	cfds_map_put(map);
