@@ -17,9 +17,9 @@
  * replace() retry a bounded number of times, whatever other threads do. Then
  * replace() says -EAGAIN or, if it has taken effect, leaves the rest undone.
  * find() cannot fail: callers act on its answer without a replace(). Exempt are
- * a path that writers lengthen ahead of a search, a wait for a lock, and the
- * removal of a deleted node that no adapter would see to. Each structure's page
- * says which of these it has.
+ * a path that writers lengthen ahead of a search, a wait for a lock, the removal
+ * of a deleted node that no adapter would see to, and reading two words at once on
+ * a machine that cannot. Each structure's page says which of these it has.
  */
 #ifndef _CFDS_INDEX_H
 #define _CFDS_INDEX_H
@@ -32,6 +32,9 @@
 #include "base/heap.h"
 
 #define CFDS_FROZEN		1UL
+
+/* No entry is this, so an index may store it for a deleted key. */
+#define CFDS_TOMBSTONE		8UL
 
 /* From replace(): the entry was not the old one, but pos->seen. */
 #define CFDS_DIFFERS		1
@@ -117,7 +120,7 @@ struct cfds_sweep {
  * @destroy: Free everything with cfds_free(), calling cond_resched() as it
  *	goes. No other thread uses the index, but adaptation may be half done.
  *
- * @lookup: Return the key's entry. Takes no lock and writes nothing, so that it
+ * @lookup: Return the key's entry. Takes no lock and changes nothing, so that it
  *	can interrupt any other code. Under RCU. The entry is read with
  *	READ_ONCE() or stronger, since the caller follows pointers in it.
  * @find: As @lookup of pos->key, and fill in the position.
@@ -137,14 +140,14 @@ struct cfds_sweep {
  *	overlapping the misses. Under RCU.
  * @scan: Do a bounded step of a scan, which moves the rank or sets the end. Each
  *	entry was its key's at some instant of the call, and a key with an entry
- *	throughout the call is not passed over. Under RCU; as @lookup, writes nothing.
+ *	throughout the call is not passed over. Under RCU; as @lookup, changes nothing.
  * @rank: The rank of a key. NULL in an ordered index.
  *
  * @adapt: Optional. Do structural work, subtracting about 1 from the budget for
  *	each node visited and stopping soon after that runs out. With nothing to
  *	do it leaves the budget alone. Only one thread is in it at a time. It is
  *	called outside the caller's own RCU section and takes what sections it
- *	needs; it sleeps only in cfds_zalloc_outside(). Returns CFDS_SLICE_*, or
+ *	needs; it sleeps only to allocate or free memory. Returns CFDS_SLICE_*, or
  *	-ENOMEM with the work kept for the next call.
  *
  * @stats: Optional. Fill in depth and buckets, in bounded time. Under RCU.

@@ -2,7 +2,7 @@
 /*
  * The hash maps on clustered keys, which reach what a few random ones seldom do:
  * sets that are edited, split and joined beside moves, and the last level of
- * a trie. Each key has one writer, who therefore knows every answer about it.
+ * a trie, and slots that change hands.
  */
 #include "chosen.h"
 #include "sched-harness.h"
@@ -34,6 +34,7 @@ static void check_key(const struct cluster *cluster, unsigned int i)
 	CHECK_EQ(err ? 0 : value, cluster->values[i]);
 }
 
+/* Each key has one writer, who therefore knows every answer about it. */
 static void owner(void *arg, unsigned int id)
 {
 	struct cluster *cluster = arg;
@@ -146,4 +147,67 @@ SCENARIO(rivals, !kind->ordered && !kind->vector)
 		map_verify(rivals.map);
 	}
 	tally_map(tally, rivals.map);
+}
+
+enum { READER, WRITER };
+
+/**
+ * struct relay - two keys that take turns at a slot, between any two accesses of a reader
+ * @map: has them
+ * @keys: the two, and then those that stay; a value tells which it was stored for
+ * @nr_keys: how many are in use
+ * @resting: the writer has made its move
+ * @done: the reader has returned
+ */
+struct relay {
+	struct cfds_map *map;
+	u64 keys[4];
+	unsigned int nr_keys;
+	bool resting;
+	bool done;
+};
+
+static void relay_runner(void *arg, unsigned int id)
+{
+	struct relay *relay = arg;
+
+	for (unsigned int i = 0; id == WRITER && !relay->done; i = !i) {
+		CHECK_EQ(cfds_delete(relay->map, relay->keys[i], NULL, GFP_NOWAIT), 0);
+		CHECK_EQ(cfds_insert(relay->map, relay->keys[!i], !i, NULL, GFP_NOWAIT), 0);
+		relay->resting = true;
+	}
+	for (unsigned int call = 0; id == READER && call < RIVAL_CALLS; call++) {
+		const unsigned int i = random_below(relay->nr_keys);
+		u64 value;
+
+		CHECK(cfds_get(relay->map, relay->keys[i], &value) ? i < 2 : value == i);
+	}
+	relay->done = true;
+}
+
+static unsigned int relay_choose(void *arg, unsigned int id)
+{
+	struct relay *relay = arg;
+
+	if (id == WRITER)
+		return relay->resting && !relay->done ? READER : WRITER;
+	relay->resting = false;
+	return random_below(2);
+}
+
+SCENARIO(relay, !kind->ordered && !kind->vector)
+{
+	struct relay relay = { .map = kind_create(kind, false, 0), .nr_keys = 2 + random_below(3) };
+	const struct schedule schedule = { get_random_u64(), .choose = relay_choose, .arg = &relay };
+	const u64 base = get_random_u64();
+
+	for (unsigned int i = relay.nr_keys; i--;) {
+		relay.keys[i] = key_with_hash(relay.map, hash_in_cluster(base, 8, 2, i));
+		if (i != 1)
+			CHECK_EQ(cfds_insert(relay.map, relay.keys[i], i, NULL, GFP_KERNEL), 0);
+	}
+	tally->steps += fibers_run(&schedule, 2, relay_runner, &relay);
+	tally->schedules++;
+	tally->calls += RIVAL_CALLS;
+	tally_map(tally, relay.map);
 }

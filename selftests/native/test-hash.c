@@ -121,11 +121,13 @@ static struct cfh_table *table_of(const struct cfds_map *map)
 
 static const struct cfds_map *watched;
 
-/* Memory runs out when half of the next table is there. */
+static u64 most_bytes;
+
+/* Segments are refused once the map has that much, so some of the next table's are not. */
 static bool fail_half_furnished(size_t size, gfp_t gfp)
 {
 	return size == sizeof(struct cfh_line) << CFH_SEGMENT_BITS &&
-	       cfds_count_sum(&watched->index.heap, CFDS_CNT_BYTES) > CFDS_TUNE(5, 9) * FULL_BYTES / 2;
+	       cfds_count_sum(&watched->index.heap, CFDS_CNT_BYTES) > most_bytes;
 }
 
 /* It runs out for good when a quarter of the lines have moved. */
@@ -145,19 +147,41 @@ TEST(hash_shrinks_in_a_full_cgroup, sheds_memory(kind))
 	cfds_map_put(map);
 }
 
-TEST(hash_grows_only_with_room_for_all, sheds_memory(kind) && !CFDS_TINY)
+/* The half that fits takes more than a slice to allocate. */
+static void refuse_doubling(const struct kind *kind, gfp_t gfp)
 {
-	struct cfds_map *map = full_map(kind);
+	struct kind large = *kind;
+	struct cfds_map *map;
+	u64 room;
 
+	large.config.reserve = CFDS_TUNE(8, 1) * FULL_KEYS;
+	room = large.config.reserve;
+	map = kind_create(&large, false, 0);
+	insert_keys(map, 0, room, GFP_KERNEL);
 	watched = map;
-	WRITE_ONCE(shim_starve_kthread, true);
+	most_bytes = map_verify(map).bytes + CFDS_TUNE(8, 1) * FULL_BYTES;
 	WRITE_ONCE(shim_fail_alloc, fail_half_furnished);
-	insert_keys(map, FULL_KEYS, FULL_KEYS + FULL_LINES / 2, GFP_KERNEL);
-	CHECK_EQ(cfds_settle(map), -ENOMEM);
-	CHECK(!table_of(map)->next && counts_of(map).bytes < 2 * FULL_BYTES);
+	insert_keys(map, room, room + room / 12, gfp);
+
+	/* The kthread comes to rest, and the half is given back. */
+	while (test_bit(CFDS_ADAPTER_SCHEDULED, &map->index.adapter.state))
+		shim_wait(U8_MAX);
+	if (gfpflags_allow_blocking(gfp))
+		CHECK_EQ(cfds_settle(map), -ENOMEM);
+	for (u64 n = 0; n < 4 * FULL_LINES; n++)
+		CHECK_EQ(cfds_put(map, 0, n, NULL, gfp), 0);
+	CHECK(is_default(kind) || !cfh_of(&map->index)->spare);
+	CHECK(!table_of(map)->next);
+
 	WRITE_ONCE(shim_fail_alloc, NULL);
-	CHECK_EQ(map_verify(map).buckets, 2 * FULL_LINES);
+	CHECK_EQ(map_verify(map).buckets, CFDS_TUNE(16, 2) * FULL_LINES);
 	cfds_map_put(map);
+}
+
+TEST(hash_grows_only_with_room_for_all, sheds_memory(kind))
+{
+	refuse_doubling(kind, GFP_KERNEL);
+	refuse_doubling(kind, GFP_NOWAIT);
 }
 
 /* A doubling that has stopped a quarter of the way, and that no kthread will go on with. */

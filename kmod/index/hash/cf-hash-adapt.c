@@ -30,6 +30,12 @@ struct cfh_grave {
 	void *objects[CFH_GRAVE_SEGMENTS + 1];
 };
 
+/* Whether a slice waits for memory. */
+static bool cfh_patient(const struct cfds_ctx *ctx)
+{
+	return cfds_may_sleep(ctx) && !(ctx->flags & CFDS_CTX_HURRIED);
+}
+
 static u64 cfh_room(unsigned int bits)
 {
 	return (CFH_LOAD << bits) / 4;
@@ -38,10 +44,10 @@ static u64 cfh_room(unsigned int bits)
 static unsigned int cfh_bits_wanted(const struct cfds_index *index, const struct cfh_table *table,
 				    u64 keys)
 {
-	if (keys > cfh_room(table->bits) && table->bits < CFH_TABLE_BITS_MAX)
+	if (keys > max(cfh_room(table->bits), READ_ONCE(cfh_of(index)->refused_up_to)) &&
+	    table->bits < CFH_TABLE_BITS_MAX)
 		return table->bits + 1;
-	if (keys < cfh_room(table->bits) / 4 && table->bits > cfh_of(index)->bits_min &&
-	    index->mode != CFDS_ADAPT_NO_REMOVAL)
+	if (keys < cfh_room(table->bits) / 4 && table->bits > cfh_of(index)->bits_min)
 		return table->bits - 1;
 	return table->bits;
 }
@@ -116,6 +122,20 @@ static int cfh_furnish(struct cfds_index *index, struct cfh_table *table, unsign
 	return 0;
 }
 
+/* Allocate them all, for a caller that may sleep. Returns 0, -EINTR or -ENOMEM. */
+static int cfh_furnish_all(struct cfds_index *index, struct cfh_table *table, struct cfds_ctx *ctx)
+{
+	long budget;
+	int ret;
+
+	do {
+		budget = CFH_SEGMENT_COST;
+		ret = cfds_breathe(ctx) ?:
+		      cfh_furnish(index, table, cfh_nr_segments(table), &budget, ctx);
+	} while (ret == CFDS_SLICE_MORE);
+	return ret;
+}
+
 /* Free segments that nobody can reach, from the last. Returns whether none is left. */
 static bool cfh_unfurnish(struct cfds_index *index, struct cfh_table *table, long *budget)
 {
@@ -150,7 +170,6 @@ int cfh_first_table(struct cfds_index *index, u64 reserve, struct cfds_ctx *ctx)
 {
 	struct cfh *cfh = cfh_of(index);
 	struct cfh_table *table;
-	long budget;
 	int ret;
 
 	cfh->bits_min = CFH_TABLE_BITS_MIN;
@@ -159,12 +178,7 @@ int cfh_first_table(struct cfds_index *index, u64 reserve, struct cfds_ctx *ctx)
 	table = cfh_new_table(index, cfh->bits_min, ctx);
 	if (!table)
 		return -ENOMEM;
-	do {
-		budget = CFH_SEGMENT_COST;
-		ret = cfds_breathe(ctx) ?:
-		      cfh_furnish(index, table, cfh_nr_segments(table), &budget, ctx);
-	} while (ret == CFDS_SLICE_MORE);
-
+	ret = cfh_furnish_all(index, table, ctx);
 	if (ret)
 		cfh_free_table(index, table);
 	else
@@ -172,44 +186,68 @@ int cfh_first_table(struct cfds_index *index, u64 reserve, struct cfds_ctx *ctx)
 	return ret;
 }
 
+/*
+ * Allocate the spare for a doubling, at @keys. If that fails for good, what memory there
+ * is serves better for sets, and it is not asked for again until the map has grown.
+ */
+static int cfh_furnish_spare(struct cfds_index *index, u64 keys, long *budget, struct cfds_ctx *ctx)
+{
+	struct cfh *cfh = cfh_of(index);
+	struct cfh_table *spare = cfh->spare;
+	int ret;
+
+	if (!cfh_patient(ctx)) {
+		ret = cfh_furnish(index, spare, cfh_nr_segments(spare), budget, ctx);
+		/* Otherwise the kthread will come, and wait. */
+		if (ret == -ENOMEM && index->mode == CFDS_ADAPT_INLINE)
+			WRITE_ONCE(cfh->refused_up_to, keys + keys / 16);
+		return ret;
+	}
+
+	/* In one slice, or the next would start afresh in the room that a failure has left. */
+	if (!cfh_furnish_all(index, spare, ctx))
+		return 0;
+	WRITE_ONCE(cfh->refused_up_to, keys + keys / 16);
+	WRITE_ONCE(cfh->spare, NULL);
+	cfh_free_table(index, spare);
+	return -ENOMEM;
+}
+
 /* Between moves: start one if it is due. Returns 0, CFDS_SLICE_MORE or -ENOMEM. */
 static int cfh_plan(struct cfds_index *index, struct cfh_table *table, long *budget,
 		    struct cfds_ctx *ctx)
 {
 	const u64 keys = cfds_count_sum(&index->heap, CFDS_CNT_KEYS);
-	const unsigned int bits = cfh_bits_wanted(index, table, keys);
 	struct cfh *cfh = cfh_of(index);
-	struct cfh_table *next = cfh->spare;
-	int ret = 0;
+	struct cfh_table *spare = cfh->spare;
+	unsigned int bits;
+	int ret;
 
-	if (next && next->bits != bits) {
-		if (!cfh_unfurnish(index, next, budget))
+	if (cfh->refused_up_to && (cfh_patient(ctx) || keys <= cfh_room(table->bits)))
+		WRITE_ONCE(cfh->refused_up_to, 0);
+	bits = cfh_bits_wanted(index, table, keys);
+	if (spare && spare->bits != bits) {
+		if (!cfh_unfurnish(index, spare, budget))
 			return CFDS_SLICE_MORE;
 		WRITE_ONCE(cfh->spare, NULL);
-		cfh_free_bare(index, next, ctx);
-		next = NULL;
+		cfh_free_bare(index, spare, ctx);
 	}
 	if (bits == table->bits)
 		return 0;
 
 	if (bits < table->bits)
 		ctx->flags |= CFDS_CTX_URGENT;
-	next = next ?: cfh_new_table(index, bits, ctx);
-	if (!next)
+	if (!cfh->spare)
+		WRITE_ONCE(cfh->spare, cfh_new_table(index, bits, ctx));
+	if (!cfh->spare)
 		return -ENOMEM;
-	if (bits > table->bits)
-		ret = cfh_furnish(index, next, cfh_nr_segments(next), budget, ctx);
-
-	/* Even waiting got no memory, so what there is serves better for sets. */
-	if (ret == -ENOMEM && cfds_may_sleep(ctx) && !(ctx->flags & CFDS_CTX_HURRIED)) {
-		cfh_free_table(index, next);
-		next = NULL;
-	}
-	WRITE_ONCE(cfh->spare, ret ? next : NULL);
-	if (!ret)
-		/* Pairs with cfh_next(). */
-		smp_store_release(&table->next, next);
-	return ret;
+	ret = bits > table->bits ? cfh_furnish_spare(index, keys, budget, ctx) : 0;
+	if (ret)
+		return ret;
+	/* Pairs with cfh_next(). */
+	smp_store_release(&table->next, cfh->spare);
+	WRITE_ONCE(cfh->spare, NULL);
+	return 0;
 }
 
 static void cfh_grave_dies(struct cfds_deferred *death)

@@ -22,9 +22,8 @@ struct cfds_words cfh_read(const struct cfh_table *table, struct cfds_words *slo
 						  wraps == atomic_long_read(&table->wraps)))
 			return seen;
 
-		/* This changes nothing, and cannot be held off as reading twice can. */
-		if (CFDS_WORDS_SEEN) {
-			cfds_words_swap(slot, &seen, seen);
+		/* This changes nothing, and other slots' wraps cannot hold it off. */
+		if (cfds_words_swap(slot, &seen, seen) || CFDS_WORDS_SEEN) {
 			/* A swap that fails is not ordered. Pairs with the one that it lost to. */
 			smp_rmb();
 			return seen;

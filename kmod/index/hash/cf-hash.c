@@ -47,14 +47,14 @@
 
 /* What a position holds. A slot is only a guess, which the swap checks, and may be NULL. */
 enum { CFH_POS_TABLE, CFH_POS_LINE, CFH_POS_SLOT };
-enum { CFH_POS_HASH, CFH_POS_MARK };
+enum { CFH_POS_HASH, CFH_POS_MARK, CFH_POS_STORED };
 
 static __always_inline bool cfh_is_key(const struct cfh_table *table, unsigned long mark, u64 hash)
 {
 	return (mark & table->key_bits) == cfh_mark(table, hash);
 }
 
-/* Whether a hub's mark is frozen, or is a set's and has any of @bits. */
+/* Whether a hub's mark is frozen, or is no key's and has any of @bits. */
 static __always_inline bool cfh_hub_matters(unsigned long mark, unsigned long bits)
 {
 	/* A branch on CFH_LIVE alone could not be predicted. */
@@ -221,8 +221,12 @@ static __always_inline bool cfh_insert_by_claim(struct cfds_pos *pos, unsigned l
 	const unsigned long key = cfh_mark(table, hash), key_bits = table->key_bits;
 	struct cfds_words *slot = NULL, from, to;
 	unsigned long claims = 0, mark;
+	const unsigned long barred = cfh_filter_bit(hash) | CFH_CLOSED;
 	int i;
 
+	/* Or claims that come to nothing could keep others from closing the hub for ever. */
+	if (unlikely(cfh_hub_matters(READ_ONCE(line->slot[CFH_HUB].mark), barred)))
+		return false;
 #pragma GCC unroll 4
 	for (i = CFH_HUB; i >= 0; i--) {
 		slot = READ_ONCE(line->slot[i].entry) ? slot : &line->slot[i];
@@ -240,7 +244,7 @@ static __always_inline bool cfh_insert_by_claim(struct cfds_pos *pos, unsigned l
 			goto withdraw;
 	}
 	/* If the one claim is another's, ours has been cancelled and the swap fails. */
-	if (unlikely(claims > 1 || cfh_hub_matters(mark, cfh_filter_bit(hash) | CFH_CLOSED)))
+	if (unlikely(claims > 1 || cfh_hub_matters(mark, barred)))
 		goto withdraw;
 
 	from = (struct cfds_words){ READ_ONCE(slot->mark) & ~CFDS_FROZEN, claim };
@@ -270,7 +274,7 @@ static int cfh_publish(struct cfds_index *index, struct cfh_spot *at, struct cfd
 /* Leave no way into the line but through its hub, which then holds a set. */
 static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, struct cfds_ctx *ctx)
 {
-	struct cfds_words to = at->hub, *slot;
+	struct cfds_words to = at->hub, *hub = &at->line->slot[CFH_HUB], *slot;
 	struct cfh_draft draft = {};
 	int err;
 
@@ -284,11 +288,16 @@ static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, st
 			return err;
 		to = cfh_hub_for(at->table, draft.root, cfh_version(at->table, to.mark));
 	}
+	/* From here on, each other thread claims a vacant hub at most once. */
+	if (!(at->hub.mark & CFH_LIVE) && draft.root) {
+		cmpxchg(&hub->mark, at->hub.mark, at->hub.mark | CFH_CLOSED);
+		at->hub.mark |= CFH_CLOSED;
+	}
 	/* If it is closed already, this is still the barrier. Pairs with a claim's cmpxchg(). */
 	to.mark |= CFH_CLOSED;
 	err = cfh_publish(index, at, to, &draft, ctx);
 
-	for (slot = at->line->slot; !err && slot < &at->line->slot[CFH_HUB]; slot++) {
+	for (slot = at->line->slot; !err && slot < hub; slot++) {
 		const unsigned long entry = READ_ONCE(slot->entry);
 
 		if ((entry & CFH_TAG) == CFH_CLAIM)
@@ -407,6 +416,36 @@ static int cfh_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned 
 	return 0;
 }
 
+/* The mode no-removal: a delete stores a tombstone, which to all of the above is an entry. */
+static unsigned long cfh_keeping_lookup(const struct cfds_index *index, u64 key)
+{
+	return cfds_unless_tombstone(cfh_lookup(index, key));
+}
+
+static unsigned long cfh_keeping_find(const struct cfds_index *index, struct cfds_pos *pos)
+{
+	pos->word[CFH_POS_STORED] = cfh_find(index, pos);
+	return cfds_unless_tombstone(pos->word[CFH_POS_STORED]);
+}
+
+static int cfh_keeping_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
+			       unsigned long new, struct cfds_ctx *ctx)
+{
+	const unsigned long from = old ?: pos->word[CFH_POS_STORED] ? CFDS_TOMBSTONE : 0;
+	const int ret = cfh_replace(index, pos, from, new ?: CFDS_TOMBSTONE, ctx);
+
+	if (ret == CFDS_DIFFERS) {
+		pos->word[CFH_POS_STORED] = pos->seen;
+		pos->seen = cfds_unless_tombstone(pos->seen);
+		return pos->seen == old ? -EAGAIN : ret;
+	}
+	if (!ret) {
+		pos->word[CFH_POS_STORED] = new ?: CFDS_TOMBSTONE;
+		cfds_count(&index->heap, CFDS_CNT_DEAD, !new - (from == CFDS_TOMBSTONE));
+	}
+	return ret;
+}
+
 static void cfh_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
 {
 	const struct cfh *cfh = cfh_of(index);
@@ -427,6 +466,8 @@ static u64 cfh_rank(const struct cfds_index *index, u64 key)
 	return cfds_hash(cfh_of(index)->seed, key);
 }
 
+static const struct cfds_index_ops cfh_keeping_ops;
+
 static int cfh_create(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx)
 {
 	/* Where two words cannot be swapped at once, the other hash map stands in. */
@@ -436,6 +477,8 @@ static int cfh_create(struct cfds_index *index, struct cfds_config *config, stru
 		index->ops = &cfds_wf_hash_ops;
 		return index->ops->create(index, &own, ctx);
 	}
+	if (index->mode == CFDS_ADAPT_NO_REMOVAL)
+		index->ops = &cfh_keeping_ops;
 	cfh_of(index)->seed = cfds_hash_seed();
 	return cfh_first_table(index, config->reserve, ctx);
 }
@@ -470,19 +513,29 @@ static void cfh_destroy(struct cfds_index *index)
 		cfh_free_table(index, cfh->spare);
 }
 
+#define CFH_COMMON_OPS									\
+	.size		= sizeof(union { struct cfh own; struct wfh stand_in; }),	\
+	.reserves	= true,								\
+	.create		= cfh_create,							\
+	.destroy	= cfh_destroy,							\
+	.prefetch	= cfh_prefetch,							\
+	.scan		= cfh_scan,							\
+	.rank		= cfh_rank,							\
+	.adapt		= cfh_adapt,							\
+	.stats		= cfh_stats,							\
+	.describe	= cfh_describe,							\
+	.check		= CFDS_CHECK_OP(cfh_check)
+
 const struct cfds_index_ops cfds_cf_hash_ops = {
-	.size		= sizeof(union { struct cfh own; struct wfh stand_in; }),
-	.reserves	= true,
-	.create		= cfh_create,
-	.destroy	= cfh_destroy,
+	CFH_COMMON_OPS,
 	.lookup		= cfh_lookup,
 	.find		= cfh_find,
 	.replace	= cfh_replace,
-	.prefetch	= cfh_prefetch,
-	.scan		= cfh_scan,
-	.rank		= cfh_rank,
-	.adapt		= cfh_adapt,
-	.stats		= cfh_stats,
-	.describe	= cfh_describe,
-	.check		= CFDS_CHECK_OP(cfh_check),
+};
+
+static const struct cfds_index_ops cfh_keeping_ops = {
+	CFH_COMMON_OPS,
+	.lookup		= cfh_keeping_lookup,
+	.find		= cfh_keeping_find,
+	.replace	= cfh_keeping_replace,
 };

@@ -17,7 +17,7 @@
  *   claimed  as virgin or vacant                   the inserter's position | CFH_CLAIM
  *   set      filter | CFH_USED | version           its root | CFH_SET
  *
- * A filter has the bit of each hash in the set. It may come with CFH_CLOSED.
+ * A filter has the bit of each hash in the set. A hub that is not live may have CFH_CLOSED.
  */
 #ifndef _CFDS_CF_HASH_H
 #define _CFDS_CF_HASH_H
@@ -88,12 +88,14 @@ struct cfh_table {
  * @seed: of the hash
  * @bits_min: of the smallest table that has room for the reserve
  * @spare: the adapter's: a table that it is allocating, and has not published
+ * @refused_up_to: after a doubling found no memory, the keys above which it is tried again
  */
 struct cfh {
 	struct cfh_table __rcu *table;
 	u64 seed;
 	unsigned int bits_min;
 	struct cfh_table *spare;
+	u64 refused_up_to;
 };
 
 /* The line that serves a hash, and what its hub held. */

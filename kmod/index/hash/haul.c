@@ -43,7 +43,8 @@ bool cfds_haul_scan(struct cfds_haul *haul, u64 seed, u64 last, struct cfds_swee
 	cfds_haul_sort(haul);
 	for (key = haul->key; key < &haul->key[haul->count] && key->mark <= last; key++)
 		if (key->mark >= sweep->rank &&
-		    !cfds_sweep_add(sweep, key->mark, cfds_unhash(seed, key->mark), key->entry))
+		    !cfds_sweep_add(sweep, key->mark, cfds_unhash(seed, key->mark),
+				    cfds_unless_tombstone(key->entry)))
 			return false;
 	cfds_sweep_pass(sweep, last);
 	return !sweep->end;
@@ -55,7 +56,8 @@ void cfds_haul_sketch(struct cfds_haul *haul, u64 seed, struct cfds_sketch *sket
 
 	cfds_haul_sort(haul);
 	for (key = haul->key; key < &haul->key[haul->count]; key++)
-		cfds_sketch_key(sketch, cfds_unhash(seed, key->mark), key->entry);
+		cfds_sketch_key(sketch, cfds_unhash(seed, key->mark),
+				cfds_unless_tombstone(key->entry));
 }
 
 /*
@@ -73,7 +75,7 @@ bool cfds_haul_check(struct cfds_haul *haul, u64 first, u64 last, struct cfds_ta
 		if (key->mark < first || key->mark > last)
 			continue;
 		tally->places++;
-		tally->dead += !key->entry;
+		tally->dead += !cfds_unless_tombstone(key->entry);
 	}
 	return true;
 }

@@ -45,7 +45,13 @@ static __always_inline bool cfds_words_swap(struct cfds_words *at, struct cfds_w
 static __always_inline bool cfds_words_swap(struct cfds_words *at, struct cfds_words *old,
 					    struct cfds_words new)
 {
-	return cmpxchg_double(&at->mark, &at->entry, old->mark, old->entry, new.mark, new.entry);
+	bool swapped;
+
+	/* On x86 it does not tell the compiler that it orders anything. */
+	barrier();
+	swapped = cmpxchg_double(&at->mark, &at->entry, old->mark, old->entry, new.mark, new.entry);
+	barrier();
+	return swapped;
 }
 
 #else
