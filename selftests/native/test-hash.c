@@ -262,6 +262,33 @@ TEST(hash_reserve, !kind->ordered && !kind->vector)
 	cfds_map_put(map);
 }
 
+/* The bytes beyond the table, for each of twice as many keys as it has lines. */
+static u64 bytes_in_sets(const struct kind *kind, u64 stride)
+{
+	struct kind sized = *kind;
+	const u64 first = get_random_u64() >> 1;
+	struct cfds_map *map;
+	u64 empty, full;
+
+	sized.config.reserve = FULL_KEYS;
+	map = kind_create(&sized, false, 0);
+	empty = map_verify(map).bytes;
+	for (u64 n = 0; n < 2 * FULL_LINES; n++)
+		CHECK_EQ(cfds_insert(map, first + n * stride, n, NULL, GFP_KERNEL), 0);
+	full = map_verify(map).bytes;
+	cfds_map_put(map);
+	return (full - empty) / (2 * FULL_LINES);
+}
+
+/* Random keys take 2 bytes. Multiplying alone would put some of these strides in a few lines. */
+TEST(hash_spreads_runs_and_strides, sheds_memory(kind) && is_default(kind) && !CFDS_TINY)
+{
+	for (u64 low = 1, high = 2; high < BIT(40); high += low, low = high - low)
+		CHECK(bytes_in_sets(kind, high) < 16);
+	for (unsigned int shift = 0; shift < 40; shift++)
+		CHECK(bytes_in_sets(kind, BIT(shift)) < (shift ? 16 : 2));
+}
+
 static long allocations_left;
 
 static bool fail_after_some(size_t size, gfp_t gfp)

@@ -6,6 +6,10 @@
  * of the key and can always tell two keys apart by looking at more bits. Keys
  * are placed by the top bits, which makes a hash its key's rank in every scan.
  *
+ * The last step multiplies by the golden ratio, which spreads consecutive keys more
+ * evenly than chance would. Alone it would crowd the keys of some strides, so the low
+ * bits are first scrambled by the others. That only reorders a run of keys.
+ *
  * This is no cryptographic hash, and scans reveal its order. The indexes bound
  * their paths whatever the hashes are; the seed only keeps the usual path short.
  */
@@ -19,8 +23,11 @@
 
 #define CFDS_HASH_BITS		64U
 
-#define CFDS_HASH_MUL		0xd6e8feb86659fd93ULL
-#define CFDS_HASH_INV		0xcfee444d8b59a89bULL
+#define CFDS_HASH_LOW_BITS	16U
+
+#define CFDS_HASH_STIR		0xd6e8feb86659fd93ULL
+#define CFDS_HASH_MUL		0x9e3779b97f4a7c15ULL
+#define CFDS_HASH_INV		0xf1de83e19937733dULL
 
 static_assert(CFDS_HASH_MUL * CFDS_HASH_INV == 1);
 
@@ -30,19 +37,20 @@ static inline u64 cfds_hash_seed(void)
 }
 
 /* Its own inverse. */
-static inline u64 cfds_hash_fold(u64 x)
+static inline u64 cfds_hash_scramble(u64 x)
 {
-	return x ^ (x >> 32);
+	return x ^ ((x >> CFDS_HASH_LOW_BITS) * CFDS_HASH_STIR >>
+		    (CFDS_HASH_BITS - CFDS_HASH_LOW_BITS));
 }
 
 static inline u64 cfds_hash(u64 seed, u64 key)
 {
-	return cfds_hash_fold(cfds_hash_fold(key ^ seed) * CFDS_HASH_MUL) * CFDS_HASH_MUL;
+	return cfds_hash_scramble(key ^ seed) * CFDS_HASH_MUL;
 }
 
 static inline u64 cfds_unhash(u64 seed, u64 hash)
 {
-	return cfds_hash_fold(cfds_hash_fold(hash * CFDS_HASH_INV) * CFDS_HASH_INV) ^ seed;
+	return cfds_hash_scramble(hash * CFDS_HASH_INV) ^ seed;
 }
 
 /* The @bits bits of @hash, at least one, that follow the @used top ones. */
