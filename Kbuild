@@ -3,7 +3,7 @@ obj-m := cfds.o
 ccflags-y := -I$(src)/kmod -I$(src)/kmod/include -I$(src)/uapi
 
 cfds-y += $(addprefix kmod/base/, adapter.o cgroup.o heap.o memory.o reclaim.o)
-cfds-y += $(addprefix kmod/core/, clear.o entry.o map.o ops.o scan.o stamps.o)
+cfds-y += $(addprefix kmod/core/, clear.o entry.o map.o ops.o quota.o scan.o stamps.o)
 cfds-y += $(addprefix kmod/core/txn/, announce.o batch.o desc.o help.o notes.o ops.o \
 	optimistic.o runner.o spare.o txn.o)
 cfds-y += $(addprefix kmod/dev/, call.o control.o file.o handle.o main.o names.o program.o \

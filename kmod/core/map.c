@@ -99,12 +99,23 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 	cfds_map_drop_entries(map);
 	index->ops->destroy(index);
 	cfds_stamps_destroy(map);
+	cfds_quota_destroy(map->quota, &index->heap);
 	for (link = map->notices.first; link; link = next) {
 		next = link->next;
 		cfds_free(&index->heap, link, sizeof(struct cfds_notice), NULL);
 	}
 	cfds_heap_destroy(&index->heap);
 	cfds_memory_free(map);
+}
+
+static int cfds_map_create_index(struct cfds_map *map, struct cfds_ctx *ctx)
+{
+	int err;
+
+	do {
+		err = map->index.ops->create(&map->index, &map->config, ctx);
+	} while (err == -ENOMEM && !cfds_refill(ctx));
+	return err;
 }
 
 struct cfds_map *cfds_map_create(const struct cfds_config *config)
@@ -146,13 +157,17 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	err = cfds_heap_init(&index->heap);
 	if (err)
 		goto free_map;
-	do {
-		err = ops->create(index, &map->config, &ctx);
-	} while (err == -ENOMEM && !cfds_refill(&ctx));
+	if (config->max_entries) {
+		map->quota = cfds_quota_create(&index->heap, config->max_entries, &ctx);
+		err = map->quota ? 0 : -ENOMEM;
+	}
+	if (!err)
+		err = cfds_map_create_index(map, &ctx);
 	cfds_ctx_finish(&ctx);
 	if (!err)
 		return map;
 
+	cfds_quota_destroy(map->quota, &index->heap);
 	cfds_heap_destroy(&index->heap);
 free_map:
 	cfds_memory_free(map);

@@ -10,6 +10,7 @@
 #include "base/reclaim.h"
 #include "core/clear.h"
 #include "core/entry.h"
+#include "core/quota.h"
 #include "index/index.h"
 
 struct cfds_desc;
@@ -22,33 +23,37 @@ struct cfds_notice {
 };
 
 /**
- * struct cfds_map - all above @places is constant, but @announced, @stamps and @notices
+ * struct cfds_map - in cache lines by who reads and who writes them
  * @opcodes: BIT() of each operation that it supports
  * @bytes: its values are byte strings
  * @vector: it is a vector
  * @nr_stamps: how many words @stamps has
- * @announced: how many of @notices are in use
  * @stamps: see stamps.h; NULL while no transaction relies on them
- * @notices: see txn/announce.c
+ * @quota: NULL without max_entries
  * @config: as created
- * @places: with max_entries: the entries, and the places reserved for more
+ * @announced: how many of @notices are in use
+ * @notices: see txn/announce.c
  * @refs: descriptors, its name and kernel users
  * @bookmark: see clear.c
  * @death: destroys it
  * @index: the keys
  */
 struct cfds_map {
+	/* Every operation reads these. Only @stamps changes, when a lease begins or ends. */
 	u32 opcodes;
 	bool bytes;
 	bool vector;
 	u16 nr_stamps;
-	atomic_t announced;
 	struct cfds_stamps __rcu *stamps;
-	struct llist_head notices;
+	struct cfds_quota *quota;
 	struct cfds_config config;
 
-	atomic_long_t places ____cacheline_aligned;
-	refcount_t refs;
+	/* Updates read these, and starving transactions write them. */
+	atomic_t announced ____cacheline_aligned;
+	struct llist_head notices;
+
+	/* No get or update reads these. */
+	refcount_t refs ____cacheline_aligned;
 	struct cfds_bookmark bookmark;
 	struct cfds_deferred death;
 
@@ -86,28 +91,17 @@ static inline int cfds_map_supports(const struct cfds_map *map, unsigned int cod
 	return likely(map->opcodes & BIT(code)) ? 0 : -EOPNOTSUPP;
 }
 
-/*
- * Reserve places for @count more entries. It adds first and undoes later, which
- * is wait-free, and is why "full" may count an operation that is in flight.
- */
+/* Under RCU: reserve places for @count more entries. "Full" may count operations in flight. */
 static inline bool __must_check cfds_map_reserve(struct cfds_map *map, long count)
 {
-	u64 limit = map->config.max_entries;
-
-	if (likely(!limit))
-		return true;
-	if ((u64)atomic_long_read(&map->places) + count > limit)
-		return false;
-	if ((u64)atomic_long_add_return(count, &map->places) <= limit)
-		return true;
-	atomic_long_sub(count, &map->places);
-	return false;
+	return likely(!map->quota) || cfds_quota_reserve(map->quota, count);
 }
 
+/* Under RCU. */
 static inline void cfds_map_release(struct cfds_map *map, long count)
 {
-	if (unlikely(map->config.max_entries))
-		atomic_long_sub(count, &map->places);
+	if (unlikely(map->quota))
+		cfds_quota_release(map->quota, count);
 }
 
 /* Record a change, in the RCU section in which it took effect. New entries had their places. */
@@ -117,7 +111,7 @@ static inline void cfds_map_account(struct cfds_map *map, int added, int deleted
 	cfds_map_count(map, CFDS_CNT_DELETED, deleted);
 	if (unlikely(bytes))
 		cfds_map_count(map, CFDS_CNT_BYTES, bytes);
-	if (unlikely(map->config.max_entries) && deleted > added)
+	if (unlikely(map->quota) && deleted > added)
 		cfds_map_release(map, deleted - added);
 }
 

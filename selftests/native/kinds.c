@@ -99,7 +99,7 @@ struct cfds_counts map_verify(struct cfds_map *map)
 
 	cfds_map_counts(map, &counts);
 	if (map->config.max_entries)
-		CHECK_EQ(atomic_long_read(&map->places), counts.entries);
+		CHECK_EQ(cfds_quota_taken(map->quota), counts.entries);
 	CHECK_EQ(atomic_read(&map->announced), 0);
 	return counts;
 }
