@@ -56,7 +56,9 @@ int __cfds_stamps_want(struct cfds_map *map, struct cfds_ctx *ctx)
 	if (!stamps)
 		return cfds_stamps_create(map, ctx ?: &nowait);
 
-	WRITE_ONCE(stamps->used, jiffies);
+	/* Every writer reads this line, and until the table is trusted every reader comes here. */
+	if (READ_ONCE(stamps->used) != jiffies)
+		WRITE_ONCE(stamps->used, jiffies);
 	/* Pairs with the releases here and above. */
 	state = smp_load_acquire(&stamps->state);
 	if (state == CFDS_STAMPS_WAITING && poll_state_synchronize_rcu(stamps->grace)) {
