@@ -346,6 +346,20 @@ int cfds_get(struct cfds_map *map, u64 key, u64 *value)
 }
 EXPORT_SYMBOL_GPL(cfds_get);
 
+int cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **bytes)
+{
+	RCU_LOCKDEP_WARN(!rcu_read_lock_held(), "cfds_peek() needs rcu_read_lock()");
+	*bytes = NULL;
+	if (unlikely(!map->bytes))
+		return -EOPNOTSUPP;
+	if (likely(!map->vector || key < CFDS_VECTOR_MAX))
+		*bytes = cfds_to_box(cfds_meaning(cfds_map_lookup(map, key)));
+	if (*bytes)
+		return 0;
+	return map->vector ? -ERANGE : -ENOENT;
+}
+EXPORT_SYMBOL_GPL(cfds_peek);
+
 /* Each caller has a constant @code, so the rules fold to what that operation needs. */
 static __always_inline int cfds_change_num(struct cfds_map *map, unsigned int code, u64 key,
 					   u64 expect, u64 value, u64 *prev, gfp_t gfp)

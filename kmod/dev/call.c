@@ -21,6 +21,37 @@
 
 static_assert(CFDS_BATCH_MAX / CFDS_PREFETCH_MAX - 1 <= CFDS_PAUSE_CHUNKS >> 20);
 
+/*
+ * A get of a byte string, which writes nothing shared unless the buffer faults. Then
+ * part of this string may be there already, so it is the one to finish with. Returns
+ * false, to have the get run again, only if it has left the map and cannot be copied.
+ */
+static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *op,
+				    struct cfds_result *result)
+{
+	struct cfds_bytes *box;
+	bool faulted = false;
+
+	*result = (struct cfds_result){ .key = op->key };
+	rcu_read_lock();
+	result->status = cfds_peek(map, op->key, &box);
+	if (box) {
+		result->flags = CFDS_RESULT_FOUND;
+		result->value = box->len;
+		if (op->buf && box->len > op->buf_len)
+			result->status = -EMSGSIZE;
+		else if (op->buf)
+			faulted = copy_to_user_nofault(u64_to_user_ptr(op->buf), box->data, box->len);
+	}
+	if (unlikely(faulted))
+		box = cfds_box_keep(box);
+	rcu_read_unlock();
+
+	if (unlikely(faulted) && box && !cfds_reply_encode_bytes(op, box, result))
+		result->status = -EFAULT;
+	return !faulted || box;
+}
+
 /* Run @op and fill in @result. Returns whether the map has changed. */
 static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
 					  const struct cfds_op *op, struct cfds_result *result)
@@ -42,6 +73,8 @@ static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
 		*result = (struct cfds_result){ .status = err, .key = op->key };
 		return false;
 	}
+	if (map->bytes && op->code == CFDS_OP_GET && cfds_call_peek(map, op, result))
+		return false;
 
 	changed = !cfds_run(map, &req, &reply, GFP_KERNEL) && writes;
 	cfds_request_release(map, &req);

@@ -143,7 +143,7 @@ void cfds_map_counts(struct cfds_map *map, struct cfds_counts *counts);
  */
 struct cfds_bytes *__must_check cfds_bytes_alloc(struct cfds_map *map, size_t len, gfp_t gfp);
 
-/* Context: Any context but NMI. cfds_bytes_put() accepts NULL. */
+/* Context: Any context, but for cfds_bytes_put(), which accepts NULL, not NMI. */
 void *cfds_bytes_data(struct cfds_bytes *bytes);
 size_t cfds_bytes_len(const struct cfds_bytes *bytes);
 void cfds_bytes_put(struct cfds_bytes *bytes);
@@ -159,6 +159,21 @@ void cfds_bytes_put(struct cfds_bytes *bytes);
  * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of bytes.
  */
 int __must_check cfds_get(struct cfds_map *map, u64 key, u64 *value);
+
+/**
+ * cfds_peek() - Look up a byte string, and borrow it.
+ * @map: the map
+ * @key: the key, or an index in a vector
+ * @bytes: set to the string found, or to NULL
+ *
+ * The string comes without a reference, so any number of CPUs can read one key at
+ * once. It lasts until the caller's rcu_read_unlock(), and may be passed only to
+ * cfds_bytes_data() and cfds_bytes_len(). To keep or store it, use cfds_run().
+ *
+ * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_get().
+ * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of integers.
+ */
+int __must_check cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **bytes);
 
 /*
  * Shorthands for cfds_run() on a map of integers, with the same contexts. If

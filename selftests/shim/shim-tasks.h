@@ -100,6 +100,8 @@ void rcu_barrier(void);
 unsigned long start_poll_synchronize_rcu(void);
 bool poll_state_synchronize_rcu(unsigned long cookie);
 
+#define rcu_read_lock_held()			(current->rcu_depth > 0)
+#define RCU_LOCKDEP_WARN(wrong, text)		SHIM_REQUIRE(!(wrong))
 #define rcu_dereference(p) ({ SHIM_REQUIRE(current->rcu_depth); READ_ONCE(p); })
 #define rcu_dereference_protected(p, held)	(p)
 #define rcu_access_pointer(p)			READ_ONCE(p)
