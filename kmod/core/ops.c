@@ -348,7 +348,7 @@ EXPORT_SYMBOL_GPL(cfds_get);
 
 int cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **bytes)
 {
-	RCU_LOCKDEP_WARN(!rcu_read_lock_held(), "cfds_peek() needs rcu_read_lock()");
+	RCU_LOCKDEP_WARN(!rcu_read_lock_held(), "a byte string is lent only under RCU");
 	*bytes = NULL;
 	if (unlikely(!map->bytes))
 		return -EOPNOTSUPP;

@@ -57,7 +57,7 @@ int __cfds_stamps_want(struct cfds_map *map, struct cfds_ctx *ctx)
 		return cfds_stamps_create(map, ctx ?: &nowait);
 
 	/* Every writer reads this line, and until the table is trusted every reader comes here. */
-	if (READ_ONCE(stamps->used) != jiffies)
+	if (time_after(jiffies, READ_ONCE(stamps->used)))
 		WRITE_ONCE(stamps->used, jiffies);
 	/* Pairs with the releases here and above. */
 	state = smp_load_acquire(&stamps->state);

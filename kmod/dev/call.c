@@ -29,6 +29,7 @@ static_assert(CFDS_BATCH_MAX / CFDS_PREFETCH_MAX - 1 <= CFDS_PAUSE_CHUNKS >> 20)
 static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *op,
 				    struct cfds_result *result)
 {
+	void __user *buf = u64_to_user_ptr(op->buf);
 	struct cfds_bytes *box;
 	bool faulted = false;
 
@@ -38,10 +39,10 @@ static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *
 	if (box) {
 		result->flags = CFDS_RESULT_FOUND;
 		result->value = box->len;
-		if (op->buf && box->len > op->buf_len)
+		if (buf && box->len > op->buf_len)
 			result->status = -EMSGSIZE;
-		else if (op->buf)
-			faulted = copy_to_user_nofault(u64_to_user_ptr(op->buf), box->data, box->len);
+		else if (buf)
+			faulted = copy_to_user_nofault(buf, box->data, box->len);
 	}
 	if (unlikely(faulted))
 		box = cfds_box_keep(box);
