@@ -26,10 +26,12 @@ static const char *lacks_test_module(void)
 
 static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
 {
+	const u64 max_entries = run.config.max_entries;
 	int fd = open(TEST_DEVICE, O_RDWR | O_CLOEXEC), status;
 
 	CHECK_LE(0, fd);
 	run.config = config_of(kind);
+	run.config.max_entries = max_entries;
 	run.seed = rnd();
 	status = request(fd, CFDS_TEST_RUN, &run);
 	if (run.failure[0])
@@ -61,6 +63,13 @@ TEST_KINDS(every_context_at_once, 0, 0)
 	CHECK_EQ(RUN(kind, CONTEXTS, .rounds = 30 + scaled(120)), 0);
 }
 
+/* The actors own 173 keys, so the limit refuses nobody. */
+TEST(every_context_under_a_limit)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(hash_kind, CONTEXTS, .rounds = 30 + scaled(600), .config.max_entries = 200), 0);
+}
+
 TEST_KINDS(ascending_load_that_cannot_wait, 0, 0)
 {
 	skip_if(lacks_test_module());
@@ -75,6 +84,24 @@ TEST(caller_in_reclaim_keeps_to_the_limit)
 	CHECK_EQ(RUN(hash_kind, FILL_IN_RECLAIM, .fd = cgroup_map(hash_kind, CFDS_VALUES_U64),
 		     .rounds = 100000), -ENOMEM);
 	CHECK_LE(cgroup_read("memory.peak", ""), 128 * KB + cgroup_overdraft());
+}
+
+/* A count at its maximum saturates if it is raised, however briefly. */
+TEST(get_leaves_the_count_of_a_string_alone)
+{
+	static char value[CFDS_VALUE_MAX] = "hot", buf[CFDS_VALUE_MAX];
+	const struct cfds_op get = OP(GET, .buf = addr(buf), .buf_len = sizeof(buf));
+	int map = map_new_with(hash_kind, CFDS_VALUES_BYTES, 0);
+	struct cfds_result result;
+
+	skip_if(lacks_test_module());
+	CHECK(!mlock(buf, sizeof(buf)));
+	CHECK_EQ(map_do(map, OP(PUT, .value = addr(value), .value_len = sizeof(value))), 0);
+	CHECK_EQ(RUN(hash_kind, SWAP_COUNT, .fd = map, .rounds = INT_MAX), 1);
+	CHECK_EQ(map_do(map, get), 0);
+	CHECK(map_batch(map, &get, &result, 1) == 1 && result.value == sizeof(value));
+	CHECK_EQ(RUN(hash_kind, SWAP_COUNT, .fd = map, .rounds = 1), INT_MAX);
+	CHECK(!memcmp(buf, value, sizeof(value)));
 }
 
 #define ADDS	2000

@@ -61,6 +61,38 @@ TEST_KINDS(overwritten_key_is_never_missing_or_torn, 0, K_VECTOR | K_MODE)
 	run_threads(crowd(), overwrite_or_read, &race);
 }
 
+/* The buffer's first page is there, and its second is not, so a long string faults halfway. */
+static void overwrite_or_fault(unsigned int id, void *arg)
+{
+	unsigned char *pages = mmap(NULL, 2 * PAGE, PROT_READ | PROT_WRITE,
+				    MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	unsigned char *buf = pages + PAGE - 100;
+	struct race *race = arg;
+	struct cfds_result result;
+
+	CHECK(pages != MAP_FAILED);
+	if (id < 2)
+		overwrite_or_read(id, race);
+	while (id >= 2 && race->running) {
+		memset(buf, 0, 100);
+		CHECK(!madvise(pages + PAGE, PAGE, MADV_DONTNEED));
+		CHECK_EQ(map_call(race->map, OP(GET, .key = HOT_KEY, .buf = addr(buf),
+						.buf_len = 200), &result), 0);
+		CHECK(result.value && all_bytes(buf, result.value, result.value));
+		CHECK(all_bytes(buf + result.value, 200 - result.value, 0));
+	}
+	munmap(pages, 2 * PAGE);
+}
+
+TEST(faulting_buffer_gets_one_string)
+{
+	struct race race = race_on(hash_kind, map_new_with(hash_kind, CFDS_VALUES_BYTES, 0), 40000);
+
+	CHECK_EQ(map_do(race.map, OP(PUT, .key = HOT_KEY, .value = addr("\1"), .value_len = 1)), 0);
+	race.running = 2;
+	run_threads(crowd(), overwrite_or_fault, &race);
+}
+
 enum { STORED = 1, TAKEN = 2 };
 
 static void mark(struct race *race, u64 value, unsigned char what)

@@ -168,6 +168,23 @@ static void plug_in(void)
 	write_file("1", CPU_ONLINE, unplugged);
 }
 
+TEST(offline_cpu_keeps_no_places)
+{
+	const u64 limit = 5000;
+	int map = map_new_with(hash_kind, CFDS_VALUES_U64, limit);
+	u64 next = 10;
+
+	unplugged = sysconf(_SC_NPROCESSORS_ONLN) - 1;
+	skip_if(lacks_root());
+	skip_if(unplugged && read_file(CPU_ONLINE, unplugged) ? NULL : "needs a CPU to unplug");
+	undo_later(plug_in);
+	pin_to_cpu(0, (int)unplugged);
+	map_each(map, CFDS_OP_INSERT, scattered, 0, next);
+	CHECK_EQ(write_file("0", CPU_ONLINE, unplugged), 0);
+	CHECK_EQ(map_try_each(map, CFDS_OP_INSERT, scattered, &next, 2 * limit), -ENOSPC);
+	CHECK_EQ(next, limit);
+}
+
 /* Per-CPU counts, hints and retired objects stay behind on the CPU that goes. */
 TEST(cpu_hotplug)
 {

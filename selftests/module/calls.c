@@ -110,11 +110,16 @@ struct cfds_bytes *pattern_new(struct cfds_map *map, size_t len, gfp_t gfp)
 	return bytes;
 }
 
-void pattern_check_and_put(struct cfds_bytes *bytes)
+void pattern_check(struct cfds_bytes *bytes)
 {
 	if (CHECK(bytes))
 		CHECK(!memchr_inv(cfds_bytes_data(bytes), (u8)cfds_bytes_len(bytes),
 				  cfds_bytes_len(bytes)));
+}
+
+void pattern_check_and_put(struct cfds_bytes *bytes)
+{
+	pattern_check(bytes);
 	cfds_bytes_put(bytes);
 }
 

@@ -15,6 +15,7 @@ enum cfds_test_case {
 	CFDS_TEST_ADD_TO_FD,	/* add 1 to key 0 of @fd, @rounds times */
 	CFDS_TEST_NEW_FD,	/* return a map in which key 0 holds @rounds */
 	CFDS_TEST_FILL_IN_RECLAIM, /* insert up to @rounds keys into @fd, and return the error */
+	CFDS_TEST_SWAP_COUNT,	/* set the count of key 0's string to @rounds; return the old */
 	CFDS_TEST_CASES
 };
 

@@ -66,6 +66,7 @@ static inline u64 entries_of(struct cfds_map *map)
 
 /* @len bytes that each hold @len, or an ERR_PTR(). */
 struct cfds_bytes *pattern_new(struct cfds_map *map, size_t len, gfp_t gfp);
+void pattern_check(struct cfds_bytes *bytes);
 void pattern_check_and_put(struct cfds_bytes *bytes);
 
 int test_operations(const struct subject *s);

@@ -204,6 +204,7 @@ static void look_from_interrupt(void *arg)
 	struct cfds_request req = { .code = CFDS_OP_GET };
 	const struct subject *s = arg;
 	struct cfds_cursor cursor = {};
+	struct cfds_bytes *bytes;
 	struct cfds_reply reply;
 	struct cfds_pair pairs[8];
 	int got, i, stayers = 0;
@@ -213,6 +214,10 @@ static void look_from_interrupt(void *arg)
 	cfds_map_put(cfds_map_get(s->map));
 	if (CHECK_EQ(cfds_run(s->blobs, &req, &reply, GFP_ATOMIC), 0))
 		pattern_check_and_put(reply.value.bytes);
+	rcu_read_lock();
+	if (CHECK_EQ(cfds_peek(s->blobs, 0, &bytes), 0))
+		pattern_check(bytes);
+	rcu_read_unlock();
 	if (s->ordered && !s->vector) {
 		req = (struct cfds_request){ .code = CFDS_OP_FLOOR, .key = U64_MAX };
 		CHECK(!cfds_run(s->map, &req, &reply, GFP_ATOMIC) && reply.key >= COUNTER);

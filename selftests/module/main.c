@@ -66,6 +66,23 @@ static int test_new_fd(const struct subject *s)
 	return cfds_map_new_fd(s->map, s->run->write);
 }
 
+/* The count lies two words of 32 bits before the data. The caller checks that it does. */
+static int test_swap_count(const struct subject *s)
+{
+	struct cfds_map *map = cfds_map_from_fd(s->run->fd, true);
+	struct cfds_bytes *bytes;
+	int ret;
+
+	if (IS_ERR(map))
+		return PTR_ERR(map);
+	rcu_read_lock();
+	ret = cfds_peek(map, 0, &bytes) ?:
+	      atomic_xchg((atomic_t *)cfds_bytes_data(bytes) - 2, s->run->rounds);
+	rcu_read_unlock();
+	cfds_map_put(map);
+	return ret;
+}
+
 static int (*const cases[CFDS_TEST_CASES])(const struct subject *s) = {
 	[CFDS_TEST_OPERATIONS]		= test_operations,
 	[CFDS_TEST_BYTES]		= test_bytes,
@@ -76,6 +93,7 @@ static int (*const cases[CFDS_TEST_CASES])(const struct subject *s) = {
 	[CFDS_TEST_ADD_TO_FD]		= test_add_to_fd,
 	[CFDS_TEST_NEW_FD]		= test_new_fd,
 	[CFDS_TEST_FILL_IN_RECLAIM]	= test_fill_in_reclaim,
+	[CFDS_TEST_SWAP_COUNT]		= test_swap_count,
 };
 
 static struct cfds_map *create(struct cfds_config config, u32 values, int *err)

@@ -148,14 +148,16 @@ static void racer(void *arg, unsigned int id)
 		reserve(ledger, id, 1);
 }
 
-/* Those who race for the last places do not all lose. */
+/* Those who race for the last places do not all lose, if it does not open meanwhile. */
 SCENARIO(quota_race, is_plain_hash(kind))
 {
 	struct ledger ledger = { .limit = 1 + random_below(16) };
 	const struct schedule schedule = { .seed = get_random_u64(), .length = 150 };
 
 	ledger.map = kind_create(kind, false, ledger.limit);
+	rcu_read_lock();
 	tally->steps += fibers_run(&schedule, NR_WORKERS, racer, &ledger);
+	rcu_read_unlock();
 	tally->schedules++;
 	tally->calls += ledger.limit + NR_WORKERS;
 	CHECK_EQ(total_held(&ledger), ledger.limit);
