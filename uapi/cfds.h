@@ -328,9 +328,13 @@ struct cfds_scan {
 };
 
 /**
- * struct cfds_plain - CFDS_IOC_CLEAR, CFDS_IOC_SETTLE and CFDS_IOC_FEATURES
+ * struct cfds_plain - CFDS_IOC_CLEAR, CFDS_IOC_SETTLE, CFDS_IOC_REOPEN and CFDS_IOC_FEATURES
  * @size: sizeof(struct cfds_plain)
- * @flags: zero
+ * @flags: CFDS_OPEN_RDONLY or zero for a reopen; otherwise zero
+ *
+ * A reopen returns a close-on-exec descriptor of the same map, which is read-only
+ * if the old one or @flags is. Unlike dup(), it makes a new open file, so threads
+ * that have one each do not all write one file's reference count in every call.
  */
 struct cfds_plain {
 	__u32 size;
@@ -341,6 +345,7 @@ struct cfds_plain {
 #define CFDS_FEATURE_OP_KINDS		0x01U	/* CFDS_OP_F_U64 and CFDS_OP_F_BYTES */
 #define CFDS_FEATURE_SCAN_BOUNDED	0x02U
 #define CFDS_FEATURE_TXN_RDONLY		0x04U	/* read-only maps, and CFDS_OP_F_SIZE_IS */
+#define CFDS_FEATURE_REOPEN		0x20U
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet
@@ -610,6 +615,7 @@ struct cfds_txn_prog {
 #define CFDS_IOC_SETTLE		_IO(CFDS_IOC_MAGIC, 0x94)
 #define CFDS_IOC_STAT		_IO(CFDS_IOC_MAGIC, 0x95)
 #define CFDS_IOC_SHAPE		_IO(CFDS_IOC_MAGIC, 0x96)
+#define CFDS_IOC_REOPEN		_IO(CFDS_IOC_MAGIC, 0x97)
 
 /* On /dev/cfds or on any map, which need not take part. */
 #define CFDS_IOC_TXN		_IO(CFDS_IOC_MAGIC, 0xa0)

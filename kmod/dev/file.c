@@ -10,7 +10,17 @@
 #include "core/map.h"
 #include "dev/file.h"
 #include "dev/ioctls.h"
+#include "dev/user.h"
 #include "index/types.h"
+
+static long cfds_file_reopen(const struct cfds_handle *handle, const struct cfds_plain __user *arg)
+{
+	struct cfds_plain plain;
+
+	return cfds_copy_in(&plain, arg, CFDS_OPEN_RDONLY) ?:
+	       cfds_file_install(handle->map, handle->label,
+				 handle->writable && !(plain.flags & CFDS_OPEN_RDONLY), false);
+}
 
 static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long address)
 {
@@ -35,6 +45,8 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 		return cfds_ioctl_stat(handle, arg);
 	case CFDS_IOC_SHAPE:
 		return cfds_ioctl_shape(handle, arg);
+	case CFDS_IOC_REOPEN:
+		return cfds_file_reopen(handle, arg);
 	case CFDS_IOC_FEATURES:
 		return cfds_ioctl_features(arg);
 	default:

@@ -7,12 +7,12 @@
 
 #include "dev/names.h"
 
-/* What an open file keeps, with references. It never changes. */
+/* What an open file keeps, with references. Nothing in its cache line ever changes. */
 struct cfds_handle {
 	struct cfds_map *map;
 	struct cfds_label *label;	/* NULL if the map was not reached by a name */
 	bool writable;
-};
+} ____cacheline_aligned;
 
 /* The release() of every file whose private data is a handle, and of no other. */
 int cfds_handle_release(struct inode *inode, struct file *file);

@@ -166,7 +166,8 @@ long cfds_ioctl_features(const struct cfds_plain __user *arg)
 	struct cfds_plain plain;
 
 	return cfds_copy_in(&plain, arg, 0) ?:
-	       CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY;
+	       CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
+	       CFDS_FEATURE_REOPEN;
 }
 
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg)

@@ -349,6 +349,30 @@ static int pass_fd(int socket, int fd)
 	return fd;
 }
 
+static int reopen(int map, unsigned int flags)
+{
+	return request(map, CFDS_IOC_REOPEN, &(struct cfds_plain){ sizeof(struct cfds_plain), flags });
+}
+
+TEST_F(names, reopening_gives_a_new_file_and_no_new_right)
+{
+	int map = create("a", 0600), writer = reopen(map, 0), reader = reopen(map, CFDS_OPEN_RDONLY);
+
+	CHECK_EQ(fcntl(writer, F_GETFD), FD_CLOEXEC);
+	CHECK(strstr(read_file("/proc/self/fdinfo/%d", writer), named("a")));
+	/* A dup() would share the file's flags. */
+	CHECK(!fcntl(map, F_SETFL, O_NONBLOCK) && !(fcntl(writer, F_GETFL) & O_NONBLOCK));
+
+	CHECK(!close(map) && !unlink_map("a"));
+	CHECK_EQ(map_do(writer, OP(PUT, .value = 7)), 0);
+	close(writer);
+	CHECK_EQ(map_do(reader, OP(PUT)), -EPERM);
+	map = reopen(reader, 0);
+	close(reader);
+	CHECK_EQ(map_do(map, OP(PUT)), -EPERM);
+	CHECK_EQ(map_get(map, 0), 7);
+}
+
 TEST_F(names, descriptors_outlive_their_sender)
 {
 	int sockets[2], map;

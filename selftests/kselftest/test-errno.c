@@ -91,7 +91,8 @@ TEST(operations_of_the_wrong_kind)
 	int numbers = map_new(ordered_kind), bytes = map_new_with(hash_kind, CFDS_VALUES_BYTES, 0);
 
 	CHECK_EQ(map_plain(device(), CFDS_IOC_FEATURES),
-		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY);
+		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
+		 CFDS_FEATURE_REOPEN);
 	CHECK_EQ(map_do(numbers, OP(PUT, .flags = CFDS_OP_F_U64, .value = 10)), 0);
 	CHECK_EQ(map_do(bytes, OP(PUT, .flags = CFDS_OP_F_BYTES, .value = addr("cfds"),
 				  .value_len = 4)), 0);

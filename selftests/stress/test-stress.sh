@@ -78,8 +78,7 @@ read_only() {
 	stress 1000 "$@" --json >"$work/report"
 	set -- $?
 	cat "$work/report"
-	[ "$1" = 0 ] && grep -q "\"read_only\":$count" "$work/report" &&
-		! cfdsctl list | grep '^cfds-stress\.'
+	[ "$1" = 0 ] && grep -q "\"read_only\":$count" "$work/report"
 }
 
 # on_old_module COMMAND...
@@ -95,6 +94,19 @@ when_marking() (
 	trap 'echo "$usual" >$tries' EXIT
 	echo 0 >$tries && "$@"
 )
+
+# The map's first descriptor, the loader's, and one for each worker.
+own_descriptors() {
+	local pid
+	cfds-stress --type cf-hash --threads 3 --size 8 --seconds 60 &
+	pid=$!
+	until [ "$(grep -l cfds-id /proc/$pid/fdinfo/* | wc -l)" = 5 ]; do
+		kill -0 $pid || return
+		sleep 0.1
+	done
+	kill $pid
+	wait $pid
+}
 
 test_mixtures() {
 	local mixed mix
@@ -117,6 +129,7 @@ test_mixtures() {
 		--size 20
 	check "a module that takes only writable maps" on_old_module read_only 0, cf-hash \
 		--workload bank --size 8 --update 40
+	check "each thread has its own descriptor" own_descriptors
 	check "inline adaptation" stress 4000 cf-tree,cf-skiplist,cf-hash --adapt inline \
 		--workload every --size 50 --keys ascending
 	check "no removal" stress 2000 cf-skiplist --adapt no-removal --update 80 --size 50

@@ -167,6 +167,26 @@ static void bounded_scan(void)
 	CHECK_EQ(cfds_scan_next(map, &pos, &item, 1, NULL, 0), 0);
 }
 
+static void reopening(void)
+{
+	int map = new_map(CFDS_TYPE_CF_HASH, CFDS_VALUES_U64, 0);
+	int writer = cfds_map_reopen(map, 0), reader = cfds_map_reopen(map, CFDS_OPEN_RDONLY);
+
+	CHECK(cfds_features(map) & CFDS_FEATURE_REOPEN);
+	CHECK_EQ(cfds_put(writer, 1, 7, NULL), 0);
+	CHECK_EQ(cfds_put(reader, 1, 8, NULL), -EPERM);
+	CHECK(value_of(map, 1) == 7 && value_of(reader, 1) == 7);
+	CHECK_EQ(cfds_map_reopen(map, 2), -EINVAL);
+	CHECK(strstr(cfds_strerror(-EINVAL), "only flag"));
+	CHECK_EQ(cfds_map_reopen(dev, 0), -ENOTTY);
+	CHECK(!strstr(cfds_strerror(-ENOTTY), "too old"));
+
+	setenv("CFDS_OLD_MODULE", "1", 1);
+	writer = cfds_map_reopen(map, 0);
+	unsetenv("CFDS_OLD_MODULE");
+	CHECK(writer == -ENOTTY && strstr(cfds_strerror(writer), "too old to reopen"));
+}
+
 static void batches(void)
 {
 	int maps[] = {
@@ -374,7 +394,7 @@ static void a_cause_is_told_of_no_other_failure(void)
 int main(void)
 {
 	static const struct test tests[] = {
-		TEST(calls_of_the_wrong_kind), TEST(bounded_scan),
+		TEST(calls_of_the_wrong_kind), TEST(bounded_scan), TEST(reopening),
 		TEST(integers), TEST(bytes), TEST(batches), TEST(program_operands),
 		TEST(program_under_contention), TEST(refused_maps_name_the_field),
 		TEST(refused_requests_name_the_field), TEST(a_cause_is_told_of_no_other_failure),

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An ioctl() to link or to preload. While CFDS_OLD_MODULE is set, it plays a module
- * without CFDS_FEATURE_TXN_RDONLY, which refuses any read-only map in a transaction.
+ * without CFDS_FEATURE_TXN_RDONLY, which refuses any read-only map in a transaction,
+ * and without CFDS_FEATURE_REOPEN.
  */
 #include <errno.h>
 #include <stdarg.h>
@@ -30,6 +31,7 @@ static bool any_read_only(uint64_t maps, unsigned int nr_maps)
 
 static int old_ioctl(int fd, unsigned long request, void *arg)
 {
+	const int lacking = CFDS_FEATURE_TXN_RDONLY | CFDS_FEATURE_REOPEN;
 	const struct cfds_txn_batch *txn = arg;
 	const struct cfds_txn_prog *prog = arg;
 	int ret;
@@ -39,8 +41,12 @@ static int old_ioctl(int fd, unsigned long request, void *arg)
 		errno = EPERM;
 		return -1;
 	}
+	if (request == CFDS_IOC_REOPEN) {
+		errno = ENOTTY;
+		return -1;
+	}
 	ret = (int)syscall(SYS_ioctl, fd, request, arg);
-	return request == CFDS_IOC_FEATURES && ret > 0 ? ret & ~(int)CFDS_FEATURE_TXN_RDONLY : ret;
+	return request == CFDS_IOC_FEATURES && ret > 0 ? ret & ~lacking : ret;
 }
 
 int ioctl(int fd, unsigned long request, ...)

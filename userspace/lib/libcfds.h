@@ -62,6 +62,12 @@ int cfds_map_unlink(int dev, const char *name);
 /* Replace @name, at first "", by the next one; -ENOENT after the last. */
 int cfds_map_next(int dev, char name[CFDS_NAME_MAX + 1]);
 
+/*
+ * Another descriptor of @map, which is read-only if @map is or @flags is CFDS_OPEN_RDONLY.
+ * Give each busy thread its own: those that share one, or a dup() of it, slow each other.
+ */
+int cfds_map_reopen(int map, unsigned int flags);
+
 int cfds_map_stat(int map, struct cfds_stat *stat);
 /* Returns the number of marks. */
 int cfds_map_shape(int map, struct cfds_mark *marks, unsigned int count);

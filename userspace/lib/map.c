@@ -33,6 +33,19 @@ int cfds_map_open(int dev, const char *name, unsigned int flags)
 	return cfds_blame_name(err ? err : cfds_ioctl(dev, CFDS_IOC_OPEN, &arg), name, flags);
 }
 
+int cfds_map_reopen(int map, unsigned int flags)
+{
+	struct cfds_plain arg = { .size = sizeof(arg), .flags = flags };
+	int ret = cfds_ioctl(map, CFDS_IOC_REOPEN, &arg);
+	struct cfds_stat stat;
+
+	if (ret == -ENOTTY && !cfds_map_stat(map, &stat))
+		return cfds_blame(ret, "the loaded cfds module is too old to reopen a map");
+	if (ret == -EINVAL && (flags & ~CFDS_OPEN_RDONLY))
+		return cfds_blame(ret, "the only flag of a reopen is CFDS_OPEN_RDONLY");
+	return ret;
+}
+
 int cfds_map_unlink(int dev, const char *name)
 {
 	struct cfds_name arg = { .size = sizeof(arg) };

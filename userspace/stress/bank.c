@@ -111,7 +111,7 @@ static void transfer_by_program(struct worker *w, struct transfer *t)
 	int status;
 
 	begin_call(w);
-	status = cfds_prog_run(w->run->transfer, w->run->maps, w->run->opt.nr_maps, regs, NULL);
+	status = cfds_prog_run(w->run->transfer, w->maps, w->run->opt.nr_maps, regs, NULL);
 	end_call(w);
 	t->from.balance = regs[FROM_BALANCE];
 	t->to.balance = regs[TO_BALANCE];
@@ -134,7 +134,7 @@ static int transfer_function(struct cfds_tx *tx, void *arg)
 
 static void transfer_by_function(struct worker *w, struct transfer *t)
 {
-	int status = w->tx ? 0 : cfds_tx_new(w->run->maps, w->run->opt.nr_maps, 0, &w->tx);
+	int status = w->tx ? 0 : cfds_tx_new(w->maps, w->run->opt.nr_maps, 0, &w->tx);
 
 	begin_call(w);
 	if (!status)

@@ -17,11 +17,33 @@ static unsigned char *buffer(const struct worker *w, unsigned int index, unsigne
 	return w->bytes + (3 * (size_t)index + which) * w->run->opt.value_size;
 }
 
+/* An old module, or the limit on open files, leaves the worker to make do with @map. */
+static int reopen(int map, unsigned int flags)
+{
+	int fd = cfds_map_reopen(map, flags);
+
+	return fd < 0 ? map : fd;
+}
+
+/* They stay open until the process ends. */
+static void open_maps(struct worker *w)
+{
+	const struct run *run = w->run;
+	const bool readers = (run->opt.txns > 0 || run->opt.workload == WORK_BANK) &&
+			     (cfds_features(run->maps[0]) & CFDS_FEATURE_TXN_RDONLY);
+
+	for (unsigned int map = 0; map < run->opt.nr_maps; map++) {
+		w->maps[map] = reopen(run->maps[map], 0);
+		w->readers[map] = readers ? reopen(w->maps[map], CFDS_OPEN_RDONLY) : w->maps[map];
+	}
+}
+
 void calls_start(struct worker *w)
 {
 	const struct options *opt = &w->run->opt;
 	size_t room = opt->batch > CFDS_TXN_OPS_MAX ? opt->batch : CFDS_TXN_OPS_MAX;
 
+	open_maps(w);
 	w->requests = resize(NULL, room, sizeof(*w->requests));
 	w->wire = resize(NULL, room, sizeof(*w->wire));
 	w->results = resize(NULL, room, sizeof(*w->results));
@@ -136,7 +158,7 @@ static void take_result(struct worker *w, unsigned int index, bool took_effect)
 /* One operation alone, or several on one map as a batch. */
 void call_each(struct worker *w, unsigned int count)
 {
-	int map = w->run->maps[w->requests[0].map], done = 1;
+	int map = w->maps[w->requests[0].map], done = 1;
 
 	encode(w, count, false);
 	begin_call(w);
@@ -175,15 +197,14 @@ void account_txn(struct worker *w, int status, unsigned int count)
 /* Half of the transactions take the maps that they do not write read-only. */
 static void pick_descriptors(struct worker *w, unsigned int count, int *maps)
 {
-	const struct run *run = w->run;
 	bool read_only = false;
 
-	memcpy(maps, random_below(w, 2) ? run->readers : run->maps, sizeof(run->maps));
+	memcpy(maps, random_below(w, 2) ? w->readers : w->maps, sizeof(w->maps));
 	for (const struct cfds_op *op = w->requests; op < w->requests + count; op++)
 		if (op_formats[op->code].value || is_removal(op))
-			maps[op->map] = run->maps[op->map];
+			maps[op->map] = w->maps[op->map];
 	for (const struct cfds_op *op = w->requests; op < w->requests + count; op++)
-		read_only |= maps[op->map] != run->maps[op->map];
+		read_only |= maps[op->map] != w->maps[op->map];
 	w->tally.read_only += read_only;
 }
 
@@ -216,7 +237,7 @@ void call_scan(struct worker *w, struct scan *scan, unsigned int step, size_t li
 			room = 2 * room + step;
 			scan->items = resize(scan->items, room, sizeof(*item));
 		}
-		got = cfds_scan_next(w->run->maps[scan->map], &pos, scan->items + scan->count, step,
+		got = cfds_scan_next(w->maps[scan->map], &pos, scan->items + scan->count, step,
 				     w->bytes, has_bytes(w) ? step * w->run->opt.value_size : 0);
 		for (int i = 0; i < got; i++) {
 			item = &scan->items[scan->count++];

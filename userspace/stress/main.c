@@ -94,35 +94,6 @@ static void unlink_name(void)
 		cfds_map_unlink(device, the_run->opt.name);
 }
 
-static bool wants_readers(const struct options *opt)
-{
-	return (opt->txns > 0 || opt->workload == WORK_BANK) &&
-	       (cfds_features(device) & CFDS_FEATURE_TXN_RDONLY);
-}
-
-/*
- * Only a name leads to a read-only descriptor, so a map without one borrows one for
- * a moment. Where that fails, for the quota or the umask, the run does without.
- */
-static int create_with_reader(const struct options *opt, const char *name,
-			      const struct cfds_config *config, int *reader)
-{
-	char borrowed[CFDS_NAME_MAX + 1];
-	int fd;
-
-	*reader = -1;
-	if (!wants_readers(opt))
-		return cfds_map_create(device, name, config, name ? 0600 : 0);
-	snprintf(borrowed, sizeof(borrowed), "cfds-stress.%d.%" PRIu64, getpid(), now());
-	fd = cfds_map_create(device, name ?: borrowed, config, 0600);
-	if (fd < 0)
-		return name ? fd : cfds_map_create(device, NULL, config, 0);
-	*reader = cfds_map_open(device, name ?: borrowed, CFDS_OPEN_RDONLY);
-	if (!name)
-		cfds_map_unlink(device, borrowed);
-	return fd;
-}
-
 static void create_map(struct run *run, unsigned int map)
 {
 	const struct options *opt = &run->opt;
@@ -131,7 +102,7 @@ static void create_map(struct run *run, unsigned int map)
 		.type = opt->types[map], .values = opt->values, .adapt = opt->adapt,
 	};
 	struct cfds_stat stat;
-	int reader, fd = create_with_reader(opt, name, &config, &reader);
+	int fd = cfds_map_create(device, name, &config, name ? 0600 : 0);
 	int err = fd < 0 ? fd : cfds_map_stat(fd, &stat);
 
 	if (err == -EOPNOTSUPP)
@@ -145,7 +116,6 @@ static void create_map(struct run *run, unsigned int map)
 		atexit(unlink_name);
 	}
 	run->maps[map] = fd;
-	run->readers[map] = reader < 0 ? fd : reader;
 	if (config.type == CFDS_TYPE_VECTOR)
 		run->kinds[map] = KIND_VECTOR;
 	else

@@ -78,6 +78,8 @@ struct worker {
 	_Atomic int64_t growth;
 	struct run *run;
 	unsigned int id;
+	int maps[CFDS_TXN_MAPS_MAX];	/* its own descriptors if possible, else the run's */
+	int readers[CFDS_TXN_MAPS_MAX];	/* read-only if transactions can use that, else @maps */
 	uint64_t random, serial;
 	uint64_t called, returned;	/* the times of the latest call */
 	uint64_t oldest[CFDS_TXN_MAPS_MAX], newest[CFDS_TXN_MAPS_MAX];	/* ascending keys */
@@ -99,7 +101,6 @@ struct worker {
 struct run {
 	struct options opt;
 	int maps[CFDS_TXN_MAPS_MAX];
-	int readers[CFDS_TXN_MAPS_MAX];	/* read-only if transactions can use that, else @maps */
 	enum map_kind kinds[CFDS_TXN_MAPS_MAX];
 	struct cfds_prog *transfer;
 	int history;

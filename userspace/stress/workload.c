@@ -90,7 +90,7 @@ static void scan_some(struct worker *w, unsigned int map)
 		limit = SMALL_RANGE + 1;
 	}
 	/* A bound leaves out only keys that a scan may miss anyway. */
-	if (!random_below(w, 4) && (cfds_features(w->run->maps[map]) & CFDS_FEATURE_SCAN_BOUNDED))
+	if (!random_below(w, 4) && (cfds_features(w->maps[map]) & CFDS_FEATURE_SCAN_BOUNDED))
 		scan.bounds.flags |= CFDS_SCAN_BOUNDED;
 	call_scan(w, &scan, 1 + random_below(w, 16), limit);
 	free(scan.items);
