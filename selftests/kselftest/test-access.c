@@ -351,12 +351,15 @@ static int pass_fd(int socket, int fd)
 
 static int reopen(int map, unsigned int flags)
 {
-	return request(map, CFDS_IOC_REOPEN, &(struct cfds_plain){ sizeof(struct cfds_plain), flags });
+	struct cfds_plain arg = { .size = sizeof(arg), .flags = flags };
+
+	return request(map, CFDS_IOC_REOPEN, &arg);
 }
 
 TEST_F(names, reopening_gives_a_new_file_and_no_new_right)
 {
-	int map = create("a", 0600), writer = reopen(map, 0), reader = reopen(map, CFDS_OPEN_RDONLY);
+	int map = create("a", 0600);
+	int writer = reopen(map, 0), reader = reopen(map, CFDS_OPEN_RDONLY);
 
 	CHECK_EQ(fcntl(writer, F_GETFD), FD_CLOEXEC);
 	CHECK(strstr(read_file("/proc/self/fdinfo/%d", writer), named("a")));

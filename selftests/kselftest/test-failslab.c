@@ -112,6 +112,8 @@ TEST_KINDS(create_in_turn, 0, K_MODE)
 
 	skip_if(lacks_failslab());
 	undo_later(remove_name);
+	/* A limit takes allocations of its own. */
+	create.config.max_entries = 100;
 	for_each_turn() {
 		int map = request_failing(device(), CFDS_IOC_CREATE, &create);
 

@@ -67,7 +67,8 @@ TEST_KINDS(every_context_at_once, 0, 0)
 TEST(every_context_under_a_limit)
 {
 	skip_if(lacks_test_module());
-	CHECK_EQ(RUN(hash_kind, CONTEXTS, .rounds = 30 + scaled(600), .config.max_entries = 200), 0);
+	CHECK_EQ(RUN(hash_kind, CONTEXTS, .rounds = 30 + scaled(600),
+		     .config.max_entries = 200), 0);
 }
 
 TEST_KINDS(ascending_load_that_cannot_wait, 0, 0)

@@ -103,7 +103,8 @@ static unsigned int choose_victim(void *arg, unsigned int id)
 
 static bool is_plain_hash(const struct kind *kind)
 {
-	return kind->config.type == CFDS_TYPE_CF_HASH && kind->config.adapt == CFDS_ADAPT_BACKGROUND;
+	return kind->config.type == CFDS_TYPE_CF_HASH &&
+	       kind->config.adapt == CFDS_ADAPT_BACKGROUND;
 }
 
 SCENARIO(quota, is_plain_hash(kind))

@@ -16,11 +16,13 @@ TEST(lines, kind == kinds)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(gets); i++) {
-		CHECK(gets[i] != LINE_OF(announced) && gets[i] != LINE_OF(notices));
+		CHECK(gets[i] != LINE_OF(announced));
+		CHECK(gets[i] != LINE_OF(notices));
 		CHECK(gets[i] != LINE_OF(index.adapter.state) && gets[i] != LINE_OF(refs));
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(updates); i++) {
-		CHECK(updates[i] != LINE_OF(refs) && updates[i] != LINE_OF(bookmark));
+		CHECK(updates[i] != LINE_OF(refs));
+		CHECK(updates[i] != LINE_OF(bookmark));
 		CHECK(updates[i] != LINE_OF(index.adapter.busy));
 	}
 }
@@ -32,12 +34,12 @@ static unsigned int quota_writes(struct cfds_map *map)
 
 	for (unsigned int i = 0; i < 2 * NR_KEYS; i++) {
 		const u64 key = scatter(i % NR_KEYS);
-		struct cfds_quota before;
+		unsigned char before[sizeof(*map->quota)];
 
-		memcpy(&before, map->quota, sizeof(before));
+		memcpy(before, map->quota, sizeof(before));
 		CHECK_EQ(i < NR_KEYS ? cfds_insert(map, key, i, NULL, GFP_KERNEL) :
 				       cfds_delete(map, key, NULL, GFP_KERNEL), 0);
-		writes += !!memcmp(&before, map->quota, sizeof(before));
+		writes += !!memcmp(before, (const void *)map->quota, sizeof(before));
 	}
 	return writes;
 }
