@@ -35,19 +35,34 @@ class Run:
 MAIN = "cf-tree,cf-skiplist,skip-tree,cf-hash,wf-hash"
 PEERS = "bronson,ellen,skiplist,feldman,tbb,libcuckoo,liburcu"
 HASH_PEERS = "tbb,tbb:identity,libcuckoo,libcuckoo:identity,liburcu,liburcu:identity"
+UNSIZED = "cf-hash:unsized,wf-hash:unsized"
+CUCKOO = "libcuckoo,libcuckoo:identity"
+CUCKOO_UNSIZED = "libcuckoo:unsized,libcuckoo:identity:unsized"
+CORE = ",".join(f"{name},{name}:plain,{name}:used,{name}:bare"
+                for name in ("cf-tree", "skip-tree", "cf-hash"))
+EVERY_Q = ",".join(f"skip-tree:q=1/{odds}" for odds in (8, 16, 32, 64))
 EVERY_TYPE = ",".join([
     *(f"{name}{mode}" for name in ("cf-tree", "cf-skiplist", "cf-skiplist-locked", "cf-hash")
       for mode in ("", ":inline", ":no-removal")),
-    "cf-skiplist:non-adapting,wf-hash,skip-tree,fraser-skiplist,mdlist,howley-tree,vector"])
+    "cf-skiplist:non-adapting,wf-hash", UNSIZED,
+    "skip-tree,skip-tree:random,fraser-skiplist,mdlist,howley-tree,vector"])
+
+# Every part gives maps of 1M keys and more the same slice, with time to refill the caches.
+LARGE_SLICE_MS = 160
 
 # The list holds at most this many keys, so it cannot take the thesis's range of 10,000.
 LIST_RANGE = 4000
 THESIS = "--group 1-7 --strict"
 
 
-def headline(subjects: str, options: str = "", update: int = 20) -> Run:
+def large(subjects: str, options: str, rounds: int = 5, size: str = "1M") -> Run:
+    return Run(subjects, f"--size {size} {options}", LARGE_SLICE_MS, rounds)
+
+
+def headline(subjects: str, options: str = "", update: int = 20, threads: str = "1,2") -> list[Run]:
     """The workload of the native targets, with enough rounds to outvote a shared machine's noise."""
-    return Run(subjects, f"--size 64K,1M --threads 1,2 --update {update} {options}", 48, 25)
+    options = f"--threads {threads} --update {update} {options}"
+    return [Run(subjects, f"--size 64K {options}", 48, 21), large(subjects, options, 9)]
 
 
 def thesis_runs(inserts: int, deletes: int) -> list[Run]:
@@ -65,42 +80,47 @@ def thesis_runs(inserts: int, deletes: int) -> list[Run]:
 
 
 PARTS: dict[str, list[Run]] = {
-    "tree": [headline("cf-tree,bronson")],
-    "skiplist": [headline("cf-skiplist,skiplist,fraser-skiplist")],
-    "ordered": [headline("skip-tree,bronson,ellen,skiplist")],
-    "hash": [headline(f"cf-hash,{HASH_PEERS}")],
-    "waitfree": [headline("wf-hash:sized,wf-hash,feldman,feldman:identity")],
-    "prefetch": [Run("hash:batch,hash:singly",
-                     "--size 10000000 --threads 1,2 --update 0 --group 256", 48, 25)],
-    "txn": [headline("ordered,ordered:singly,ordered:mutex,itm,itm-global,lmdb", "--group 4")],
-    "txn-hash": [headline("hash,hash:singly", "--group 4")],
-    "txn-read": [headline("ordered,ordered:singly,hash,hash:singly", "--group 4", 0)],
+    "tree": headline("cf-tree,bronson"),
+    "skiplist": headline("cf-skiplist,skiplist,fraser-skiplist"),
+    "ordered": headline("skip-tree,bronson,ellen,skiplist"),
+    "hash": headline(f"cf-hash,{HASH_PEERS}"),
+    "hash-update": headline(f"cf-hash,{CUCKOO}", update=100, threads="2"),
+    "hash-grow": [Run(f"cf-hash,{CUCKOO},cf-hash:unsized,{CUCKOO_UNSIZED}",
+                      "--size 1M --workload load --threads 2", rounds=9)],
+    "waitfree": headline("wf-hash:sized,wf-hash,feldman,feldman:identity"),
+    "prefetch": [large("hash:batch,hash:singly", "--threads 1,2 --update 0 --group 256", 9,
+                       "10000000")],
+    "txn": headline("ordered,ordered:singly,ordered:mutex,itm,itm-global,lmdb", "--group 4"),
+    "txn-hash": headline("hash,hash:singly", "--group 4"),
+    "txn-read": headline("ordered,ordered:singly,hash,hash:singly", "--group 4", 0),
     "txn-hot": [Run("ordered,ordered:singly,hash,hash:singly",
                     "--workload hot --group 4 --update 0 --threads 1,2", 48, 49)],
-    "stamped": [headline("ordered:stamped,ordered,hash:stamped,hash")],
+    "stamped": headline("ordered:stamped,ordered,hash:stamped,hash"),
     "kernel": [
         Run("cf-hash,skip-tree,rhashtable,rhashtable:multiply,maple,rbtree",
             "size=1048576", setting="kernel"),
         Run(f"{MAIN},rhashtable,maple,xarray,rbtree", "size=65536", setting="kernel"),
         Run("cf-hash,skip-tree,maple,xarray", "size=65536 dense=1", setting="kernel"),
     ],
+    "k-threads": [Run("skip-tree,maple", "size=1048576 threads=2", setting="kernel")],
     "ioctl": [Run("hash,ordered,bpf,bpf:no-prealloc", "65536", 24, 45, "ioctl")],
-    "types": [Run(EVERY_TYPE, "--size 1M --threads 1,2"),
+    "types": [large(EVERY_TYPE, "--threads 1,2"),
               Run("harris-list", f"--size {LIST_RANGE // 2} --threads 1,2")],
-    "core": [Run(",".join(f"{name},{name}:plain,{name}:used,{name}:bare"
-                          for name in ("cf-tree", "skip-tree", "cf-hash")),
-                 "--size 64K,1M --threads 1", 20, 99)],
-    "sweep": [Run(f"{MAIN},{PEERS}", "--size 64,4K,64K,1M --update 0,20,100 --threads 1,2,4", 20)],
-    "large": [Run(f"{MAIN},libcuckoo", "--size 10000000 --threads 1,2")],
-    "skewed": [Run(f"{MAIN},bronson,skiplist,feldman,libcuckoo",
-                   "--size 1M --threads 2 --workload uniform,zipf")],
-    "boxed": [Run(MAIN, "--size 1M --threads 2 --values boxed")],
+    "random": [Run(f"skip-tree,{EVERY_Q}", "--size 64K --threads 1,2", rounds=9),
+               large(f"skip-tree,{EVERY_Q}", "--threads 1,2")],
+    "core": [Run(CORE, "--size 64K", 20, 69), large(CORE, "", 13)],
+    "sweep": [Run(f"{MAIN},{PEERS}", "--size 64,4K,64K --update 0,20,100 --threads 1,2,4", 20),
+              large(f"{MAIN},{PEERS}", "--update 0,20,100 --threads 2")],
+    "large": [large(f"{MAIN},libcuckoo", "--threads 1,2", size="10000000")],
+    "skewed": [large(f"{MAIN},bronson,skiplist,feldman,libcuckoo",
+                     "--threads 2 --workload uniform,zipf")],
+    "boxed": [large(MAIN, "--threads 2 --values boxed")],
     "wide": [Run(f"{MAIN},cf-skiplist:no-removal,bronson,skiplist,libcuckoo",
                  f"--size {size} --range {2000 * size} --workload churn --update 20,100 "
                  "--threads 2")
              for size in (64, 65536)],
-    "load": [Run(MAIN, "--size 1M --workload load,ascending")],
-    "grow": [Run(f"{MAIN},bronson,skiplist,libcuckoo",
+    "load": [Run(f"{MAIN},{UNSIZED}", "--size 1M --workload load,ascending")],
+    "grow": [Run(f"{MAIN},{UNSIZED},bronson,skiplist,libcuckoo",
                  "--size 500000 --workload grow,shrink --threads 2")],
     "resize": [Run("cf-hash,wf-hash,liburcu,libcuckoo", "--size 1M --workload resize")],
     "scan": [Run("skip-tree,cf-tree,cf-skiplist,skiplist,bronson",
@@ -144,7 +164,13 @@ TARGETS = (
            "`skip-tree`", "the best libcds ordered map"),
     Target("hash", "hash", "cf-hash", HASH_PEERS, 1.5,
            "`cf-hash`", "the best of TBB, libcuckoo and liburcu"),
-    Target("waitfree", "waitfree", "wf-hash:sized", "feldman,feldman:identity", 1.5,
+    Target("hash-update", "hash-update", "cf-hash", CUCKOO, 1.3,
+           "`cf-hash`, 100% updates, 2 threads", "libcuckoo"),
+    Target("hash-grow", "hash-grow", "cf-hash", CUCKOO, 1.1,
+           "filling a reserved `cf-hash` to 1M keys, 2 threads", "libcuckoo, sized"),
+    Target("hash-grow:unsized", "hash-grow", "cf-hash:unsized", CUCKOO_UNSIZED, 1.1,
+           "the same with no reserve", "libcuckoo, not sized"),
+    Target("waitfree", "waitfree", "wf-hash:sized", "feldman,feldman:identity", 1.2,
            "`wf-hash`", "libcds Feldman, both with a sized head"),
     Target("prefetch", "prefetch", "hash:batch", "hash:singly", 2,
            "batched gets on `hash`, 10M keys", "its own single gets"),
@@ -172,6 +198,8 @@ TARGETS = (
            in_kernel("lookup")),
     Target("k-insert", "kernel", "ordered", "maple", 2,
            "`ordered` inserts in the kernel", "maple tree", in_kernel("insert")),
+    Target("k-threads", "k-threads", "ordered", "maple", 4,
+           "`ordered` with 20% updates, 2 kernel threads", "maple tree", in_kernel("mixed")),
     Target("ioctl", "ioctl", "hash", "bpf,bpf:no-prealloc", 1.3,
            "one get an ioctl, 64K keys", "`bpf()` lookup", (("workload", "get"),)),
     Target("batch", "ioctl", "hash", "bpf,bpf:no-prealloc", 2,
@@ -179,8 +207,8 @@ TARGETS = (
 )
 
 # The most bytes a key at 1M keys.
-MEMORY_GOALS = {"ordered": 32, "hash": 40, "cf-tree": 96, "cf-skiplist": 96,
-                "cf-skiplist-locked": 96, "wf-hash": 96}
+MEMORY_GOALS = {"ordered": 32, "hash": 40, "hash:unsized": 40, "cf-tree": 96, "cf-skiplist": 96,
+                "cf-skiplist-locked": 96, "wf-hash": 96, "wf-hash:unsized": 96}
 
 
 def resolve(subjects: str) -> list[str]:

@@ -33,7 +33,7 @@ def document(title: str, height: int, shapes: Sequence[str]) -> str:
 
 def bars(title: str, ratios: Mapping[str, tuple[float, float]]) -> str:
     """A bar for each ratio, with a tick at its goal."""
-    left, top, pitch = 90, 40, 24
+    left, top, pitch = 135, 40, 24
     bottom = top + pitch * len(ratios)
     scale = (WIDTH - left - 60) / max(1, *(max(pair) for pair in ratios.values()))
     shapes = [line([(left + scale, top), (left + scale, bottom)], "gray", dashed=True),

@@ -213,7 +213,8 @@ static int create_bpf(unsigned int flags)
 static int create_ours(const char *name)
 {
 	const int type = cfds_type_from_name(name), dev = cfds_dev_open();
-	const struct cfds_config config = { .type = type };
+	const bool hashes = type == CFDS_TYPE_CF_HASH || type == CFDS_TYPE_WF_HASH;
+	const struct cfds_config config = { .type = type, .reserve = hashes ? size : 0 };
 	int map;
 
 	if (type < 0)

@@ -53,9 +53,11 @@ static void start(void)
 
 static void add_map(unsigned int type)
 {
-	struct cfds_config config = { .type = type, .adapt = setup.adapt };
+	struct cfds_config config = { .type = type, .adapt = setup.adapt, .q_bits = setup.q_bits };
 	struct cfds_map *map;
 
+	if (type == CFDS_TYPE_CF_HASH || type == CFDS_TYPE_WF_HASH)
+		config.reserve = setup.expected;
 	if (type == CFDS_TYPE_WF_HASH) {
 		const bool sized = setup.variant & VARIANT_SIZED;
 

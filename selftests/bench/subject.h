@@ -30,6 +30,7 @@ struct step {
 
 struct setup {
 	uint64_t expected;	/* keys to make room for, or 0 to grow from the smallest size */
+	bool unsized;		/* the subject is not told, so @expected is 0 */
 	uint64_t range;		/* every key is below this */
 	uint64_t value_mask;	/* see value_of() */
 	uint64_t value_bits;
@@ -39,6 +40,7 @@ struct setup {
 	unsigned int array_bits;
 	unsigned int type;	/* ours: an enum cfds_type */
 	unsigned int adapt;	/* ours: an enum cfds_adapt */
+	unsigned int q_bits;	/* ours: for the mode random */
 	unsigned int variant;	/* ours: VARIANT_* */
 };
 

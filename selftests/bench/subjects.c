@@ -37,12 +37,24 @@ static struct subject find_base(const char *name)
 	return ours;
 }
 
+static void choose_q(const char *denominator)
+{
+	const uint64_t odds = parse_number(denominator, 2, 1 << CFDS_Q_BITS_MAX);
+
+	if (odds & (odds - 1))
+		die("q is 1 over a power of two, not 1/%s", denominator);
+	setup.adapt = CFDS_ADAPT_RANDOM;
+	setup.q_bits = __builtin_ctzll(odds);
+}
+
 static struct subject vary_ours(struct subject subject, const char *variant)
 {
 	const int adapt = cfds_adapt_from_name(variant);
 
 	if (adapt >= 0)
 		setup.adapt = adapt;
+	else if (strncmp(variant, "q=1/", 4) == 0)
+		choose_q(variant + 4);
 	else if (strcmp(variant, "used") == 0)
 		setup.variant |= VARIANT_USED;
 	else if (strcmp(variant, "stamped") == 0)
@@ -72,6 +84,10 @@ static struct subject vary(struct subject subject, const char *variant)
 		return wrap_mutex(subject);
 	if (strcmp(variant, "boosted") == 0)
 		return wrap_boosted(subject);
+	if (strcmp(variant, "unsized") == 0) {
+		setup.unsized = true;
+		return subject;
+	}
 	if (setup.type)
 		return vary_ours(subject, variant);
 	if (strcmp(variant, "identity") != 0)
@@ -82,9 +98,12 @@ static struct subject vary(struct subject subject, const char *variant)
 
 struct subject find_subject(const char *name)
 {
-	const char *variant = strchr(name, ':');
-	char base[64];
+	char copy[64], *rest = copy;
+	struct subject subject;
 
-	snprintf(base, sizeof(base), "%.*s", (int)strcspn(name, ":"), name);
-	return variant ? vary(find_base(base), variant + 1) : find_base(base);
+	snprintf(copy, sizeof(copy), "%s", name);
+	subject = find_base(strsep(&rest, ":"));
+	while (rest)
+		subject = vary(subject, strsep(&rest, ":"));
+	return subject;
 }

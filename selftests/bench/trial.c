@@ -43,7 +43,7 @@ static struct thread threads[THREADS_MAX];
 static pthread_barrier_t start_line;
 static _Atomic enum phase phase __attribute__((aligned(128)));
 static uint64_t seeds, keys_held, key_sum_held, empty_bytes;
-static double bytes_a_key;
+static double bytes_a_key, creation_cpu;
 
 static void call_if_any(void (*hook)(void))
 {
@@ -184,6 +184,14 @@ static double cpu_of_others(void)
 	return seconds_on(CLOCK_PROCESS_CPUTIME_ID) - seconds_on(CLOCK_THREAD_CPUTIME_ID);
 }
 
+static double cpu_for(void (*hook)(void))
+{
+	const double start = seconds_on(CLOCK_PROCESS_CPUTIME_ID);
+
+	call_if_any(hook);
+	return seconds_on(CLOCK_PROCESS_CPUTIME_ID) - start;
+}
+
 static void measure(const struct job *job, double *latencies, struct totals *totals)
 {
 	const uint64_t conflicts = conflicts_so_far();
@@ -194,14 +202,13 @@ static void measure(const struct job *job, double *latencies, struct totals *tot
 	totals->whole_elapsed = seconds_on(CLOCK_MONOTONIC) - start;
 	totals->conflicts = conflicts_so_far() - conflicts;
 	if (is_ramp(job->workload)) {
-		/* A ramp pays for the work that it left behind, but not for idle waiting. */
-		double left_over = -seconds_on(CLOCK_PROCESS_CPUTIME_ID);
+		/* A ramp pays for work that was done ahead or left behind, but not for idling. */
+		const double ahead = is_fill(job->workload) ? creation_cpu : 0;
+		const double outside = ahead + cpu_for(subject.settle);
 
-		call_if_any(subject.settle);
-		left_over += seconds_on(CLOCK_PROCESS_CPUTIME_ID);
-		totals->elapsed = left_over;
-		totals->whole_elapsed += left_over;
-		totals->background_cpu += left_over;
+		totals->elapsed = outside;
+		totals->whole_elapsed += outside;
+		totals->background_cpu += outside;
 	}
 	add_up(job, totals);
 }
@@ -218,12 +225,12 @@ void trial_begin(const struct subject *chosen, const struct plan *chosen_plan,
 
 	subject = *chosen;
 	plan = *chosen_plan;
-	setup.expected = workload == WORKLOAD_RESIZE ? 0 : plan.size;
+	setup.expected = workload == WORKLOAD_RESIZE || setup.unsized ? 0 : plan.size;
 	call_if_any(subject.start);
 	call_if_any(subject.thread_begin);
 	empty_bytes = bytes_in_use();
-	subject.create();
-	if (is_ramp(workload) && workload != WORKLOAD_SHRINK)
+	creation_cpu = cpu_for(subject.create);
+	if (is_fill(workload))
 		return;
 	run_threads(&preload, NULL);
 	call_if_any(subject.loaded);

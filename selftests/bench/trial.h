@@ -29,6 +29,11 @@ static inline bool is_ramp(enum workload workload)
 	return workload >= WORKLOAD_LOAD;
 }
 
+static inline bool is_fill(enum workload workload)
+{
+	return is_ramp(workload) && workload != WORKLOAD_SHRINK;
+}
+
 /* What the samples of one comparison have in common. */
 struct plan {
 	uint64_t size;

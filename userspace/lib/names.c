@@ -19,6 +19,7 @@ static const char *const modes[] = {
 	[CFDS_ADAPT_INLINE]		= "inline",
 	[CFDS_ADAPT_NO_REMOVAL]		= "no-removal",
 	[CFDS_ADAPT_NON_ADAPTING]	= "non-adapting",
+	[CFDS_ADAPT_RANDOM]		= "random",
 };
 
 static const struct {

@@ -26,5 +26,7 @@ const subject peer_libcuckoo = [] {
 	made.get = [](uint64_t key, uint64_t *value) { return map->find(key, *value); };
 	made.insert = [](uint64_t key, uint64_t value) { return map->insert(key, value); };
 	made.remove = [](uint64_t key) { return map->erase(key); };
+	// A doubling moves each bucket when it is next used, and this moves the rest.
+	made.settle = [] { map->lock_table(); };
 	return made;
 }();
