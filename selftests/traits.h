@@ -12,7 +12,7 @@ enum kind_trait {
 	K_LINEAR	= 1 << 5,	/* so does every large one, in whatever order */
 	K_NO_DEPTH	= 1 << 6,	/* it does not know its depth */
 	K_LOCKS		= 1 << 7,	/* a stopped updater can stop others */
-	K_MODE		= 1 << 8,	/* not in the table: a mode other than background */
+	K_MODE		= 1 << 8,	/* not in the table: another mode, or a reserve */
 };
 
 /* A structure with K_LIMITED takes this many keys in any order. */

@@ -80,7 +80,7 @@ enum cfds_adapt {
 
 /* The largest q_bits and reserve of a struct cfds_config. */
 #define CFDS_Q_BITS_MAX		6
-#define CFDS_RESERVE_MAX	(1U << 28)
+#define CFDS_RESERVE_MAX	268435456	/* 2^28 */
 
 /**
  * struct cfds_config - what is fixed when a map is created
@@ -345,6 +345,8 @@ struct cfds_plain {
 #define CFDS_FEATURE_OP_KINDS		0x01U	/* CFDS_OP_F_U64 and CFDS_OP_F_BYTES */
 #define CFDS_FEATURE_SCAN_BOUNDED	0x02U
 #define CFDS_FEATURE_TXN_RDONLY		0x04U	/* read-only maps, and CFDS_OP_F_SIZE_IS */
+#define CFDS_FEATURE_RESERVE		0x08U	/* reserve in a struct cfds_config */
+#define CFDS_FEATURE_RANDOM		0x10U	/* CFDS_ADAPT_RANDOM and q_bits */
 #define CFDS_FEATURE_REOPEN		0x20U
 
 /**

@@ -66,7 +66,7 @@ struct cfds_reply {
 
 /**
  * cfds_map_create() - Create an anonymous map.
- * @config: its type, kind of value and limits
+ * @config: its type, kind of value, mode, limits and reserve
  *
  * Context: Process context. May sleep.
  * Return: The map, with one reference, or an ERR_PTR().

@@ -15,18 +15,25 @@ static const struct type {
 #include "cfds-types.h"
 };
 
-/* How each mode changes a type's name and traits. */
-static const struct mode {
+/* Tests hold both fewer and more keys than this. */
+#define RESERVE	40
+
+/* How each mode, and a reserve, changes a type's name and traits. */
+static const struct variant {
 	const char *suffix;
+	enum cfds_adapt adapt;
+	unsigned int reserve;
 	unsigned int adds, takes;
-} modes[] = {
-	[CFDS_ADAPT_BACKGROUND]		= { "", 0, 0 },
-	[CFDS_ADAPT_INLINE]		= { "+inline", K_MODE, K_ADAPTS },
-	[CFDS_ADAPT_NO_REMOVAL]		= { "+no-removal", K_MODE | K_KEEPS_MEMORY, 0 },
-	[CFDS_ADAPT_NON_ADAPTING]	= { "+non-adapting", K_MODE, K_ADAPTS },
+} variants[] = {
+	{ "", CFDS_ADAPT_BACKGROUND, 0, 0, 0 },
+	{ "+inline", CFDS_ADAPT_INLINE, 0, K_MODE, K_ADAPTS },
+	{ "+no-removal", CFDS_ADAPT_NO_REMOVAL, 0, K_MODE | K_KEEPS_MEMORY, 0 },
+	{ "+non-adapting", CFDS_ADAPT_NON_ADAPTING, 0, K_MODE, K_ADAPTS },
+	{ "+random", CFDS_ADAPT_RANDOM, 0, K_MODE, 0 },
+	{ "+reserve", CFDS_ADAPT_BACKGROUND, RESERVE, K_MODE, 0 },
 };
 
-struct kind kinds[ARRAY_SIZE(types) * ARRAY_SIZE(modes)];
+struct kind kinds[ARRAY_SIZE(types) * ARRAY_SIZE(variants)];
 size_t nr_kinds;
 const struct kind *ordered_kind, *hash_kind, *vector_kind;
 unsigned int unknown_type;
@@ -40,22 +47,30 @@ static const struct kind *kind_of(enum cfds_type type)
 	return kind;
 }
 
-static void kind_add(const struct type *type, enum cfds_adapt adapt)
+/* Only the hash maps take a reserve. */
+static bool offers(const struct type *type, const struct variant *variant)
+{
+	return (type->modes & 1U << variant->adapt) &&
+	       !(variant->reserve && (type->traits & K_ORDERED));
+}
+
+static void kind_add(const struct type *type, const struct variant *variant)
 {
 	struct kind *kind = &kinds[nr_kinds++];
 
-	snprintf(kind->name, sizeof(kind->name), "%s%s", type->name, modes[adapt].suffix);
+	snprintf(kind->name, sizeof(kind->name), "%s%s", type->name, variant->suffix);
 	kind->type = type->number;
-	kind->adapt = adapt;
-	kind->traits = (type->traits | modes[adapt].adds) & ~modes[adapt].takes;
+	kind->adapt = variant->adapt;
+	kind->reserve = variant->reserve;
+	kind->traits = (type->traits | variant->adds) & ~variant->takes;
 }
 
 void kinds_init(void)
 {
 	for (const struct type *type = types; type < types + ARRAY_SIZE(types); type++) {
-		for (unsigned int adapt = 0; adapt < ARRAY_SIZE(modes); adapt++)
-			if (type->modes & 1U << adapt)
-				kind_add(type, adapt);
+		for (size_t i = 0; i < ARRAY_SIZE(variants); i++)
+			if (offers(type, &variants[i]))
+				kind_add(type, &variants[i]);
 		if (unknown_type <= type->number)
 			unknown_type = type->number + 1;
 	}

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Each type of uapi/cfds-types.h in each of its modes. This drives every test. */
+/* Each type of uapi/cfds-types.h in each of its modes, and with a reserve: what tests run on. */
 #ifndef KINDS_H
 #define KINDS_H
 
@@ -13,6 +13,7 @@ struct kind {
 	char name[40];
 	enum cfds_type type;
 	enum cfds_adapt adapt;
+	unsigned int reserve;
 	unsigned int traits;
 };
 

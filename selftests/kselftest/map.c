@@ -36,7 +36,9 @@ int request(int fd, unsigned long cmd, void *arg)
 
 struct cfds_config config_of(const struct kind *kind)
 {
-	return (struct cfds_config){ .type = kind->type, .adapt = kind->adapt };
+	return (struct cfds_config){
+		.type = kind->type, .adapt = kind->adapt, .reserve = kind->reserve,
+	};
 }
 
 int map_create(struct cfds_config config, const char *name, unsigned int mode)

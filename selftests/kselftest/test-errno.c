@@ -92,7 +92,7 @@ TEST(operations_of_the_wrong_kind)
 
 	CHECK_EQ(map_plain(device(), CFDS_IOC_FEATURES),
 		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
-		 CFDS_FEATURE_REOPEN);
+		 CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN);
 	CHECK_EQ(map_do(numbers, OP(PUT, .flags = CFDS_OP_F_U64, .value = 10)), 0);
 	CHECK_EQ(map_do(bytes, OP(PUT, .flags = CFDS_OP_F_BYTES, .value = addr("cfds"),
 				  .value_len = 4)), 0);
@@ -148,18 +148,23 @@ TEST(bad_configurations)
 	CHECK_EQ(try_config((struct cfds_config){ .type = unknown_type }), -EINVAL);
 	CHECK_EQ(try_config((struct cfds_config){ .type = ~0U }), -EINVAL);
 	CHECK_EQ(try_config(CONFIG(CF_TREE, .values = 2)), -EINVAL);
-	CHECK_EQ(try_config(CONFIG(CF_TREE, .adapt = 4)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(CF_TREE, .adapt = CFDS_ADAPT_RANDOM + 1)), -EINVAL);
 	CHECK_EQ(try_config(CONFIG(CF_TREE, .adapt = 32)), -EINVAL);
 	CHECK_EQ(try_config(CONFIG(CF_TREE, .head_bits = 4)), -EOPNOTSUPP);
 	CHECK_EQ(try_config(CONFIG(WF_HASH, .head_bits = 64)), -EINVAL);
 	CHECK_EQ(try_config(CONFIG(WF_HASH, .array_bits = 255)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(SKIP_TREE, .q_bits = 3)), -EOPNOTSUPP);
+	CHECK_EQ(try_config(CONFIG(SKIP_TREE, .adapt = CFDS_ADAPT_RANDOM,
+				   .q_bits = CFDS_Q_BITS_MAX + 1)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .reserve = CFDS_RESERVE_MAX + 1)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(WF_HASH, .reserve = 1ULL << 32)), -EINVAL);
 	CHECK_EQ(try_config(CONFIG(CF_TREE, .max_entries = ~0ULL)), 0);
 	CHECK_EQ(map_create(CONFIG(CF_TREE), "", 0600), -EINVAL);
 }
 
 TEST_KINDS(modes_are_those_of_the_table, 0, K_MODE)
 {
-	for (unsigned int adapt = 0; adapt <= CFDS_ADAPT_NON_ADAPTING; adapt++) {
+	for (unsigned int adapt = 0; adapt <= CFDS_ADAPT_RANDOM; adapt++) {
 		struct cfds_config config = { .type = kind->type, .adapt = adapt };
 		bool listed = false;
 
@@ -168,6 +173,14 @@ TEST_KINDS(modes_are_those_of_the_table, 0, K_MODE)
 		doing("with mode %u", adapt);
 		CHECK_EQ(try_config(config), listed ? 0 : -EOPNOTSUPP);
 	}
+}
+
+TEST_KINDS(only_hash_maps_take_a_reserve, 0, 0)
+{
+	struct cfds_config config = config_of(kind);
+
+	config.reserve = 1;
+	CHECK_EQ(try_config(config), kind_is(kind, K_ORDERED) ? -EOPNOTSUPP : 0);
 }
 
 TEST(bad_scans)

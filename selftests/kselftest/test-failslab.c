@@ -103,7 +103,7 @@ static void remove_name(void)
 	name_request(CFDS_IOC_UNLINK, "kselftest.failslab", 0);
 }
 
-TEST_KINDS(create_in_turn, 0, K_MODE)
+TEST_KINDS(create_in_turn, 0, 0)
 {
 	struct cfds_create create = {
 		.size = sizeof(create), .config = config_of(kind), .mode = 0600,

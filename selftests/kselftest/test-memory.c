@@ -47,6 +47,25 @@ TEST_KINDS(bytes_agree_with_the_charge, 0, K_MODE)
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
 }
 
+TEST_KINDS(reserve_is_charged_at_once_and_kept, 0, K_ORDERED | K_MODE)
+{
+	struct kind reserved = *kind;
+	int map;
+
+	skip_if(lacks_cgroup());
+	cgroup_create();
+	reserved.reserve = 100000;
+	map = cgroup_map(&reserved, CFDS_VALUES_U64);
+	CHECK_LE(8 * reserved.reserve, map_counts(map).bytes);
+	check_charge(map, kind->name);
+
+	map_fill(map, kind, 1000);
+	map_clear(map);
+	CHECK_LE(8 * reserved.reserve, map_settle(map).bytes);
+	close(map);
+	EVENTUALLY(cgroup_charge() <= cgroup_residue());
+}
+
 static int put_bytes(int map, u64 key, unsigned int len)
 {
 	static char value[CFDS_VALUE_MAX];

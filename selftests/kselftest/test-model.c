@@ -143,22 +143,51 @@ TEST_KINDS(edge_keys_and_values, 0, K_VECTOR)
 	CHECK_EQ(map_digest(map), 0);
 }
 
+/* Wander on a map of @config, which is like @kind, and return what its stat said of that. */
+static struct cfds_config wander_with(const struct kind *kind, struct cfds_config config)
+{
+	struct model model = model_new(kind, CFDS_VALUES_U64, 0, 500);
+
+	close(model.map);
+	model.map = map_create(config, "", 0);
+	CHECK_LE(0, model.map);
+	config = map_stat(model.map).config;
+	wander(&model, 2 + scaled(10));
+	return config;
+}
+
 TEST(wf_hash_of_any_geometry)
 {
 	static const unsigned char bits[][2] = { { 4, 2 }, { 5, 3 }, { 8, 6 }, { 14, 1 } };
 
 	for (size_t i = 0; i < ARRAY_SIZE(bits); i++) {
-		struct cfds_config config = {
+		struct cfds_config got = wander_with(hash_kind, (struct cfds_config){
 			.type = CFDS_TYPE_WF_HASH,
 			.head_bits = bits[i][0], .array_bits = bits[i][1],
-		};
-		struct model model = model_new(hash_kind, CFDS_VALUES_U64, 0, 500);
+			.reserve = i % 2 * 1000,
+		});
 
-		close(model.map);
-		model.map = map_create(config, "", 0);
-		CHECK_LE(0, model.map);
-		CHECK_EQ(map_stat(model.map).config.head_bits, config.head_bits);
-		CHECK_EQ(map_stat(model.map).config.array_bits, config.array_bits);
-		wander(&model, 2 + scaled(10));
+		CHECK_EQ(got.head_bits, bits[i][0]);
+		CHECK_EQ(got.array_bits, bits[i][1]);
+	}
+}
+
+TEST_KINDS(any_reserve, 0, K_ORDERED | K_MODE)
+{
+	for (u64 reserve = 1; reserve < 10000; reserve *= 17) {
+		struct cfds_config config = { .type = kind->type, .reserve = reserve };
+
+		CHECK_EQ(wander_with(kind, config).reserve, reserve);
+	}
+}
+
+TEST(skip_tree_of_any_q)
+{
+	for (unsigned int q_bits = 0; q_bits <= CFDS_Q_BITS_MAX; q_bits++) {
+		struct cfds_config config = {
+			.type = CFDS_TYPE_SKIP_TREE, .adapt = CFDS_ADAPT_RANDOM, .q_bits = q_bits,
+		};
+
+		CHECK_EQ(wander_with(ordered_kind, config).q_bits, q_bits ?: 5);
 	}
 }

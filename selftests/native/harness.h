@@ -29,10 +29,10 @@ void test_register(struct test *test);
 	}										\
 	static void test_##id(const struct kind *kind)
 
-/* For tests that the mode does not bear on. */
+/* For tests that the mode and a reserve do not bear on. */
 static inline bool is_default(const struct kind *kind)
 {
-	return kind->config.adapt == CFDS_ADAPT_BACKGROUND;
+	return kind->config.adapt == CFDS_ADAPT_BACKGROUND && !kind->config.reserve;
 }
 
 /* @count, scaled by --scale. */

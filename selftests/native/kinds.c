@@ -10,27 +10,33 @@ static const unsigned int type_traits[] = {
 #include "cfds-types.h"
 };
 
-static const char *const mode_suffixes[] = { "", "/inline", "/no-removal", "/non-adapting" };
+static const char *const mode_suffixes[] = {
+	"", "/inline", "/no-removal", "/non-adapting", "/random",
+};
 
 struct kind kinds[ARRAY_SIZE(type_traits) * ARRAY_SIZE(mode_suffixes)];
 unsigned int nr_kinds;
 
-static void kind_add(const struct cfds_index_type *row, u32 type, u32 mode)
+/* Even the scheduler's short runs hold both fewer and more keys than this. */
+#define RESERVE	12
+
+static void kind_add(const struct cfds_index_type *row, u32 type, u32 mode, u64 reserve)
 {
 	struct kind *kind = &kinds[nr_kinds++];
 	unsigned int traits = type_traits[type];
 
 	*kind = (struct kind){
-		.config = { .type = type, .adapt = mode },
+		.config = { .type = type, .adapt = mode, .reserve = reserve },
 		.vector = traits & K_VECTOR,
 		.ordered = traits & K_ORDERED,
 		.lock_free = !(traits & K_LOCKS),
 		.balanced = !(traits & (K_LIMITED | K_NO_DEPTH)),
-		.frees = mode != CFDS_ADAPT_NO_REMOVAL && !(traits & K_KEEPS_MEMORY),
+		.frees = mode != CFDS_ADAPT_NO_REMOVAL && !reserve && !(traits & K_KEEPS_MEMORY),
 		.most = traits & K_LINEAR ? 2000 : SIZE_MAX,
 	};
 	kind->most_sorted = (traits & (K_LIMITED | K_LINEAR)) == K_LIMITED ? 100 : kind->most;
-	snprintf(kind->name, sizeof(kind->name), "%s%s", row->name, mode_suffixes[mode]);
+	snprintf(kind->name, sizeof(kind->name), "%s%s", row->name,
+		 reserve ? "/reserve" : mode_suffixes[mode]);
 	CHECK_EQ(kind->ordered, !row->ops->rank);
 }
 
@@ -43,8 +49,10 @@ void kinds_init(void)
 
 		for (mode = 0; row && mode < ARRAY_SIZE(mode_suffixes); mode++) {
 			if (row->modes & BIT(mode))
-				kind_add(row, type, mode);
+				kind_add(row, type, mode, 0);
 		}
+		if (row && row->ops->reserves)
+			kind_add(row, type, CFDS_ADAPT_BACKGROUND, RESERVE);
 	}
 }
 

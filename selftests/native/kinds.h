@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The table that drives every native test: each type in each of its modes. */
+/* The table that drives every native test: each type in each of its modes, and with a reserve. */
 #ifndef TEST_KINDS_H
 #define TEST_KINDS_H
 
@@ -11,7 +11,7 @@
 
 /**
  * struct kind - a type in a mode
- * @name: "type" or "type/mode"
+ * @name: "type", "type/mode" or "type/reserve"
  * @config: creates one
  * @vector: it is not keyed
  * @ordered: scans are in key order

@@ -17,7 +17,7 @@ module_symbols() {
 
 # describe_map NAME: its settings and a checksum of its entries, by way of no dump.
 describe_map() {
-	local shown='type|values|adapt|max_entries|head_bits|array_bits|entries'
+	local shown='type|values|adapt|max_entries|head_bits|array_bits|reserve|q|entries'
 	cfdsctl stat "$1" | awk -v shown="^($shown)\$" '$1 ~ shown { printf "%s=%s ", $1, $2 }'
 	cfdsctl scan "$1" | LC_ALL=C sort | md5sum | cut -d' ' -f1
 }

@@ -1,7 +1,8 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# Every dump that a release wrote must load as the map that it was taken from.
+# Every dump that a release wrote must load as the map that it was taken from,
+# and that map must give the same dump.
 
 # shellcheck source=selftests/tools/ktap.sh
 . "$(dirname "$0")/tools-data/ktap.sh"
@@ -28,6 +29,17 @@ dumps_load_whole() {
 		"$(find "$data/released" -name '*.dump' | wc -l)" ] || fail "a dump is missing"
 }
 
+# The order of a hash map's entries is that of its seed.
+dumps_are_written_alike() {
+	local dump
+	for dump in "$data"/released/*/dumps/*.dump; do
+		cfdsctl load "${prefix}map" "$dump"
+		cfdsctl dump "${prefix}map" | LC_ALL=C sort >again
+		LC_ALL=C sort "$dump" | same again -
+		cfdsctl rm "${prefix}map"
+	done
+}
+
 another_map_is_told_apart() {
 	local dumps="$data/released/0.1.0/dumps" change want
 	want=$(sed -n 's/^settings.dump //p' "$dumps/maps")
@@ -39,4 +51,4 @@ another_map_is_told_apart() {
 	done
 }
 
-run_tests dumps_load_whole another_map_is_told_apart
+run_tests dumps_load_whole dumps_are_written_alike another_map_is_told_apart

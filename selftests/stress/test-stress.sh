@@ -134,6 +134,12 @@ test_mixtures() {
 		--workload every --size 50 --keys ascending
 	check "no removal" stress 2000 cf-skiplist --adapt no-removal --update 80 --size 50
 	check "no adaptation" stress 2000 cf-skiplist --adapt non-adapting --update 80 --size 50
+	check "random heights" stress 4000 skip-tree --adapt random --workload every --size 200
+	check "tall random heights" stress 4000 skip-tree --q 1/2 --workload every --size 50
+	check "hash maps with a reserve" stress 4000 cf-hash,wf-hash --reserve 30 \
+		--workload every --size 30
+	check "growth past a reserve" resize cf-hash grow --reserve 100 --batch 4
+	check "a drain below a reserve" resize cf-hash shrink --reserve 100 --update 100 --batch 16
 }
 
 # meddle WORDS OPTIONS COMMAND KEY [VALUE]: run a cfdsctl command during a run.
@@ -178,6 +184,11 @@ test_failures() {
 	check "a bad name is explained" refuses 3 "name has a '/'" --type cf-tree --name /sessions
 	check "a mode that the type lacks is named" refuses 2 'no mode inline' --type mdlist \
 		--adapt inline
+	check "a bad q is refused" refuses 2 "q cannot be '1/3'" --type ordered --q 1/3
+	check "a q in another mode is refused" refuses 2 'adapt random' --type ordered --q 1/8 \
+		--adapt background
+	check "a reserve that the type lacks is named" refuses 2 'mdlist takes no --reserve' \
+		--type hash,mdlist --reserve 9
 	check "a full disk is reported" refuses 3 'cannot write' --type cf-hash --history /dev/full
 }
 

@@ -60,6 +60,8 @@ completion() {
 		completes 'cfdsctl scan m --r' --reverse &&
 		completes 'cfdsctl create m --type cf-s' 'cf-skiplist cf-skiplist-locked' &&
 		completes 'cfdsctl create m --values=b' bytes &&
+		completes 'cfdsctl create m --adapt r' random &&
+		completes 'cfdsctl load m --q 1/3' 1/32 &&
 		completes 'cfdsctl scan --limit 5 j' jobs &&
 		completes 'cfdsctl get a' 'accounts a\$\(x\)' &&
 		completes 'cfdsctl get jobs ' '' &&

@@ -156,6 +156,10 @@ static void wrong_integers(void)
 		{ "# cfds-dump version=2 type=cf-hash values=u64\n", 1, "version" },
 		{ "# cfds-dump version=1 type=heap values=u64\n", 1, "type" },
 		{ "# cfds-dump version=1 type=cf-hash values=u64 ttl=1\n", 1, "ttl=1" },
+		{ "# cfds-dump version=1 type=cf-hash values=u64 reserve=268435457\n", 1,
+		  "reserve=" },
+		{ "# cfds-dump version=1 type=skip-tree values=u64 q=1/3\n", 1, "q=1/3" },
+		{ "# cfds-dump version=1 type=skip-tree values=u64 q=\n", 1, "q=" },
 	};
 
 	check_refused(cases, ARRAY_SIZE(cases), false);

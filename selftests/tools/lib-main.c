@@ -310,6 +310,17 @@ static int create(const char *name, unsigned int mode, struct cfds_config config
 
 #define CONFIG(id, ...) ((struct cfds_config){ .type = CFDS_TYPE_##id, __VA_ARGS__ })
 
+static void an_old_module_is_blamed_for_new_settings(void)
+{
+	setenv("CFDS_OLD_MODULE", "1", 1);
+	CHECK(says(create(NULL, 0, CONFIG(CF_HASH, .reserve = 9)), -ENOSYS,
+		   "too old for config.reserve"));
+	CHECK(says(create(NULL, 0, CONFIG(SKIP_TREE, .adapt = CFDS_ADAPT_RANDOM)), -ENOSYS,
+		   "too old for the mode random"));
+	CHECK(says(create(NULL, 0, CONFIG(CF_HASH, .values = 2)), -EINVAL, "config.values"));
+	unsetenv("CFDS_OLD_MODULE");
+}
+
 static void refused_maps_name_the_field(void)
 {
 	const struct {
@@ -320,7 +331,7 @@ static void refused_maps_name_the_field(void)
 		{ { 0 }, -EINVAL, "config.type is not set" },
 		{ { .type = cfds_type_from_name("oak") }, -EINVAL, "config.type is unknown" },
 		{ CONFIG(VECTOR, .values = 2), -EINVAL, "config.values" },
-		{ CONFIG(VECTOR, .adapt = 4), -EINVAL, "config.adapt" },
+		{ CONFIG(VECTOR, .adapt = 5), -EINVAL, "config.adapt" },
 		{ CONFIG(VECTOR, .reserved0 = 1), -EINVAL, "config.reserved0" },
 		{ CONFIG(VECTOR, .reserved1[1] = 1), -EINVAL, "config.reserved1" },
 		{ CONFIG(WF_HASH, .head_bits = 25), -EINVAL, "config.head_bits" },
@@ -328,6 +339,10 @@ static void refused_maps_name_the_field(void)
 		{ CONFIG(MDLIST, .adapt = CFDS_ADAPT_INLINE), -EOPNOTSUPP, "mode that mdlist lacks" },
 		{ CONFIG(CF_HASH, .head_bits = 4), -EOPNOTSUPP, "config.head_bits" },
 		{ CONFIG(CF_HASH, .array_bits = 4), -EOPNOTSUPP, "config.array_bits" },
+		{ CONFIG(CF_HASH, .reserve = 1 << 29), -EINVAL, "config.reserve is out" },
+		{ CONFIG(SKIP_TREE, .reserve = 9), -EOPNOTSUPP, "config.reserve is only" },
+		{ CONFIG(SKIP_TREE, .q_bits = 7), -EINVAL, "config.q_bits is out" },
+		{ CONFIG(WF_HASH, .head_bits = 4, .q_bits = 3), -EOPNOTSUPP, "q_bits is only" },
 	};
 	const struct cfds_config good = { .type = CFDS_TYPE_CF_HASH };
 	char name[CFDS_NAME_MAX + 2] = "a/b";
@@ -398,7 +413,7 @@ int main(void)
 		TEST(integers), TEST(bytes), TEST(batches), TEST(program_operands),
 		TEST(program_under_contention), TEST(refused_maps_name_the_field),
 		TEST(refused_requests_name_the_field), TEST(a_cause_is_told_of_no_other_failure),
-		{ 0 }
+		TEST(an_old_module_is_blamed_for_new_settings), { 0 }
 	};
 
 	dev = cfds_dev_open();

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An ioctl() to link or to preload. While CFDS_OLD_MODULE is set, it plays a module
- * without CFDS_FEATURE_TXN_RDONLY, which refuses any read-only map in a transaction,
- * and without CFDS_FEATURE_REOPEN.
+ * that refuses a read-only map in a transaction, a reserve, the mode random and REOPEN.
  */
 #include <errno.h>
 #include <stdarg.h>
@@ -14,6 +13,15 @@
 #include <unistd.h>
 
 #include "cfds.h"
+
+#define LACKS	(int)(CFDS_FEATURE_TXN_RDONLY | CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | \
+		      CFDS_FEATURE_REOPEN)
+
+static bool is_new(const struct cfds_create *create)
+{
+	return create->config.reserve || create->config.q_bits ||
+	       create->config.adapt == CFDS_ADAPT_RANDOM;
+}
 
 static bool any_read_only(uint64_t maps, unsigned int nr_maps)
 {
@@ -31,7 +39,6 @@ static bool any_read_only(uint64_t maps, unsigned int nr_maps)
 
 static int old_ioctl(int fd, unsigned long request, void *arg)
 {
-	const int lacking = CFDS_FEATURE_TXN_RDONLY | CFDS_FEATURE_REOPEN;
 	const struct cfds_txn_batch *txn = arg;
 	const struct cfds_txn_prog *prog = arg;
 	int ret;
@@ -45,8 +52,12 @@ static int old_ioctl(int fd, unsigned long request, void *arg)
 		errno = ENOTTY;
 		return -1;
 	}
+	if (request == CFDS_IOC_CREATE && is_new(arg)) {
+		errno = EINVAL;
+		return -1;
+	}
 	ret = (int)syscall(SYS_ioctl, fd, request, arg);
-	return request == CFDS_IOC_FEATURES && ret > 0 ? ret & ~lacking : ret;
+	return request == CFDS_IOC_FEATURES && ret > 0 ? ret & ~LACKS : ret;
 }
 
 int ioctl(int fd, unsigned long request, ...)

@@ -54,6 +54,26 @@ names() {
 	has "$a\"\\" 'a\\"\\\\", .*"head_bits": 5, "array_bits": 3'
 }
 
+reserve_and_q() {
+	local q old="CFDS_OLD_MODULE=1 LD_PRELOAD=$data/old-module.so"
+	for q in 1/1 1/3 1/128 2/64 32 0.5 1/ ''; do
+		refuses 2 'from: 1/2 1/4 1/8 1/16 1/32 1/64$' cfdsctl create "$a" --q "$q"
+	done
+	refuses 2 'only for --adapt random' cfdsctl create "$a" --q 1/8 --adapt background
+	refuses 2 'no mode random.*skip-tree' cfdsctl create "$a" --type hash --q 1/8
+	refuses 2 'no reserve.*--type hash' cfdsctl create "$a" --reserve 10
+	refuses 2 'at most 268435456' cfdsctl create "$a" --type hash --reserve 268435457
+	refuses 2 negative cfdsctl create "$a" --type hash --reserve -1
+	refuses 3 'too old' sh -c "$old cfdsctl create $a --type hash --reserve 10"
+	refuses 3 'too old' sh -c "$old cfdsctl create $a --adapt random"
+	prints '' cfdsctl create "$a" --type hash --reserve 1000
+	has "$a" '"max_entries": 0, "reserve": 1000,'
+	prints '' cfdsctl create "$b" --adapt random
+	has "$b" '"adapt": "random", "q": "1/32"'
+	prints '' cfdsctl create "${b}2" --q 1/2
+	has "${b}2" '"adapt": "random", "q": "1/2"'
+}
+
 # private COMMAND: with an empty /dev, so that the real device keeps its mode.
 private() {
 	unshare -m sh -c "mount -t tmpfs -o mode=755 dev /dev && $*"
@@ -260,5 +280,5 @@ shapes() {
 }
 
 self=$(command -v cfdsctl)
-run_tests usage names permissions missing_module keys order bytes vectors batches programs \
-	read_only_maps misread_programs shapes
+run_tests usage names reserve_and_q permissions missing_module keys order bytes vectors \
+	batches programs read_only_maps misread_programs shapes

@@ -44,6 +44,41 @@ every_type_round_trips() {
 	[ -n "${type-}" ] || fail "no type was tried"
 }
 
+# header_is SETTINGS FILE OPTION...: of the dump of a map that was loaded so.
+header_is() {
+	local want=$1
+	shift
+	prints '' cfdsctl load "$a" "$@"
+	cfdsctl dump "$a" >dumped
+	prints "# cfds-dump version=1 $want" head -n 1 dumped
+	cfdsctl rm "$a"
+}
+
+reserve_and_q_are_kept() {
+	local hash='type=cf-hash values=u64' tree='type=skip-tree values=u64'
+	table 0 9 1 >rows
+	header_is "$hash reserve=500" rows --type hash --reserve 500
+	mv dumped reserved
+	header_is "$hash reserve=500" reserved
+	header_is "$hash reserve=7" reserved --reserve 7
+	header_is "$hash" reserved --reserve 0
+	header_is "$tree adapt=random q=1/8" reserved --type ordered --q 1/8
+	mv dumped random
+	header_is "$tree adapt=random q=1/8" random
+	header_is "$tree adapt=random q=1/8" random --adapt random
+	header_is "$tree adapt=random q=1/64" random --q 1/64
+	header_is "$tree" random --adapt background
+	header_is "$hash" random --type hash
+	sed 's/ adapt=random//' random >edited
+	refuses 2 adapt=random cfdsctl load "$a" edited
+
+	# The bits in a dump do not stand in the way of a new reserve.
+	cfdsctl load "$b" rows --type wf-hash --reserve 5000
+	cfdsctl load "${b}2" rows --type wf-hash --head-bits 3 --array-bits 7
+	cfdsctl dump "${b}2" >trie
+	header_is "$(cfdsctl dump "$b" | sed -n '1s/.*version=1 //p')" trie --reserve 5000
+}
+
 # scattered COUNT: that many of the first keys, in an order that no type minds.
 scattered() {
 	seq 0 $(($1 - 1)) | awk -v n="$1" '{ print $1 * 1861 % n "," $1 }'
@@ -228,6 +263,6 @@ dump_ends_beside_an_appender() {
 }
 
 run_tests dump_ends_beside_an_appender format_is_pinned every_type_round_trips \
-	large_dumps_load repeated_keys_are_named \
+	reserve_and_q_are_kept large_dumps_load repeated_keys_are_named \
 	any_bytes_round_trip tables refusals_change_nothing full_map_is_restored \
 	full_disk_is_survived signal_is_undone full_cgroup_is_survived

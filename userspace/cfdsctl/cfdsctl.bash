@@ -25,7 +25,10 @@ _cfdsctl_value() {
 			sed -n '/^Types:/,/^$/{s/Types:\|([^)]*)//g; p}' | grep -o '[a-z-]\+')
 		;;
 	--values) _cfdsctl_offer "$3" < <(printf '%s\n' u64 bytes) ;;
-	--adapt) _cfdsctl_offer "$3" < <(printf '%s\n' background inline no-removal non-adapting) ;;
+	--adapt)
+		_cfdsctl_offer "$3" < <(printf '%s\n' background inline no-removal non-adapting random)
+		;;
+	--q) _cfdsctl_offer "$3" < <(printf '1/%s\n' 2 4 8 16 32 64) ;;
 	--file) _cfdsctl_files "$3" ;;
 	esac
 }

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "cfdsctl.h"
+#include "parse/dump.h"
 
 #define DEFAULT_MODE 0600
 
@@ -89,7 +90,7 @@ static int get_choice(const struct args *args, enum option option, int (*from_na
 	}
 	fprintf(stderr, "cfdsctl: --%s %s is unknown; choose from:%s", options[option].name,
 		excerpt(token_of(word)).text, option == OPT_TYPE ? " ordered hash" : "");
-	for (unsigned int i = option == OPT_TYPE; name_of(i); i++)
+	for (unsigned int i = !name_of(0); name_of(i); i++)
 		fprintf(stderr, " %s", name_of(i));
 	putc('\n', stderr);
 	return STATUS_USAGE;
@@ -107,10 +108,49 @@ static int get_mode(const struct args *args, unsigned int *mode)
 	return STATUS_DONE;
 }
 
+/* A q asks for the mode random, and a dump's q goes when another mode is asked for. */
+static int get_adaptation(const struct args *args, struct cfds_config *config)
+{
+	uint32_t q_bits = config->q_bits;
+
+	if (args->options[OPT_Q])
+		config->adapt = CFDS_ADAPT_RANDOM;
+	if (get_choice(args, OPT_ADAPT, cfds_adapt_from_name, cfds_adapt_name, &config->adapt) ||
+	    get_choice(args, OPT_Q, q_from_name, q_name, &q_bits))
+		return STATUS_USAGE;
+	if (args->options[OPT_ADAPT] && config->adapt != CFDS_ADAPT_RANDOM) {
+		if (args->options[OPT_Q])
+			return report(STATUS_USAGE, "--q is only for --adapt random");
+		q_bits = 0;
+	}
+	config->q_bits = q_bits;
+	return STATUS_DONE;
+}
+
+/* A new reserve chooses the bits of a wf-hash anew, unless they are given too. */
+static int get_sizes(const struct args *args, struct cfds_config *config)
+{
+	uint64_t head_bits = args->options[OPT_RESERVE] ? 0 : config->head_bits;
+	uint64_t array_bits = args->options[OPT_RESERVE] ? 0 : config->array_bits;
+	uint64_t reserve = config->reserve;
+
+	if (get_option(args, OPT_RESERVE, CFDS_RESERVE_MAX, &reserve) ||
+	    get_option(args, OPT_HEAD_BITS, UINT64_MAX, &head_bits) ||
+	    get_option(args, OPT_ARRAY_BITS, UINT64_MAX, &array_bits))
+		return STATUS_USAGE;
+	if ((head_bits || array_bits) && config->type != CFDS_TYPE_WF_HASH)
+		return report(STATUS_USAGE, "--head-bits and --array-bits need --type wf-hash");
+	config->reserve = reserve;
+	/* One that is too large must stay so, for the module to refuse. */
+	config->head_bits = head_bits < UINT8_MAX ? head_bits : UINT8_MAX;
+	config->array_bits = array_bits < UINT8_MAX ? array_bits : UINT8_MAX;
+	return STATUS_DONE;
+}
+
 int read_config(const struct args *args, struct cfds_config *config)
 {
-	uint64_t max_entries = config->max_entries, head_bits, array_bits;
 	uint32_t type = config->type ? config->type : (uint32_t)cfds_type_from_name("ordered");
+	uint64_t max_entries = config->max_entries;
 	unsigned int mode;
 
 	if (get_choice(args, OPT_TYPE, cfds_type_from_name, cfds_type_name, &type))
@@ -118,22 +158,29 @@ int read_config(const struct args *args, struct cfds_config *config)
 	/* A dump's tuning belongs to the dump's type. */
 	if (type != config->type)
 		*config = (struct cfds_config){ .type = type, .values = config->values };
-	head_bits = config->head_bits;
-	array_bits = config->array_bits;
 	if (get_choice(args, OPT_VALUES, cfds_values_from_name, cfds_values_name,
 		       &config->values) ||
-	    get_choice(args, OPT_ADAPT, cfds_adapt_from_name, cfds_adapt_name, &config->adapt) ||
 	    get_option(args, OPT_MAX_ENTRIES, UINT64_MAX, &max_entries) ||
-	    get_option(args, OPT_HEAD_BITS, UINT64_MAX, &head_bits) ||
-	    get_option(args, OPT_ARRAY_BITS, UINT64_MAX, &array_bits) || get_mode(args, &mode))
+	    get_adaptation(args, config) || get_sizes(args, config) || get_mode(args, &mode))
 		return STATUS_USAGE;
-	if ((head_bits || array_bits) && type != CFDS_TYPE_WF_HASH)
-		return report(STATUS_USAGE, "--head-bits and --array-bits need --type wf-hash");
 	config->max_entries = max_entries;
-	/* One that is too large must stay so, for the module to refuse. */
-	config->head_bits = head_bits < UINT8_MAX ? head_bits : UINT8_MAX;
-	config->array_bits = array_bits < UINT8_MAX ? array_bits : UINT8_MAX;
 	return STATUS_DONE;
+}
+
+static int report_unsupported(const struct cfds_config *config)
+{
+	const char *type = cfds_type_name(config->type);
+
+	if (config->reserve && config->type != CFDS_TYPE_CF_HASH &&
+	    config->type != CFDS_TYPE_WF_HASH)
+		return report(STATUS_USAGE,
+			      "%s takes no reserve; leave out --reserve, or use --type hash", type);
+	if (config->q_bits && config->adapt != CFDS_ADAPT_RANDOM)
+		return report(STATUS_USAGE, "the dump's q= needs adapt=random; add or remove one");
+	return report(STATUS_USAGE, "%s has no mode %s; leave out %s", type,
+		      cfds_adapt_name(config->adapt),
+		      config->adapt == CFDS_ADAPT_RANDOM ? "--adapt and --q, or use skip-tree" :
+							   "--adapt, or use cf-skiplist");
 }
 
 int map_create(struct map *map, const struct args *args, const struct cfds_config *config)
@@ -157,10 +204,12 @@ int map_create(struct map *map, const struct args *args, const struct cfds_confi
 	if (err == -EACCES)
 		return report(STATUS_FAILED,
 			      "this type or mode is for study, and needs root; use --type ordered");
-	if (err == -EOPNOTSUPP && config->adapt != CFDS_ADAPT_BACKGROUND)
-		return report(STATUS_USAGE,
-			      "%s has no mode %s; leave out --adapt, or use cf-skiplist",
-			      cfds_type_name(config->type), cfds_adapt_name(config->adapt));
+	if (err == -ENOMEM && config->reserve)
+		return report(STATUS_FAILED,
+			      "no memory to reserve %llu keys; use a smaller --reserve",
+			      config->reserve);
+	if (err == -EOPNOTSUPP)
+		return report_unsupported(config);
 	return err ? report_errno(err, "cannot create '%s'", name) : STATUS_DONE;
 }
 

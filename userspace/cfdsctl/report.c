@@ -28,6 +28,7 @@ static const struct {
 	{ ENOMEM,	STATUS_FAILED,	"delete entries, or raise its creator's memory.max" },
 	{ EACCES,	STATUS_FAILED,	"run as its owner, or create it with a wider --mode" },
 	{ ENOTTY,	STATUS_FAILED,	"load the module that matches this cfdsctl" },
+	{ ENOSYS,	STATUS_FAILED,	"load the module that matches this cfdsctl" },
 };
 
 static void say(const char *format, va_list args)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "cfdsctl.h"
+#include "parse/dump.h"
 
 #define COUNTER(name, help) { #name, offsetof(struct cfds_counts, name), help }
 
@@ -77,9 +78,13 @@ static void put_settings(struct sheet *sheet, const struct cfds_stat *stat)
 	put_string(sheet, "type", cfds_type_name(stat->config.type));
 	put_string(sheet, "values", cfds_values_name(stat->config.values));
 	put_string(sheet, "adapt", cfds_adapt_name(stat->config.adapt));
+	if (q_name(stat->config.q_bits))
+		put_string(sheet, "q", q_name(stat->config.q_bits));
 	put_plain(sheet, "ordered", stat->state & CFDS_STAT_ORDERED ? "true" : "false", NULL);
 	put_number(sheet, "max_entries", stat->config.max_entries,
 		   stat->config.max_entries ? NULL : "no limit");
+	if (stat->config.reserve)
+		put_number(sheet, "reserve", stat->config.reserve, "keys that it keeps room for");
 	if (stat->config.type == CFDS_TYPE_WF_HASH) {
 		put_number(sheet, "head_bits", stat->config.head_bits, NULL);
 		put_number(sheet, "array_bits", stat->config.array_bits, NULL);

@@ -70,6 +70,10 @@ static const char *bad_config(const struct cfds_config *config)
 		return "config.head_bits is out of range; it is at most " TEXT(HEAD_BITS_MAX);
 	if (config->array_bits > ARRAY_BITS_MAX)
 		return "config.array_bits is out of range; it is at most " TEXT(ARRAY_BITS_MAX);
+	if (config->q_bits > CFDS_Q_BITS_MAX)
+		return "config.q_bits is out of range; it is at most " TEXT(CFDS_Q_BITS_MAX);
+	if (config->reserve > CFDS_RESERVE_MAX)
+		return "config.reserve is out of range; it is at most " TEXT(CFDS_RESERVE_MAX);
 	return NULL;
 }
 
@@ -89,9 +93,17 @@ static const char *unsupported_config(const struct cfds_config *config)
 		return NULL;
 	if (!(types[config->type].modes & 1U << config->adapt))
 		return types[config->type].lacks;
+	if (config->q_bits && config->adapt != CFDS_ADAPT_RANDOM)
+		return "config.q_bits is only for the mode random; leave it 0";
+	if (config->type == CFDS_TYPE_WF_HASH)
+		return NULL;
 	if (config->head_bits)
 		return "config.head_bits is only for wf-hash; leave it 0";
-	return config->array_bits ? "config.array_bits is only for wf-hash; leave it 0" : NULL;
+	if (config->array_bits)
+		return "config.array_bits is only for wf-hash; leave it 0";
+	if (config->reserve)
+		return "config.reserve is only for cf-hash and wf-hash; leave it 0";
+	return NULL;
 }
 
 static const char *either(const char *first, const char *second)
@@ -114,6 +126,8 @@ int cfds_blame_create(int ret, const char *name, const struct cfds_config *confi
 {
 	if (ret == -EOPNOTSUPP)
 		return cfds_blame(ret, unsupported_config(config));
+	if (ret == -ENOMEM && config->reserve)
+		return cfds_blame(ret, "the machine or a cgroup has no memory for config.reserve");
 	if (ret == -EACCES)
 		return cfds_blame(ret, config->adapt ?
 				  "config.adapt is a mode for study, which needs CAP_SYS_RESOURCE" :

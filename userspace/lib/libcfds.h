@@ -54,6 +54,7 @@ const char *cfds_dev_diagnose(int err);
 /*
  * Both return a map. With a NULL @name the map is anonymous and @mode must be
  * zero; otherwise the umask cuts @mode. @flags is CFDS_OPEN_RDONLY or zero.
+ * A module that is too old for a setting of @config gives -ENOSYS.
  */
 int cfds_map_create(int dev, const char *name, const struct cfds_config *config,
 		    unsigned int mode);

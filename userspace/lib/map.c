@@ -15,14 +15,29 @@ static int copy_name(char dst[CFDS_NAME_MAX + 1], const char *name)
 	return 0;
 }
 
+/* To an older module, these settings are reserved fields and an unknown mode. */
+static const char *too_old_for(int dev, const struct cfds_config *config)
+{
+	int features = cfds_features(dev);
+
+	if (config->reserve && !(features & CFDS_FEATURE_RESERVE))
+		return "the loaded cfds module is too old for config.reserve";
+	if (config->adapt == CFDS_ADAPT_RANDOM && !(features & CFDS_FEATURE_RANDOM))
+		return "the loaded cfds module is too old for the mode random";
+	return NULL;
+}
+
 int cfds_map_create(int dev, const char *name, const struct cfds_config *config,
 		    unsigned int mode)
 {
 	struct cfds_create arg = { .size = sizeof(arg), .config = *config, .mode = mode };
-	int err = copy_name(arg.name, name);
+	int ret = copy_name(arg.name, name);
+	const char *cause;
 
-	return cfds_blame_create(err ? err : cfds_ioctl(dev, CFDS_IOC_CREATE, &arg), name, config,
-				 mode);
+	if (!ret)
+		ret = cfds_ioctl(dev, CFDS_IOC_CREATE, &arg);
+	cause = ret == -EINVAL ? too_old_for(dev, config) : NULL;
+	return cause ? cfds_blame(-ENOSYS, cause) : cfds_blame_create(ret, name, config, mode);
 }
 
 int cfds_map_open(int dev, const char *name, unsigned int flags)

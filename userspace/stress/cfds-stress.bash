@@ -10,7 +10,8 @@ _cfds_stress() {
 		prefix=${current%"${current##*,}"}
 		;;
 	--values) words='u64 bytes' ;;
-	--adapt) words='background inline no-removal non-adapting' ;;
+	--adapt) words='background inline no-removal non-adapting random' ;;
+	--q) words='1/2 1/4 1/8 1/16 1/32 1/64' ;;
 	--workload) words='steady grow shrink every txn bank' ;;
 	--keys) words='uniform zipf ascending' ;;
 	--mix) words='15/5/80 33/33/34 50/50/0' ;;

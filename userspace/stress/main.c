@@ -100,14 +100,18 @@ static void create_map(struct run *run, unsigned int map)
 	const char *name = map ? NULL : opt->name;
 	struct cfds_config config = {
 		.type = opt->types[map], .values = opt->values, .adapt = opt->adapt,
+		.q_bits = opt->q_bits, .reserve = opt->reserve,
 	};
 	struct cfds_stat stat;
 	int fd = cfds_map_create(device, name, &config, name ? 0600 : 0);
 	int err = fd < 0 ? fd : cfds_map_stat(fd, &stat);
 
+	if (err == -EOPNOTSUPP && config.reserve && config.type != CFDS_TYPE_CF_HASH &&
+	    config.type != CFDS_TYPE_WF_HASH)
+		die(EXIT_USAGE, "%s takes no --reserve", cfds_type_name(config.type));
 	if (err == -EOPNOTSUPP)
-		die(EXIT_USAGE, "%s has no mode %s; leave out --adapt", cfds_type_name(config.type),
-		    cfds_adapt_name(config.adapt));
+		die(EXIT_USAGE, "%s has no mode %s; leave out %s", cfds_type_name(config.type),
+		    cfds_adapt_name(config.adapt), config.q_bits ? "--q" : "--adapt");
 	if (err)
 		die(EXIT_TROUBLE, "cannot create a %s%s: %s", cfds_type_name(config.type),
 		    name ? " with this --name" : "", cfds_strerror(err));

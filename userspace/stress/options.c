@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <getopt.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -14,6 +15,8 @@
 
 const char *const workload_names[] = { "steady", "grow", "shrink", "every", "txn", "bank", NULL };
 const char *const key_order_names[] = { "uniform", "zipf", "ascending", NULL };
+/* From a q_bits of 1 up. */
+static const char *const q_names[] = { "1/2", "1/4", "1/8", "1/16", "1/32", "1/64", NULL };
 
 static const char help[] =
 	"Usage: cfds-stress --type T[,T...] [OPTION...]\n"
@@ -22,7 +25,9 @@ static const char help[] =
 	"  --type T,...     one map of each type, up to 16\n"
 	"  --values V       u64 (default) or bytes\n"
 	"  --value-size N   the longest byte value, from 8 (default 64)\n"
-	"  --adapt MODE     background (default), inline, no-removal or non-adapting\n"
+	"  --adapt MODE     background (default), inline, no-removal, non-adapting or random\n"
+	"  --q 1/N          the mode random, with a q of 1/2, 1/4, 1/8, 1/16, 1/32 or 1/64\n"
+	"  --reserve N      hash maps keep room for N keys from the start\n"
 	"  --name NAME      name the first map while the run lasts, for cfdsctl to watch\n"
 	"\n"
 	"  --workload W     steady  get, insert and delete (default)\n"
@@ -58,6 +63,8 @@ static const struct option long_options[] = {
 	{ "values", required_argument, NULL, 'v' },
 	{ "value-size", required_argument, NULL, 'l' },
 	{ "adapt", required_argument, NULL, 'a' },
+	{ "q", required_argument, NULL, 'q' },
+	{ "reserve", required_argument, NULL, 'R' },
 	{ "name", required_argument, NULL, 'N' },
 	{ "workload", required_argument, NULL, 'w' },
 	{ "size", required_argument, NULL, 'n' },
@@ -183,6 +190,12 @@ static void parse_option(struct options *opt, int letter, const char *name, char
 	case 'a':
 		opt->adapt = known(name, arg, cfds_adapt_from_name(arg));
 		break;
+	case 'q':
+		opt->q_bits = 1 + known(name, arg, find_name(q_names, arg));
+		break;
+	case 'R':
+		opt->reserve = integer(name, arg, 0, CFDS_RESERVE_MAX);
+		break;
 	case 'N':
 		opt->name = arg;
 		break;
@@ -274,6 +287,8 @@ static void fill_defaults(struct options *opt)
 	};
 	bool ends = opt->workload == WORK_GROW || opt->workload == WORK_SHRINK;
 
+	if (opt->adapt == UINT_MAX)
+		opt->adapt = opt->q_bits ? CFDS_ADAPT_RANDOM : CFDS_ADAPT_BACKGROUND;
 	if (opt->size == UNSET)
 		opt->size = default_size(opt);
 	if (!opt->range)
@@ -315,7 +330,7 @@ void parse_options(struct options *opt, int argc, char **argv)
 	*opt = (struct options){
 		.threads = cpus > 0 && cpus <= MAX_WORKERS ? cpus : 1,
 		.batch = 1, .value_size = 64, .txn_min = 1, .txn_max = 7, .theta = 0.99, .seed = 1,
-		.inserts = -1, .txns = -1, .size = UNSET, .ops = UNSET,
+		.inserts = -1, .txns = -1, .size = UNSET, .ops = UNSET, .adapt = UINT_MAX,
 	};
 	while ((letter = getopt_long(argc, argv, "h", long_options, &index)) != -1)
 		parse_option(opt, letter, long_options[index].name, optarg);
@@ -324,6 +339,8 @@ void parse_options(struct options *opt, int argc, char **argv)
 	if (!opt->nr_maps)
 		need_type(NULL);
 	fill_defaults(opt);
+	if (opt->q_bits && opt->adapt != CFDS_ADAPT_RANDOM)
+		die(EXIT_USAGE, "--q is only for --adapt random");
 	if (opt->size > opt->range)
 		die(EXIT_USAGE, "%" PRIu64 " keys do not fit in a range of %" PRIu64, opt->size,
 		    opt->range);

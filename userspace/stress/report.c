@@ -79,6 +79,7 @@ static void print_json(const struct run *run, const struct tally *sum, FILE *out
 		uint64_t value;
 	} numbers[] = {
 		{ "threads", opt->threads }, { "size", opt->size }, { "range", opt->range },
+		{ "reserve", opt->reserve }, { "q_bits", opt->q_bits },
 		{ "batch", opt->batch }, { "seed", opt->seed }, { "ops", total_ops(run) },
 		{ "calls", sum->calls }, { "changes", sum->changes }, { "scans", sum->scans },
 		{ "refusals", sum->refusals }, { "commits", sum->commits },

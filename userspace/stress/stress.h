@@ -35,14 +35,14 @@ extern const char *const key_order_names[];
 struct options {
 	unsigned int types[CFDS_TXN_MAPS_MAX];
 	unsigned int nr_maps;
-	unsigned int values, adapt;
+	unsigned int values, adapt, q_bits;
 	enum workload workload;
 	enum key_order keys;
 	unsigned int threads, batch, value_size;
 	unsigned int txn_min, txn_max;
 	double inserts, deletes, txns;	/* percentages */
 	double seconds, theta;
-	uint64_t size, range, seed;
+	uint64_t size, range, reserve, seed;
 	uint64_t ops;			/* the most that a worker does */
 	bool processes, carry_on, json;
 	const char *name, *history;

@@ -11,6 +11,23 @@
 /* A spreadsheet pads every line with its separator. */
 #define GAPS	" \t,;"
 
+const char *q_name(unsigned int q_bits)
+{
+	static const char *const names[CFDS_Q_BITS_MAX + 1] = {
+		NULL, "1/2", "1/4", "1/8", "1/16", "1/32", "1/64",
+	};
+
+	return q_bits <= CFDS_Q_BITS_MAX ? names[q_bits] : NULL;
+}
+
+int q_from_name(const char *name)
+{
+	for (int q_bits = 1; name && q_name(q_bits); q_bits++)
+		if (strcmp(name, q_name(q_bits)) == 0)
+			return q_bits;
+	return -1;
+}
+
 void dump_write_header(FILE *out, const struct cfds_config *config)
 {
 	fprintf(out, HEADER "version=" VERSION " type=%s values=%s", cfds_type_name(config->type),
@@ -23,6 +40,10 @@ void dump_write_header(FILE *out, const struct cfds_config *config)
 		fprintf(out, " head-bits=%u", config->head_bits);
 	if (config->array_bits)
 		fprintf(out, " array-bits=%u", config->array_bits);
+	if (config->reserve)
+		fprintf(out, " reserve=%llu", config->reserve);
+	if (q_name(config->q_bits))
+		fprintf(out, " q=%s", q_name(config->q_bits));
 	putc('\n', out);
 }
 
@@ -59,6 +80,7 @@ static bool number_setting(const char *word, const char *name, uint64_t max, uin
 static bool read_option(const char *word, struct cfds_config *config)
 {
 	uint64_t number;
+	uint32_t q_bits;
 
 	if (number_setting(word, "max-entries", UINT64_MAX, &number))
 		config->max_entries = number;
@@ -66,6 +88,10 @@ static bool read_option(const char *word, struct cfds_config *config)
 		config->head_bits = number;
 	else if (number_setting(word, "array-bits", UINT8_MAX, &number))
 		config->array_bits = number;
+	else if (number_setting(word, "reserve", CFDS_RESERVE_MAX, &number))
+		config->reserve = number;
+	else if (named_setting(word, "q", q_from_name, &q_bits))
+		config->q_bits = q_bits;
 	else
 		return named_setting(word, "adapt", cfds_adapt_from_name, &config->adapt);
 	return true;

@@ -5,6 +5,10 @@
 
 #include "text.h"
 
+/* How a dump and the command line spell q_bits, as "1/32" for 5. NULL or -1 if there is no such. */
+const char *q_name(unsigned int q_bits);
+int q_from_name(const char *name);
+
 void dump_write_header(FILE *out, const struct cfds_config *config);
 void dump_write_trailer(FILE *out, uint64_t entries);
 
