@@ -102,7 +102,7 @@ PARTS: dict[str, list[Run]] = {
         Run(f"{MAIN},rhashtable,maple,xarray,rbtree", "size=65536", setting="kernel"),
         Run("cf-hash,skip-tree,maple,xarray", "size=65536 dense=1", setting="kernel"),
     ],
-    "k-threads": [Run("skip-tree,maple", "size=1048576 threads=2", setting="kernel")],
+    "k-threads": [Run("skip-tree,maple", "size=1048576 threads=2 reads=524288", setting="kernel")],
     "ioctl": [Run("hash,ordered,bpf,bpf:no-prealloc", "65536", 24, 45, "ioctl")],
     "types": [large(EVERY_TYPE, "--threads 1,2"),
               Run("harris-list", f"--size {LIST_RANGE // 2} --threads 1,2")],

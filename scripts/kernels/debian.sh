@@ -7,6 +7,10 @@ with_security() {
 	open_archive "$1" "$1-security" || die "cannot reach Debian's archive"
 }
 
+open_all_suites() {
+	open_archive {oldstable,stable}{,-security,-backports} testing unstable experimental
+}
+
 # Debian 12 and 13 both have 6.12, and the host's own needs no other compiler.
 release_of() {
 	if [ "$1" = 6.1 ] || [ "$(os_release VERSION_CODENAME)" = bookworm ]; then
@@ -84,8 +88,7 @@ fetch_series() {
 # A cached one is replaced once the archive has a newer, and kept if it is out of reach.
 fetch_newest() {
 	note "looking for the newest kernel in Debian's suites"
-	if open_archive {oldstable,stable}{,-security,-backports} testing unstable experimental &&
-		find_kernel '' cloud; then
+	if open_all_suites && find_kernel '' cloud; then
 		[ "$(cat "$dir/package" 2>/dev/null)" != "$image" ] || return 0
 		rm -rf "${dir:?}"/*
 		unpack_kernel
@@ -111,4 +114,17 @@ fetch_tarball() {
 	unpack "$dir/root" "$source_package"
 	mv "$dir/root/usr/src/$source_package.tar.xz" "$dir/linux.tar.xz"
 	rm -r "$dir/root"
+}
+
+# User-Mode Linux has no SMP in 6.12.
+fetch_newest_source() {
+	local package
+	open_all_suites || die "cannot reach Debian's archive"
+	package=$(archive apt-cache pkgnames linux-source- | sort -V | tail -n 1)
+	note "fetching and unpacking $package"
+	unpack "$dir/root" "$package"
+	tar -C "$dir" --strip-components=1 -I 'xz -T0' -xf "$dir/root/usr/src/$package.tar.xz"
+	rm -r "$dir/root"
+	cat "${patches[@]}" | patch -s -d "$dir" -p1 >&2 ||
+		die "${patches[*]} does not apply to $package, and needs refreshing"
 }

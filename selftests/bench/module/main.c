@@ -200,16 +200,20 @@ static int worker_main(void *arg)
 	kthread_complete_and_exit(&worker->finished, 0);
 }
 
+/* Short phases cannot wait for the scheduler to spread new threads. */
 static void start_worker(struct worker *worker)
 {
 	struct task_struct *task;
 
 	init_completion(&worker->finished);
-	task = kthread_run(worker_main, worker, "cfds_bench/%u", worker->id);
+	task = kthread_create(worker_main, worker, "cfds_bench/%u", worker->id);
 	if (IS_ERR(task)) {
 		worker->err = PTR_ERR(task);
 		complete(&worker->finished);
+		return;
 	}
+	kthread_bind(task, cpumask_local_spread(worker->id, NUMA_NO_NODE));
+	wake_up_process(task);
 }
 
 /* The time includes the restructuring that a phase leaves behind, where it changes the size. */
