@@ -31,7 +31,7 @@ static void kind_add(const struct cfds_index_type *row, u32 type, u32 mode, u64 
 		.ordered = traits & K_ORDERED,
 		.lock_free = !(traits & K_LOCKS),
 		.balanced = !(traits & (K_LIMITED | K_NO_DEPTH)),
-		.frees = mode != CFDS_ADAPT_NO_REMOVAL && !reserve && !(traits & K_KEEPS_MEMORY),
+		.frees = mode != CFDS_ADAPT_NO_REMOVAL && !(traits & K_KEEPS_MEMORY),
 		.most = traits & K_LINEAR ? 2000 : SIZE_MAX,
 	};
 	kind->most_sorted = (traits & (K_LIMITED | K_LINEAR)) == K_LIMITED ? 100 : kind->most;

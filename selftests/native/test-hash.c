@@ -66,7 +66,7 @@ TEST(hash_clusters, !kind->ordered && !kind->vector)
 
 static bool sheds_memory(const struct kind *kind)
 {
-	return kind->config.type == CFDS_TYPE_CF_HASH && kind->frees;
+	return kind->config.type == CFDS_TYPE_CF_HASH && kind->frees && !kind->config.reserve;
 }
 
 /* Ever new keys take the slots of deleted ones. */
