@@ -105,9 +105,19 @@ static void worker(void *arg, unsigned int id)
 	}
 }
 
+/* In the mode random, with a q at which a few keys rise several levels. */
+static struct cfds_map *create(const struct kind *kind)
+{
+	struct kind chosen = *kind;
+
+	if (kind->config.adapt == CFDS_ADAPT_RANDOM)
+		chosen.config.q_bits = 1 + random_below(3);
+	return kind_create(&chosen, false, 0);
+}
+
 SCENARIO(deep, kind->config.type == CFDS_TYPE_SKIP_TREE)
 {
-	struct tide tide = { kind_create(kind, false, 0), .rising = true };
+	struct tide tide = { create(kind), .rising = true };
 	struct schedule schedule = { .length = 1000 };
 
 	for (unsigned int round = 0; round < ROUNDS; round++) {
@@ -132,4 +142,36 @@ SCENARIO(deep, kind->config.type == CFDS_TYPE_SKIP_TREE)
 		tally_map(tally, tide.map);
 	else
 		cfds_map_put(tide.map);
+}
+
+/* The workers' keys alternate, so they race to split and to post in the same nodes. */
+static void climber(void *arg, unsigned int id)
+{
+	struct tide *tide = arg;
+
+	for (unsigned int i = 0; i < tide->width; i++) {
+		u64 key = random_below(KEYS / WORKERS) * WORKERS + id;
+
+		if (!tide->ended[key])
+			toggle(tide, key);
+		get(tide, random_below(KEYS));
+	}
+}
+
+/* Nothing is deleted, so check() can hold each key to its height, whoever did the posting. */
+SCENARIO(heights, kind->config.adapt == CFDS_ADAPT_RANDOM)
+{
+	struct tide tide = { create(kind), .width = 2 + random_below(8) };
+	struct schedule schedule = { .length = 400 * tide.width };
+
+	schedule.seed = get_random_u64();
+	schedule.freeze = random_below(2);
+	shim_fail_alloc = random_below(4) ? NULL : fail_often;
+	tally->steps += fibers_run(&schedule, WORKERS, climber, &tide);
+	shim_fail_alloc = NULL;
+	tally->schedules++;
+	tally->calls += WORKERS * tide.width;
+
+	scan(&tide);
+	tally_map(tally, tide.map);
 }

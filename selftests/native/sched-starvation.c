@@ -445,8 +445,12 @@ static void write_heir(void)
 	set_key(HIGH, 1 + siege.moves);
 }
 
-/* The victim's leaf has no place left and is leaving, and the adversary keeps copying its heir. */
-SCENARIO(starve_by_heir, kind->config.type == CFDS_TYPE_SKIP_TREE)
+/*
+ * The victim's leaf has no place left and is leaving, and the adversary keeps copying its heir.
+ * Random heights would not give the leaves that this takes.
+ */
+SCENARIO(starve_by_heir, kind->config.type == CFDS_TYPE_SKIP_TREE &&
+			 kind->config.adapt == CFDS_ADAPT_BACKGROUND)
 {
 	prepare(kind);
 	set_key(LOW, 1);

@@ -39,11 +39,6 @@ static unsigned int skt_size(const struct skt_node *node)
 	return node->level ? skt_route(body)->count : skt_leaf_count(skt_leaf(body), UINT_MAX);
 }
 
-static bool skt_is_sparse(const struct skt_node *node)
-{
-	return skt_size(node) <= (node->level ? SKT_ROUTE_SPARSE : SKT_LEAF_SPARSE);
-}
-
 /* Whether the children of @slot and of the slot before it fit in one node. */
 static bool skt_can_merge(const struct skt_route *route, unsigned int slot)
 {
@@ -227,13 +222,14 @@ static int skt_finish_merge(struct cfds_index *index, struct cfds_ctx *ctx)
 /* Start to merge a node, if it should be. -EAGAIN means that an updater is in the way. */
 static int skt_examine(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
 {
+	struct skip_tree *tree = cfds_index_priv(index);
 	u64 low = skt_body(node)->low;
 	const struct skt_route *route;
 	struct skt_node *parent;
 	struct skt_body *above;
 	unsigned int slot;
 
-	if (!skt_is_sparse(node))
+	if (skt_size(node) > tree->sparse[!!node->level])
 		return 0;
 	parent = skt_locate(index, node->level + 1, low, &above);
 	if (!parent) {
@@ -251,6 +247,9 @@ static int skt_examine(struct cfds_index *index, struct skt_node *node, struct c
 		return skt_start_merge(index, parent, above, slot, ctx);
 	if (skt_can_merge(route, slot + 1))
 		return skt_start_merge(index, parent, above, slot + 1, ctx);
+	/* A tall key can make a route of one slot, which has none to lose and so gets no hint. */
+	if (route->count == 1)
+		skt_revisit(tree, parent, false);
 	return 0;
 }
 

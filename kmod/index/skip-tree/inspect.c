@@ -72,20 +72,37 @@ static bool skt_check_route(const struct skt_route *route, unsigned int level,
 	return true;
 }
 
-/* Check the level that starts at @node, the one below it starting at @child. */
-static bool skt_check_level(const struct skt_node *node, const struct skt_node *child, u64 *dead)
+/* Until a merge joins them, a key has parted as many levels as its height, and no more. */
+static bool skt_check_heights(const struct skt_node *node)
 {
+	const struct skt_route *route = skt_route(skt_body(node));
+	unsigned int first = route->children[0].node->height, slot;
+
+	for (slot = 1; slot < route->count; slot++)
+		if (cfds_broken(route->children[slot].node->height <= node->level))
+			return false;
+	return !cfds_broken(node->height == (first > node->level ? first : 0));
+}
+
+/* Check the level that starts at @node, the one below it starting at @child. */
+static bool skt_check_level(const struct cfds_index *index, const struct skt_node *node,
+			    const struct skt_node *child, u64 *dead)
+{
+	bool merged = cfds_count_sum(&index->heap, CFDS_CNT_SHRINKS);
 	u64 low = 0;
 
 	while (node) {
 		struct skt_body *body = skt_body(node);
 
 		if (cfds_broken(!(node->body & SKT_LEAVING) && !node->flags) ||
+		    cfds_broken(!node->height || index->mode == CFDS_ADAPT_RANDOM) ||
 		    cfds_broken(body->low == low && body->low <= body->high) ||
 		    cfds_broken(body->next ? body->high < U64_MAX : body->high == U64_MAX))
 			return false;
 		if (node->level ? !skt_check_route(skt_route(body), node->level, &child) :
 				  !skt_check_leaf(skt_leaf(body), dead))
+			return false;
+		if (node->level && !merged && !skt_check_heights(node))
 			return false;
 		low = body->high + 1;
 		node = body->next;
@@ -108,7 +125,7 @@ bool skt_check(const struct cfds_index *index)
 
 		if (first->level)
 			child = skt_route(skt_body(first))->children[0].node;
-		if (!skt_check_level(first, child, &dead))
+		if (!skt_check_level(index, first, child, &dead))
 			return false;
 		first = child;
 	}

@@ -12,6 +12,8 @@
  * own copy, sorted, without the deleted keys and with its update applied, so
  * whichever copy is swapped in completes an operation.
  */
+#include <linux/random.h>
+
 #include "index/skip-tree/skip-tree.h"
 
 /* An insertion that copies a leaf splits it above this, lest it be copied again too soon. */
@@ -120,22 +122,22 @@ void skt_leaf_fill(struct skt_leaf *leaf, const struct skt_place *const *order, 
 		atomic_long_set(&leaf->tags[i], tags[i]);
 }
 
-/* Swap a draft in, split if it has more than @most entries: the left leaf gets @cut of them. */
+/* Swap a draft in. With a @cut, it is split, and the left leaf gets that many entries. */
 static int skt_draft_commit(struct cfds_index *index, struct skt_swap *swap,
-			    const struct skt_draft *draft, unsigned int most, unsigned int cut,
-			    struct cfds_ctx *ctx)
+			    const struct skt_draft *draft, unsigned int cut, struct cfds_ctx *ctx)
 {
 	unsigned int count = draft->count;
 	u64 pivot = 0;
 	int err;
 
-	err = skt_swap_reserve(index, swap, count > most, ctx);
+	err = skt_swap_reserve(index, swap, cut, ctx);
 	if (err)
 		return err;
 
 	if (swap->right) {
-		/* The keys between the two go to the leaf with more room. */
-		pivot = 2 * cut < count ? draft->order[cut]->key - 1 : draft->order[cut - 1]->key;
+		/* But for a key's own split, those between the two go to the leaf with more room. */
+		pivot = !swap->height && 2 * cut < count ? draft->order[cut]->key - 1 :
+							   draft->order[cut - 1]->key;
 		skt_leaf_fill(skt_leaf(swap->right), &draft->order[cut], count - cut);
 		count = cut;
 	}
@@ -161,7 +163,8 @@ int skt_leaf_copy(struct cfds_index *index, struct skt_swap *swap, struct cfds_c
 	if (swap->donor)
 		skt_draft_take(&draft, skt_leaf(swap->donor));
 	skt_draft_take(&draft, skt_leaf(swap->old));
-	return skt_draft_commit(index, swap, &draft, SKT_PLACES, draft.count / 2, ctx);
+	return skt_draft_commit(index, swap, &draft, draft.count > SKT_PLACES ? draft.count / 2 : 0,
+				ctx);
 }
 
 /*
@@ -193,27 +196,30 @@ static unsigned int skt_draft_cut(const struct skt_draft *draft, const struct sk
 static void skt_hint_if_sparse(struct cfds_index *index, const struct cfds_pos *pos,
 			       struct cfds_ctx *ctx)
 {
+	const struct skip_tree *tree = cfds_index_priv(index);
 	const struct skt_leaf *leaf = pos->node[SKT_POS_LEAF];
 
 	if ((leaf->body.low || leaf->body.next) &&
-	    skt_leaf_count(leaf, SKT_LEAF_SPARSE + 1) <= SKT_LEAF_SPARSE)
+	    skt_leaf_count(leaf, tree->sparse[0] + 1) <= tree->sparse[0])
 		skt_hint(index, pos->node[SKT_POS_NODE], ctx);
 }
 
-/* replace() in a leaf that is full or frozen. */
+/* replace() in a leaf that is full or frozen, or that is to split after a new key of @height. */
 static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_pos *pos,
-					unsigned long old, unsigned long new, struct cfds_ctx *ctx)
+					unsigned long old, unsigned long new, unsigned int height,
+					struct cfds_ctx *ctx)
 {
 	struct skt_leaf *leaf = pos->node[SKT_POS_LEAF];
 	const struct skt_place update = { pos->key, new }, *place;
-	unsigned int most = old ? SKT_PLACES : SKT_LEAF_SPLIT, rank = 0;
+	unsigned int most = old ? SKT_PLACES : SKT_LEAF_SPLIT, rank = 0, cut = 0;
 	struct skt_draft draft = {};
 	struct skt_swap swap;
 	int err;
 
 	/* Allocate first: a leaf left frozen would make even its deleters allocate. */
 	err = skt_swap_begin(index, &swap, pos->node[SKT_POS_NODE], &leaf->body, ctx) ?:
-	      skt_swap_reserve(index, &swap, !old && skt_leaf_count(leaf, most) == most, ctx);
+	      skt_swap_reserve(index, &swap,
+			       height || (!old && skt_leaf_count(leaf, most) == most), ctx);
 	if (err)
 		return err;
 
@@ -229,8 +235,13 @@ static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_po
 	if (new)
 		rank = skt_order_add(draft.order, draft.count++, &update);
 
-	err = skt_draft_commit(index, &swap, &draft, most,
-			       draft.count > most ? skt_draft_cut(&draft, leaf, rank) : 0, ctx);
+	/* A key that is too many for the left leaf starts the right one. */
+	if (height)
+		cut = min_t(unsigned int, rank + 1, SKT_PLACES);
+	else if (draft.count > most)
+		cut = skt_draft_cut(&draft, leaf, rank);
+	swap.height = height;
+	err = skt_draft_commit(index, &swap, &draft, cut, ctx);
 	if (err)
 		return err;
 
@@ -301,21 +312,42 @@ static bool skt_leaf_add(struct cfds_pos *pos, unsigned long entry)
 	return true;
 }
 
+/*
+ * The height of a key that has no place: h with probability q^h (1 - q). Nothing
+ * about the key bears on it, so no choice of keys does. A leaf cannot split after
+ * the last key of its range.
+ */
+static unsigned int skt_draw_height(const struct cfds_index *index, const struct cfds_pos *pos)
+{
+	const struct skip_tree *tree = cfds_index_priv(index);
+	const struct skt_leaf *leaf = pos->node[SKT_POS_LEAF];
+
+	if (likely(!tree->q_bits) || pos->key == leaf->body.high)
+		return 0;
+	return __ffs(get_random_u32() | BIT(31)) / tree->q_bits;
+}
+
 int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
 		unsigned long new, struct cfds_ctx *ctx)
 {
 	struct skt_place *place;
 
-	if (!old && !pos->node[SKT_POS_PLACE] && skt_leaf_add(pos, new))
-		return 0;
+	if (!old && !pos->node[SKT_POS_PLACE]) {
+		unsigned int height = skt_draw_height(index, pos);
+
+		if (height)
+			return skt_replace_by_copy(index, pos, old, new, height, ctx);
+		if (skt_leaf_add(pos, new))
+			return 0;
+	}
 
 	place = pos->node[SKT_POS_PLACE];
 	if (!place)
-		return skt_replace_by_copy(index, pos, old, new, ctx);
+		return skt_replace_by_copy(index, pos, old, new, 0, ctx);
 
 	pos->seen = cmpxchg(&place->entry, old, new);
 	if (unlikely(pos->seen & CFDS_FROZEN))
-		return skt_replace_by_copy(index, pos, old, new, ctx);
+		return skt_replace_by_copy(index, pos, old, new, 0, ctx);
 	if (pos->seen != old)
 		return CFDS_DIFFERS;
 

@@ -43,7 +43,10 @@ static __always_inline void skt_write_slots(struct skt_writer *writer, const str
 			  READ_ONCE(from->children[slot].guess));
 }
 
-/* Swap a route for a changed copy, or two if that is full. Returns 0, -EAGAIN or -ENOMEM. */
+/*
+ * Swap a route for a changed copy, or for two: its halves if it is full, or with a
+ * height, the parts that the first new slot ends. Returns 0, -EAGAIN or -ENOMEM.
+ */
 int skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
 		     const struct skt_splice *splice, struct cfds_ctx *ctx)
 {
@@ -55,7 +58,7 @@ int skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
 
 	if (swap->donor)
 		count += skt_route(swap->donor)->count;
-	err = skt_swap_reserve(index, swap, count >= SKT_SLOTS, ctx);
+	err = skt_swap_reserve(index, swap, swap->height || count >= SKT_SLOTS, ctx);
 	if (err)
 		return err;
 
@@ -63,7 +66,7 @@ int skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
 	writer = (struct skt_writer){
 		.route = left,
 		.then = swap->right ? skt_route(swap->right) : NULL,
-		.cut = count / 2,
+		.cut = swap->height ? splice->from + 1 : count / 2,
 	};
 	if (swap->donor)
 		skt_write_slots(&writer, skt_route(swap->donor), 0, skt_route(swap->donor)->count);
@@ -111,6 +114,7 @@ static int skt_post_once(struct cfds_index *index, struct skt_swap *swap, struct
 	struct skt_node *parent;
 	struct skt_body *body;
 	unsigned int slot;
+	int err;
 
 	parent = skt_locate(index, node->level + 1, low, &body);
 	if (!parent)
@@ -125,8 +129,12 @@ static int skt_post_once(struct cfds_index *index, struct skt_swap *swap, struct
 		.pivots = { low - 1, route->pivots[slot] },
 		.nodes = { route->children[slot].node, node },
 	};
-	return skt_swap_begin(index, swap, parent, body, ctx) ?:
-	       skt_route_splice(index, swap, &splice, ctx);
+	err = skt_swap_begin(index, swap, parent, body, ctx);
+	if (err)
+		return err;
+	if (node->height > parent->level)
+		swap->height = node->height;
+	return skt_route_splice(index, swap, &splice, ctx);
 }
 
 /*

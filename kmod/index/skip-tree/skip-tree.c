@@ -190,6 +190,16 @@ static void skt_stats(const struct cfds_index *index, struct cfds_counts *counts
 static int skt_create(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx)
 {
 	struct skip_tree *tree = cfds_index_priv(index);
+	unsigned int quarter = UINT_MAX;
+
+	if (index->mode == CFDS_ADAPT_RANDOM) {
+		config->q_bits = config->q_bits ?: SKT_Q_BITS;
+		tree->q_bits = config->q_bits;
+		/* Of the 1/q that a node has on average: merges must not undo what heights do. */
+		quarter = BIT(tree->q_bits) / 4;
+	}
+	tree->sparse[0] = min_t(unsigned int, quarter, SKT_LEAF_SPARSE);
+	tree->sparse[1] = clamp_t(unsigned int, quarter, 1, SKT_ROUTE_SPARSE);
 
 	for (;;) {
 		int err;

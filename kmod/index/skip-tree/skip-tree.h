@@ -31,8 +31,13 @@
  * Only the adapter removes nodes (compact.c), and it retires them.
  * Whoever swaps a body out retires that, for its node held the only reference.
  *
- * Unlike the paper's, nodes have a fixed capacity and split when full, not at
- * keys of random height. Leaves are unsorted and updated in place, so that few
+ * In the mode random, a key that takes a new place draws a height, as in the
+ * paper, and that many levels split after it: the leaf in the swap that inserts
+ * the key, and each route in the swap that posts the split below. Heights decide
+ * only where nodes split, so no search and no invariant above depends on them.
+ *
+ * Unlike the paper's, nodes have a fixed capacity and split when full, which by
+ * default is the only time. Leaves are unsorted and updated in place, so that few
  * updates copy one. Compaction is the adapter's work and not the deleters'.
  */
 #ifndef _CFDS_SKIP_TREE_H
@@ -50,9 +55,12 @@
 #define SKT_GROUPS		CFDS_TUNE(10, 2)
 #define SKT_SLOTS		(SKT_GROUP * SKT_GROUPS)
 
-/* A node with no more entries or slots than this merges with a neighbour, if they fit. */
+/* The most that skip_tree.sparse can be. */
 #define SKT_LEAF_SPARSE		CFDS_TUNE(6, 1)
 #define SKT_ROUTE_SPARSE	CFDS_TUNE(20, 1)
+
+/* The paper's best q is 1/32. */
+#define SKT_Q_BITS		CFDS_TUNE(5, 2)
 
 /* In skt_node.body. */
 #define SKT_LEAVING		1UL
@@ -64,11 +72,13 @@ enum {
 	SKT_REMOVED,	/* it was removed while a hint, and is retired when that is taken */
 };
 
+/* @height is that of the key whose split made the node, or 0. It is constant. */
 struct skt_node {
 	struct llist_node link;
 	unsigned long body;
 	unsigned long flags;
 	unsigned int level;
+	unsigned int height;
 };
 
 /* Covers the keys from @low to @high, both included. @next is NULL if @high is U64_MAX. */
@@ -143,12 +153,16 @@ static_assert(CFDS_TINY || (sizeof(struct skt_leaf) == 512 && sizeof(struct skt_
 /**
  * struct skip_tree - the index
  * @root: the first node of the top level
+ * @q_bits: a key rises a level with odds of 1 in 2^this; 0 unless the mode is random
+ * @sparse: the size up to which a leaf, and a route, merges with a neighbour
  * @hints: the adapter's, like all below: nodes that are sparse or orphans
  * @later: hints that must wait for a node to be posted
  * @leaving: the node being removed, kept here if memory runs out
  */
 struct skip_tree {
 	struct skt_node *root;
+	unsigned int q_bits;
+	unsigned int sparse[2];
 	struct cfds_hints hints ____cacheline_aligned;
 	struct llist_node *later;
 	struct skt_node *leaving;
@@ -160,6 +174,7 @@ struct skip_tree {
  * @old: the body, as a search found it
  * @donor: the body of a leaving predecessor to take in, or NULL
  * @next: the link of the last new body
+ * @height: of the key after which the node is to split, full or not; or 0
  * @left: the new body of @node
  * @right: in a split, the body of @sibling
  * @sibling: in a split, the new successor; the caller sees that it is posted
@@ -169,6 +184,7 @@ struct skt_swap {
 	struct skt_body *old;
 	struct skt_body *donor;
 	struct skt_node *next;
+	unsigned int height;
 	struct skt_body *left;
 	struct skt_body *right;
 	struct skt_node *sibling;

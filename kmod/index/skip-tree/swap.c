@@ -115,6 +115,7 @@ int skt_swap_commit(struct cfds_index *index, struct skt_swap *swap, u64 pivot,
 		left->high = pivot;
 		left->next = swap->sibling;
 		swap->right->low = pivot + 1;
+		swap->sibling->height = swap->height;
 	}
 	last->high = old->high;
 	last->next = swap->next;
