@@ -66,6 +66,7 @@ typedef __s64 s64;
 #define OPTIMIZER_HIDE_VAR(var)	__asm__("" : "=r" (var) : "0" (var))
 #define prefetch(p)		__builtin_prefetch(p)
 #define prefetchw(p)		__builtin_prefetch(p, 1)
+#define mul_u64_u64_shr(a, b, shift)	((u64)((unsigned __int128)(a) * (b) >> (shift)))
 
 #undef static_assert
 #define static_assert(expr, ...) _Static_assert(expr, #expr)
