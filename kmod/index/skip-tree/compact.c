@@ -46,8 +46,8 @@ static bool skt_can_merge(const struct skt_route *route, unsigned int slot)
 
 	if (!slot || slot >= route->count)
 		return false;
-	heir = route->children[slot].node;
-	return skt_size(route->children[slot - 1].node) + skt_size(heir) <=
+	heir = route->slots[slot].node;
+	return skt_size(route->slots[slot - 1].node) + skt_size(heir) <=
 	       (heir->level ? SKT_ROUTE_MERGED : SKT_LEAF_MERGED);
 }
 
@@ -106,7 +106,7 @@ static void skt_lower(struct cfds_index *index, struct skt_node *root)
 	if (!root->level || body->next || skt_route(body)->count > 1)
 		return;
 	/* Either failure means that a second slot is on its way. */
-	child = skt_route(body)->children[0].node;
+	child = skt_route(body)->slots[0].node;
 	if (skt_body(child)->next || !skt_mark_leaving(root, body))
 		return;
 
@@ -124,7 +124,7 @@ static int skt_join_slots(struct cfds_index *index, struct skt_node *parent, str
 		.from = from,
 		.to = to,
 		.count = 1,
-		.pivots = { skt_route(body)->pivots[to - 1] },
+		.pivots = { skt_route(body)->slots[to - 1].pivot },
 		.nodes = { child },
 	};
 	struct skt_swap swap;
@@ -137,8 +137,8 @@ static int skt_join_slots(struct cfds_index *index, struct skt_node *parent, str
 static int skt_start_merge(struct cfds_index *index, struct skt_node *parent,
 			   struct skt_body *above, unsigned int slot, struct cfds_ctx *ctx)
 {
-	struct skt_node *node = skt_route(above)->children[slot - 1].node;
-	struct skt_node *heir = skt_route(above)->children[slot].node;
+	struct skt_node *node = skt_route(above)->slots[slot - 1].node;
+	struct skt_node *heir = skt_route(above)->slots[slot].node;
 	struct skip_tree *tree = cfds_index_priv(index);
 	struct skt_body *body;
 	int err;
@@ -169,7 +169,7 @@ static int skt_repair_child(struct cfds_index *index, struct skt_node *node, str
 
 	parent = skt_locate(index, node->level + 1, body->low, &above);
 	slot = skt_route_slot(skt_route(above), body->low);
-	if (skt_route(above)->children[slot].node != node)
+	if (skt_route(above)->slots[slot].node != node)
 		return 0;
 	skt_revisit(cfds_index_priv(index), parent, false);
 	return skt_join_slots(index, parent, above, slot, slot + 1, body->next, ctx);
@@ -212,7 +212,7 @@ static int skt_finish_merge(struct cfds_index *index, struct cfds_ctx *ctx)
 		const struct skt_route *route = skt_route(body);
 
 		/* Its last child has a new neighbour. */
-		skt_revisit(tree, route->children[route->count - 1].node, false);
+		skt_revisit(tree, route->slots[route->count - 1].node, false);
 	}
 	tree->leaving = NULL;
 	skt_retire(index, node);
@@ -241,7 +241,7 @@ static int skt_examine(struct cfds_index *index, struct skt_node *node, struct c
 
 	route = skt_route(above);
 	slot = skt_route_slot(route, low);
-	if (route->children[slot].node != node)
+	if (route->slots[slot].node != node)
 		return -EAGAIN;
 	if (skt_can_merge(route, slot))
 		return skt_start_merge(index, parent, above, slot, ctx);

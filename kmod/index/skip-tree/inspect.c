@@ -15,8 +15,8 @@ void skt_describe(const struct cfds_index *index, const void *from, unsigned int
 		const struct skt_route *route = skt_route(body);
 
 		for (i = 0; i < route->count; i++) {
-			cfds_sketch_pivot(sketch, route->pivots[i]);
-			cfds_sketch_child(sketch, i, route->children[i].node, 0);
+			cfds_sketch_pivot(sketch, route->slots[i].pivot);
+			cfds_sketch_child(sketch, i, route->slots[i].node, 0);
 		}
 	} else {
 		const struct skt_leaf *leaf = skt_leaf(body);
@@ -48,24 +48,26 @@ static bool skt_check_leaf(struct skt_leaf *leaf, u64 *dead)
 }
 
 /* The slots must be the next nodes of the level below, from *@child on, range for range. */
-static bool skt_check_route(const struct skt_route *route, unsigned int level,
+static bool skt_check_route(struct skt_route *route, unsigned int level,
 			    const struct skt_node **child)
 {
 	unsigned int slot;
 
 	if (cfds_broken(route->count && route->count < SKT_SLOTS) ||
-	    cfds_broken(route->pivots[route->count - 1] == route->body.high))
+	    cfds_broken(route->slots[route->count - 1].pivot == route->body.high))
 		return false;
 	for (slot = 0; slot < route->count; slot++) {
 		const struct skt_body *below;
 
-		if (cfds_broken(route->children[slot].node == *child) ||
+		if (cfds_broken(route->slots[slot].node == *child) ||
 		    cfds_broken((*child)->level == level - 1))
 			return false;
 		below = skt_body(*child);
-		if (cfds_broken(below->high == route->pivots[slot]) ||
+		if (cfds_broken(below->high == route->slots[slot].pivot) ||
 		    cfds_broken(skt_route_slot(route, below->low) == slot) ||
-		    cfds_broken(skt_route_slot(route, below->high) == slot))
+		    cfds_broken(skt_route_slot(route, below->high) == slot) ||
+		    cfds_broken(skt_route_find(route, below->low) == &route->slots[slot]) ||
+		    cfds_broken(skt_route_find(route, below->high) == &route->slots[slot]))
 			return false;
 		*child = below->next;
 	}
@@ -76,10 +78,10 @@ static bool skt_check_route(const struct skt_route *route, unsigned int level,
 static bool skt_check_heights(const struct skt_node *node)
 {
 	const struct skt_route *route = skt_route(skt_body(node));
-	unsigned int first = route->children[0].node->height, slot;
+	unsigned int first = route->slots[0].node->height, slot;
 
 	for (slot = 1; slot < route->count; slot++)
-		if (cfds_broken(route->children[slot].node->height <= node->level))
+		if (cfds_broken(route->slots[slot].node->height <= node->level))
 			return false;
 	return !cfds_broken(node->height == (first > node->level ? first : 0));
 }
@@ -124,7 +126,7 @@ bool skt_check(const struct cfds_index *index)
 		const struct skt_node *child = NULL;
 
 		if (first->level)
-			child = skt_route(skt_body(first))->children[0].node;
+			child = skt_route(skt_body(first))->slots[0].node;
 		if (!skt_check_level(index, first, child, &dead))
 			return false;
 		first = child;

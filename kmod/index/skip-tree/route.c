@@ -1,9 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The skip tree: copying routes, and posting new nodes to the level above. See skip-tree.h. */
+#include <linux/string.h>
+
 #include "index/skip-tree/skip-tree.h"
 
 /* The attempts that may come to nothing in one call of skt_post(). */
 #define SKT_POST_TRIES		CFDS_TUNE(16, 2)
+
+/* A search without the guide picks a group of this many slots, and then one of them. */
+#define SKT_GROUP		CFDS_TUNE(7, 2)
+
+static_assert(SKT_SLOTS % SKT_GROUP == 0);
 
 /* Fills the new routes of a swap in key order: @cut slots go to @route, and the rest to @then. */
 struct skt_writer {
@@ -13,15 +20,60 @@ struct skt_writer {
 	unsigned int cut;
 };
 
+/* How many of @count pivots, @step apart, are below @key. No load waits, and nothing branches. */
+static __always_inline unsigned long skt_rank(const struct skt_slot *slots, unsigned int count,
+					      unsigned int step, u64 key)
+{
+	unsigned long below = 0;
+	unsigned int i;
+
+#pragma GCC unroll 16
+	for (i = 0; i < count; i++)
+		below += slots[i * step].pivot < key;
+	return below;
+}
+
+/* The slot of a key that the route covers, however its pivots are spread. */
+unsigned int skt_route_slot(const struct skt_route *route, u64 key)
+{
+	unsigned long first = SKT_GROUP * skt_rank(&route->slots[SKT_GROUP - 1],
+						   SKT_SLOTS / SKT_GROUP - 1, SKT_GROUP, key);
+
+	return first + skt_rank(&route->slots[first], SKT_GROUP - 1, 1, key);
+}
+
+/* The span comes from the pivots, since a range that ends at 0 or U64_MAX is mostly empty. */
+static void skt_route_survey(struct skt_route *route)
+{
+	unsigned int count = route->count, mark = 0, i;
+	u64 first = route->slots[0].pivot, last = route->slots[max(count, 2U) - 2].pivot;
+	u64 margin = (last - first) / count * 2;
+
+	route->origin = first - min(first, margin);
+	route->span = last + min(U64_MAX - last, margin) - route->origin;
+	route->scale = U64_MAX / max_t(u64, route->span, SKT_MARKS) * SKT_MARKS;
+
+	/* A stroke nearly always overshoots, and the next slot's puts that right. */
+	for (i = 0; i < count; i++) {
+		u64 offset = route->slots[i].pivot - route->origin;
+		unsigned int end = skt_mark(route, min(offset, route->span)) + 1;
+
+		do {
+			memset(&route->guide[mark], i, SKT_STROKE);
+			mark += SKT_STROKE;
+		} while (mark < end);
+		mark = end;
+	}
+}
+
 static void skt_route_finish(struct skt_route *route, unsigned int count)
 {
 	unsigned int i;
 
 	route->count = count;
 	for (i = count; i < SKT_SLOTS; i++)
-		route->pivots[i] = U64_MAX;
-	for (i = 0; i < SKT_GROUPS; i++)
-		route->summary[i] = route->pivots[(i + 1) * SKT_GROUP - 1];
+		route->slots[i].pivot = U64_MAX;
+	skt_route_survey(route);
 }
 
 static __always_inline void skt_write(struct skt_writer *writer, u64 pivot, struct skt_node *node,
@@ -31,16 +83,15 @@ static __always_inline void skt_write(struct skt_writer *writer, u64 pivot, stru
 		skt_route_finish(writer->route, writer->count);
 		*writer = (struct skt_writer){ .route = writer->then };
 	}
-	writer->route->pivots[writer->count] = pivot;
-	writer->route->children[writer->count++] = (struct skt_child){ node, guess };
+	writer->route->slots[writer->count++] = (struct skt_slot){ pivot, node, guess };
 }
 
 static __always_inline void skt_write_slots(struct skt_writer *writer, const struct skt_route *from,
 					    unsigned int slot, unsigned int end)
 {
 	for (; slot < end; slot++)
-		skt_write(writer, from->pivots[slot], from->children[slot].node,
-			  READ_ONCE(from->children[slot].guess));
+		skt_write(writer, from->slots[slot].pivot, from->slots[slot].node,
+			  READ_ONCE(from->slots[slot].guess));
 }
 
 /*
@@ -76,7 +127,7 @@ int skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
 	skt_write_slots(&writer, old, splice->to, old->count);
 	skt_route_finish(writer.route, writer.count);
 
-	return skt_swap_commit(index, swap, left->pivots[left->count - 1], ctx);
+	return skt_swap_commit(index, swap, left->slots[left->count - 1].pivot, ctx);
 }
 
 /* See that there is a level above @level: a new root has the old one as its only child. */
@@ -94,8 +145,7 @@ static int skt_grow(struct cfds_index *index, unsigned int level, struct cfds_ct
 
 	route = skt_route(skt_body(root));
 	route->body = (struct skt_body){ .high = U64_MAX };
-	route->pivots[0] = U64_MAX;
-	route->children[0] = (struct skt_child){ old, skt_body(old) };
+	route->slots[0] = (struct skt_slot){ U64_MAX, old, skt_body(old) };
 	skt_route_finish(route, 1);
 
 	/* Publishes the root to skt_root(). */
@@ -126,8 +176,8 @@ static int skt_post_once(struct cfds_index *index, struct skt_swap *swap, struct
 		.from = slot,
 		.to = slot + 1,
 		.count = 2,
-		.pivots = { low - 1, route->pivots[slot] },
-		.nodes = { route->children[slot].node, node },
+		.pivots = { low - 1, route->slots[slot].pivot },
+		.nodes = { route->slots[slot].node, node },
 	};
 	err = skt_swap_begin(index, swap, parent, body, ctx);
 	if (err)

@@ -45,29 +45,28 @@ static __always_inline void skt_prefetch_lines(const void *start, size_t size)
 {
 	size_t offset;
 
-#pragma GCC unroll 16
+#pragma GCC unroll 32
 	for (offset = 0; offset < size; offset += L1_CACHE_BYTES)
 		prefetch(start + offset);
 }
 
 /*
- * The child for @key of a route at @level. What a search reads of its body is on
- * its way. If that is likely to be @cold, so are its pivots, which saves a miss.
+ * The child for @key of a route at @level. What a search reads first of its body is on
+ * its way. If that is likely to be @cold, so are most of its slots, which saves a miss.
  */
 static __always_inline struct skt_node *skt_child(struct skt_body *body, unsigned int level,
 						  u64 key, bool cold)
 {
-	const struct skt_route *route = skt_route(body);
-	const struct skt_child *child = &route->children[skt_route_slot(route, key)];
-	const void *guess = READ_ONCE(child->guess);
+	const struct skt_slot *slot = skt_route_find(skt_route(body), key);
+	const void *guess = READ_ONCE(slot->guess);
 
 	if (level == 1)
 		skt_prefetch_lines(guess, sizeof(struct skt_leaf));
 	else if (cold)
-		skt_prefetch_lines(guess, offsetof(struct skt_route, children));
+		skt_prefetch_lines(guess, offsetof(struct skt_route, slots[SKT_SLOTS * 3 / 4]));
 	else
-		skt_prefetch_lines(guess, offsetof(struct skt_route, pivots));
-	return child->node;
+		skt_prefetch_lines(guess, offsetof(struct skt_route, slots));
+	return slot->node;
 }
 
 /* Go down from *@node to the node at @level that covers @key, and return its body. */
@@ -225,7 +224,7 @@ static void skt_destroy(struct cfds_index *index)
 	while (first) {
 		struct skt_node *node = first;
 
-		first = node->level ? skt_route(skt_body(node))->children[0].node : NULL;
+		first = node->level ? skt_route(skt_body(node))->slots[0].node : NULL;
 		while (node) {
 			struct skt_node *next = skt_body(node)->next;
 

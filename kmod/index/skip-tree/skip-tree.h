@@ -45,15 +45,18 @@
 
 #include <linux/atomic.h>
 #include <linux/bitops.h>
+#include <linux/math64.h>
 #include <linux/prefetch.h>
 
 #include "index/hints.h"
 
 /* The capacities make a leaf 512 bytes, and a route 2048. A route splits at SKT_SLOTS. */
 #define SKT_PLACES		CFDS_TUNE(28, 3)
-#define SKT_GROUP		CFDS_TUNE(8, 2)
-#define SKT_GROUPS		CFDS_TUNE(10, 2)
-#define SKT_SLOTS		(SKT_GROUP * SKT_GROUPS)
+#define SKT_SLOTS		CFDS_TUNE(77, 4)
+
+/* A route's guide has this many marks, and is written this many at a time. */
+#define SKT_MARKS		CFDS_TUNE(120, 4)
+#define SKT_STROKE		CFDS_TUNE(8, 2)
 
 /* The most that skip_tree.sparse can be. */
 #define SKT_LEAF_SPARSE		CFDS_TUNE(6, 1)
@@ -122,10 +125,11 @@ struct skt_leaf {
 };
 
 /*
- * @guess is where the child's body last was. It may dangle and is only ever
- * prefetched, so that the misses on a node and on its body overlap.
+ * A slot has the keys up to @pivot, which start at @node. @guess is where that node's body
+ * last was. It may dangle and is only ever prefetched, so that the misses on both overlap.
  */
-struct skt_child {
+struct skt_slot {
+	u64 pivot;
 	struct skt_node *node;
 	const void *guess;
 };
@@ -134,21 +138,28 @@ struct skt_child {
  * struct skt_route - a body above the leaves
  * @body: its range
  * @count: the slots in use
- * @summary: the last pivot of each group, a group being a cache line of pivots
- * @unused: aligns the groups
- * @pivots: the highest key of each slot, then U64_MAX
- * @children: the node at which each slot's keys start
+ * @origin: the first key that has a mark, a little below the first pivot
+ * @span: how many more have one; they end a little above the last pivot but one
+ * @scale: the marks for each key, in 2^-64ths
+ * @guide: for each mark, how many pivots fall on earlier ones
+ * @slots: by key; the pivots of those not in use are U64_MAX
+ *
+ * Marks rise with keys, so the guide never leads past a key's slot. Where a route's
+ * keys are about evenly spread, it leads to that slot or the one before, in half the
+ * instructions of a search. The fewer there are, the sooner the CPU reaches the next
+ * operation's leaf while it waits for this one's.
  */
 struct skt_route {
 	struct skt_body body;
 	unsigned long count;
-	u64 summary[SKT_GROUPS];
-	u64 unused;
-	u64 pivots[SKT_SLOTS];
-	struct skt_child children[SKT_SLOTS];
+	u64 origin;
+	u64 span;
+	u64 scale;
+	u8 guide[SKT_MARKS + SKT_STROKE];
+	struct skt_slot slots[SKT_SLOTS];
 };
 
-static_assert(CFDS_TINY || (sizeof(struct skt_leaf) == 512 && sizeof(struct skt_route) == 2048));
+static_assert(CFDS_TINY || (sizeof(struct skt_leaf) == 512 && sizeof(struct skt_route) <= 2048));
 
 /**
  * struct skip_tree - the index
@@ -300,26 +311,32 @@ static __always_inline struct skt_place *skt_pos_set(struct cfds_pos *pos, struc
 	return place;
 }
 
-/* How many of @count pivots are below @key. The loads are independent, and nothing branches. */
-static __always_inline unsigned long skt_rank(const u64 *pivots, unsigned int count, u64 key)
+/* The mark of a key that is @offset into the route's span. */
+static __always_inline unsigned long skt_mark(const struct skt_route *route, u64 offset)
 {
-	unsigned long below = 0;
-	unsigned int i;
-
-#pragma GCC unroll 16
-	for (i = 0; i < count; i++)
-		below += pivots[i] < key;
-	return below;
+	return mul_u64_u64_shr(offset, route->scale, 64);
 }
 
-/* The slot of a key that the route covers. */
-static __always_inline unsigned long skt_route_slot(const struct skt_route *route, u64 key)
-{
-	unsigned long first = skt_rank(route->summary, SKT_GROUPS - 1, key) * SKT_GROUP;
+unsigned int skt_route_slot(const struct skt_route *route, u64 key);
 
-	prefetch(&route->children[first]);
-	prefetch(&route->children[first + SKT_GROUP / 2]);
-	return first + skt_rank(&route->pivots[first], SKT_GROUP - 1, key);
+/* As skt_route_slot(), by way of the guide. */
+static __always_inline struct skt_slot *skt_route_find(struct skt_route *route, u64 key)
+{
+	u64 offset = key - route->origin;
+	struct skt_slot *slot, *next;
+
+	if (unlikely(offset > route->span))
+		return &route->slots[skt_route_slot(route, key)];
+	slot = &route->slots[route->guide[skt_mark(route, offset)]];
+
+	/* Or GCC branches, which would be mispredicted, and works the address out twice. */
+	OPTIMIZER_HIDE_VAR(slot);
+	next = slot + 1;
+	OPTIMIZER_HIDE_VAR(next);
+	prefetch(&next->guess);
+	slot = slot->pivot < key ? next : slot;
+	OPTIMIZER_HIDE_VAR(slot);
+	return likely(key <= slot->pivot) ? slot : &route->slots[skt_route_slot(route, key)];
 }
 
 /* Have the adapter look at a node. Pairs with test_and_clear_bit() in skt_take_hint(). */

@@ -90,14 +90,14 @@ int skt_swap_reserve(struct cfds_index *index, struct skt_swap *swap, bool split
 static void skt_update_guess(struct cfds_index *index, struct skt_node *node,
 			     const struct skt_body *body)
 {
-	struct skt_child *child;
+	struct skt_slot *slot;
 	struct skt_body *above;
 
 	if (!skt_locate(index, node->level + 1, body->low, &above))
 		return;
-	child = &skt_route(above)->children[skt_route_slot(skt_route(above), body->low)];
-	if (child->node == node)
-		WRITE_ONCE(child->guess, body);
+	slot = skt_route_find(skt_route(above), body->low);
+	if (slot->node == node)
+		WRITE_ONCE(slot->guess, body);
 }
 
 /*
@@ -159,7 +159,7 @@ void skt_promote(struct cfds_index *index, struct skt_node *root)
 {
 	struct skip_tree *tree = cfds_index_priv(index);
 
-	cmpxchg(&tree->root, root, skt_route(skt_body(root))->children[0].node);
+	cmpxchg(&tree->root, root, skt_route(skt_body(root))->slots[0].node);
 }
 
 /*
