@@ -42,12 +42,15 @@ unsigned int skt_route_slot(const struct skt_route *route, u64 key)
 	return first + skt_rank(&route->slots[first], SKT_GROUP - 1, 1, key);
 }
 
-/* The span comes from the pivots, since a range that ends at 0 or U64_MAX is mostly empty. */
+/*
+ * Write the guide. It spans the pivots and two slots' width either side, and not the
+ * route's range, which is mostly empty if it ends at 0 or U64_MAX.
+ */
 static void skt_route_survey(struct skt_route *route)
 {
 	unsigned int count = route->count, mark = 0, i;
 	u64 first = route->slots[0].pivot, last = route->slots[max(count, 2U) - 2].pivot;
-	u64 margin = (last - first) / count * 2;
+	u64 margin = count > 2 ? min((last - first) / (count - 2), U64_MAX / 2) * 2 : U64_MAX;
 
 	route->origin = first - min(first, margin);
 	route->span = last + min(U64_MAX - last, margin) - route->origin;

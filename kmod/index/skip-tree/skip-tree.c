@@ -9,6 +9,9 @@
 /* The leaves that one step of a scan reads. */
 #define SKT_SCAN_STEP		CFDS_TUNE(64, 2)
 
+/* The routes of a level stay in a cache if there are no more than this. */
+#define SKT_CACHED_ROUTES	256
+
 /* Follow links from *@node to the node that covers @key, and return its body. */
 static noinline struct skt_body *skt_walk(struct skt_node **node, u64 key)
 {
@@ -74,11 +77,13 @@ static __always_inline struct skt_body *skt_descend(struct skt_node **node, unsi
 						    u64 key)
 {
 	struct skt_body *body = skt_enter(node, key);
-	unsigned int top = (*node)->level, at;
+	unsigned long width = 1;
+	unsigned int at;
 
-	/* The root's children are few enough to stay in a cache. */
-	for (at = top; at > level; at--) {
-		*node = skt_child(body, at, key, at < top);
+	for (at = (*node)->level; at > level; at--) {
+		/* About how many nodes the next level has. */
+		width *= skt_route(body)->count;
+		*node = skt_child(body, at, key, width > SKT_CACHED_ROUTES);
 		body = skt_enter(node, key);
 	}
 	return body;
