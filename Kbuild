@@ -14,7 +14,7 @@ cfds-y += $(addprefix kmod/index/skip-tree/, skip-tree.o compact.o inspect.o lea
 cfds-y += $(addprefix kmod/index/hash/, cell.o cf-hash.o cf-hash-adapt.o cf-hash-inspect.o \
 	cf-hash-line.o cf-hash-move.o cf-hash-set.o haul.o wf-hash.o)
 cfds-y += $(addprefix kmod/index/vector/, vector.o)
-cfds-y += $(addprefix kmod/index/cf-tree/, cf-tree.o adapt.o)
+cfds-y += $(addprefix kmod/index/cf-tree/, cf-tree.o adapt.o shortcuts.o)
 cfds-y += $(addprefix kmod/index/skiplist/, chain.o levels.o skiplist.o towers.o cf-skiplist.o \
 	cf-skiplist-locked.o)
 cfds-y += $(addprefix kmod/index/reference/, fraser-skiplist.o harris-list.o howley-tree.o mdlist.o)

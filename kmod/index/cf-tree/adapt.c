@@ -59,13 +59,15 @@ static int cft_rotate(struct cfds_index *index, const struct cft_edge *edge, boo
 	clone->height[!side] = node->height[!side];
 	clone->admitted = true;
 	hint = cft_claim_hint(index, clone);
+	cfds_cft_close_shortcut(index, node);
 	/* In this order, so that a search that meets the riser at the top finds the clone. */
 	rcu_assign_pointer(riser->child[!side], clone);
 	rcu_assign_pointer(edge->from->child[edge->side], riser);
 	spin_unlock(&riser->lock);
 	cft_unlock_unlinked(index, node);
 
-	riser->height[!side] = cft_height(clone);
+	WRITE_ONCE(riser->height[!side], cft_height(clone));
+	cfds_cft_open_shortcut(index, clone->key);
 	cft_aim(clone, 0);
 	cft_aim(clone, 1);
 	cft_aim(riser, !side);
@@ -134,6 +136,7 @@ static bool cft_remove(struct cfds_index *index, const struct cft_edge *edge,
 		spin_unlock(&parent->lock);
 		return false;
 	}
+	cfds_cft_close_shortcut(index, node);
 	rcu_assign_pointer(parent->child[edge->side], cft_child(node, 0) ?: cft_child(node, 1));
 	cft_unlock_unlinked(index, node);
 	hint = parent != &tree->head && cft_claim_hint(index, parent);
@@ -144,6 +147,12 @@ static bool cft_remove(struct cfds_index *index, const struct cft_edge *edge,
 	if (hint)
 		cfds_hint(index, &parent->link, ctx);
 	return true;
+}
+
+static void cft_count_nodes(struct cf_tree *tree, long delta)
+{
+	WRITE_ONCE(tree->nodes, tree->nodes + delta);
+	WRITE_ONCE(tree->changes, tree->changes + !!delta);
 }
 
 /*
@@ -168,11 +177,15 @@ int cfds_cft_step(struct cfds_index *index, u64 key, struct cfds_ctx *ctx)
 	if (!node)
 		goto unlock;
 
-	if (!cft_remove(index, edge, node, ctx)) {
-		if (node->admitted)
-			goto unlock;
+	if (cft_remove(index, edge, node, ctx)) {
+		cft_count_nodes(tree, -node->admitted);
+	} else if (!node->admitted) {
 		node->admitted = true;
+		cft_count_nodes(tree, 1);
+	} else {
+		goto unlock;
 	}
+	cfds_cft_open_shortcut(index, node->key);
 	cft_aim_above(tree, edge);
 	tree->pending = edge - tree->path + 1;
 	ret = cft_retrace(index, ctx) ?: node->key != key;
@@ -222,9 +235,15 @@ static int cft_adapt_once(struct cfds_index *index, struct cfds_ctx *ctx)
 	int ret;
 
 	if (!tree->batched) {
+		const struct cft_node *at[CFT_BATCH];
+		unsigned int i;
+
 		ret = cft_take_hints(index, ctx);
+		/* A step needs the whole path, so it takes no shortcut. */
+		for (i = 0; i < tree->batched; i++)
+			at[i] = cft_root(index);
 		if (tree->batched > 1)
-			cfds_cft_prefetch(index, tree->batch, tree->batched);
+			cfds_cft_warm(at, tree->batch, tree->batched);
 		return ret;
 	}
 	ret = cfds_cft_step(index, tree->batch[tree->batched - 1], ctx);
@@ -232,7 +251,7 @@ static int cft_adapt_once(struct cfds_index *index, struct cfds_ctx *ctx)
 		return ret;
 	if (!ret)
 		tree->batched--;
-	return READ_ONCE(tree->head.height[0]) / 4 + 1;
+	return cft_descent_cost(tree);
 }
 
 int cfds_cft_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
@@ -240,16 +259,19 @@ int cfds_cft_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
 	unsigned int urgent = ctx->flags & CFDS_CTX_URGENT;
 	int cost;
 
-	/* Removals wait behind any rotation, and a rotation frees as much as it takes. */
-	ctx->flags |= CFDS_CTX_URGENT;
 	do {
-		rcu_read_lock();
-		cost = cft_adapt_once(index, ctx);
-		rcu_read_unlock();
+		cost = cfds_cft_tend_shortcuts(index, ctx);
+		if (!cost) {
+			/* Removals wait behind any rotation, which frees as much as it takes. */
+			ctx->flags |= CFDS_CTX_URGENT;
+			rcu_read_lock();
+			cost = cft_adapt_once(index, ctx);
+			rcu_read_unlock();
+			ctx->flags &= ~CFDS_CTX_URGENT | urgent;
+		}
 		if (cost > 0)
 			*budget -= cost;
 	} while (cost > 0 && *budget > 0);
-	ctx->flags &= ~CFDS_CTX_URGENT | urgent;
 
 	if (cost < 0)
 		return cost;

@@ -13,12 +13,16 @@
  *    for the one path that it is retracing. Newer nodes hang below them.
  *  - A node that is not admitted, or is spent (deleted, with fewer than two
  *    children), has a hint or a key in the adapter's batch.
+ *  - A shortcut in the current table leads to a linked node, whose range has all
+ *    the keys of the interval. It is closed before that node is unlinked.
  *
  * Linearization
  *  An update takes effect at its cmpxchg(). By the first two invariants, each
  *  word that a search reads was on the key's path, with that value, either when
  *  it was read or when its node was unlinked, and both fall within the search.
  *  A lookup takes effect at that instant for the last word that it reads.
+ *  A shortcut's node was on the path when the shortcut was read or, if its table
+ *  had been replaced by then, at the moment that it was.
  *
  * Locks
  *  The shape lock, then a parent's, then its child's. Only the holder of the
@@ -35,6 +39,7 @@
  *  - An insertion far below the admitted nodes first admits those on its path,
  *    so that paths stay logarithmic even if the adapter never runs.
  *  - Nodes record where their grandchildren are, and searches prefetch them.
+ *  - Searches start from a table of shortcuts, where it has one for their key.
  */
 #include <linux/atomic.h>
 #include <linux/prefetch.h>
@@ -44,7 +49,7 @@
 #include "index/sketch.h"
 #include "index/types.h"
 
-/* How far below the admitted height an insertion may go. */
+/* How far below the admitted height of where it started an insertion may go. */
 #define CFT_SLACK		CFDS_TUNE(12, 2)
 /* Levels that stay in the first cache, where prefetching would only cost instructions. */
 #define CFT_CACHED_LEVELS	CFDS_TUNE(5, 2)
@@ -57,18 +62,22 @@ static void cft_prefetch_ahead(const struct cft_node *node, const s32 *distance)
 			  ((unsigned long)READ_ONCE(*distance) << CFT_AHEAD_SHIFT)));
 }
 
-/* A position is the key's node or NULL, the node above that, and its depth. */
+/* A position is the key's node or NULL, the node above, any shortcut, and the levels searched. */
 static __always_inline unsigned long cft_search(const struct cfds_index *index,
 						struct cfds_pos *pos)
 {
 	struct cf_tree *tree = cfds_index_priv(index);
-	struct cft_node *parent = &tree->head, *node = cft_root(index);
+	struct cft_node *parent = &tree->head, *node = cft_shortcut(tree, pos->key);
 	unsigned long depth = 0;
 	u64 key = pos->key;
 
-	for (; depth < CFT_CACHED_LEVELS && node && node->key != key; depth++) {
-		parent = node;
-		node = cft_toward(node, key);
+	pos->node[2] = node;
+	if (!node) {
+		node = cft_root(index);
+		for (; depth < CFT_CACHED_LEVELS && node && node->key != key; depth++) {
+			parent = node;
+			node = cft_toward(node, key);
+		}
 	}
 	/* Further down, fetch the next node's children along with it. */
 	for (; node && node->key != key; depth++) {
@@ -97,13 +106,11 @@ static unsigned long cft_find(const struct cfds_index *index, struct cfds_pos *p
 	return cft_search(index, pos);
 }
 
-void cfds_cft_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
+/* Take the keys down together from the nodes that they are @at, so that their misses overlap. */
+void cfds_cft_warm(const struct cft_node **at, const u64 *keys, unsigned int count)
 {
-	const struct cft_node *at[CFDS_PREFETCH_MAX];
 	unsigned int i, moved;
 
-	for (i = 0; i < count; i++)
-		at[i] = cft_root(index);
 	do {
 		for (i = 0, moved = 0; i < count; i++) {
 			if (!at[i] || at[i]->key == keys[i])
@@ -113,6 +120,18 @@ void cfds_cft_prefetch(const struct cfds_index *index, const u64 *keys, unsigned
 			moved++;
 		}
 	} while (moved);
+}
+
+static void cft_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
+{
+	const struct cft_node *at[CFDS_PREFETCH_MAX];
+	unsigned int i;
+
+	for (i = 0; i < count; i++) {
+		at[i] = cft_shortcut(cfds_index_priv(index), keys[i]) ?: cft_root(index);
+		prefetch(at[i] ?: (const void *)at);
+	}
+	cfds_cft_warm(at, keys, count);
 }
 
 static bool cft_passed(const struct cfds_sweep *sweep, u64 key)
@@ -172,11 +191,12 @@ static int cft_insert(struct cfds_index *index, struct cfds_pos *pos, unsigned l
 		      struct cfds_ctx *ctx)
 {
 	struct cf_tree *tree = cfds_index_priv(index);
-	struct cft_node *parent = pos->node[1], *node;
+	struct cft_node *parent = pos->node[1], *start = pos->node[2], *node;
+	unsigned int height = start ? cft_height(start) : READ_ONCE(tree->head.height[0]);
 	bool side = parent != &tree->head && pos->key > parent->key;
 	bool linked;
 
-	if (unlikely(pos->word[0] > READ_ONCE(tree->head.height[0]) + CFT_SLACK))
+	if (unlikely(pos->word[0] > height + CFT_SLACK))
 		return cft_shorten(index, pos, ctx);
 
 	node = cfds_alloc(&index->heap, sizeof(*node), ctx);
@@ -244,9 +264,12 @@ static struct cft_node *cft_quiet_child(const struct cft_node *node, bool side)
 static void cft_destroy(struct cfds_index *index)
 {
 	struct cf_tree *tree = cfds_index_priv(index);
+	struct cft_shortcuts *table = rcu_dereference_protected(tree->shortcuts, true);
 	struct cft_node *node, *next;
 	struct llist_node *link;
 
+	if (table)
+		cfds_free(&index->heap, table, table->size, NULL);
 	while ((link = cfds_hint_take(index, &tree->hints))) {
 		node = container_of(link, struct cft_node, link);
 		if (node->flags & CFT_UNLINKED)
@@ -306,7 +329,7 @@ static bool cft_check(const struct cfds_index *index)
 	const struct cf_tree *tree = cfds_index_priv(index);
 	const struct cft_node *stack[CFT_HEIGHT_MAX], *node, *last = NULL;
 	unsigned int top = 0;
-	u64 dead = 0;
+	u64 nodes = 0, dead = 0;
 
 	if (cfds_broken(!tree->pending && !tree->batched) || !cft_check_edge(&tree->head, 0))
 		return false;
@@ -324,10 +347,12 @@ static bool cft_check(const struct cfds_index *index)
 		    cfds_broken(node->height[1] < node->height[0] + 2) ||
 		    !cft_check_edge(node, 0) || !cft_check_edge(node, 1))
 			return false;
+		nodes++;
 		dead += !node->entry;
 		last = node;
 	}
-	return !cfds_broken(dead == cfds_count_sum(&index->heap, CFDS_CNT_DEAD));
+	return cfds_cft_check_shortcuts(index) && !cfds_broken(nodes == tree->nodes) &&
+	       !cfds_broken(dead == cfds_count_sum(&index->heap, CFDS_CNT_DEAD));
 }
 
 const struct cfds_index_ops cfds_cf_tree_ops = {
@@ -338,7 +363,7 @@ const struct cfds_index_ops cfds_cf_tree_ops = {
 	.lookup		= cft_lookup,
 	.find		= cft_find,
 	.replace	= cft_replace,
-	.prefetch	= cfds_cft_prefetch,
+	.prefetch	= cft_prefetch,
 	.scan		= cft_scan,
 	.adapt		= cfds_cft_adapt,
 	.stats		= cft_stats,
