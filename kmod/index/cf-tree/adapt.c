@@ -260,15 +260,14 @@ int cfds_cft_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
 	int cost;
 
 	do {
-		cost = cfds_cft_tend_shortcuts(index, ctx);
-		if (!cost) {
-			/* Removals wait behind any rotation, which frees as much as it takes. */
-			ctx->flags |= CFDS_CTX_URGENT;
-			rcu_read_lock();
-			cost = cft_adapt_once(index, ctx);
-			rcu_read_unlock();
-			ctx->flags &= ~CFDS_CTX_URGENT | urgent;
-		}
+		/* Removals wait behind any rotation, and a rotation frees as much as it takes. */
+		ctx->flags |= CFDS_CTX_URGENT;
+		rcu_read_lock();
+		cost = cft_adapt_once(index, ctx);
+		rcu_read_unlock();
+		ctx->flags &= ~CFDS_CTX_URGENT | urgent;
+		/* Nothing depends on the shortcuts, so they wait until no hint does. */
+		cost = cost ?: cfds_cft_tend_shortcuts(index, ctx);
 		if (cost > 0)
 			*budget -= cost;
 	} while (cost > 0 && *budget > 0);
