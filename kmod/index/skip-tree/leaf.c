@@ -17,7 +17,7 @@
 #include "index/skip-tree/skip-tree.h"
 
 /* An insertion that copies a leaf splits it above this, lest it be copied again too soon. */
-#define SKT_LEAF_SPLIT		CFDS_TUNE(24, 2)
+#define SKT_LEAF_SPLIT		CFDS_TUNE(26, 2)
 
 /**
  * struct skt_draft - the contents of the next leaf, or two
