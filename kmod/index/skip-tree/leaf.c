@@ -135,7 +135,7 @@ static int skt_draft_commit(struct cfds_index *index, struct skt_swap *swap,
 		return err;
 
 	if (swap->right) {
-		/* But for a key's own split, those between the two go to the leaf with more room. */
+		/* The keys between the two go to the leaf with more room, or after a tall one. */
 		pivot = !swap->height && 2 * cut < count ? draft->order[cut]->key - 1 :
 							   draft->order[cut - 1]->key;
 		skt_leaf_fill(skt_leaf(swap->right), &draft->order[cut], count - cut);
