@@ -9,9 +9,6 @@
 /* The leaves that one step of a scan reads. */
 #define SKT_SCAN_STEP		CFDS_TUNE(64, 2)
 
-/* The routes of a level stay in a cache if there are no more than this. */
-#define SKT_CACHED_ROUTES	256
-
 /* Follow links from *@node to the node that covers @key, and return its body. */
 static noinline struct skt_body *skt_walk(struct skt_node **node, u64 key)
 {
@@ -48,25 +45,20 @@ static __always_inline void skt_prefetch_lines(const void *start, size_t size)
 {
 	size_t offset;
 
-#pragma GCC unroll 32
+#pragma GCC unroll 16
 	for (offset = 0; offset < size; offset += L1_CACHE_BYTES)
 		prefetch(start + offset);
 }
 
-/*
- * The child for @key of a route at @level. What a search reads first of its body is on
- * its way. If that is likely to be @cold, so are most of its slots, which saves a miss.
- */
+/* The child for @key of a route at @level. What a search reads first of its body is on its way. */
 static __always_inline struct skt_node *skt_child(struct skt_body *body, unsigned int level,
-						  u64 key, bool cold)
+						  u64 key)
 {
 	const struct skt_slot *slot = skt_route_find(skt_route(body), key);
 	const void *guess = READ_ONCE(slot->guess);
 
 	if (level == 1)
 		skt_prefetch_lines(guess, sizeof(struct skt_leaf));
-	else if (cold)
-		skt_prefetch_lines(guess, offsetof(struct skt_route, slots[SKT_SLOTS * 3 / 4]));
 	else
 		skt_prefetch_lines(guess, offsetof(struct skt_route, slots));
 	return slot->node;
@@ -77,13 +69,10 @@ static __always_inline struct skt_body *skt_descend(struct skt_node **node, unsi
 						    u64 key)
 {
 	struct skt_body *body = skt_enter(node, key);
-	unsigned long width = 1;
 	unsigned int at;
 
 	for (at = (*node)->level; at > level; at--) {
-		/* About how many nodes the next level has. */
-		width *= skt_route(body)->count;
-		*node = skt_child(body, at, key, width > SKT_CACHED_ROUTES);
+		*node = skt_child(body, at, key);
 		body = skt_enter(node, key);
 	}
 	return body;
@@ -134,6 +123,15 @@ static unsigned long skt_find(const struct cfds_index *index, struct cfds_pos *p
 	return place ? skt_entry(place) : 0;
 }
 
+static void skt_prefetch_slot(const struct skt_route *route, u64 key)
+{
+	unsigned long mark = skt_mark(route, min(key - route->origin, route->span));
+	const struct skt_slot *slot = &route->slots[route->guide[mark]];
+
+	prefetch(slot);
+	prefetch(&slot[1].guess);
+}
+
 /* Take all the keys down together, a level at a time, so that their misses overlap. */
 static void skt_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
 {
@@ -143,8 +141,11 @@ static void skt_prefetch(const struct cfds_index *index, const u64 *keys, unsign
 	for (i = 0; i < count; i++)
 		nodes[i] = root;
 	for (level = root->level; level; level--) {
+		/* Only the lowest routes are too many to stay in a cache. */
+		for (i = 0; level == 1 && i < count; i++)
+			skt_prefetch_slot(skt_route(skt_body(nodes[i])), keys[i]);
 		for (i = 0; i < count; i++) {
-			nodes[i] = skt_child(skt_enter(&nodes[i], keys[i]), level, keys[i], false);
+			nodes[i] = skt_child(skt_enter(&nodes[i], keys[i]), level, keys[i]);
 			prefetch(nodes[i]);
 		}
 	}
