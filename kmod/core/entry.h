@@ -15,6 +15,7 @@
 #ifndef _CFDS_ENTRY_H
 #define _CFDS_ENTRY_H
 
+#include <linux/bitops.h>
 #include <linux/llist.h>
 #include <linux/overflow.h>
 #include <linux/refcount.h>
@@ -44,7 +45,8 @@ static inline bool cfds_is_intent(unsigned long entry)
 /* A box or an intent. One test, which does not branch on whether the key is present. */
 static inline bool cfds_is_pointer(unsigned long entry)
 {
-	return entry & (((entry & CFDS_TAG_INLINE) >> 1) - 1);
+	/* CFDS_TAG_INLINE becomes the sign. */
+	return (s64)ror64(entry, CFDS_INLINE_SHIFT) > 0;
 }
 
 static inline struct cfds_bytes *cfds_to_box(unsigned long entry)

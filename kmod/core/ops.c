@@ -327,22 +327,41 @@ void cfds_run_batch(struct cfds_map *map, const struct cfds_request *reqs,
 }
 EXPORT_SYMBOL_GPL(cfds_run_batch);
 
-int cfds_get(struct cfds_map *map, u64 key, u64 *value)
+/* The meaning of a box or an intent, with its integer in @value. */
+static noinline unsigned long cfds_get_boxed(unsigned long entry, u64 *value)
+{
+	entry = cfds_meaning(entry);
+	*value = cfds_entry_num(entry);
+	return entry;
+}
+
+/* Every instruction here delays the next get's cache miss, and so would a misprediction. */
+static __always_inline int cfds_get_num(const struct cfds_map *map, u64 key, u64 *value, int absent)
 {
 	unsigned long entry;
 
-	if (unlikely(map->bytes))
-		return -EOPNOTSUPP;
-	if (unlikely(map->vector) && key >= CFDS_VECTOR_MAX)
-		return -ERANGE;
 	rcu_read_lock();
 	entry = cfds_map_lookup(map, key);
 	if (unlikely(cfds_is_pointer(entry)))
-		entry = cfds_meaning(entry);
-	*value = cfds_entry_num(entry);
+		entry = cfds_get_boxed(entry, value);
+	else
+		*value = cfds_inline_value(entry);
 	rcu_read_unlock();
-	/* Without a branch, which would be mispredicted and would stall the next lookup. */
-	return -!entry & (map->vector ? -ERANGE : -ENOENT);
+	return -!entry & absent;
+}
+
+static noinline int cfds_get_seldom(const struct cfds_map *map, u64 key, u64 *value)
+{
+	if (map->bytes)
+		return -EOPNOTSUPP;
+	return key < CFDS_VECTOR_MAX ? cfds_get_num(map, key, value, -ERANGE) : -ERANGE;
+}
+
+int cfds_get(struct cfds_map *map, u64 key, u64 *value)
+{
+	if (unlikely(map->bytes || map->vector))
+		return cfds_get_seldom(map, key, value);
+	return cfds_get_num(map, key, value, -ENOENT);
 }
 EXPORT_SYMBOL_GPL(cfds_get);
 

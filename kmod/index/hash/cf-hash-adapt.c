@@ -92,6 +92,7 @@ static struct cfh_table *cfh_new_table(struct cfds_index *index, unsigned int bi
 
 	if (!table)
 		return NULL;
+	table->lines = BIT(bits);
 	table->bits = bits;
 	table->key_bits = ~0UL << bits | CFH_LIVE;
 	/* All CPUs together then hide less than half a key a line. */
@@ -289,7 +290,7 @@ static int cfh_bury(struct cfds_index *index, struct cfh_table *table, unsigned 
 static int cfh_pass(struct cfds_index *index, struct cfh_table *table, long *budget,
 		    struct cfds_ctx *ctx)
 {
-	const unsigned long lines = BIT(table->bits);
+	const unsigned long lines = table->lines;
 	const unsigned long batch = min(lines, CFH_GRAVE_SEGMENTS << CFH_SEGMENT_BITS);
 	const unsigned int count = min(cfh_nr_segments(table), CFH_GRAVE_SEGMENTS);
 	unsigned long number;

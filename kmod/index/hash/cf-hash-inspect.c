@@ -56,14 +56,14 @@ void cfh_stats(const struct cfds_index *index, struct cfds_counts *counts)
 {
 	const struct cfh_table *table = rcu_dereference(cfh_of(index)->table);
 
-	counts->buckets = BIT(table->bits);
+	counts->buckets = table->lines;
 	counts->depth = 2 + fls64(READ_ONCE(table->heights));
 }
 
 /* The tag of an edge to a line is its number, after a one that tells the size of its table. */
 static unsigned int cfh_line_tag(const struct cfh_table *table, u64 hash)
 {
-	return BIT(table->bits) | cfh_number(table, hash);
+	return table->lines | cfh_number(table, hash);
 }
 
 /* During a move both tables are drawn as one. A line without keys is left out. */

@@ -209,7 +209,7 @@ int cfh_move(struct cfds_index *index, struct cfh_table *table, unsigned long nu
 void cfh_share_move(struct cfds_index *index, struct cfh_table *table, struct cfds_ctx *ctx)
 {
 	const struct cfh_table *next = cfh_next(table);
-	const long lines = BIT(table->bits);
+	const long lines = table->lines;
 	long end, number;
 
 	if (likely(!next) || next->bits < table->bits || atomic_long_read(&table->dealt) >= lines)

@@ -58,6 +58,7 @@ static __always_inline bool cfh_is_key(const struct cfh_table *table, unsigned l
 static __always_inline bool cfh_hub_matters(unsigned long mark, unsigned long bits)
 {
 	/* A branch on CFH_LIVE alone could not be predicted. */
+	OPTIMIZER_HIDE_VAR(bits);
 	bits = mark & CFH_LIVE ? 0 : bits;
 	OPTIMIZER_HIDE_VAR(bits);
 	return mark & (bits | CFDS_FROZEN);
@@ -488,7 +489,7 @@ static void cfh_destroy_sets(struct cfds_index *index, struct cfh_table *table)
 {
 	unsigned long number;
 
-	for (number = 0; number < BIT(table->bits); number++) {
+	for (number = 0; number < table->lines; number++) {
 		struct cfh_line *line = cfh_line(table, number);
 		struct cfh_node *root = line ? cfh_root(line->slot[CFH_HUB].entry) : NULL;
 

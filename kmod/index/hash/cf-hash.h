@@ -22,6 +22,7 @@
 #ifndef _CFDS_CF_HASH_H
 #define _CFDS_CF_HASH_H
 
+#include <linux/math64.h>
 #include <linux/minmax.h>
 
 #include "index/hash/cf-hash-set.h"
@@ -59,7 +60,8 @@ struct cfh_line {
  * @segments: NULL where the move to this table has yet to come, or that from it has been
  * @key_bits: those of a mark that tell whether it is a certain key's
  * @wraps: goes up before any slot's version starts again
- * @bits: log2 of the number of lines
+ * @lines: how many it has
+ * @bits: log2 of that
  * @drift_max: the most that one CPU changes the number of keys by between reviews
  * @next: set before the first line is frozen, for good
  * @heights: bit n is set once a set of that height has been here
@@ -72,6 +74,7 @@ struct cfh_table {
 	struct cfh_line **segments;
 	unsigned long key_bits;
 	atomic_long_t wraps;
+	unsigned long lines;
 	unsigned int bits;
 	unsigned int drift_max;
 	struct cfh_table *next;
@@ -110,9 +113,10 @@ static inline struct cfh *cfh_of(const struct cfds_index *index)
 	return cfds_index_priv(index);
 }
 
+/* One multiplication gives both this and the mark, and is quicker than two shifts. */
 static inline unsigned long cfh_number(const struct cfh_table *table, u64 hash)
 {
-	return cfds_hash_digit(hash, 0, table->bits);
+	return mul_u64_u64_shr(hash, table->lines, CFDS_HASH_BITS);
 }
 
 /* The segment of line @number, or NULL. */
@@ -153,7 +157,7 @@ static inline unsigned long cfh_version(const struct cfh_table *table, unsigned 
 /* The mark of @hash, without a version. */
 static inline unsigned long cfh_mark(const struct cfh_table *table, u64 hash)
 {
-	return hash << table->bits | CFH_LIVE;
+	return hash * table->lines | CFH_LIVE;
 }
 
 /* The hash of a live mark in line @number. */
