@@ -4,7 +4,6 @@
 #include <jemalloc/jemalloc.h>
 #include <math.h>
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
@@ -63,22 +62,6 @@ static uint64_t bytes_in_use(void)
 	return allocated + (subject.mapped_bytes ? subject.mapped_bytes() : 0);
 }
 
-/* Short slices cannot wait for the scheduler to spread new threads. */
-static void pin(unsigned int id)
-{
-	cpu_set_t cpus;
-	int skip;
-
-	if (plan.cpu_time || sched_getaffinity(0, sizeof(cpus), &cpus))
-		return;
-	skip = (int)id % CPU_COUNT(&cpus);
-	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
-		if (CPU_ISSET(cpu, &cpus) && skip--)
-			CPU_CLR(cpu, &cpus);
-	if (sched_setaffinity(0, sizeof(cpus), &cpus))
-		die("cannot pin a thread");
-}
-
 /* The first worker keeps the time for all. */
 static void run_phase(struct worker *worker, enum phase which, double length)
 {
@@ -100,8 +83,8 @@ static void *thread_main(void *arg)
 
 	call_if_any(subject.thread_begin);
 	/* Threads that a subject starts during a ramp would inherit the one CPU. */
-	if (!ramp)
-		pin(worker->id);
+	if (!ramp && !plan.cpu_time)
+		pin_to(worker->id);
 	pthread_barrier_wait(&start_line);
 	if (!ramp)
 		run_phase(worker, PHASE_WARM, plan.slice * WARM_UP_SHARE);

@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
+#include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,6 +40,22 @@ double seconds_on(clockid_t clock)
 
 	clock_gettime(clock, &now);
 	return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+/* Short slices cannot wait for the scheduler to spread new threads. */
+void pin_to(unsigned int nth)
+{
+	cpu_set_t cpus;
+	int skip;
+
+	if (sched_getaffinity(0, sizeof(cpus), &cpus))
+		return;
+	skip = (int)nth % CPU_COUNT(&cpus);
+	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+		if (CPU_ISSET(cpu, &cpus) && skip--)
+			CPU_CLR(cpu, &cpus);
+	if (sched_setaffinity(0, sizeof(cpus), &cpus))
+		die("cannot pin a thread");
 }
 
 /* Takes the suffixes K and M, for 2^10 and 2^20. */

@@ -8,7 +8,9 @@
 #include "keys.h"
 #include "workload.h"
 
+#ifndef CHUNK
 #define CHUNK		1024
+#endif
 #define ZIPF_DRAWS	(1U << 22)
 #define ZIPF_SKEW	0.99
 /* The papers shrink 500,000 keys to 2,500. */

@@ -5,8 +5,9 @@
 #   tiny   asan, with sizes so small that a few keys reach every restructuring
 #   sched  tiny, under controlled schedules
 #   cover  sched, counting lines and without sanitizers
+#   model  opt, on the simulated machine of selftests/contention
 
-NATIVE_VARIANTS := opt asan tiny sched cover
+NATIVE_VARIANTS := opt asan tiny sched cover model
 KMOD_SOURCES := $(wildcard $(foreach layer,base core index,kmod/$(layer)/*.c kmod/$(layer)/*/*.c) \
 	kmod/dev/program.c)
 NATIVE_HEADERS := $(B)/native/include/.stamp
@@ -23,6 +24,13 @@ NATIVE_CFLAGS_asan := $(NATIVE_CFLAGS) -O1 -DCFDS_TESTING=1 $(SANITIZE)
 NATIVE_CFLAGS_tiny := $(NATIVE_CFLAGS_asan) -DCFDS_TINY=1
 NATIVE_CFLAGS_sched := $(NATIVE_CFLAGS_tiny) -DSHIM_SCHED
 NATIVE_CFLAGS_cover := $(NATIVE_CFLAGS) -O1 -DCFDS_TESTING=1 -DCFDS_TINY=1 -DSHIM_SCHED --coverage
+NATIVE_CFLAGS_model := $(NATIVE_CFLAGS_opt) -DSHIM_SCHED -include selftests/contention/model.h \
+	-Iselftests/bench -fno-pie -fno-omit-frame-pointer -fno-optimize-sibling-calls \
+	-ffunction-sections -fdata-sections
+
+BACK_END_sched := selftests/shim/fibers.c
+BACK_END_cover := $(BACK_END_sched)
+BACK_END_model := $(patsubst %,selftests/contention/%.c,caches hooks machine slabs)
 
 NATIVE_LIBS_opt := -pthread -lurcu-memb -lurcu-common
 NATIVE_LIBS_asan := $(NATIVE_LIBS_opt) $(SANITIZE)
@@ -48,7 +56,7 @@ $(B)/native/$(1)/%.o: %.c | $(NATIVE_HEADERS)
 	@$$(CC) $$(NATIVE_CFLAGS_$(1)) $$(if $$(filter kmod/%,$$<),$$(KMOD_CFLAGS)) -MMD -MP -c $$< -o $$@
 
 $(B)/native/$(1)/libkmod.a: $(patsubst %.c,$(B)/native/$(1)/%.o,$(KMOD_SOURCES) \
-		selftests/shim/common.c selftests/shim/$(if $(filter sched cover,$(1)),fibers,threads).c)
+		selftests/shim/common.c $(or $(BACK_END_$(1)),selftests/shim/threads.c))
 	@rm -f $$@
 	@$$(AR) rcs $$@ $$^
 endef
