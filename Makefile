@@ -36,6 +36,7 @@ help:
 	@echo 'make coverage   the lines that the controlled schedules reach'
 	@echo 'make lint       checkpatch, sparse, clang-tidy, shellcheck and mypy'
 	@echo 'make bench      benchmarks beside other libraries'
+	@echo 'make contention what 64 CPUs would do, in a model of their caches'
 	@echo 'make install    under DESTDIR and PREFIX; make uninstall undoes it'
 	@echo 'make deb        Debian packages, in build/'
 

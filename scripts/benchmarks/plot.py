@@ -49,9 +49,9 @@ def bars(title: str, ratios: Mapping[str, tuple[float, float]]) -> str:
 
 
 def curves(title: str, series: Mapping[str, Mapping[int, float]], labels: Mapping[int, str],
-           peers: Sequence[str]) -> str:
+           peers: Sequence[str], unit: str = "keys") -> str:
     """Rates against sizes, both on logarithmic scales. Peers are dashed."""
-    left, right, top, bottom = 60, WIDTH - 140, 40, 340
+    left, right, top, bottom = 60, WIDTH - max(140, 56 + 7 * max(map(len, series))), 40, 340
     rates = [rate for points in series.values() for rate in points.values()]
     low, high = math.floor(math.log2(min(rates))), math.floor(math.log2(max(rates))) + 1
     first, last = math.log(min(labels)), math.log(max(labels))
@@ -62,7 +62,7 @@ def curves(title: str, series: Mapping[str, Mapping[int, float]], labels: Mappin
     def y_of(rate: float) -> float:
         return bottom - (bottom - top) * (math.log2(rate) - low) / (high - low)
 
-    shapes = [text((left + right) / 2, bottom + 38, "keys", "middle")]
+    shapes = [text((left + right) / 2, bottom + 38, unit, "middle")]
     for rate in (2.0**power for power in range(low, high + 1)):
         shapes += [line([(left, y_of(rate)), (right, y_of(rate))], GRID),
                    text(left - 8, y_of(rate) + 4, f"{rate:g}", "end")]

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The suites are those of scripts/test. `make test ALSO=...` adds to the quick ones.
 
-QUICK_SUITES := native sched host released fuzz guest:default:2
+QUICK_SUITES := native sched model host released fuzz guest:default:2
 OTHER_GUESTS := 6.12:4 6.1:2 6.1:4 6.12-rt:2 6.12-rt:4 newest:2 6.12:2:arm64 kasan:2 kcsan:2
 
 .PHONY: test test-all test-long test-bugs coverage lint

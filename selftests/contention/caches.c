@@ -21,7 +21,7 @@
 #define LEAD_UNOBSERVED	(50 * US)
 #define BUSIEST		8
 
-/* Static and allocated memory lie below this. Stacks lie above, and are never shared. */
+/* Static and allocated memory lie below this. Stacks lie above, and cost nothing. */
 #define ADDRESS_END	(1UL << 31)
 
 enum state { ABSENT, STOLEN, SHARED, MODIFIED };
@@ -144,7 +144,7 @@ static void access_line(unsigned long address, enum access access)
 	}
 	if (machine_now > machine_next + lead)
 		machine_yield();
-	if (!lines || address >= ADDRESS_END)
+	if (!lines)
 		return;
 
 	way = way_for(address / L1_CACHE_BYTES);
@@ -165,7 +165,7 @@ void caches_access(const volatile void *start, size_t size, enum access access)
 	unsigned long address = (unsigned long)start;
 
 	/* Line 0 marks an empty way, and only a prefetch may name it. */
-	if (address < L1_CACHE_BYTES)
+	if (address < L1_CACHE_BYTES || address >= ADDRESS_END)
 		return;
 	for (const unsigned long end = address + size; address < end;
 	     address = (address | (L1_CACHE_BYTES - 1)) + 1)

@@ -31,7 +31,7 @@ static const char usage[] =
 "  --workload NAME   uniform (default), zipf, hot or grow, as in the native benchmark\n"
 "  --update N        percent of updates (default 0)\n"
 "  --group N         run operations in transactions of N\n"
-"  --limit N         max_entries\n"
+"  --limit N, --reserve N     as in a map's config\n"
 "  --online N        what num_online_cpus() says (default 64)\n"
 "  --miss NS, --transfer NS   the time to get a line from the shared cache, and from a CPU\n"
 "  --phase US        the least length of the warm-up, and of the measurement (default 400)\n";
@@ -159,7 +159,8 @@ static void measure(void)
 		subject.settle();
 	printf(", \"adapting\": %llu, \"left_over\": %llu}\n", slice_time,
 	       run.slice_time - slice_time);
-	if (entries() != run.keys)
+	/* A vector that stands in for a map keeps its size. */
+	if (setup.type != CFDS_TYPE_VECTOR && entries() != run.keys)
 		die("the map holds %llu keys, not %llu", entries(), run.keys);
 }
 
@@ -203,8 +204,10 @@ static struct subject choose_subject(char *variant)
 	setup.type = type;
 	if (own && (job.inserts || plan.group_max || is_ramp(job.workload)))
 		die("'%s' serves only single gets", variant);
-	if (own || !variant)
-		return own ? *own : ours;
+	if (own)
+		return *own;
+	if (!variant)
+		return type == CFDS_TYPE_VECTOR ? ours_vector : ours;
 	if (strcmp(variant, "boosted") == 0)
 		return wrap_boosted(ours);
 	if (cfds_adapt_from_name(variant) < 0)
@@ -245,6 +248,9 @@ static void parse_option(int option, const char *text)
 	case 'l':
 		limit = parse_number(text, 1, UINT32_MAX);
 		break;
+	case 'r':
+		setup.expected = parse_number(text, 1, UINT32_MAX);
+		break;
 	case 'o':
 		machine_online = parse_number(text, 1, WORKERS_MAX);
 		break;
@@ -273,6 +279,7 @@ int main(int argc, char **argv)
 		{ "update",	required_argument,	NULL, 'u' },
 		{ "group",	required_argument,	NULL, 'g' },
 		{ "limit",	required_argument,	NULL, 'l' },
+		{ "reserve",	required_argument,	NULL, 'r' },
 		{ "online",	required_argument,	NULL, 'o' },
 		{ "miss",	required_argument,	NULL, 'm' },
 		{ "transfer",	required_argument,	NULL, 't' },

@@ -8,8 +8,8 @@
 #include "keys.h"
 #include "util.h"
 
-#define ROUNDS		9
-#define STEPS		(1UL << 19)
+#define ROUNDS		ROUNDS_MAX
+#define STEPS		(1UL << 16)
 /* Beyond a private cache and within a shared one, in lines. */
 #define CHAIN		(64UL << 10)
 
