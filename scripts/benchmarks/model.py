@@ -26,6 +26,13 @@ class Point:
     def ceiling(self) -> float:
         return min(self.line_ceiling, self.adapter_ceiling)
 
+    def __str__(self) -> str:
+        return "\n".join([
+            f"{self.rate:.1f} M/s, speed-up {self.speed_up:.2f}, ceiling {self.ceiling:.1f}, "
+            f"adapter {self.adapter:.1%}, {self.transfers:.2f} transfers an operation",
+            *(f"  {each:6.3f} of them in {name}" for name, each in self.kinds[:4]),
+            *(f"  {share:6.1%} busy: {name}" for name, share in self.lines[:4])])
+
 
 def raw(case: str, cpus: Sequence[int]) -> str:
     """`case` is the subject and the options of the model's program."""

@@ -5,7 +5,10 @@ import bisect
 import functools
 import re
 import subprocess
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 from .plan import TOP
 
@@ -13,11 +16,22 @@ PROGRAM = TOP / "build/native/model/model"
 # Files that allocate for others. Any other function gives its name to what it allocates.
 ALLOCATORS = re.compile(r"selftests/(shim/|bench/util|contention/(machine|slabs))"
                         r"|kmod/base/(memory|cgroup|heap)\.c")
-STRUCTS = {"cfds_map_create": "cfds_map", "cfds_box_alloc": "cfds_bytes",
+STRUCTS = {"cfds_map_create": "cfds_map", "cfds_box_new": "cfds_bytes",
            "cfds_stamps_create": "cfds_stamps", "cfds_heap_init": "cfds_heap_cpu",
-           "cfds_reclaim_start": "cfds_limbo"}
+           "cfds_reclaim_start": "cfds_limbo", "cfds_quota_create": "cfds_quota",
+           "cfds_desc_new": "cfds_desc", "cfds_refill": "large object"}
 PER_CPU = {"cfds_heap_cpu", "cfds_limbo"}
 PER_CPU_STRIDE = 256
+
+
+@dataclass
+class Member:
+    offset: int
+    name: str
+    layout: "Layout"
+
+
+Layout = list[Member]
 
 
 def output(*command: object) -> str:
@@ -38,30 +52,30 @@ def variables() -> list[tuple[int, str]]:
 
 
 @functools.cache
-def layouts() -> dict[str, list[tuple[int, str, str]]]:
-    """Each struct's members: the offset, the name, and the struct that it is, if it is one."""
-    tags: dict[str, str] = {}
-    members: dict[str, list[dict[str, str]]] = {}
-    parent = ""
+def layouts() -> dict[str, Layout]:
+    """The members of each struct, and of each variable that is one, by its name."""
+    by_place: dict[str, Layout] = defaultdict(list)
+    by_name: dict[str, Layout] = {}
+    members: Layout = []
     dump = output("readelf", "--debug-dump=info", "--dwarf-depth=3", PROGRAM)
-    for depth, place, tag, body in re.findall(r"<(\d)><(\w+)>: .*\((\w+)\)((?:\n    .*)*)", dump):
-        fields = dict(re.findall(r"DW_AT_(\w+) *: (?:\(.*\): )?(.*)", body))
-        if depth == "1":
-            parent = fields.get("name", "") if tag == "DW_TAG_structure_type" else ""
-            tags[f"<0x{place}>"] = parent
-            if "byte_size" in fields:
-                members[parent] = []
-        elif parent and "data_member_location" in fields:
-            members[parent].append(fields)
-    return {struct: [(int(field["data_member_location"], 0), field.get("name", "?"),
-                      tags.get(field["type"], "")) for field in fields]
-            for struct, fields in members.items()}
+    for place, tag, body in re.findall(r"<(\w+)>: .*\(DW_TAG_(\w+)\)((?:\n    .*)*)", dump):
+        said = dict(re.findall(r"DW_AT_(\w+) *: (?:\(.*\): )?(.*)", body))
+        name, inner = said.get("name", ""), by_place[said.get("type", "")]
+        if tag == "structure_type" and "byte_size" in said:
+            members = by_name[name] = by_place[f"<0x{place}>"]
+        elif tag == "variable":
+            by_name.setdefault(name, inner)
+        elif "data_member_location" in said:
+            members.append(Member(int(said["data_member_location"], 0), name, inner))
+    return by_name
 
 
-def member(struct: str, offset: int) -> str:
-    """The path to the member at `offset`, through the module's own structs."""
-    start, name, inner = max(field for field in layouts()[struct] if field[0] <= offset)
-    return f".{name}" + (member(inner, offset - start) if inner.startswith("cfds_") else "")
+def path(layout: Layout, offset: int) -> str:
+    """The members that lead to `offset`, as far as they are structs and not typedefs."""
+    found = [member for member in layout if member.offset <= offset]
+    if not found:
+        return ""
+    return f".{found[-1].name}" + path(found[-1].layout, offset - found[-1].offset)
 
 
 def kind(callers: Sequence[int]) -> str:
@@ -69,15 +83,17 @@ def kind(callers: Sequence[int]) -> str:
     for caller in callers:
         for function, file in functions(caller):
             if function in STRUCTS or not ALLOCATORS.search(file):
-                return STRUCTS.get(function, f"{function}()")
+                return STRUCTS.get(function, f"{Path(file).stem}.c:{function}()")
     return "static data"
 
 
 def field(callers: Sequence[int], offset: int) -> str:
-    if not callers:
+    """The name of what is at `offset` in an object, or with no `callers`, at that address."""
+    if callers:
+        name = kind(callers)
+    else:
         start, name = variables()[bisect.bisect(variables(), (offset, "~")) - 1]
-        return f"{name}+{offset - start}" if offset > start else name
-    name = kind(callers)
-    if name not in layouts():
-        return name
-    return name + member(name, offset % PER_CPU_STRIDE if name in PER_CPU else offset)
+        offset -= start
+    if name in PER_CPU:
+        offset %= PER_CPU_STRIDE
+    return name + path(layouts().get(name, []), offset)

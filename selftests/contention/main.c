@@ -25,12 +25,14 @@ static const char usage[] =
 "Print a line of JSON for each count of CPUs. scripts/contention makes tables of it.\n"
 "\n"
 "SUBJECT is TYPE[:VARIANT], or counter:shared, counter:packed or counter:per-cpu.\n"
-"VARIANT is a mode, boosted, or counted (gets of one byte value).\n"
+"VARIANT is a mode, boosted or stamped, as in the native benchmark; or borrowed\n"
+"or counted, for gets of one byte value by cfds_peek() or by cfds_run().\n"
 "\n"
 "  --size N          keys in the map, from a range of twice as many (default 64K)\n"
 "  --workload NAME   uniform (default), zipf, hot or grow, as in the native benchmark\n"
 "  --update N        percent of updates (default 0)\n"
 "  --group N         run operations in transactions of N\n"
+"  --strict          a failed operation aborts its transaction; count commits\n"
 "  --limit N, --reserve N     as in a map's config\n"
 "  --online N        what num_online_cpus() says (default 64)\n"
 "  --miss NS, --transfer NS   the time to get a line from the shared cache, and from a CPU\n"
@@ -210,9 +212,12 @@ static struct subject choose_subject(char *variant)
 		return type == CFDS_TYPE_VECTOR ? ours_vector : ours;
 	if (strcmp(variant, "boosted") == 0)
 		return wrap_boosted(ours);
-	if (cfds_adapt_from_name(variant) < 0)
+	if (strcmp(variant, "stamped") == 0)
+		setup.variant = VARIANT_STAMPED;
+	else if (cfds_adapt_from_name(variant) >= 0)
+		setup.adapt = cfds_adapt_from_name(variant);
+	else
 		die("no variant is called '%s'; see --help", variant);
-	setup.adapt = cfds_adapt_from_name(variant);
 	return ours;
 }
 
@@ -244,6 +249,9 @@ static void parse_option(int option, const char *text)
 		break;
 	case 'g':
 		plan.group_min = plan.group_max = parse_number(text, 1, STEPS_MAX);
+		break;
+	case 's':
+		setup.strict = true;
 		break;
 	case 'l':
 		limit = parse_number(text, 1, UINT32_MAX);
@@ -278,6 +286,7 @@ int main(int argc, char **argv)
 		{ "workload",	required_argument,	NULL, 'w' },
 		{ "update",	required_argument,	NULL, 'u' },
 		{ "group",	required_argument,	NULL, 'g' },
+		{ "strict",	no_argument,		NULL, 's' },
 		{ "limit",	required_argument,	NULL, 'l' },
 		{ "reserve",	required_argument,	NULL, 'r' },
 		{ "online",	required_argument,	NULL, 'o' },
@@ -293,8 +302,8 @@ int main(int argc, char **argv)
 		parse_option(option, optarg);
 	if (argc - optind < 2)
 		die("a subject and a count of CPUs are needed; see --help");
-	if (job.workload == WORKLOAD_HOT && !plan.group_max)
-		die("the hot workload needs --group");
+	if ((job.workload == WORKLOAD_HOT || setup.strict) && !plan.group_max)
+		die("--strict and the hot workload need --group");
 	setup.range = 2 * plan.size;
 	subject = choose_subject(argv[optind]);
 	cpu_counts = argv + optind + 1;

@@ -9,9 +9,9 @@
 #include "util.h"
 
 #define ROUNDS		ROUNDS_MAX
-#define STEPS		(1UL << 16)
+#define STEPS		(1UL << 12)
 /* Beyond a private cache and within a shared one, in lines. */
-#define CHAIN		(64UL << 10)
+#define CHAIN		(32UL << 10)
 
 struct line {
 	atomic_ulong word;
@@ -30,17 +30,19 @@ static double took[2];
 
 static void chase(unsigned int id)
 {
-	for (unsigned long step = 0, at = id; step < STEPS; step++)
-		at = atomic_load(&chain[at].word);
+	static unsigned long at;
+
+	(void)id;
+	for (unsigned long step = 0; step < STEPS; step++)
+		at = chain[at].word;
 }
 
 static void take_turns(unsigned int id)
 {
 	for (unsigned long turn = id; turn < 2 * STEPS; turn += 2) {
-		unsigned long seen = turn;
-
-		while (!atomic_compare_exchange_weak(&counters[0].word, &seen, turn + 1))
-			seen = turn;
+		while (counters[0].word != turn)
+			;
+		counters[0].word++;
 	}
 }
 

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Subjects that only serve gets: counters, which check the model, and one hot byte value. */
+/*
+ * Counters, which check the model, and one hot byte value. Each get ignores its
+ * key and reports a miss, so that the workload expects no value of it.
+ */
 #include "native.h"
 
 #include "cfds-kernel.h"
@@ -50,17 +53,33 @@ static void bytes_create(void)
 	cfds_bytes_put(put.value.bytes);
 }
 
-/* The value is not the one that the workload expects for @key, so it is checked here. */
+static void copy_out(struct cfds_bytes *bytes)
+{
+	u8 copy[VALUE_SIZE];
+
+	memcpy(copy, cfds_bytes_data(bytes), cfds_bytes_len(bytes));
+	WARN_ON(copy[VALUE_SIZE - 1] != 1);
+}
+
+static bool get_borrowed(uint64_t key, uint64_t *value)
+{
+	struct cfds_bytes *bytes;
+
+	rcu_read_lock();
+	WARN_ON(cfds_peek(map, 0, &bytes));
+	copy_out(bytes);
+	rcu_read_unlock();
+	return false;
+}
+
 static bool get_counted(uint64_t key, uint64_t *value)
 {
 	const struct cfds_request get = { .code = CFDS_OP_GET };
 	struct cfds_reply reply;
-	u8 copy[VALUE_SIZE];
 
 	WARN_ON(cfds_run(map, &get, &reply, GFP_KERNEL));
-	memcpy(copy, cfds_bytes_data(reply.value.bytes), VALUE_SIZE);
+	copy_out(reply.value.bytes);
 	cfds_bytes_put(reply.value.bytes);
-	WARN_ON(copy[VALUE_SIZE - 1] != 1);
 	return false;
 }
 
@@ -71,6 +90,7 @@ static const struct {
 	{ "shared",	{ .create = counters_create, .get = count_shared } },
 	{ "packed",	{ .create = counters_create, .get = count_packed } },
 	{ "per-cpu",	{ .create = counters_create, .get = count_percpu } },
+	{ "borrowed",	{ .create = bytes_create, .get = get_borrowed } },
 	{ "counted",	{ .create = bytes_create, .get = get_counted } },
 };
 
