@@ -16,13 +16,10 @@
 #define ATOMIC_TIME	(5 * NS / 2)
 /* Stores and prefetches that a CPU has on their way at once. */
 #define OVERLAP		16
-/* How far a CPU may run ahead of the others on hits alone. */
+/* How far a CPU may run ahead of the others on loads and stores that hit. */
 #define LEAD		(50 * NS)
 #define LEAD_UNOBSERVED	(50 * US)
 #define BUSIEST		8
-
-/* Static and allocated memory lie below this. Stacks lie above, and cost nothing. */
-#define ADDRESS_END	(1UL << 31)
 
 enum state { ABSENT, STOLEN, SHARED, MODIFIED };
 
@@ -142,7 +139,7 @@ static void access_line(unsigned long address, enum access access)
 		caches_fence();
 		machine_now += ATOMIC_TIME;
 	}
-	if (machine_now > machine_next + lead)
+	if (machine_now > machine_next + lead || (lines && access == ACCESS_ATOMIC))
 		machine_yield();
 	if (!lines)
 		return;
@@ -164,7 +161,7 @@ void caches_access(const volatile void *start, size_t size, enum access access)
 {
 	unsigned long address = (unsigned long)start;
 
-	/* Line 0 marks an empty way, and only a prefetch may name it. */
+	/* Line 0 marks an empty way, and only a prefetch may name it. Stacks cost nothing. */
 	if (address < L1_CACHE_BYTES || address >= ADDRESS_END)
 		return;
 	for (const unsigned long end = address + size; address < end;

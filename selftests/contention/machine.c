@@ -93,7 +93,8 @@ void machine_backtrace(u32 *callers, unsigned int room)
 {
 	const unsigned long *frame = __builtin_frame_address(0);
 
-	while (room-- && (unsigned long)frame - (unsigned long)stacks < NR_CPUS * STACK_SIZE) {
+	/* A fiber's first frame returns into the C library. */
+	while (room-- && frame[1] < ADDRESS_END) {
 		*callers++ = frame[1];
 		frame = (const unsigned long *)frame[0];
 	}

@@ -8,6 +8,8 @@
 #define NS		1000ULL
 #define US		(1000 * NS)
 #define KTHREAD_CPU	WORKERS_MAX
+/* The program and its allocations lie below this; stacks and libraries, above. */
+#define ADDRESS_END	(1UL << 31)
 
 /* machine.c */
 

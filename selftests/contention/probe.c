@@ -40,9 +40,10 @@ static void chase(unsigned int id)
 static void take_turns(unsigned int id)
 {
 	for (unsigned long turn = id; turn < 2 * STEPS; turn += 2) {
-		while (counters[0].word != turn)
-			;
-		counters[0].word++;
+		unsigned long seen = turn;
+
+		while (!atomic_compare_exchange_weak(&counters[0].word, &seen, turn + 1))
+			seen = turn;
 	}
 }
 
@@ -71,7 +72,10 @@ static void *thread_main(void *result)
 	return NULL;
 }
 
-/* Print the median of the nanoseconds from one step of any thread to the next. */
+/*
+ * Print the nanoseconds from one step of any thread to the next, in a round that is among the
+ * fastest tenth. Other work slows a round, but one thread running alone can speed it up.
+ */
 static void measure(const char *name, void (*fn)(unsigned int id), unsigned int count)
 {
 	double samples[ROUNDS];
@@ -88,7 +92,8 @@ static void measure(const char *name, void (*fn)(unsigned int id), unsigned int 
 			pthread_join(threads[id], NULL);
 		samples[round] = spread_of(took, count).high * 1e9 / (double)(STEPS * count);
 	}
-	printf("%s %u %.2f\n", name, count, spread_of(samples, ROUNDS).median);
+	sort_doubles(samples, ROUNDS);
+	printf("%s %u %.2f\n", name, count, samples[ROUNDS / 10]);
 }
 
 int main(void)
