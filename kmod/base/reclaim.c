@@ -54,7 +54,7 @@ static struct {
 	atomic_long_t lent;	/* of the present loan */
 	atomic_long_t loans;	/* how often it has been renewed */
 	atomic_long_t tickets;	/* one for each flush */
-	atomic_t pending;	/* lists and deferred functions */
+	atomic_t pending;	/* deferred functions */
 } cfds_ledger ____cacheline_aligned;
 
 static long cfds_steps_between(unsigned long from, unsigned long to)
@@ -67,8 +67,10 @@ static void cfds_collected(long bytes)
 {
 	long lent = atomic_long_read(&cfds_ledger.lent);
 
-	if (bytes)
-		atomic_long_sub(bytes, &cfds_garbage);
+	/* Every CPU comes here after each grace period, and most have nothing to tell. */
+	if (!bytes && !lent)
+		return;
+	atomic_long_sub(bytes, &cfds_garbage);
 	/* Of two collectors, at least one sees what both have subtracted. */
 	smp_mb();
 	if (!cfds_reclaim_behind()) {
@@ -116,7 +118,6 @@ static void cfds_limbo_take(struct cfds_limbo *limbo)
 	limbo->waiting = llist_del_all(&limbo->fresh);
 	/* After the list, or an object in it could stay counted with nothing left to collect. */
 	limbo->taken = READ_ONCE(limbo->retired);
-	atomic_inc(&cfds_ledger.pending);
 	queue_rcu_work(cfds_collector, &limbo->work);
 }
 
@@ -145,7 +146,6 @@ static void cfds_limbo_free(struct work_struct *work)
 	if (!llist_empty(&limbo->fresh))
 		cfds_limbo_take(limbo);
 	cfds_wake_waiters();
-	atomic_dec(&cfds_ledger.pending);
 }
 
 void cfds_reclaim(struct llist_node *link, size_t bytes)
@@ -161,16 +161,19 @@ void cfds_reclaim(struct llist_node *link, size_t bytes)
 	put_cpu_ptr(cfds_limbos);
 }
 
-static bool cfds_limbo_flushed(const struct cfds_limbo *limbo, long ticket)
+static bool cfds_limbo_idle(const struct cfds_limbo *limbo)
 {
-	/* Pairs with the release in cfds_limbo_free(). */
-	if (smp_load_acquire(&limbo->flushed) >= ticket)
-		return true;
 	if (!llist_empty(&limbo->fresh))
 		return false;
 	/* Pairs with cfds_limbo_take(), which is busy before it empties the list. */
 	smp_rmb();
 	return !test_bit(0, &limbo->busy);
+}
+
+static bool cfds_limbo_flushed(const struct cfds_limbo *limbo, long ticket)
+{
+	/* Pairs with the release in cfds_limbo_free(). */
+	return smp_load_acquire(&limbo->flushed) >= ticket || cfds_limbo_idle(limbo);
 }
 
 /* One ticket serves for every CPU, so their grace periods overlap. */
@@ -248,13 +251,31 @@ free_limbos:
 	return -ENOMEM;
 }
 
+static bool cfds_reclaim_idle(void)
+{
+	int cpu;
+
+	/* First, since a deferred function retires. Pairs with llist_add() in cfds_reclaim(). */
+	if (atomic_read_acquire(&cfds_ledger.pending))
+		return false;
+	for_each_possible_cpu(cpu) {
+		if (!cfds_limbo_idle(per_cpu_ptr(cfds_limbos, cpu)))
+			return false;
+	}
+	return true;
+}
+
+/* The last round waits for works that have nothing left to do but to return. */
 void cfds_reclaim_stop(void)
 {
-	while (atomic_read(&cfds_ledger.pending)) {
+	bool idle;
+
+	do {
+		idle = cfds_reclaim_idle();
 		rcu_barrier();
 		flush_workqueue(cfds_collector);
 		flush_workqueue(cfds_workqueue);
-	}
+	} while (!idle);
 	destroy_workqueue(cfds_collector);
 	destroy_workqueue(cfds_workqueue);
 	free_percpu(cfds_limbos);
