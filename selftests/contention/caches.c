@@ -93,12 +93,13 @@ static void demote(u32 number, unsigned __int128 holders, enum state state)
 	}
 }
 
-/* Get the line at @address in the state @wanted. Returns how long that takes, but for queueing. */
-static u64 fetch(struct way *way, unsigned long address, enum state wanted)
+/* Get the line at @address. Returns how long that takes, but for queueing. */
+static u64 fetch(struct way *way, unsigned long address, enum access access)
 {
+	const bool alone = access >= ACCESS_PREFETCHW;
 	struct line *line = &lines[way->line];
 	const unsigned __int128 others = line->holders & ~holder(shim_cpu);
-	const bool takes_turn = wanted == MODIFIED ? others != 0 : line->modified;
+	const bool takes_turn = alone ? others != 0 : line->modified;
 	u64 time = way->state == SHARED ? 0 : caches_miss_time;
 
 	if (takes_turn || way->state == STOLEN) {
@@ -109,14 +110,14 @@ static u64 fetch(struct way *way, unsigned long address, enum state wanted)
 		}
 	}
 	way->arrival = max(machine_now, line->free_at) + time;
-	way->state = wanted;
+	way->state = access >= ACCESS_STORE ? MODIFIED : SHARED;
 	if (takes_turn) {
-		demote(way->line, others, wanted == MODIFIED ? STOLEN : SHARED);
+		demote(way->line, others, alone ? STOLEN : SHARED);
 		line->free_at = way->arrival;
 		line->turns++;
 	}
-	line->modified = wanted == MODIFIED;
-	line->holders = holder(shim_cpu) | (line->modified ? 0 : others);
+	line->modified = way->state == MODIFIED;
+	line->holders = holder(shim_cpu) | (alone ? 0 : others);
 	if (line->modified)
 		line->written = address % L1_CACHE_BYTES;
 	return time;
@@ -129,7 +130,7 @@ void caches_fence(void)
 
 static void access_line(unsigned long address, enum access access)
 {
-	const enum state wanted = access >= ACCESS_STORE ? MODIFIED : SHARED;
+	const enum state wanted = access >= ACCESS_PREFETCHW ? MODIFIED : SHARED;
 	const bool waits = access == ACCESS_LOAD || access == ACCESS_ATOMIC;
 	struct cache *cache = &caches[shim_cpu];
 	struct way *way;
@@ -149,7 +150,7 @@ static void access_line(unsigned long address, enum access access)
 		/* A CPU has one request for a line at a time. */
 		machine_now = max(machine_now, way->arrival);
 		machine_yield();
-		machine_now += fetch(way, address, wanted) / OVERLAP;
+		machine_now += fetch(way, address, access) / OVERLAP;
 	}
 	if (waits)
 		machine_now = max(machine_now, way->arrival);

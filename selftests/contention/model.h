@@ -20,7 +20,7 @@
 
 extern unsigned int machine_online;
 
-enum access { ACCESS_PREFETCH, ACCESS_LOAD, ACCESS_STORE, ACCESS_ATOMIC };
+enum access { ACCESS_PREFETCH, ACCESS_LOAD, ACCESS_PREFETCHW, ACCESS_STORE, ACCESS_ATOMIC };
 
 /* Call just before the access itself. Other CPUs may run meanwhile. */
 void caches_access(const volatile void *address, size_t size, enum access access);
@@ -48,7 +48,7 @@ static inline int observed_memcmp(const void *left, const void *right, size_t si
 #undef prefetch
 #undef prefetchw
 #define prefetch(p)		caches_access(p, 1, ACCESS_PREFETCH)
-#define prefetchw		prefetch
+#define prefetchw(p)		caches_access(p, 1, ACCESS_PREFETCHW)
 #define memcpy			observed_memmove
 #define memmove			observed_memmove
 #define memset			observed_memset
