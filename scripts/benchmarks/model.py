@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import symbols
+from benchmarks import symbols
 
 
 @dataclass(frozen=True)

@@ -23,13 +23,13 @@
 
 struct cpu {
 	jmp_buf context;
-	bool started;
 	struct task_struct task;
 	void (*job)(void);
-	unsigned int rcu_depth;
 	unsigned long section;		/* grace.started when its RCU section began */
 	struct rcu_head *callbacks, *last_callback;
+	unsigned int rcu_depth;
 	bool in_callback;
+	bool started;
 };
 
 static struct cpu cpus[NR_CPUS];

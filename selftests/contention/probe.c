@@ -84,7 +84,8 @@ static void measure(const char *name, void (*fn)(unsigned int id), unsigned int 
 	task = fn;
 	nr_threads = count;
 	for (int round = 0; round < ROUNDS; round++) {
-		counters[0].word = arrived = 0;
+		counters[0].word = 0;
+		arrived = 0;
 		for (unsigned int id = 0; id < count; id++)
 			if (pthread_create(&threads[id], NULL, thread_main, &took[id]))
 				die("cannot start a thread");
