@@ -141,8 +141,6 @@ static __always_inline unsigned long cfh_search(const struct cfh *cfh, u64 hash,
 	if (unlikely(!line))
 		return cfh_search_slowly(cfh, hash, pos);
 	line += number % BIT(CFH_SEGMENT_BITS);
-	if (pos)
-		prefetchw(line);
 	slot = &line->slot[CFH_HUB];
 	hub = READ_ONCE(slot->mark);
 	if (unlikely(cfh_hub_matters(hub, cfh_filter_bit(hash))))
