@@ -131,8 +131,11 @@ static void *cfds_obtain_nowait(const struct cfds_heap *heap, size_t size, gfp_t
 	rcu_read_lock();
 	memcg = heap ? rcu_dereference(heap->memcg) : NULL;
 	object = cfds_charge(memcg, size, GFP_NOWAIT | zero);
-	if (unlikely(!object) && urgent)
-		object = cfds_overdraw(memcg, size, zero, cfds_may_sleep(ctx));
+	if (unlikely(!object)) {
+		cfds_reclaim_hurry();
+		if (urgent)
+			object = cfds_overdraw(memcg, size, zero, cfds_may_sleep(ctx));
+	}
 	rcu_read_unlock();
 	return object;
 }

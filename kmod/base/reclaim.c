@@ -20,6 +20,9 @@
 /* A CPU adds to cfds_garbage in steps of this, so that it seldom writes there. */
 #define CFDS_GARBAGE_STEP	(256UL << 10)
 
+/* How long less than a step waits for more, unless memory is short. Grace periods are dear. */
+#define CFDS_GARBAGE_DELAY	(HZ / 10)
+
 /**
  * struct cfds_limbo - one CPU's retired objects
  * @fresh: those that no grace period covers yet
@@ -31,6 +34,7 @@
  * @taken: what @retired was then
  * @freed: what @taken was for the list before
  * @work: frees @waiting
+ * @delay: is pending if nothing else will take @fresh
  */
 struct cfds_limbo {
 	struct llist_head fresh;
@@ -42,6 +46,7 @@ struct cfds_limbo {
 	unsigned long taken;
 	unsigned long freed;
 	struct rcu_work work;
+	struct delayed_work delay;
 };
 
 struct workqueue_struct *cfds_workqueue;
@@ -111,7 +116,7 @@ void cfds_reclaim_catch_up(void)
 
 static void cfds_limbo_take(struct cfds_limbo *limbo)
 {
-	if (test_and_set_bit(0, &limbo->busy))
+	if (llist_empty(&limbo->fresh) || test_and_set_bit(0, &limbo->busy))
 		return;
 	/* Pairs with taking a ticket: what was retired before that is in this list. */
 	limbo->ticket = atomic_long_read_acquire(&cfds_ledger.tickets);
@@ -121,11 +126,18 @@ static void cfds_limbo_take(struct cfds_limbo *limbo)
 	queue_rcu_work(cfds_collector, &limbo->work);
 }
 
+static void cfds_limbo_delayed(struct work_struct *work)
+{
+	cfds_limbo_take(container_of(to_delayed_work(work), struct cfds_limbo, delay));
+}
+
 static void cfds_limbo_free(struct work_struct *work)
 {
 	struct cfds_limbo *limbo = container_of(to_rcu_work(work), struct cfds_limbo, work);
 	long bytes = cfds_steps_between(limbo->freed, limbo->taken);
 	struct llist_node *link, *next;
+	const unsigned long taken = limbo->taken;
+	const long ticket = limbo->ticket;
 	unsigned int count = 0;
 
 	for (link = limbo->waiting; link; link = next) {
@@ -135,16 +147,19 @@ static void cfds_limbo_free(struct work_struct *work)
 		if (++count % 256 == 0)
 			cond_resched();
 	}
-	limbo->freed = limbo->taken;
+	limbo->freed = taken;
 	/* First, so that whoever has flushed finds the room. */
 	cfds_collected(bytes);
 	/* Pairs with the acquire in cfds_limbo_flushed(). */
-	smp_store_release(&limbo->flushed, limbo->ticket);
+	smp_store_release(&limbo->flushed, ticket);
 	clear_bit_unlock(0, &limbo->busy);
-	/* Pairs with llist_add() in cfds_reclaim(). */
+	/* Stand in for whoever found it busy. Pairs with llist_add(), and with taking a ticket. */
 	smp_mb__after_atomic();
-	if (!llist_empty(&limbo->fresh))
+	if (cfds_steps_between(taken, READ_ONCE(limbo->retired)) ||
+	    atomic_long_read(&cfds_ledger.tickets) != ticket)
 		cfds_limbo_take(limbo);
+	else if (!llist_empty(&limbo->fresh))
+		queue_delayed_work(cfds_collector, &limbo->delay, CFDS_GARBAGE_DELAY);
 	cfds_wake_waiters();
 }
 
@@ -157,8 +172,15 @@ void cfds_reclaim(struct llist_node *link, size_t bytes)
 	if (unlikely(steps))
 		atomic_long_add(steps, &cfds_garbage);
 	if (llist_add(link, &limbo->fresh))
+		queue_delayed_work(cfds_collector, &limbo->delay, CFDS_GARBAGE_DELAY);
+	if (unlikely(steps))
 		cfds_limbo_take(limbo);
 	put_cpu_ptr(cfds_limbos);
+}
+
+void cfds_reclaim_hurry(void)
+{
+	cfds_limbo_take(raw_cpu_ptr(cfds_limbos));
 }
 
 static bool cfds_limbo_idle(const struct cfds_limbo *limbo)
@@ -170,10 +192,14 @@ static bool cfds_limbo_idle(const struct cfds_limbo *limbo)
 	return !test_bit(0, &limbo->busy);
 }
 
-static bool cfds_limbo_flushed(const struct cfds_limbo *limbo, long ticket)
+/* If not, this sees to it that it will be soon. */
+static bool cfds_limbo_flushed(struct cfds_limbo *limbo, long ticket)
 {
 	/* Pairs with the release in cfds_limbo_free(). */
-	return smp_load_acquire(&limbo->flushed) >= ticket || cfds_limbo_idle(limbo);
+	if (smp_load_acquire(&limbo->flushed) >= ticket || cfds_limbo_idle(limbo))
+		return true;
+	cfds_limbo_take(limbo);
+	return false;
 }
 
 /* One ticket serves for every CPU, so their grace periods overlap. */
@@ -183,10 +209,11 @@ bool cfds_reclaim_flush(void)
 	bool waited = false;
 	int cpu;
 
+	for_each_possible_cpu(cpu)
+		waited |= !cfds_limbo_flushed(per_cpu_ptr(cfds_limbos, cpu), ticket);
 	for_each_possible_cpu(cpu) {
-		const struct cfds_limbo *limbo = per_cpu_ptr(cfds_limbos, cpu);
+		struct cfds_limbo *limbo = per_cpu_ptr(cfds_limbos, cpu);
 
-		waited |= !cfds_limbo_flushed(limbo, ticket);
 		if (wait_var_event_killable(&cfds_ledger, cfds_limbo_flushed(limbo, ticket)))
 			return false;
 	}
@@ -233,8 +260,10 @@ int cfds_reclaim_start(void)
 	cfds_limbos = alloc_percpu(struct cfds_limbo);
 	if (!cfds_limbos)
 		return -ENOMEM;
-	for_each_possible_cpu(cpu)
+	for_each_possible_cpu(cpu) {
 		INIT_RCU_WORK(&per_cpu_ptr(cfds_limbos, cpu)->work, cfds_limbo_free);
+		INIT_DELAYED_WORK(&per_cpu_ptr(cfds_limbos, cpu)->delay, cfds_limbo_delayed);
+	}
 
 	/* One worker frees for all of a CPU's updaters, so an equal share of it is too little. */
 	cfds_collector = alloc_workqueue("cfds-reclaim",
@@ -269,13 +298,18 @@ static bool cfds_reclaim_idle(void)
 void cfds_reclaim_stop(void)
 {
 	bool idle;
+	int cpu;
 
 	do {
 		idle = cfds_reclaim_idle();
+		for_each_possible_cpu(cpu)
+			cfds_limbo_take(per_cpu_ptr(cfds_limbos, cpu));
 		rcu_barrier();
 		flush_workqueue(cfds_collector);
 		flush_workqueue(cfds_workqueue);
 	} while (!idle);
+	for_each_possible_cpu(cpu)
+		cancel_delayed_work_sync(&per_cpu_ptr(cfds_limbos, cpu)->delay);
 	destroy_workqueue(cfds_collector);
 	destroy_workqueue(cfds_workqueue);
 	free_percpu(cfds_limbos);

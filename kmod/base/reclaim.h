@@ -42,6 +42,9 @@ void cfds_reclaim_stop(void);
 /* cfds_memory_free() the object of @bytes that starts with @link, after a grace period. */
 void cfds_reclaim(struct llist_node *link, size_t bytes);
 
+/* Memory is short: start a grace period for this CPU's garbage, however little that is. */
+void cfds_reclaim_hurry(void);
+
 void cfds_deferred_init(struct cfds_deferred *deferred, void (*fn)(struct cfds_deferred *));
 
 /*

@@ -107,6 +107,50 @@ TEST(atomic_callers_cannot_outrun_reclamation, ON_HASH(kind))
 		flood_and_recover(kind_create(kind, false, 0), commit_optimistically);
 }
 
+/* Whether the string that is replaced now is freed within a few grace periods. */
+static bool freed_promptly(struct cfds_map *map, void (*meanwhile)(struct cfds_map *map))
+{
+	long live;
+
+	collect();
+	live = READ_ONCE(shim_live_objects);
+	CHECK_EQ(put_string(map, 0, 1, GFP_KERNEL), 0);
+	if (meanwhile)
+		meanwhile(map);
+	rcu_barrier();
+	return READ_ONCE(shim_live_objects) == live;
+}
+
+static bool fail_all(size_t size, gfp_t gfp)
+{
+	return true;
+}
+
+static void run_short(struct cfds_map *map)
+{
+	WRITE_ONCE(shim_fail_alloc, fail_all);
+	CHECK_EQ(put_string(map, 0, 1, GFP_NOWAIT), -ENOMEM);
+	WRITE_ONCE(shim_fail_alloc, NULL);
+}
+
+TEST(little_garbage_waits_for_more, ON_HASH(kind))
+{
+	struct cfds_map *map = kind_create(kind, true, 0);
+	long live;
+
+	/* The shim's timers run on the kthread. */
+	WRITE_ONCE(shim_starve_kthread, true);
+	CHECK_EQ(put_string(map, 0, 1, GFP_KERNEL), 0);
+	CHECK(freed_promptly(map, run_short));
+	CHECK(!freed_promptly(map, NULL));
+
+	live = READ_ONCE(shim_live_objects);
+	WRITE_ONCE(shim_starve_kthread, false);
+	while (READ_ONCE(shim_live_objects) == live)
+		shim_wait(U8_MAX);
+	cfds_map_put(map);
+}
+
 /* A pop is urgent, but one that finds nothing frees nothing, and may yet need a descriptor. */
 TEST(atomic_pops_cannot_outrun_reclamation, kind->config.type == CFDS_TYPE_VECTOR)
 {

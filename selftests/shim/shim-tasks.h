@@ -178,6 +178,10 @@ struct work_struct {
 	struct kthread_delayed_work queued;
 };
 
+struct delayed_work {
+	struct work_struct work;
+};
+
 struct rcu_work {
 	struct work_struct work;
 	struct rcu_head rcu;
@@ -191,6 +195,11 @@ struct workqueue_struct;
 #define INIT_WORK				shim_init_work
 #define queue_work(queue, work)			kthread_queue_delayed_work(NULL, &(work)->queued, 0)
 #define cancel_work_sync(work)			kthread_cancel_delayed_work_sync(&(work)->queued)
+#define INIT_DELAYED_WORK(dwork, fn)		shim_init_work(&(dwork)->work, fn)
+#define queue_delayed_work(queue, dwork, ticks)	\
+	kthread_queue_delayed_work(NULL, &(dwork)->work.queued, ticks)
+#define cancel_delayed_work_sync(dwork)		cancel_work_sync(&(dwork)->work)
+#define to_delayed_work(p)			container_of(p, struct delayed_work, work)
 #define INIT_RCU_WORK(rwork, fn)		((rwork)->work.func = (fn))
 #define to_rcu_work(p)				container_of(p, struct rcu_work, work)
 
