@@ -12,12 +12,12 @@
 
 #define SHARED		6	/* maps that all threads use; each also has one of its own */
 #define MAX_OPS		24
-#define NR_COMMANDS	13
+#define NR_COMMANDS	14
 
 static const unsigned long commands[NR_COMMANDS] = {
 	CFDS_IOC_CALL, CFDS_IOC_BATCH, CFDS_IOC_TXN, CFDS_IOC_PROG, CFDS_IOC_SCAN, CFDS_IOC_CLEAR,
 	CFDS_IOC_SETTLE, CFDS_IOC_STAT, CFDS_IOC_SHAPE, CFDS_IOC_CREATE, CFDS_IOC_OPEN,
-	CFDS_IOC_UNLINK, CFDS_IOC_NEXT,
+	CFDS_IOC_UNLINK, CFDS_IOC_NEXT, CFDS_IOC_REOPEN,
 };
 
 static struct model shared[SHARED];
@@ -245,6 +245,9 @@ static void fuzz_once(struct fuzzer *f, u64 *state)
 	(status < 0 ? failures : successes)[which]++;
 	if (status >= 0 && (cmd == CFDS_IOC_CREATE || cmd == CFDS_IOC_OPEN)) {
 		CHECK_EQ(map_digest(status), 0);
+		close(status);
+	} else if (status >= 0 && cmd == CFDS_IOC_REOPEN) {
+		CHECK(f->models[0] != &f->own || map_digest(status) == *state);
 		close(status);
 	}
 	/* A damaged count of maps may reach the descriptors of an earlier request. */
