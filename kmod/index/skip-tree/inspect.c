@@ -54,6 +54,7 @@ static bool skt_check_route(struct skt_route *route, unsigned int level,
 	unsigned int slot;
 
 	if (cfds_broken(route->count && route->count < SKT_SLOTS) ||
+	    cfds_broken(route->guide[skt_mark(route, route->span)] < route->count) ||
 	    cfds_broken(route->slots[route->count - 1].pivot == route->body.high))
 		return false;
 	for (slot = 0; slot < route->count; slot++) {

@@ -58,8 +58,9 @@ static void skt_route_survey(struct skt_route *route)
 
 	/* A stroke nearly always overshoots, and the next slot's puts that right. */
 	for (i = 0; i < count; i++) {
-		u64 offset = route->slots[i].pivot - route->origin;
-		unsigned int end = skt_mark(route, min(offset, route->span)) + 1;
+		/* The last slot has every mark that is left, also past the route's range. */
+		u64 offset = i + 1 < count ? route->slots[i].pivot - route->origin : route->span;
+		unsigned int end = skt_mark(route, offset) + 1;
 
 		do {
 			memset(&route->guide[mark], i, SKT_STROKE);

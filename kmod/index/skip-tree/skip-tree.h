@@ -46,6 +46,7 @@
 #include <linux/atomic.h>
 #include <linux/bitops.h>
 #include <linux/math64.h>
+#include <linux/nospec.h>
 #include <linux/prefetch.h>
 
 #include "index/hints.h"
@@ -311,10 +312,12 @@ static __always_inline struct skt_place *skt_pos_set(struct cfds_pos *pos, struc
 	return place;
 }
 
-/* The mark of a key that is @offset into the route's span. */
+/* The mark of a key that is @offset into the route's span, which a CPU may only have guessed. */
 static __always_inline unsigned long skt_mark(const struct skt_route *route, u64 offset)
 {
-	return mul_u64_u64_shr(offset, route->scale, 64);
+	unsigned long mark = mul_u64_u64_shr(offset, route->scale, 64);
+
+	return array_index_nospec(mark, (unsigned long)SKT_MARKS);
 }
 
 unsigned int skt_route_slot(const struct skt_route *route, u64 key);
