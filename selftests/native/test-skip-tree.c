@@ -161,3 +161,26 @@ TEST(drain_leaves_one_leaf, is_random(kind))
 		cfds_map_put(map);
 	}
 }
+
+/* Each tall key leaves an empty leaf after a leaf that is never sparse, and no key comes to it. */
+TEST(passing_keys_leave_no_leaves, is_random(kind))
+{
+	for (unsigned int q_bits = 1; q_bits <= CFDS_Q_BITS_MAX; q_bits++) {
+		struct cfds_map *map = create_with_q(kind, q_bits);
+		u64 key, stay = 0;
+
+		/* Until the last leaf has enough keys that stay. */
+		for (key = 0; stay <= min_t(u64, BIT(q_bits) / 4, SKT_LEAF_SPARSE); key++) {
+			CHECK_EQ(cfds_insert(map, key, 0, NULL, GFP_KERNEL), 0);
+			stay = ends_a_leaf(map, key) ? 0 : stay + 1;
+		}
+		stay = take_census(map, 0).nodes;
+		for (key = BIT(40); key > BIT(40) - KEYS; key--) {
+			CHECK_EQ(cfds_insert(map, key, 0, NULL, GFP_KERNEL), 0);
+			CHECK_EQ(cfds_delete(map, key, NULL, GFP_KERNEL), 0);
+		}
+		map_verify(map);
+		CHECK(take_census(map, 0).nodes <= stay + 32);
+		cfds_map_put(map);
+	}
+}

@@ -202,6 +202,9 @@ static void skt_hint_if_sparse(struct cfds_index *index, const struct cfds_pos *
 	if ((leaf->body.low || leaf->body.next) &&
 	    skt_leaf_count(leaf, tree->sparse[0] + 1) <= tree->sparse[0])
 		skt_hint(index, pos->node[SKT_POS_NODE], ctx);
+	/* The leaf that a tall key split off may never have had a key to delete. */
+	if (tree->q_bits && pos->key == leaf->body.high && leaf->body.next)
+		skt_hint(index, leaf->body.next, ctx);
 }
 
 /* replace() in a leaf that is full or frozen, or that is to split after a new key of @height. */
