@@ -5,7 +5,6 @@
  */
 #include <linux/err.h>
 #include <linux/export.h>
-#include <linux/string.h>
 
 #include "core/entry.h"
 
@@ -35,21 +34,6 @@ struct cfds_bytes *cfds_box_alloc(struct cfds_heap *heap, size_t len, struct cfd
 	if (len > CFDS_VALUE_MAX)
 		return ERR_PTR(-E2BIG);
 	return cfds_box_new(heap, len, true, ctx) ?: ERR_PTR(-ENOMEM);
-}
-
-struct cfds_bytes *cfds_box_keep(struct cfds_bytes *box)
-{
-	struct cfds_bytes *copy;
-	struct cfds_ctx ctx;
-
-	if (refcount_inc_not_zero(&box->refs))
-		return box;
-	/* With no refill and no sleep, there is nothing for cfds_ctx_finish() to do. */
-	cfds_ctx_init(&ctx, GFP_NOWAIT, 0);
-	copy = cfds_box_new(NULL, box->len, false, &ctx);
-	if (copy)
-		memcpy(copy->data, box->data, box->len);
-	return copy;
 }
 
 void cfds_box_put(struct cfds_bytes *box)

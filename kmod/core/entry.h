@@ -111,12 +111,6 @@ static inline void cfds_entry_put(unsigned long entry)
 /* Inside a section: a boxed integer, with one reference, or 0 if out of memory. */
 unsigned long __must_check cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx);
 
-/*
- * Under RCU: a reference to @box or, if its last one has gone, to a copy for which the
- * current task pays. NULL if there is no memory for that at once.
- */
-struct cfds_bytes *__must_check cfds_box_keep(struct cfds_bytes *box);
-
 /* Outside a section: a box to fill, or an ERR_PTR(). With no @heap, the current task pays. */
 struct cfds_bytes *__must_check cfds_box_alloc(struct cfds_heap *heap, size_t len,
 					       struct cfds_ctx *ctx);

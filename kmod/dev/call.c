@@ -4,6 +4,8 @@
 #include <linux/jhash.h>
 #include <linux/jiffies.h>
 #include <linux/sched/signal.h>
+#include <linux/slab.h>
+#include <linux/string.h>
 
 #include "core/prefetch.h"
 #include "core/rules.h"
@@ -21,17 +23,19 @@
 
 static_assert(CFDS_BATCH_MAX / CFDS_PREFETCH_MAX - 1 <= CFDS_PAUSE_CHUNKS >> 20);
 
+/* A longer string is not worth copying twice to spare its count. */
+#define CFDS_PEEK_MAX		4096
+
 /*
- * A get of a byte string, which writes nothing shared unless the buffer faults. Then
- * part of this string may be there already, so it is the one to finish with. Returns
- * false, to have the get run again, only if it has left the map and cannot be copied.
+ * A get of a byte string that writes nothing shared. The buffer may fault, so the string
+ * goes there by way of a copy. Returns false, having done nothing, if it cannot have one.
  */
 static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *op,
 				    struct cfds_result *result)
 {
-	void __user *buf = u64_to_user_ptr(op->buf);
 	struct cfds_bytes *box;
-	bool faulted = false;
+	void *copy = NULL;
+	bool wanted;
 
 	*result = (struct cfds_result){ .key = op->key };
 	rcu_read_lock();
@@ -39,18 +43,18 @@ static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *
 	if (box) {
 		result->flags = CFDS_RESULT_FOUND;
 		result->value = box->len;
-		if (buf && box->len > op->buf_len)
+		if (op->buf && box->len > op->buf_len)
 			result->status = -EMSGSIZE;
-		else if (buf)
-			faulted = copy_to_user_nofault(buf, box->data, box->len);
 	}
-	if (unlikely(faulted))
-		box = cfds_box_keep(box);
+	wanted = op->buf && !result->status;
+	if (wanted && box->len <= CFDS_PEEK_MAX)
+		copy = kmemdup(box->data, box->len, GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN);
 	rcu_read_unlock();
 
-	if (unlikely(faulted) && box && !cfds_reply_encode_bytes(op, box, result))
+	if (copy && copy_to_user(u64_to_user_ptr(op->buf), copy, result->value))
 		result->status = -EFAULT;
-	return !faulted || box;
+	kfree(copy);
+	return copy || !wanted;
 }
 
 /* Run @op and fill in @result. Returns whether the map has changed. */

@@ -90,13 +90,12 @@ TEST(caller_in_reclaim_keeps_to_the_limit)
 /* A count at its maximum saturates if it is raised, however briefly. */
 TEST(get_leaves_the_count_of_a_string_alone)
 {
-	static char value[CFDS_VALUE_MAX] = "hot", buf[CFDS_VALUE_MAX];
+	static char value[4096] = "hot", buf[4096];
 	const struct cfds_op get = OP(GET, .buf = addr(buf), .buf_len = sizeof(buf));
 	int map = map_new_with(hash_kind, CFDS_VALUES_BYTES, 0);
 	struct cfds_result result;
 
 	skip_if(lacks_test_module());
-	CHECK(!mlock(buf, sizeof(buf)));
 	CHECK_EQ(map_do(map, OP(PUT, .value = addr(value), .value_len = sizeof(value))), 0);
 	CHECK_EQ(RUN(hash_kind, SWAP_COUNT, .fd = map, .rounds = INT_MAX), 1);
 	CHECK_EQ(map_do(map, get), 0);
