@@ -23,6 +23,9 @@
 #define CFH_SEGMENT_COST	8
 #define CFH_GRAVE_SEGMENTS	CFDS_TUNE(16UL, 2UL)
 
+/* Lines that the adapter fetches ahead, since other CPUs have most of them. */
+#define CFH_LOOKAHEAD		16
+
 /* Frees segments, or their array. cfds_retire() would overwrite a word that is still read. */
 struct cfh_grave {
 	struct cfds_deferred death;
@@ -307,6 +310,7 @@ static int cfh_pass(struct cfds_index *index, struct cfh_table *table, long *bud
 			return ret;
 
 		--*budget;
+		cfh_prefetch_line(table, (number + CFH_LOOKAHEAD) & (lines - 1));
 		rcu_read_lock();
 		ret = cfh_move(index, table, number, ctx);
 		rcu_read_unlock();

@@ -38,7 +38,6 @@
  * Its table never shrinks, only its adapter moves buckets, and it counts the keys
  * by a walk.
  */
-#include <linux/prefetch.h>
 #include <linux/sched.h>
 
 #include "index/hash/cf-hash.h"
@@ -451,13 +450,8 @@ static void cfh_prefetch(const struct cfds_index *index, const u64 *keys, unsign
 	const struct cfh_table *table = rcu_dereference(cfh->table);
 	unsigned int i;
 
-	for (i = 0; i < count; i++) {
-		const u64 hash = cfds_hash(cfh->seed, keys[i]);
-		const struct cfh_line *line = cfh_line(table, cfh_number(table, hash));
-
-		if (line)
-			prefetch(line);
-	}
+	for (i = 0; i < count; i++)
+		cfh_prefetch_line(table, cfh_number(table, cfds_hash(cfh->seed, keys[i])));
 }
 
 static u64 cfh_rank(const struct cfds_index *index, u64 key)

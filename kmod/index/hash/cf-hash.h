@@ -24,6 +24,7 @@
 
 #include <linux/math64.h>
 #include <linux/minmax.h>
+#include <linux/prefetch.h>
 
 #include "index/hash/cf-hash-set.h"
 #include "index/hash/words.h"
@@ -131,6 +132,14 @@ static inline struct cfh_line *cfh_line(const struct cfh_table *table, unsigned 
 	struct cfh_line *segment = cfh_segment(table, number);
 
 	return likely(segment) ? &segment[number % BIT(CFH_SEGMENT_BITS)] : NULL;
+}
+
+static __always_inline void cfh_prefetch_line(const struct cfh_table *table, unsigned long number)
+{
+	const struct cfh_line *line = cfh_line(table, number);
+
+	if (line)
+		prefetch(line);
 }
 
 /* For a table in which something frozen or gone has been seen. */
