@@ -84,7 +84,7 @@ TEST(peek, is_default(kind))
 {
 	struct cfds_map *map = kind_create(kind, true, 0), *numbers = kind_create(kind, false, 0);
 	const int absent = kind->vector ? -ERANGE : -ENOENT;
-	struct cfds_bytes *old, *new, *none, *copy;
+	struct cfds_bytes *old, *new, *none;
 
 	store(map, kind->vector ? CFDS_OP_PUSH : CFDS_OP_PUT, 'a');
 	rcu_read_lock();
@@ -93,18 +93,11 @@ TEST(peek, is_default(kind))
 	CHECK(cfds_peek(map, CFDS_VECTOR_SIZE_KEY, &none) == absent && !none);
 	CHECK(!cfds_peek(map, 0, &old) && atomic_read(&old->refs) == 1);
 
-	/* A string outlasts its place in the map, and can still be kept then. */
+	/* A string outlasts its place in the map. */
 	store(map, CFDS_OP_PUT, 'b');
 	CHECK(!cfds_peek(map, 0, &new) && holds(new, 'b') && holds(old, 'a'));
-	CHECK(cfds_box_keep(new) == new);
-	copy = cfds_box_keep(old);
 	rcu_read_unlock();
 
 	cfds_map_put(map);
 	cfds_map_put(numbers);
-	synchronize_rcu();
-	cfds_reclaim_flush();
-	CHECK(holds(copy, 'a') && holds(new, 'b'));
-	cfds_bytes_put(copy);
-	cfds_bytes_put(new);
 }

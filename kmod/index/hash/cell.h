@@ -52,7 +52,8 @@ static __always_inline unsigned long cfds_cell_search(const u64 *marks,
 }
 
 /* The place of @hash, or 0. */
-static __always_inline unsigned long cfds_cell_place(const u64 *marks, unsigned int places, u64 hash)
+static __always_inline unsigned long cfds_cell_place(const u64 *marks, unsigned int places,
+						     u64 hash)
 {
 	unsigned long place = 0, i;
 

@@ -13,11 +13,12 @@ static void cfh_gather_line(struct cfds_haul *haul, const struct cfh_spot *at, u
 	unsigned int i;
 
 	for (i = 0; i < CFH_SLOTS; i++) {
-		const struct cfds_words seen = i == CFH_HUB ? at->hub :
-							      cfh_read(at->table, &at->line->slot[i]);
+		struct cfds_words *slot = &at->line->slot[i];
+		const struct cfds_words seen = i == CFH_HUB ? at->hub : cfh_read(at->table, slot);
 
 		if (cfh_is_entry(seen.entry))
-			cfds_haul_add(haul, cfh_mark_hash(at->table, number, seen.mark), seen.entry);
+			cfds_haul_add(haul, cfh_mark_hash(at->table, number, seen.mark),
+				      seen.entry);
 	}
 }
 

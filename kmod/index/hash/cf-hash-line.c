@@ -9,8 +9,8 @@
 struct cfds_words cfh_read(const struct cfh_table *table, struct cfds_words *slot)
 {
 	for (;;) {
-		/* Each pairs with the swap that changed the slot, which follows any wrap. */
 		const long wraps = atomic_long_read_acquire(&table->wraps);
+		/* Each read pairs with the swap that changed the slot, which follows any wrap. */
 		const unsigned long mark = smp_load_acquire(&slot->mark);
 		struct cfds_words seen;
 
@@ -41,9 +41,10 @@ void cfh_locate(const struct cfh *cfh, u64 hash, struct cfh_spot *at)
 		if (!at->line)
 			continue;
 		at->hub = cfh_read(at->table, &at->line->slot[CFH_HUB]);
-		/* Pairs with the xchg() in cfh_move(). */
-		if (!(at->hub.mark & CFDS_FROZEN) ||
-		    smp_load_acquire(cfh_marker(at->table, at->line, number)) != CFH_FORWARD)
+		if (!(at->hub.mark & CFDS_FROZEN))
+			return;
+		/* Pairs with the xchg() in cfh_forward(). */
+		if (smp_load_acquire(cfh_marker(at->table, at->line, number)) != CFH_FORWARD)
 			return;
 	}
 }

@@ -105,7 +105,9 @@ static struct cfh_node *cfh_new_fork(struct cfds_index *index, struct cfh_draft 
 	struct cfh_node *node;
 	struct cfh_fork *fork;
 
-	node = low && high ? cfh_draft_node(index, draft, 0, cfh_height_over(low, high), ctx) : NULL;
+	if (!low || !high)
+		return NULL;
+	node = cfh_draft_node(index, draft, 0, cfh_height_over(low, high), ctx);
 	if (!node)
 		return NULL;
 	fork = (struct cfh_fork *)node;

@@ -155,8 +155,9 @@ static __always_inline unsigned long cfh_search(const struct cfh *cfh, u64 hash,
 	mark = smp_load_acquire(&slot->mark);
 	/* Likewise. */
 	entry = smp_load_acquire(&slot->entry);
-	/* Likewise. The hub's key may have gone into a set, and even come back. */
+	/* Likewise. */
 	if (unlikely(smp_load_acquire(&slot->mark) != mark ||
+		     /* Likewise. The hub's key may have gone into a set, and even come back. */
 		     smp_load_acquire(&line->slot[CFH_HUB].mark) != hub ||
 		     atomic_long_read(&table->wraps) != wraps))
 		return cfh_search_slowly(cfh, hash, pos);

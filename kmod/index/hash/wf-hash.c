@@ -206,7 +206,9 @@ static unsigned int wfh_gather(struct cfds_haul *haul, struct wfh_leaf *leaf, u6
 			       unsigned int flags)
 {
 	cfds_haul_init(haul);
-	return leaf ? cfds_cell_gather(haul, leaf->mark, leaf->entry, WFH_LEAF_KEYS, hash, flags) : 0;
+	if (!leaf)
+		return 0;
+	return cfds_cell_gather(haul, leaf->mark, leaf->entry, WFH_LEAF_KEYS, hash, flags);
 }
 
 /* Add a key to the leaf in a slot that nobody else can reach yet. */
