@@ -84,6 +84,8 @@ PARTS: dict[str, list[Run]] = {
     "skiplist": headline("cf-skiplist,skiplist,fraser-skiplist"),
     "ordered": headline("skip-tree,bronson,ellen,skiplist"),
     "hash": headline(f"cf-hash,{HASH_PEERS}"),
+    "scattered": headline(",".join(f"{name}:scattered" for name in
+                                   ("cf-hash", "wf-hash:sized", "tbb", "libcuckoo", "feldman"))),
     "hash-update": headline(f"cf-hash,{CUCKOO}", update=100, threads="2"),
     "hash-grow": [Run(f"cf-hash,{CUCKOO},cf-hash:unsized,{CUCKOO_UNSIZED}",
                       "--size 1M --workload load --threads 2", rounds=9)],

@@ -40,6 +40,7 @@ static const char usage[] =
 "           used (after transactions on every key), stamped (it keeps stamps),\n"
 "           sized (wf-hash with a large head),\n"
 "           unsized (a hash map that is not told how many keys to expect),\n"
+"           scattered (keys are spread over all 64 bits),\n"
 "           identity (a peer that does not hash); with --group: singly, mutex,\n"
 "           boosted, batch (not atomic), unannounced, eager (announce at once)\n"
 "\n"

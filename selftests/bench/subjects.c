@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "keys.h"
 #include "libcfds.h"
 #include "trial.h"
 
@@ -76,6 +77,40 @@ static struct subject vary_ours(struct subject subject, const char *variant)
 	return subject;
 }
 
+static struct subject unscattered;
+
+/* A bijection, after which no hash can tell that the keys were consecutive. */
+static uint64_t scatter(uint64_t key)
+{
+	return shuffled(key, UINT64_MAX, 1);
+}
+
+static bool scattered_get(uint64_t key, uint64_t *value)
+{
+	return unscattered.get(scatter(key), value);
+}
+
+static bool scattered_insert(uint64_t key, uint64_t value)
+{
+	return unscattered.insert(scatter(key), value);
+}
+
+static bool scattered_remove(uint64_t key)
+{
+	return unscattered.remove(scatter(key));
+}
+
+static struct subject wrap_scattered(struct subject subject)
+{
+	unscattered = subject;
+	subject.get = scattered_get;
+	subject.insert = scattered_insert;
+	subject.remove = scattered_remove;
+	subject.group = NULL;
+	subject.scan = NULL;
+	return subject;
+}
+
 static struct subject vary(struct subject subject, const char *variant)
 {
 	if (strcmp(variant, "singly") == 0)
@@ -84,6 +119,8 @@ static struct subject vary(struct subject subject, const char *variant)
 		return wrap_mutex(subject);
 	if (strcmp(variant, "boosted") == 0)
 		return wrap_boosted(subject);
+	if (strcmp(variant, "scattered") == 0)
+		return wrap_scattered(subject);
 	if (strcmp(variant, "unsized") == 0) {
 		setup.unsized = true;
 		return subject;

@@ -254,9 +254,9 @@ TEST(hash_reserve, !kind->ordered && !kind->vector)
 		CHECK_EQ(map_verify(map).grows, 0);
 
 	/* It is no limit, and it outlasts the keys. */
-	insert_keys(map, FULL_KEYS, 3 * FULL_KEYS, GFP_KERNEL);
+	insert_keys(map, FULL_KEYS, 6 * FULL_KEYS, GFP_KERNEL);
 	CHECK(map_verify(map).buckets > empty.buckets);
-	delete_keys(map, 0, 3 * FULL_KEYS);
+	delete_keys(map, 0, 6 * FULL_KEYS);
 	CHECK(kind->frees ? map_verify(map).buckets == empty.buckets :
 			    map_verify(map).buckets > empty.buckets);
 	cfds_map_put(map);

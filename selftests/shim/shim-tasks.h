@@ -190,7 +190,7 @@ struct rcu_work {
 struct workqueue_struct;
 
 #define alloc_workqueue(name, flags, active)	((struct workqueue_struct *)(name))
-#define flush_workqueue(queue)			shim_wait(UINT_MAX)
+#define flush_workqueue(queue)			shim_wait(U8_MAX)
 #define destroy_workqueue(queue)		((void)(queue))
 #define INIT_WORK				shim_init_work
 #define queue_work(queue, work)			kthread_queue_delayed_work(NULL, &(work)->queued, 0)

@@ -169,7 +169,7 @@ int cfh_move(struct cfds_index *index, struct cfh_table *table, unsigned long nu
 	struct cfh_load load __uninitialized;
 	int err;
 
-	/* Pairs with the xchg() in cfh_forward(), for an adapter that goes on to drop the segment. */
+	/* Pairs with cfh_forward(), for an adapter that goes on to drop the segment. */
 	if (!from || !into || smp_load_acquire(&from->slot[CFH_HUB].entry) == CFH_FORWARD)
 		return 0;
 	load.mid = (max(first, target) + 1) << (CFDS_HASH_BITS - max(table->bits, next->bits));
