@@ -11,15 +11,17 @@
 #define PADDING		30000
 
 /*
- * A level of the trie takes several bits, shared or not. A fork of cf-hash takes one, but
+ * A level of the trie takes its bits, shared or not. A fork of cf-hash takes one, but
  * only of those that tell the cluster's keys apart.
  */
 static void expect_depth(struct cfds_map *map, unsigned int shared)
 {
-	const unsigned int trie = 4 + (shared + CLUSTER_BITS) / CFDS_TUNE(4, 2);
-	const unsigned int forks = 3 + CLUSTER_BITS - ilog2(CFH_LEAF_KEYS);
+	const u64 depth = map_verify(map).depth;
 
-	CHECK(map_verify(map).depth <= (map->config.type == CFDS_TYPE_WF_HASH ? trie : forks));
+	if (map->config.type == CFDS_TYPE_WF_HASH)
+		CHECK(depth <= 4 + (shared + CLUSTER_BITS) / map->config.array_bits);
+	else
+		CHECK(depth <= 3 + CLUSTER_BITS - ilog2(CFH_LEAF_KEYS));
 }
 
 static void expect_cluster(struct cfds_map *map, u64 base, unsigned int shared)
@@ -254,9 +256,9 @@ TEST(hash_reserve, !kind->ordered && !kind->vector)
 		CHECK_EQ(map_verify(map).grows, 0);
 
 	/* It is no limit, and it outlasts the keys. */
-	insert_keys(map, FULL_KEYS, 6 * FULL_KEYS, GFP_KERNEL);
+	insert_keys(map, FULL_KEYS, 12 * FULL_KEYS, GFP_KERNEL);
 	CHECK(map_verify(map).buckets > empty.buckets);
-	delete_keys(map, 0, 6 * FULL_KEYS);
+	delete_keys(map, 0, 12 * FULL_KEYS);
 	CHECK(kind->frees ? map_verify(map).buckets == empty.buckets :
 			    map_verify(map).buckets > empty.buckets);
 	cfds_map_put(map);
