@@ -99,8 +99,9 @@ PARTS: dict[str, list[Run]] = {
                     "--workload hot --group 4 --update 0 --threads 1,2", 48, 49)],
     "stamped": headline("ordered:stamped,ordered,hash:stamped,hash"),
     "kernel": [
-        Run("cf-hash,skip-tree,rhashtable,rhashtable:multiply,maple,rbtree",
-            "size=1048576", setting="kernel"),
+        # Their lookups are over too soon for five rounds to outvote the noise.
+        Run("cf-hash,rhashtable,rhashtable:multiply", "size=1048576", rounds=21, setting="kernel"),
+        Run("skip-tree,maple,rbtree", "size=1048576", setting="kernel"),
         Run(f"{MAIN},rhashtable,maple,xarray,rbtree", "size=65536", setting="kernel"),
         Run("cf-hash,skip-tree,maple,xarray", "size=65536 dense=1", setting="kernel"),
     ],
