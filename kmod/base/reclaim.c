@@ -10,6 +10,7 @@
 #include <linux/bitops.h>
 #include <linux/percpu.h>
 #include <linux/prefetch.h>
+#include <linux/preempt.h>
 #include <linux/rcupdate.h>
 #include <linux/sched/signal.h>
 #include <linux/wait_bit.h>
@@ -22,6 +23,9 @@
 
 /* How long less than a step waits for more, unless memory is short. Grace periods are dear. */
 #define CFDS_GARBAGE_DELAY	(HZ / 10)
+
+/* Another bit of a limbo's @busy: the next list is not to wait for the delay. */
+#define CFDS_LIMBO_HURRIED	1
 
 /**
  * struct cfds_limbo - one CPU's retired objects
@@ -114,16 +118,22 @@ void cfds_reclaim_catch_up(void)
 				atomic_long_read(&cfds_ledger.loans) != loans);
 }
 
+/*
+ * Preemption is off, so a task without CPU time keeps nobody's garbage, and a list that
+ * was seen here is not freed before this returns. cfds_reclaim_stop() relies on that.
+ */
 static void cfds_limbo_take(struct cfds_limbo *limbo)
 {
-	if (llist_empty(&limbo->fresh) || test_and_set_bit(0, &limbo->busy))
-		return;
-	/* Pairs with taking a ticket: what was retired before that is in this list. */
-	limbo->ticket = atomic_long_read_acquire(&cfds_ledger.tickets);
-	limbo->waiting = llist_del_all(&limbo->fresh);
-	/* After the list, or an object in it could stay counted with nothing left to collect. */
-	limbo->taken = READ_ONCE(limbo->retired);
-	queue_rcu_work(cfds_collector, &limbo->work);
+	preempt_disable();
+	if (!llist_empty(&limbo->fresh) && !test_and_set_bit(0, &limbo->busy)) {
+		/* Pairs with taking a ticket: what was retired before that is in this list. */
+		limbo->ticket = atomic_long_read_acquire(&cfds_ledger.tickets);
+		limbo->waiting = llist_del_all(&limbo->fresh);
+		/* After the list, or an object could stay counted with nothing left to collect. */
+		limbo->taken = READ_ONCE(limbo->retired);
+		queue_rcu_work(cfds_collector, &limbo->work);
+	}
+	preempt_enable();
 }
 
 static void cfds_limbo_delayed(struct work_struct *work)
@@ -155,7 +165,8 @@ static void cfds_limbo_free(struct work_struct *work)
 	clear_bit_unlock(0, &limbo->busy);
 	/* Stand in for whoever found it busy. Pairs with llist_add(), and with taking a ticket. */
 	smp_mb__after_atomic();
-	if (cfds_steps_between(taken, READ_ONCE(limbo->retired)) ||
+	if (test_and_clear_bit(CFDS_LIMBO_HURRIED, &limbo->busy) ||
+	    cfds_steps_between(taken, READ_ONCE(limbo->retired)) ||
 	    atomic_long_read(&cfds_ledger.tickets) != ticket)
 		cfds_limbo_take(limbo);
 	else if (!llist_empty(&limbo->fresh))
@@ -180,7 +191,10 @@ void cfds_reclaim(struct llist_node *link, size_t bytes)
 
 void cfds_reclaim_hurry(void)
 {
-	cfds_limbo_take(raw_cpu_ptr(cfds_limbos));
+	struct cfds_limbo *limbo = raw_cpu_ptr(cfds_limbos);
+
+	set_bit(CFDS_LIMBO_HURRIED, &limbo->busy);
+	cfds_limbo_take(limbo);
 }
 
 static bool cfds_limbo_idle(const struct cfds_limbo *limbo)

@@ -144,8 +144,9 @@ struct cfds_sweep {
  * @rank: The rank of a key. NULL in an ordered index.
  *
  * @adapt: Optional. Do structural work, subtracting about 1 from the budget for
- *	each node visited and stopping soon after that runs out. With nothing to
- *	do it leaves the budget alone. Only one thread is in it at a time. It is
+ *	each node visited and stopping soon after that runs out, though a slice
+ *	that may wait for memory can allocate a whole table. With nothing to do
+ *	it leaves the budget alone. Only one thread is in it at a time. It is
  *	called outside the caller's own RCU section and takes what sections it
  *	needs; it sleeps only to allocate or free memory. Returns CFDS_SLICE_*, or
  *	-ENOMEM with the work kept for the next call.

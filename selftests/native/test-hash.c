@@ -186,6 +186,43 @@ TEST(hash_grows_only_with_room_for_all, sheds_memory(kind))
 	refuse_doubling(kind, GFP_NOWAIT);
 }
 
+static bool fail_segments(size_t size, gfp_t gfp)
+{
+	return size == sizeof(struct cfh_line) << CFH_SEGMENT_BITS;
+}
+
+/* With no kthread, only the updates can start a doubling. Tiny leaves would be refused too. */
+TEST(hash_forgets_a_refusal, sheds_memory(kind) && kind->config.adapt == CFDS_ADAPT_INLINE &&
+			     !CFDS_TINY)
+{
+	struct cfds_map *map = full_map(kind);
+
+	WRITE_ONCE(shim_fail_alloc, fail_segments);
+	insert_keys(map, FULL_KEYS, 2 * FULL_KEYS, GFP_KERNEL);
+	CHECK_EQ(counts_of(map).buckets, FULL_LINES);
+	WRITE_ONCE(shim_fail_alloc, NULL);
+	delete_keys(map, FULL_KEYS / 2, 2 * FULL_KEYS);
+	insert_keys(map, FULL_KEYS / 2, FULL_KEYS * 3 / 2, GFP_KERNEL);
+	CHECK_EQ(counts_of(map).buckets, 2 * FULL_LINES);
+	cfds_map_put(map);
+}
+
+TEST(hash_doubles_after_a_killed_settler, sheds_memory(kind) && is_default(kind))
+{
+	struct cfds_map *map = full_map(kind);
+
+	WRITE_ONCE(shim_starve_kthread, true);
+	insert_keys(map, FULL_KEYS, FULL_KEYS + 1, GFP_KERNEL);
+	current->killed = true;
+	CHECK_EQ(cfds_settle(map), -EINTR);
+	current->killed = false;
+	WRITE_ONCE(shim_starve_kthread, false);
+	while (test_bit(CFDS_ADAPTER_SCHEDULED, &map->index.adapter.state))
+		shim_wait(U8_MAX);
+	CHECK_EQ(counts_of(map).buckets, 2 * FULL_LINES);
+	cfds_map_put(map);
+}
+
 /* A doubling that has stopped a quarter of the way, and that no kthread will go on with. */
 static struct cfds_map *stalled_map(const struct kind *kind)
 {

@@ -139,6 +139,8 @@ static inline void spin_unlock(spinlock_t *lock)
 	smp_store_release(&lock->locked, 0);
 }
 
+#define preempt_disable()		SHIM_HOLD(locks, 1)
+#define preempt_enable()		SHIM_HOLD(locks, -1)
 #define local_bh_disable()		SHIM_HOLD(locks, 1)
 #define local_bh_enable()		SHIM_HOLD(locks, -1)
 #define spin_lock_bh			spin_lock

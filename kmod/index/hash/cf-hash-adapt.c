@@ -9,7 +9,7 @@
  * it frees, and may overdraw the cgroup.
  */
 #include <linux/cpumask.h>
-#include <linux/sched.h>
+#include <linux/sched/signal.h>
 
 #include "base/reclaim.h"
 #include "index/hash/cf-hash.h"
@@ -55,6 +55,11 @@ static unsigned int cfh_bits_wanted(const struct cfds_index *index, const struct
 	return table->bits;
 }
 
+static bool cfh_refusal_is_stale(const struct cfh *cfh, const struct cfh_table *table, u64 keys)
+{
+	return READ_ONCE(cfh->refused_up_to) && keys <= cfh_room(table->bits);
+}
+
 /* For an updater, now and then: see whether the adapter is needed. Visits every CPU. */
 void cfh_review(struct cfds_index *index, struct cfds_ctx *ctx)
 {
@@ -63,7 +68,8 @@ void cfh_review(struct cfds_index *index, struct cfds_ctx *ctx)
 	const u64 keys = cfds_count_sum(&index->heap, CFDS_CNT_KEYS);
 
 	/* What ran out of memory must be finished or undone, even if its cause has gone. */
-	if (!next && !READ_ONCE(cfh->spare) && cfh_bits_wanted(index, table, keys) == table->bits)
+	if (!next && !READ_ONCE(cfh->spare) && !cfh_refusal_is_stale(cfh, table, keys) &&
+	    cfh_bits_wanted(index, table, keys) == table->bits)
 		return;
 	/* The counters are the hint. See cfds_adapter_kick() for the partner. */
 	smp_mb();
@@ -191,30 +197,36 @@ int cfh_first_table(struct cfds_index *index, u64 reserve, struct cfds_ctx *ctx)
 }
 
 /*
- * Allocate the spare for a doubling, at @keys. If that fails for good, what memory there
- * is serves better for sets, and it is not asked for again until the map has grown.
+ * A doubling found no memory at @keys. Unless another thread may do better, what there is
+ * serves better for sets, and it is not asked for again until the map has grown.
  */
-static int cfh_furnish_spare(struct cfds_index *index, u64 keys, long *budget, struct cfds_ctx *ctx)
+static int cfh_refuse(struct cfds_index *index, u64 keys, struct cfds_ctx *ctx)
 {
 	struct cfh *cfh = cfh_of(index);
 	struct cfh_table *spare = cfh->spare;
-	int ret;
 
-	if (!cfh_patient(ctx)) {
-		ret = cfh_furnish(index, spare, cfh_nr_segments(spare), budget, ctx);
-		/* Otherwise the kthread will come, and wait. */
-		if (ret == -ENOMEM && index->mode == CFDS_ADAPT_INLINE)
-			WRITE_ONCE(cfh->refused_up_to, keys + keys / 16);
-		return ret;
+	if (cfh_patient(ctx) && fatal_signal_pending(current))
+		return CFDS_SLICE_MORE;
+	if (cfh_patient(ctx) || index->mode == CFDS_ADAPT_INLINE)
+		WRITE_ONCE(cfh->refused_up_to, keys + keys / 16);
+	if (cfh_patient(ctx) && spare) {
+		WRITE_ONCE(cfh->spare, NULL);
+		cfh_free_table(index, spare);
 	}
-
-	/* In one slice, or the next would start afresh in the room that a failure has left. */
-	if (!cfh_furnish_all(index, spare, ctx))
-		return 0;
-	WRITE_ONCE(cfh->refused_up_to, keys + keys / 16);
-	WRITE_ONCE(cfh->spare, NULL);
-	cfh_free_table(index, spare);
 	return -ENOMEM;
+}
+
+/* Allocate the spare's segments. Returns 0, CFDS_SLICE_MORE or an error. */
+static int cfh_furnish_spare(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
+{
+	struct cfh_table *spare = cfh_of(index)->spare;
+
+	if (!spare)
+		return -ENOMEM;
+	/* In one slice, or the next would start afresh in the room that a failure has left. */
+	if (cfh_patient(ctx))
+		return cfh_furnish_all(index, spare, ctx);
+	return cfh_furnish(index, spare, cfh_nr_segments(spare), budget, ctx);
 }
 
 /* Between moves: start one if it is due. Returns 0, CFDS_SLICE_MORE or -ENOMEM. */
@@ -227,7 +239,7 @@ static int cfh_plan(struct cfds_index *index, struct cfh_table *table, long *bud
 	unsigned int bits;
 	int ret;
 
-	if (cfh->refused_up_to && (cfh_patient(ctx) || keys <= cfh_room(table->bits)))
+	if (cfh_refusal_is_stale(cfh, table, keys) || (cfh->refused_up_to && cfh_patient(ctx)))
 		WRITE_ONCE(cfh->refused_up_to, 0);
 	bits = cfh_bits_wanted(index, table, keys);
 	if (spare && spare->bits != bits) {
@@ -243,11 +255,13 @@ static int cfh_plan(struct cfds_index *index, struct cfh_table *table, long *bud
 		ctx->flags |= CFDS_CTX_URGENT;
 	if (!cfh->spare)
 		WRITE_ONCE(cfh->spare, cfh_new_table(index, bits, ctx));
-	if (!cfh->spare)
+	if (bits > table->bits) {
+		ret = cfh_furnish_spare(index, budget, ctx);
+		if (ret)
+			return ret < 0 ? cfh_refuse(index, keys, ctx) : ret;
+	} else if (!cfh->spare) {
 		return -ENOMEM;
-	ret = bits > table->bits ? cfh_furnish_spare(index, keys, budget, ctx) : 0;
-	if (ret)
-		return ret;
+	}
 	/* Pairs with cfh_next(). */
 	smp_store_release(&table->next, cfh->spare);
 	WRITE_ONCE(cfh->spare, NULL);
