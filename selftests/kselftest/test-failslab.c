@@ -327,13 +327,21 @@ TEST_KINDS(random_failures, 0, 0)
 }
 
 /* Odd threads fail, as owners and as helpers. The others must never see ENOMEM. */
-static void bank_or_fail(unsigned int id, void *bank)
+static void bank_or_fail(unsigned int id, void *arg)
 {
+	const struct bank *bank = arg;
+
 	make_me_fail(id % 2);
 	for (size_t round = 0; round < 40 + scaled(100); round++) {
 		int status = round % 4 ? bank_transfer(bank) : bank_audit(bank);
 
 		CHECK(!status || id % 2);
+	}
+	/* A transaction gives up only after three failures in a row, which may not have come. */
+	for (size_t round = 0; id % 2 && round < 2000; round++) {
+		if (map_counts(bank->maps[0]).aborts_nomem)
+			break;
+		bank_transfer(bank);
 	}
 	make_me_fail(false);
 }
