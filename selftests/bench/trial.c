@@ -14,7 +14,9 @@
 #define WARM_UP_SHARE	0.25
 
 /* Huge pages for every subject, as slab has in the kernel, and no time lost returning them. */
-const char *malloc_conf = "thp:always,metadata_thp:always,dirty_decay_ms:-1";
+const char *malloc_conf = "thp:always,metadata_thp:always,dirty_decay_ms:-1,oversize_threshold:0";
+
+#define ARENA_SPAN	(256UL << 20)
 
 enum phase { PHASE_WARM, PHASE_TIMED, PHASE_OVER };
 
@@ -50,6 +52,20 @@ static void call_if_any(void (*hook)(void))
 		hook();
 }
 
+/*
+ * An arena grows by mappings that start small, and their ends get no huge pages. That
+ * would be a sixth of a map made of small objects, and nothing of one large table. After
+ * this the thread's arena grows by far larger ones. No page is touched.
+ */
+static void widen_arena(void)
+{
+	void *span = mallocx(ARENA_SPAN, 0);
+
+	if (!span)
+		die("out of memory");
+	dallocx(span, 0);
+}
+
 /* Everything allocated, with the allocator's rounding. */
 static uint64_t bytes_in_use(void)
 {
@@ -81,6 +97,7 @@ static void *thread_main(void *arg)
 	struct worker *worker = &thread->worker;
 	const bool ramp = is_ramp(worker->job->workload);
 
+	widen_arena();
 	call_if_any(subject.thread_begin);
 	/* Threads that a subject starts during a ramp would inherit the one CPU. */
 	if (!ramp && !plan.cpu_time)
@@ -209,6 +226,7 @@ void trial_begin(const struct subject *chosen, const struct plan *chosen_plan,
 	subject = *chosen;
 	plan = *chosen_plan;
 	setup.expected = workload == WORKLOAD_RESIZE || setup.unsized ? 0 : plan.size;
+	widen_arena();
 	call_if_any(subject.start);
 	call_if_any(subject.thread_begin);
 	empty_bytes = bytes_in_use();
