@@ -164,6 +164,8 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	if (!err)
 		err = cfds_map_create_index(map, &ctx);
 	cfds_ctx_finish(&ctx);
+	if (!map->bytes && !map->quota)
+		map->exchange = index->ops->exchange;
 	if (!err)
 		return map;
 

@@ -30,9 +30,10 @@ struct cfds_notice {
  * @nr_stamps: how many words @stamps has
  * @stamps: see stamps.h; NULL while no transaction relies on them
  * @quota: NULL without max_entries
- * @config: as created
+ * @exchange: the index's, if it has one and the map has integers and no quota
  * @announced: how many of @notices are in use
  * @notices: see txn/announce.c
+ * @config: as created
  * @refs: descriptors, its name and kernel users
  * @bookmark: see clear.c
  * @death: destroys it
@@ -46,11 +47,12 @@ struct cfds_map {
 	u16 nr_stamps;
 	struct cfds_stamps __rcu *stamps;
 	struct cfds_quota *quota;
-	struct cfds_config config;
+	typeof_member(struct cfds_index_ops, exchange) exchange;
 
-	/* Updates read these, and starving transactions write them. */
+	/* No get reads these. Starving transactions write the first two. */
 	atomic_t announced ____cacheline_aligned;
 	struct llist_head notices;
+	struct cfds_config config;
 
 	/* No get or update reads these. */
 	refcount_t refs ____cacheline_aligned;
@@ -74,6 +76,12 @@ static inline bool cfds_map_ordered(const struct cfds_map *map)
 static inline bool cfds_map_needs_sparing(const struct cfds_map *map)
 {
 	return map->index.ops->needs_sparing || map->config.adapt == CFDS_ADAPT_NO_REMOVAL;
+}
+
+/* Under RCU: whether a writer owes transactions a stamp, or its help. */
+static inline bool cfds_map_in_transactions(const struct cfds_map *map)
+{
+	return rcu_access_pointer(map->stamps) || atomic_read(&map->announced);
 }
 
 static inline void cfds_map_count(const struct cfds_map *map, enum cfds_counter which, long delta)

@@ -255,6 +255,52 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	return ret;
 }
 
+/*
+ * The usual update in one call of the index: it stores an inline value or nothing, and
+ * finds the same. Returns what it found, or CFDS_DECLINED to leave all to cfds_change().
+ * That takes so many instructions that the next operation's cache miss cannot overlap.
+ */
+static __always_inline unsigned long cfds_exchange(struct cfds_map *map, unsigned int code,
+						   u64 key, u64 num, gfp_t gfp)
+{
+	const unsigned long adds = BIT(CFDS_OP_INSERT) | BIT(CFDS_OP_PUT);
+	const unsigned long alters = BIT(CFDS_OP_PUT) | BIT(CFDS_OP_UPDATE) | BIT(CFDS_OP_DELETE);
+	const unsigned long when = (cfds_op_is(code, adds) ? CFDS_WHEN_ABSENT : 0) |
+				   (cfds_op_is(code, alters) ? CFDS_TAG_INLINE : 0);
+	const unsigned long new = code == CFDS_OP_DELETE ? 0 : cfds_mk_inline(num);
+	unsigned long found = CFDS_DECLINED;
+	struct cfds_ctx ctx __uninitialized;
+
+	if (!when || !map->exchange || unlikely(new && !cfds_fits_inline(num)))
+		return CFDS_DECLINED;
+	might_alloc(gfp);
+	cfds_ctx_init(&ctx, gfp, new ? 0 : CFDS_CTX_URGENT);
+	rcu_read_lock();
+	if (likely(!cfds_map_in_transactions(map)))
+		found = cfds_entry_seen(map->exchange(&map->index, key, when, new, &ctx));
+	/* So is CFDS_DECLINED. */
+	if (unlikely(cfds_is_pointer(found))) {
+		rcu_read_unlock();
+		return CFDS_DECLINED;
+	}
+	if (cfds_op_is(code, adds))
+		cfds_map_count(map, CFDS_CNT_ADDED, !found);
+	else if (!new)
+		cfds_map_count(map, CFDS_CNT_DELETED, !!found);
+	rcu_read_unlock();
+	cfds_adapter_after_update(&map->index.adapter, &ctx);
+	cfds_ctx_finish(&ctx);
+	return found;
+}
+
+/* The status of an operation for which cfds_exchange() found @found. It does not branch. */
+static __always_inline int cfds_exchange_status(unsigned int code, unsigned long found)
+{
+	if (code == CFDS_OP_PUT)
+		return 0;
+	return code == CFDS_OP_INSERT ? -!!found & -EEXIST : -!found & -ENOENT;
+}
+
 static int cfds_nearest(struct cfds_map *map, const struct cfds_request *req,
 			struct cfds_reply *reply, gfp_t gfp)
 {
@@ -286,6 +332,7 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 {
 	unsigned int code = req->code;
 	int err = cfds_request_check(map, req, false);
+	unsigned long found;
 
 	reply->key = req->key;
 	if (unlikely(err))
@@ -303,9 +350,12 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 		if (req->key >= CFDS_VECTOR_MAX)
 			return cfds_answer(map, reply, -ERANGE, 0);
 	}
-	if (cfds_op_is(code, CFDS_OPS_THAT_WRITE))
-		return cfds_change(map, code, req, reply, gfp);
-	return cfds_read(map, req, reply);
+	if (!cfds_op_is(code, CFDS_OPS_THAT_WRITE))
+		return cfds_read(map, req, reply);
+	found = cfds_exchange(map, code, req->key, req->value.num, gfp);
+	if (found != CFDS_DECLINED)
+		return cfds_answer(map, reply, cfds_exchange_status(code, found), found);
+	return cfds_change(map, code, req, reply, gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_run);
 
@@ -380,8 +430,8 @@ int cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **bytes)
 EXPORT_SYMBOL_GPL(cfds_peek);
 
 /* Each caller has a constant @code, so the rules fold to what that operation needs. */
-static __always_inline int cfds_change_num(struct cfds_map *map, unsigned int code, u64 key,
-					   u64 expect, u64 value, u64 *prev, gfp_t gfp)
+static __always_inline int __cfds_change_num(struct cfds_map *map, unsigned int code, u64 key,
+					     u64 expect, u64 value, u64 *prev, gfp_t gfp)
 {
 	const struct cfds_request req = {
 		.code = code, .key = key, .value.num = value, .expect.num = expect,
@@ -396,6 +446,18 @@ static __always_inline int cfds_change_num(struct cfds_map *map, unsigned int co
 	if (prev)
 		*prev = reply.value.num;
 	return ret;
+}
+
+static __always_inline int cfds_change_num(struct cfds_map *map, unsigned int code, u64 key,
+					   u64 expect, u64 value, u64 *prev, gfp_t gfp)
+{
+	const unsigned long found = cfds_exchange(map, code, key, value, gfp);
+
+	if (found == CFDS_DECLINED)
+		return __cfds_change_num(map, code, key, expect, value, prev, gfp);
+	if (prev)
+		*prev = cfds_inline_value(found);
+	return cfds_exchange_status(code, found);
 }
 
 int cfds_insert(struct cfds_map *map, u64 key, u64 value, u64 *prev, gfp_t gfp)

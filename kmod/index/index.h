@@ -39,6 +39,12 @@
 /* From replace(): the entry was not the old one, but pos->seen. */
 #define CFDS_DIFFERS		1
 
+/* From exchange(): it has done nothing, and the caller is to use find() and replace(). */
+#define CFDS_DECLINED		CFDS_FROZEN
+
+/* For exchange(): the one bit that an absent entry counts as having. */
+#define CFDS_WHEN_ABSENT	CFDS_FROZEN
+
 /* The most keys in one call of prefetch(). */
 #define CFDS_PREFETCH_MAX	16
 
@@ -136,6 +142,9 @@ struct cfds_sweep {
  *	cfds_index_kick() if it leaves work behind, and cfds_index_press() if its
  *	path was far too long. If the adapter is then far behind, it may also give
  *	-ENOMEM for an insertion by a caller that cannot wait.
+ * @exchange: Optional. A @find and, if cfds_exchanges() says so, a @replace, in
+ *	far fewer instructions and with no retry or allocation. Returns the entry
+ *	that it found, which it has then replaced or left; or CFDS_DECLINED.
  * @prefetch: Optional. Start loading what lookups of these keys will read,
  *	overlapping the misses. Under RCU.
  * @scan: Do a bounded step of a scan, which moves the rank or sets the end. Each
@@ -172,6 +181,8 @@ struct cfds_index_ops {
 	unsigned long (*find)(const struct cfds_index *index, struct cfds_pos *pos);
 	int (*replace)(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
 		       unsigned long new, struct cfds_ctx *ctx);
+	unsigned long (*exchange)(struct cfds_index *index, u64 key, unsigned long when,
+				  unsigned long new, struct cfds_ctx *ctx);
 	void (*prefetch)(const struct cfds_index *index, const u64 *keys, unsigned int count);
 	void (*scan)(const struct cfds_index *index, struct cfds_sweep *sweep);
 	u64 (*rank)(const struct cfds_index *index, u64 key);
@@ -200,6 +211,15 @@ static inline bool __cfds_broken(bool holds, const char *where, const char *what
 static inline void *cfds_index_priv(const struct cfds_index *index)
 {
 	return (void *)index->priv;
+}
+
+/* Whether exchange() replaces @old: it does if that has any bit of @when, and is not @new. */
+static inline bool cfds_exchanges(unsigned long old, unsigned long when, unsigned long new)
+{
+	old = old == new ? 0 : old ?: CFDS_WHEN_ABSENT;
+	/* One branch, or both could be mispredicted. */
+	OPTIMIZER_HIDE_VAR(old);
+	return old & when;
 }
 
 /* There is work for adapt(). See cfds_adapter_kick() for the barrier that this needs. */

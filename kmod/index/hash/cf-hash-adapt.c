@@ -103,7 +103,7 @@ static struct cfh_table *cfh_new_table(struct cfds_index *index, unsigned int bi
 		return NULL;
 	table->lines = BIT(bits);
 	table->bits = bits;
-	table->key_bits = ~0UL << bits | CFH_LIVE;
+	table->key_bits = ~0UL << bits | CFH_KEYED;
 	/* All CPUs together then hide less than half a key a line. */
 	table->drift_max = min(BIT(bits) / 2 / num_online_cpus(), CFH_DRIFT_MAX);
 	table->segments = cfds_zalloc_outside(&index->heap, cfh_array_size(table), ctx);

@@ -140,14 +140,29 @@ static bool cfh_check_path(const struct cfh_spot *at, u64 hash)
 	return !cfds_broken(node->count || (at->hub.mark & CFH_CLOSED));
 }
 
+/* A key, deleted or not, has no other place in its line. */
+static bool cfh_check_key(const struct cfh_spot *at, const struct cfds_words *slot, u64 hash)
+{
+	const u64 own = cfh_mark_hash(at->table, cfh_number(at->table, hash), slot->mark);
+	struct cfh_node *root = cfh_root(at->hub.entry);
+
+	while (slot-- != at->line->slot)
+		if (cfds_broken(!cfh_is_key(at->table, slot->mark, own)))
+			return false;
+	return !cfds_broken(!root || !cfh_set_find(root, own));
+}
+
 static bool cfh_check_line(const struct cfh_spot *at, u64 hash)
 {
 	const struct cfds_words *slot;
 
 	for (slot = at->line->slot; slot < &at->line->slot[CFH_SLOTS]; slot++)
 		if (cfds_broken(!(slot->mark & CFDS_FROZEN)) ||
-		    cfds_broken(!!(slot->mark & CFH_LIVE) == cfh_is_entry(slot->entry)) ||
-		    cfds_broken((slot->entry & CFH_TAG) != CFH_CLAIM))
+		    cfds_broken(!slot->entry ||
+				!!(slot->mark & CFH_KEYED) == cfh_is_entry(slot->entry)) ||
+		    cfds_broken((slot->entry & CFH_TAG) != CFH_CLAIM) ||
+		    cfds_broken(slot == at->line->slot || slot[-1].mark || !slot->mark) ||
+		    ((slot->mark & CFH_KEYED) && !cfh_check_key(at, slot, hash)))
 			return false;
 	return !cfh_root(at->hub.entry) || cfh_check_path(at, hash);
 }

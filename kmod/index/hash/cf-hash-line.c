@@ -18,7 +18,7 @@ struct cfds_words cfh_read(const struct cfh_table *table, struct cfds_words *slo
 		seen.entry = smp_load_acquire(&slot->entry);
 		/* As above. */
 		seen.mark = smp_load_acquire(&slot->mark);
-		if (!cfh_is_entry(seen.entry) || (mark == seen.mark && (mark & CFH_LIVE) &&
+		if (!cfh_is_entry(seen.entry) || (mark == seen.mark && (mark & CFH_KEYED) &&
 						  wraps == atomic_long_read(&table->wraps)))
 			return seen;
 
@@ -47,6 +47,34 @@ void cfh_locate(const struct cfh *cfh, u64 hash, struct cfh_spot *at)
 		if (smp_load_acquire(cfh_marker(at->table, at->line, number)) != CFH_FORWARD)
 			return;
 	}
+}
+
+/*
+ * The entry of @hash in a line, which is in @in_set too if that is where the key is. The
+ * position is left at the key's slot, or else at the first virgin one, or else at the hub.
+ */
+unsigned long cfh_search_line(const struct cfh_spot *at, u64 hash, struct cfds_pos *pos,
+			      unsigned long **in_set)
+{
+	struct cfds_words *const hub = &at->line->slot[CFH_HUB], *slot;
+	struct cfh_node *root = cfh_root(at->hub.entry);
+
+	cfh_place(pos, at->table, at->line, hub, at->hub.mark);
+	*in_set = root ? cfh_set_find(root, hash) : NULL;
+	if (*in_set)
+		return READ_ONCE(**in_set) & ~CFDS_FROZEN;
+	if (cfh_is_entry(at->hub.entry) && cfh_is_key(at->table, at->hub.mark, hash))
+		return at->hub.entry;
+
+	for (slot = at->line->slot; slot < hub; slot++) {
+		const struct cfds_words seen = cfh_read(at->table, slot);
+
+		if (!seen.mark || cfh_is_key(at->table, seen.mark, hash)) {
+			cfh_place(pos, at->table, at->line, slot, seen.mark);
+			return cfh_is_entry(seen.entry) ? seen.entry : 0;
+		}
+	}
+	return 0;
 }
 
 /* An open hub for a set, or a vacant one for none. */

@@ -83,7 +83,7 @@ static bool cfh_load_line(struct cfh_load *load, const struct cfh_table *table,
 		entry = smp_load_acquire(&slot->entry);
 		if (entry == CFH_FORWARD)
 			return false;
-		if (mark & CFH_LIVE)
+		if (cfh_is_entry(entry))
 			cfds_haul_add(&load->haul, cfh_mark_hash(table, number, mark), entry);
 		else if (cfh_root(entry))
 			cfh_load_set(load, cfh_root(entry));
@@ -126,8 +126,12 @@ static bool cfh_fill(struct cfh_table *next, const struct cfh_load *load,
 
 	for (; key < &load->haul.key[to->in_set]; key++)
 		cfh_fill_slot(slot++, (struct cfds_words){ cfh_mark(next, key->mark), key->entry });
-	return to->draft.root &&
-	       cfh_fill_slot(&to->line->slot[CFH_HUB], cfh_hub_for(next, to->draft.root, 0));
+	if (!to->draft.root)
+		return false;
+	/* No slot before a set is virgin. */
+	while (slot < &to->line->slot[CFH_HUB])
+		cfh_fill_slot(slot++, (struct cfds_words){ CFH_USED });
+	return cfh_fill_slot(slot, cfh_hub_for(next, to->draft.root, 0));
 }
 
 /* Fill in the new lines, set the marker, and retire what this mover has to. */

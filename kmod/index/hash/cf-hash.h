@@ -12,12 +12,12 @@
  *
  *            mark                                  entry
  *   virgin   0                                     0
- *   live     hash << bits | version | CFH_LIVE     the key's
+ *   keyed    hash << bits | version | CFH_KEYED    the key's, or 0 if that is deleted
  *   vacant   CFH_USED | version                    0
- *   claimed  as virgin or vacant                   the inserter's position | CFH_CLAIM
+ *   claimed  as vacant                             the inserter's position | CFH_CLAIM
  *   set      filter | CFH_USED | version           its root | CFH_SET
  *
- * A filter has the bit of each hash in the set. A hub that is not live may have CFH_CLOSED.
+ * A filter has the bit of each hash in the set. A hub that is not keyed may have CFH_CLOSED.
  */
 #ifndef _CFDS_CF_HASH_H
 #define _CFDS_CF_HASH_H
@@ -36,7 +36,7 @@
 #define CFH_TABLE_BITS_MAX	27U
 
 /* In a mark. */
-#define CFH_LIVE		BIT(1)
+#define CFH_KEYED		BIT(1)
 #define CFH_VERSION_ONE		BIT(2)
 #define CFH_USED		BIT(30)
 #define CFH_CLOSED		BIT(31)
@@ -109,6 +109,10 @@ struct cfh_spot {
 	struct cfds_words hub;
 };
 
+/* What a position holds. The slot and its mark are only a guess, which the swap checks. */
+enum { CFH_POS_TABLE, CFH_POS_LINE, CFH_POS_SLOT };
+enum { CFH_POS_HASH, CFH_POS_MARK, CFH_POS_STORED };
+
 static inline struct cfh *cfh_of(const struct cfds_index *index)
 {
 	return cfds_index_priv(index);
@@ -166,10 +170,10 @@ static inline unsigned long cfh_version(const struct cfh_table *table, unsigned 
 /* The mark of @hash, without a version. */
 static inline unsigned long cfh_mark(const struct cfh_table *table, u64 hash)
 {
-	return hash * table->lines | CFH_LIVE;
+	return hash * table->lines | CFH_KEYED;
 }
 
-/* The hash of a live mark in line @number. */
+/* The hash of a keyed mark in line @number. */
 static inline u64 cfh_mark_hash(const struct cfh_table *table, unsigned long number,
 				unsigned long mark)
 {
@@ -192,11 +196,60 @@ static inline bool cfh_is_entry(unsigned long entry)
 	return entry && !(entry & CFH_SET);
 }
 
+static __always_inline bool cfh_is_key(const struct cfh_table *table, unsigned long mark, u64 hash)
+{
+	return (mark & table->key_bits) == cfh_mark(table, hash);
+}
+
+/* Whether a hub's mark is frozen, or is no key's and has any of @bits. */
+static __always_inline bool cfh_hub_matters(unsigned long mark, unsigned long bits)
+{
+	/* A branch on CFH_KEYED alone could not be predicted. */
+	OPTIMIZER_HIDE_VAR(bits);
+	bits = mark & CFH_KEYED ? 0 : bits;
+	OPTIMIZER_HIDE_VAR(bits);
+	return mark & (bits | CFDS_FROZEN);
+}
+
+static __always_inline void cfh_place(struct cfds_pos *pos, struct cfh_table *table,
+				      struct cfh_line *line, struct cfds_words *slot,
+				      unsigned long mark)
+{
+	pos->node[CFH_POS_TABLE] = table;
+	pos->node[CFH_POS_LINE] = line;
+	pos->node[CFH_POS_SLOT] = slot;
+	pos->word[CFH_POS_MARK] = mark;
+}
+
+/*
+ * The first way in, and every update or delete outside a set: swap @old for @new in the
+ * position's slot. It fails unless that slot is the key's, or is virgin and @old is 0.
+ */
+static __always_inline bool cfh_change_slot(struct cfds_pos *pos, unsigned long old,
+					    unsigned long new)
+{
+	const struct cfh_table *table = pos->node[CFH_POS_TABLE];
+	const unsigned long key = cfh_mark(table, pos->word[CFH_POS_HASH]);
+	struct cfds_words from = { pos->word[CFH_POS_MARK] & ~CFDS_FROZEN, old };
+	struct cfds_words to = { from.mark ?: key, new };
+
+	OPTIMIZER_HIDE_VAR(to.mark);
+	pos->word[CFH_POS_MARK] = to.mark;
+	return likely((to.mark & table->key_bits) == key) &&
+	       cfds_words_swap(pos->node[CFH_POS_SLOT], &from, to);
+}
+
 /* cf-hash-line.c */
 struct cfds_words cfh_read(const struct cfh_table *table, struct cfds_words *slot);
 void cfh_locate(const struct cfh *cfh, u64 hash, struct cfh_spot *at);
+unsigned long cfh_search_line(const struct cfh_spot *at, u64 hash, struct cfds_pos *pos,
+			      unsigned long **in_set);
 struct cfds_words cfh_hub_for(struct cfh_table *table, struct cfh_node *root,
 			      unsigned long version);
+
+/* cf-hash-update.c */
+int __must_check cfh_replace_slowly(struct cfds_index *index, struct cfds_pos *pos,
+				    unsigned long old, unsigned long new, struct cfds_ctx *ctx);
 
 /* cf-hash-move.c */
 int __must_check cfh_move(struct cfds_index *index, struct cfh_table *table, unsigned long number,
