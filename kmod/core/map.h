@@ -75,7 +75,8 @@ static inline bool cfds_map_ordered(const struct cfds_map *map)
 /* Whether a mark on an absent key could harm the map's writers. See txn/spare.c. */
 static inline bool cfds_map_needs_sparing(const struct cfds_map *map)
 {
-	return map->index.ops->needs_sparing || map->config.adapt == CFDS_ADAPT_NO_REMOVAL;
+	return map->index.ops->needs_sparing || map->config.adapt == CFDS_ADAPT_NO_REMOVAL ||
+	       map->config.adapt == CFDS_ADAPT_RANDOM;
 }
 
 /* Under RCU: whether a writer owes transactions a stamp, or its help. */

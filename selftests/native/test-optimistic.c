@@ -192,6 +192,19 @@ TEST(a_reader_leaves_no_place, ROOMY(kind))
 	cfds_map_put(map);
 }
 
+/* A mark would draw a height, and split the nodes around it as a key does. */
+TEST(a_reader_splits_no_node, kind->config.adapt == CFDS_ADAPT_RANDOM)
+{
+	struct cfds_map *map = filled(kind);
+	const struct cfds_counts before = map_verify(map);
+
+	cfds_optimistic_tries = 0;
+	for (u64 round = 0; round < 20; round++)
+		get_and_add(map, round * CFDS_TXN_OPS_MAX, CFDS_TXN_OPS_MAX, 0);
+	CHECK_EQ(map_verify(map).grows, before.grows);
+	cfds_map_put(map);
+}
+
 static unsigned int refusals;
 
 /* As an index would in which every removal loses many races. */
