@@ -51,12 +51,14 @@ static bool skt_check_leaf(struct skt_leaf *leaf, u64 *dead)
 static bool skt_check_route(struct skt_route *route, unsigned int level,
 			    const struct skt_node **child)
 {
-	unsigned int slot;
+	unsigned int slot, mark;
 
 	if (cfds_broken(route->count && route->count < SKT_SLOTS) ||
-	    cfds_broken(route->guide[skt_mark(route, route->span)] < route->count) ||
 	    cfds_broken(route->slots[route->count - 1].pivot == route->body.high))
 		return false;
+	for (slot = 0, mark = 0; mark < SKT_MARKS; slot = route->guide[mark++])
+		if (cfds_broken(route->guide[mark] >= slot && route->guide[mark] < route->count))
+			return false;
 	for (slot = 0; slot < route->count; slot++) {
 		const struct skt_body *below;
 

@@ -58,9 +58,9 @@ static void skt_route_survey(struct skt_route *route)
 
 	/* A stroke nearly always overshoots, and the next slot's puts that right. */
 	for (i = 0; i < count; i++) {
-		/* The last slot has every mark that is left, also past the route's range. */
-		u64 offset = i + 1 < count ? route->slots[i].pivot - route->origin : route->span;
-		unsigned int end = skt_mark(route, offset) + 1;
+		/* The last slot has every mark that is left, for a CPU may guess at any. */
+		u64 offset = route->slots[i].pivot - route->origin;
+		unsigned int end = i + 1 < count ? skt_mark(route, offset) + 1 : SKT_MARKS;
 
 		do {
 			memset(&route->guide[mark], i, SKT_STROKE);
