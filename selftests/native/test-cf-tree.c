@@ -64,6 +64,19 @@ static bool fail_all_but_nodes(size_t size, gfp_t gfp)
 	return size > sizeof(struct cft_node);
 }
 
+TEST(shortcuts_outlast_a_shortage, is_cf_tree(kind) && !CFDS_TINY)
+{
+	struct cfds_map *map = kind_create(kind, false, 0);
+
+	load(map, 0);
+	map_verify(map);
+	WRITE_ONCE(shim_fail_alloc, fail_all_but_nodes);
+	load(map, KEYS);
+	CHECK(count_shortcuts(map, 0) > KEYS / 3);
+	WRITE_ONCE(shim_fail_alloc, NULL);
+	cfds_map_put(map);
+}
+
 TEST(shortcuts_are_optional, is_cf_tree(kind) && !CFDS_TINY)
 {
 	struct cfds_map *map = kind_create(kind, false, 0);

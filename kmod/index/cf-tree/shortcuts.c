@@ -94,27 +94,29 @@ static void cft_lay_out(const struct cfds_index *index, struct cft_shortcuts *ta
 	table->count = cft_interval(table, high) + 1;
 }
 
-/* Put an empty table, or none, in place of the old one. Returns the cost or -ENOMEM. */
+/* Put an empty table, or none for a small tree, in the old one's place. Returns 1 or -ENOMEM. */
 static int cft_renew_shortcuts(struct cfds_index *index, unsigned long nodes, struct cfds_ctx *ctx)
 {
 	struct cf_tree *tree = cfds_index_priv(index);
-	struct cft_shortcuts *table = NULL, *old;
+	struct cft_shortcuts *table = NULL, *old = NULL;
 	size_t size = 0;
 
 	if (nodes >= CFT_SHORTCUTS_FROM) {
 		size = BIT(ilog2(nodes * CFT_SHORTCUT_BYTES));
 		table = cfds_zalloc_outside(&index->heap, size, ctx);
-		/* A thread that can wait may do better. If that fails too, do without. */
+		/* A thread that can wait may do better. If that fails too, the old one stays. */
 		if (!table && (ctx->flags & CFDS_CTX_HURRIED))
 			return -ENOMEM;
 	}
 
 	rcu_read_lock();
 	spin_lock_bh(&tree->shape);
-	old = cft_own_shortcuts(tree);
 	if (table)
 		cft_lay_out(index, table, size);
-	rcu_assign_pointer(tree->shortcuts, table);
+	if (table || !size) {
+		old = cft_own_shortcuts(tree);
+		rcu_assign_pointer(tree->shortcuts, table);
+	}
 	tree->unfilled = table ? table->count : 0;
 	tree->surveyed = tree->nodes;
 	tree->changes = 0;
