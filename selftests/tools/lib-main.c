@@ -184,7 +184,7 @@ static void reopening(void)
 	setenv("CFDS_OLD_MODULE", "1", 1);
 	writer = cfds_map_reopen(map, 0);
 	unsetenv("CFDS_OLD_MODULE");
-	CHECK(writer == -ENOTTY && strstr(cfds_strerror(writer), "too old to reopen"));
+	CHECK(writer == -ENOSYS && strstr(cfds_strerror(writer), "too old to reopen"));
 }
 
 static void batches(void)

@@ -55,7 +55,7 @@ int cfds_map_reopen(int map, unsigned int flags)
 	struct cfds_stat stat;
 
 	if (ret == -ENOTTY && !cfds_map_stat(map, &stat))
-		return cfds_blame(ret, "the loaded cfds module is too old to reopen a map");
+		return cfds_blame(-ENOSYS, "the loaded cfds module is too old to reopen a map");
 	if (ret == -EINVAL && (flags & ~CFDS_OPEN_RDONLY))
 		return cfds_blame(ret, "the only flag of a reopen is CFDS_OPEN_RDONLY");
 	return ret;
