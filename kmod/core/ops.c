@@ -2,8 +2,8 @@
 /*
  * Operations on one key, outside any transaction.
  *
- * One that changes the key is linearized at its replace(). One that does not is
- * linearized where it read the entry or, if that was an intent whose transaction
+ * One that changes the key is linearized at its replace() or exchange(). Any other
+ * is linearized where it read the entry or, if that was an intent whose transaction
  * was decided meanwhile, at that decision. So reads never help and never wait.
  * They do cancel a transaction that may have taken effect before its decision.
  */

@@ -3,7 +3,7 @@
  * The index contract.
  *
  * An index is a linearizable map from a u64 key to one word, the entry. Zero
- * means absent. The index never looks inside an entry, and entries that cross
+ * means absent. The index gives an entry no meaning, and entries that cross
  * this interface have CFDS_FROZEN clear, so the index may use that bit in what
  * it stores. Values, counts, limits and transactions are the core's business.
  *
@@ -144,7 +144,8 @@ struct cfds_sweep {
  *	-ENOMEM for an insertion by a caller that cannot wait.
  * @exchange: Optional. A @find and, if cfds_exchanges() says so, a @replace, in
  *	far fewer instructions and with no retry or allocation. Returns the entry
- *	that it found, which it has then replaced or left; or CFDS_DECLINED.
+ *	that it found, which it has then replaced or left; or CFDS_DECLINED. Under
+ *	RCU. If it replaces it is fully ordered, and if not it leaves @ctx alone.
  * @prefetch: Optional. Start loading what lookups of these keys will read,
  *	overlapping the misses. Under RCU.
  * @scan: Do a bounded step of a scan, which moves the rank or sets the end. Each

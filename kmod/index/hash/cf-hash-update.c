@@ -85,7 +85,7 @@ static int cfh_publish(struct cfds_index *index, struct cfh_spot *at, struct cfd
 	return 0;
 }
 
-/* Leave no way into the line but through its hub, which then holds a set. */
+/* Leave a key that has no slot no way in but through the hub, which then holds a set. */
 static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, struct cfds_ctx *ctx)
 {
 	struct cfds_words to = at->hub, *hub = &at->line->slot[CFH_HUB], *slot;
@@ -107,7 +107,7 @@ static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, st
 		cmpxchg(&hub->mark, at->hub.mark, at->hub.mark | CFH_CLOSED);
 		at->hub.mark |= CFH_CLOSED;
 	}
-	/* If it is closed already, this is still the barrier. Pairs with a claim's cmpxchg(). */
+	/* If it is closed already, this is still the barrier. Pairs with cfh_claim(). */
 	to.mark |= CFH_CLOSED;
 	err = cfh_publish(index, at, to, &draft, ctx);
 
