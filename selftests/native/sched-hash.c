@@ -94,6 +94,8 @@ SCENARIO(clusters, !kind->ordered && !kind->vector)
  * @nr_keys: how many are in use
  * @present: for each, the inserts that succeeded less the deletes
  * @readers: BIT() of each worker that only reads
+ * @calls: that each worker makes in a round
+ * @stint: for scuffle_choose(): how many steps a worker takes in a row, on average
  */
 struct rivals {
 	struct cfds_map *map;
@@ -101,13 +103,15 @@ struct rivals {
 	unsigned int nr_keys;
 	int present[4];
 	unsigned int readers;
+	unsigned int calls;
+	unsigned int stint;
 };
 
 static void rival(void *arg, unsigned int id)
 {
 	struct rivals *rivals = arg;
 
-	for (unsigned int call = 0; call < RIVAL_CALLS; call++) {
+	for (unsigned int call = 0; call < rivals->calls; call++) {
 		const unsigned int i = random_below(rivals->nr_keys);
 		const u64 key = rivals->keys[i];
 		u64 value;
@@ -125,26 +129,90 @@ static void rival(void *arg, unsigned int id)
 	}
 }
 
+static void rivals_init(struct rivals *rivals, const struct kind *kind)
+{
+	const u64 base = get_random_u64();
+
+	*rivals = (struct rivals){ kind_create(kind, false, 0), .nr_keys = 2 + random_below(3) };
+	for (unsigned int i = 0; i < rivals->nr_keys; i++)
+		rivals->keys[i] = key_with_hash(rivals->map, hash_in_cluster(base, 8, 2, i));
+}
+
+static void rivals_round(struct rivals *rivals, struct schedule *schedule,
+			 void (*worker)(void *arg, unsigned int id), struct tally *tally)
+{
+	u64 value;
+
+	schedule->seed = get_random_u64();
+	schedule->length = fibers_run(schedule, NR_RIVALS, worker, rivals);
+	tally->schedules++;
+	tally->calls += NR_RIVALS * rivals->calls;
+	tally->steps += schedule->length;
+	for (unsigned int i = 0; i < rivals->nr_keys; i++)
+		CHECK_EQ(!cfds_get(rivals->map, rivals->keys[i], &value), rivals->present[i]);
+	map_verify(rivals->map);
+}
+
 /* Slots change hands fast: no key may get in twice, and no reader may get another's value. */
 SCENARIO(rivals, !kind->ordered && !kind->vector)
 {
-	struct rivals rivals = { .map = kind_create(kind, false, 0), .nr_keys = 2 + random_below(3) };
 	struct schedule schedule = { .length = 1000 };
-	const u64 base = get_random_u64();
-	u64 value;
+	struct rivals rivals;
 
-	for (unsigned int i = 0; i < rivals.nr_keys; i++)
-		rivals.keys[i] = key_with_hash(rivals.map, hash_in_cluster(base, 8, 2, i));
+	rivals_init(&rivals, kind);
+	rivals.calls = RIVAL_CALLS;
 	for (unsigned int round = 0; round < NR_TIDES; round++) {
 		rivals.readers = random_below(BIT(NR_RIVALS - 1));
-		schedule.seed = get_random_u64();
-		schedule.length = fibers_run(&schedule, NR_RIVALS, rival, &rivals);
-		tally->schedules++;
-		tally->calls += NR_RIVALS * RIVAL_CALLS;
-		tally->steps += schedule.length;
+		rivals_round(&rivals, &schedule, rival, tally);
+	}
+	tally_map(tally, rivals.map);
+}
+
+#define SCUFFLES	64
+
+static void scuffle_set(struct rivals *rivals, unsigned int i, bool present)
+{
+	if (present && !cfds_insert(rivals->map, rivals->keys[i], i, NULL, GFP_NOWAIT))
+		rivals->present[i]++;
+	if (!present && !cfds_delete(rivals->map, rivals->keys[i], NULL, GFP_NOWAIT))
+		rivals->present[i]--;
+}
+
+/* Most workers insert the first key. The others free a slot for it, or take one. */
+static void scuffler(void *arg, unsigned int id)
+{
+	struct rivals *rivals = arg;
+
+	for (unsigned int call = 0; call < rivals->calls; call++) {
+		const unsigned int i = random_below(3) ? 0 : random_below(rivals->nr_keys);
+
+		scuffle_set(rivals, i, !i && (!call || random_below(2)));
+	}
+}
+
+static unsigned int scuffle_choose(void *arg, unsigned int id)
+{
+	const struct rivals *rivals = arg;
+
+	return random_below(rivals->stint) ? id : random_below(NR_RIVALS);
+}
+
+/*
+ * A race for one key's way into a line that the others have filled. The line is checked
+ * after a call or two, before a later one can mend a second place of that key.
+ */
+SCENARIO(scuffle, kind->config.type == CFDS_TYPE_CF_HASH && kind->frees)
+{
+	struct rivals rivals;
+	struct schedule schedule = { .choose = scuffle_choose, .arg = &rivals };
+
+	rivals_init(&rivals, kind);
+	for (unsigned int round = 0; round < SCUFFLES; round++) {
 		for (unsigned int i = 0; i < rivals.nr_keys; i++)
-			CHECK_EQ(!cfds_get(rivals.map, rivals.keys[i], &value), rivals.present[i]);
-		map_verify(rivals.map);
+			scuffle_set(&rivals, i, i > 0);
+		rivals.calls = 1 + random_below(3);
+		rivals.stint = 4 << random_below(5);
+		rivals_round(&rivals, &schedule, scuffler, tally);
 	}
 	tally_map(tally, rivals.map);
 }
