@@ -12,7 +12,7 @@ TEST(lines, kind == kinds)
 	const size_t gets[] = { LINE_OF(opcodes), LINE_OF(bytes), LINE_OF(index.ops) };
 	const size_t updates[] = {
 		LINE_OF(stamps), LINE_OF(quota), LINE_OF(announced), LINE_OF(index.heap),
-		LINE_OF(index.adapter.state),
+		LINE_OF(index.adapter.state), LINE_OF(exchange),
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(gets); i++) {
