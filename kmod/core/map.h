@@ -47,7 +47,8 @@ struct cfds_map {
 	u16 nr_stamps;
 	struct cfds_stamps __rcu *stamps;
 	struct cfds_quota *quota;
-	typeof_member(struct cfds_index_ops, exchange) exchange;
+	unsigned long (*exchange)(struct cfds_index *index, u64 key, unsigned long when,
+				  unsigned long new, struct cfds_ctx *ctx);
 
 	/* No get reads these. Starving transactions write the first two. */
 	atomic_t announced ____cacheline_aligned;

@@ -82,7 +82,6 @@ typedef __s64 s64;
 #define array_index_nospec(index, size)		((void)(size), (index))
 
 #define ARRAY_SIZE(array)	(sizeof(array) / sizeof((array)[0]))
-#define typeof_member(type, member)	typeof(((type *)0)->member)
 #define container_of(p, type, member)	((type *)((char *)(p) - offsetof(type, member)))
 #define struct_size(p, member, n)	(sizeof(*(p)) + sizeof((p)->member[0]) * (n))
 #define BIT(n)			(1UL << (n))
