@@ -278,7 +278,7 @@ static __always_inline unsigned long cfds_exchange(struct cfds_map *map, unsigne
 	rcu_read_lock();
 	if (likely(!cfds_map_in_transactions(map)))
 		found = cfds_entry_seen(map->exchange(&map->index, key, when, new, &ctx));
-	/* So is CFDS_DECLINED. */
+	/* A box or an intent is left as it was. CFDS_DECLINED has the same bit. */
 	if (unlikely(cfds_is_pointer(found))) {
 		rcu_read_unlock();
 		return CFDS_DECLINED;

@@ -13,7 +13,7 @@
  *
  * No key may get into two places, deleted or not. There are three ways in:
  *  - One swap, of the slot that the key has kept, or else of the first virgin slot.
- *    While there is one no slot changes hands, so all rivals go for the same.
+ *    While a slot is virgin none changes hands, so all rivals go for the same.
  *  - Claim a slot that has no entry, look at the others, and swap the key in for the
  *    claim. Of two claimers at least one sees the other, and takes the third way.
  *  - Close the hub, cancel every claim, look at the other slots, and swap in an
@@ -26,8 +26,8 @@
  *  - A hub is frozen before the other slots of its line.
  *  - Virgin slots are the last of their line, and a slot never becomes virgin again.
  *    Nobody claims a slot or closes the hub while the hub is virgin.
- *  - A slot's version goes up each time that a key gets it, unless it was virgin. It was
- *    then claimed or held a set, and neither state recurs, so a wrap is counted in time.
+ *  - A slot's version goes up each time that a key gets it after a claim or a set, and
+ *    neither state recurs, so a wrap is counted in time. The first way in leaves it alone.
  *
  * An update linearizes at its last swap: of the slot, or of an entry in a set. A
  * lookup that finds its key does when it reads the entry; if the line had moved or
