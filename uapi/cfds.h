@@ -17,15 +17,15 @@
  *   ECANCELED     A transaction's program ran CFDS_INSN_ABORT.
  *   ENOSPC        The map holds max_entries entries.
  *   EOVERFLOW     The type's own limit on size or depth is reached.
- *   E2BIG         A value, a count or a structure is over its limit.
- *   EMSGSIZE      The caller's buffer is too small for a value.
+ *   E2BIG         A key, a value, a count or a structure is over its limit.
+ *   EMSGSIZE      The caller's buffer is too small for a key or a value.
  *   ENAMETOOLONG  The name is longer than CFDS_NAME_MAX.
  *   EDQUOT        The user owns too many named maps.
  *   ENOMEM        The machine or a cgroup is out of memory.
  *   EACCES        The map's owner and mode forbid this open or unlink, or
  *                 creating a map of this type or mode needs CAP_SYS_RESOURCE.
  *   EPERM         The descriptor is read-only.
- *   EOPNOTSUPP    The map's type or kind of value lacks this operation or mode.
+ *   EOPNOTSUPP    The map's type, or kind of key or value, lacks this operation or mode.
  *   EINVAL        The request is malformed.
  *   EBADF         A descriptor is not that of a map.
  *   EMFILE        The process, or with ENFILE the system, has too many open files.
@@ -43,11 +43,13 @@
 #include <linux/types.h>
 
 #define CFDS_NAME_MAX		63	/* bytes in a name, without the NUL */
+#define CFDS_KEY_MAX		1024	/* bytes in a key */
 #define CFDS_VALUE_MAX		65536	/* bytes in a value */
 #define CFDS_BATCH_MAX		65536	/* operations in a batch, items in a scan */
 #define CFDS_TXN_OPS_MAX	1024	/* operations or instructions in a transaction */
 #define CFDS_TXN_MAPS_MAX	16	/* maps in a transaction */
 #define CFDS_REGS		32	/* registers of a program */
+#define CFDS_INPUT_MAX		1048576	/* bytes in the input of a program */
 #define CFDS_NAMED_MAX		1024	/* named maps that one user may own */
 #define CFDS_SHAPE_MAX		4096	/* records in a shape */
 
@@ -63,6 +65,12 @@ enum cfds_type {
 	CFDS_TYPE_FRASER_SKIPLIST	= 9,
 	CFDS_TYPE_MDLIST		= 10,
 	CFDS_TYPE_HOWLEY_TREE		= 11,
+};
+
+/* Byte keys may hold any bytes, or none. They are ordered as by memcmp(), a prefix first. */
+enum cfds_keys {
+	CFDS_KEYS_U64			= 0,
+	CFDS_KEYS_BYTES			= 1,	/* skip-tree, cf-hash and wf-hash */
 };
 
 enum cfds_values {
@@ -90,10 +98,10 @@ enum cfds_adapt {
  * @head_bits: for wf-hash, log2 of the slots in the head; 0 for the default
  * @array_bits: for wf-hash, log2 of the slots in other arrays; 0 for the default
  * @q_bits: for the mode random, a key rises a level with odds of 1 in 2^this; 0 for the default
- * @reserved0: zero
+ * @keys: an enum cfds_keys
  * @max_entries: the most entries that the map may hold; 0 for no limit
  * @reserve: for the hash maps, how many keys to keep room for from the start; it is no limit
- * @reserved1: zero; room for other kinds of key and for expiry
+ * @reserved1: zero; room for expiry
  */
 struct cfds_config {
 	__u32 type;
@@ -102,7 +110,7 @@ struct cfds_config {
 	__u8 head_bits;
 	__u8 array_bits;
 	__u8 q_bits;
-	__u8 reserved0;
+	__u8 keys;
 	__aligned_u64 max_entries;
 	__aligned_u64 reserve;
 	__aligned_u64 reserved1[2];
@@ -178,14 +186,19 @@ enum cfds_opcode {
 #define CFDS_OP_F_BYTES		0x200U	/* EINVAL on a map of integers, as for a length */
 /* On SIZE, in a transaction: it takes a key, and gives ESTALE unless that is the size. */
 #define CFDS_OP_F_SIZE_IS	0x400U
+/*
+ * The key is a byte string. A map of byte keys refuses an operation without this flag
+ * with EOPNOTSUPP, and a map of integer keys refuses one that has it with EINVAL.
+ */
+#define CFDS_OP_F_KEY_BYTES	0x800U
 
 /**
  * struct cfds_op - one operation
  * @code: an enum cfds_opcode
  * @map: in a transaction, an index into its maps; otherwise zero
  * @flags: CFDS_OP_F_*
- * @key_len: zero; room for byte-string keys
- * @key: the key
+ * @key_len: the length of a byte key, up to CFDS_KEY_MAX
+ * @key: the key; for a byte key, a pointer to it
  * @value: the new value; in a map of bytes, a pointer to it
  * @expect: the expected value; in a map of bytes, a pointer to it
  * @buf: in a map of bytes, where to store the value found; 0 to do without
@@ -193,6 +206,9 @@ enum cfds_opcode {
  * @expect_len: in a map of bytes, the length of @expect
  * @buf_len: the room at @buf; a longer value fails the operation with EMSGSIZE
  * @reserved: zero
+ *
+ * FLOOR and CEIL store the byte key that they find at @value, which has room for
+ * @value_len bytes, or is 0 to do without. A longer key gives EMSGSIZE.
  */
 struct cfds_op {
 	__u8 code;
@@ -216,8 +232,8 @@ struct cfds_op {
  * struct cfds_result - what an operation did
  * @status: zero or a negative errno
  * @flags: CFDS_RESULT_*
- * @key: the operation's key; the key found by FLOOR and CEIL; the index used by
- *	PUSH and POP; the size for SIZE
+ * @key: the operation's @key; the key found by FLOOR and CEIL, or for a byte key its
+ *	length; the index used by PUSH and POP; the size for SIZE
  * @value: the value found, or zero; in a map of bytes, its length
  */
 struct cfds_result {
@@ -273,10 +289,10 @@ struct cfds_batch {
 
 /**
  * struct cfds_item - an entry returned by a scan
- * @key: the key
+ * @key: the key; for a byte key, its offset in the scan's buffer for keys
  * @value: the value; in a map of bytes, its offset in the scan's buffer
  * @len: in a map of bytes, the value's length
- * @key_len: zero; room for byte-string keys
+ * @key_len: the length of a byte key
  */
 struct cfds_item {
 	__aligned_u64 key;
@@ -296,6 +312,7 @@ struct cfds_item {
  * map, sets CFDS_SCAN_TO and @to in its place.
  */
 #define CFDS_SCAN_BOUNDED	0x20U
+#define CFDS_SCAN_KEY_BYTES	0x40U	/* as CFDS_OP_F_KEY_BYTES; see struct cfds_scan_ext */
 
 /**
  * struct cfds_scan - CFDS_IOC_SCAN: the next entries, in key or in hash order
@@ -328,6 +345,32 @@ struct cfds_scan {
 };
 
 /**
+ * struct cfds_scan_ext - CFDS_IOC_SCAN at its full size, which byte keys need
+ * @scan: with the size of this structure
+ * @keys: where to store the keys
+ * @prefix: pointer to the bytes that every key returned must start with
+ * @keys_len: the room at @keys; EMSGSIZE if the first key does not fit
+ * @prefix_len: their number; zero for all keys
+ * @from_len: in and out: the length of the cursor
+ * @to_len: the length of the other bound; out too, with CFDS_SCAN_BOUNDED
+ *
+ * All but @scan is zero without CFDS_SCAN_KEY_BYTES. With it, @scan.from points to
+ * room for CFDS_KEY_MAX bytes, where the ioctl reads and writes the cursor. So does
+ * @scan.to with CFDS_SCAN_BOUNDED, and with only CFDS_SCAN_TO it points to the bound.
+ *
+ * An ordered map goes straight to the keys of a prefix. A hash map looks at every key.
+ */
+struct cfds_scan_ext {
+	struct cfds_scan scan;
+	__aligned_u64 keys;
+	__aligned_u64 prefix;
+	__u32 keys_len;
+	__u32 prefix_len;
+	__u32 from_len;
+	__u32 to_len;
+};
+
+/**
  * struct cfds_plain - CFDS_IOC_CLEAR, CFDS_IOC_SETTLE, CFDS_IOC_REOPEN and CFDS_IOC_FEATURES
  * @size: sizeof(struct cfds_plain)
  * @flags: CFDS_OPEN_RDONLY or zero for a reopen; otherwise zero
@@ -348,6 +391,7 @@ struct cfds_plain {
 #define CFDS_FEATURE_RESERVE		0x08U	/* reserve in a struct cfds_config */
 #define CFDS_FEATURE_RANDOM		0x10U	/* CFDS_ADAPT_RANDOM and q_bits */
 #define CFDS_FEATURE_REOPEN		0x20U
+#define CFDS_FEATURE_KEY_BYTES		0x40U
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet
@@ -434,8 +478,8 @@ enum cfds_mark_kind {
  * struct cfds_mark - one record of a map's shape
  * @kind: an enum cfds_mark_kind
  * @node: the node described; nodes are numbered from 0, the root
- * @slot: for an edge, which of the node's pointers it is
- * @value: see enum cfds_mark_kind
+ * @slot: for an edge, which of the node's pointers it is; for a byte key, its length
+ * @value: see enum cfds_mark_kind; of a byte key, the first eight bytes from the top down
  */
 struct cfds_mark {
 	__u16 kind;
@@ -543,6 +587,13 @@ enum cfds_insn_code {
 
 #define CFDS_INSN_F_IMM		0x01U	/* B is @imm */
 #define CFDS_INSN_F_TRY		0x02U	/* as CFDS_OP_F_TRY */
+#define CFDS_INSN_F_KEY_BYTES	0x04U	/* as CFDS_OP_F_KEY_BYTES; A is a CFDS_INPUT_KEY() */
+
+/*
+ * Names the @len bytes at @offset in a program's input as a key. An operation on bytes
+ * that are not all there aborts with EINVAL, and on more than CFDS_KEY_MAX with E2BIG.
+ */
+#define CFDS_INPUT_KEY(offset, len)	((__u64)(offset) << 32 | (__u32)(len))
 
 /**
  * struct cfds_insn - one instruction; the fields that it does not use are zero
@@ -552,7 +603,7 @@ enum cfds_insn_code {
  * @a: a register read
  * @b: a register read
  * @c: a register read
- * @map: an index into the transaction's maps, of a map of integers
+ * @map: an index into the transaction's maps, of a map of integer values
  * @op: an enum cfds_opcode
  * @target: the index of the instruction to jump to
  * @reserved: zero
@@ -599,6 +650,20 @@ struct cfds_txn_prog {
 	__u32 reserved;
 	__u32 failed_at;
 	__aligned_u64 regs[CFDS_REGS];
+};
+
+/**
+ * struct cfds_txn_prog_ext - CFDS_IOC_PROG at its full size, which byte keys need
+ * @prog: with the size of this structure
+ * @input: pointer to the bytes that the program takes its keys from
+ * @input_len: up to CFDS_INPUT_MAX
+ * @reserved: zero
+ */
+struct cfds_txn_prog_ext {
+	struct cfds_txn_prog prog;
+	__aligned_u64 input;
+	__u32 input_len;
+	__u32 reserved;
 };
 
 #define CFDS_IOC_MAGIC		0xCF

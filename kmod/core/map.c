@@ -35,7 +35,7 @@ static int cfds_config_check(const struct cfds_config *config, const struct cfds
 {
 	if (!type || config->values > CFDS_VALUES_BYTES ||
 	    config->adapt > CFDS_ADAPT_RANDOM || config->q_bits > CFDS_Q_BITS_MAX ||
-	    config->reserve > CFDS_RESERVE_MAX || config->reserved0 ||
+	    config->reserve > CFDS_RESERVE_MAX || config->keys ||
 	    memchr_inv(config->reserved1, 0, sizeof(config->reserved1)))
 		return -EINVAL;
 	if (!(type->modes & BIT(config->adapt)))

@@ -24,19 +24,53 @@ struct cfds_bytes;
 struct cfds_map;
 struct cfds_txn;
 
-/* A map of integers uses @num. A map of byte strings uses @bytes. */
+/**
+ * struct cfds_key - a byte key
+ * @data: its bytes, at any alignment
+ * @len: up to CFDS_KEY_MAX
+ *
+ * A call only borrows a key, which must not change meanwhile, and copies what it keeps.
+ */
+struct cfds_key {
+	const void *data;
+	size_t len;
+};
+
+/* Where a call puts a key that it gives back. It points @key at @bytes. */
+struct cfds_key_buf {
+	struct cfds_key key;
+	u8 bytes[CFDS_KEY_MAX];
+};
+
+/* A byte key as the @key of a request, a reply or a pair, and back. */
+static inline u64 cfds_mk_key(const struct cfds_key *key)
+{
+	return (unsigned long)key;
+}
+
+static inline const struct cfds_key *cfds_to_key(u64 key)
+{
+	return (const struct cfds_key *)(unsigned long)key;
+}
+
+/*
+ * A map of integers uses @num. A map of byte strings uses @bytes. A FLOOR or a CEIL
+ * takes no value, and puts the byte key that it finds in @found, which may hold its own.
+ */
 union cfds_value {
 	u64 num;
 	struct cfds_bytes *bytes;
+	struct cfds_key_buf *found;
 };
 
 /**
  * struct cfds_request - one operation
  * @code: an enum cfds_opcode
  * @map: in a transaction, an index into its maps
- * @flags: in a transaction, CFDS_OP_F_SIZE_IS; in cfds_transact_batch(), CFDS_OP_F_TRY too
+ * @flags: CFDS_OP_F_KEY_BYTES; in a transaction, CFDS_OP_F_SIZE_IS; in
+ *	cfds_transact_batch(), CFDS_OP_F_TRY too
  * @too_long: if not zero, finding this many bytes or more fails with -EMSGSIZE
- * @key: the key
+ * @key: the key; with CFDS_OP_F_KEY_BYTES, from cfds_mk_key()
  * @value: the new value; the map takes its own reference to bytes
  * @expect: the expected value
  */
@@ -54,7 +88,7 @@ struct cfds_request {
  * struct cfds_reply - what an operation did
  * @status: zero or a negative errno
  * @found: the key had a value before the operation, whatever @status is
- * @key: as in struct cfds_result
+ * @key: as in struct cfds_result, but a byte key that was found is for cfds_to_key()
  * @value: the value found, else zero; bytes come with a reference to put
  */
 struct cfds_reply {
@@ -66,7 +100,7 @@ struct cfds_reply {
 
 /**
  * cfds_map_create() - Create an anonymous map.
- * @config: its type, kind of value, mode, limits and reserve
+ * @config: its type, kinds of key and value, mode, limits and reserve
  *
  * Context: Process context. May sleep.
  * Return: The map, with one reference, or an ERR_PTR().
@@ -78,7 +112,8 @@ struct cfds_map *__must_check cfds_map_create(const struct cfds_config *config);
  * @fd: a descriptor of the current process
  * @write: whether the caller means to change the map for that process
  *
- * The process chose the map's type, so look at cfds_map_config().
+ * The process chose the map's type, so look at cfds_map_config(). No call takes an
+ * integer for a byte key: each refuses a map of the other kind.
  *
  * Context: Process context.
  * Return: The map, ERR_PTR(-EBADF), or ERR_PTR(-EPERM) if @fd is read-only.
@@ -156,7 +191,8 @@ void cfds_bytes_put(struct cfds_bytes *bytes);
  *
  * Context: Any context. Takes no lock, and writes no shared memory but to cancel a
  * transaction that is committing this key.
- * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of bytes.
+ * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of bytes or of
+ * byte keys.
  */
 int __must_check cfds_get(struct cfds_map *map, u64 key, u64 *value);
 
@@ -171,13 +207,22 @@ int __must_check cfds_get(struct cfds_map *map, u64 key, u64 *value);
  * cfds_bytes_data() and cfds_bytes_len(). To keep or store it, use cfds_run().
  *
  * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_get().
- * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of integers.
+ * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of integers or
+ * of byte keys.
  */
 int __must_check cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **bytes);
 
 /*
- * Shorthands for cfds_run() on a map of integers, with the same contexts. If
- * @prev is not NULL, it is set to the value found, or to 0.
+ * The same two for a byte key, in the same contexts. They give -E2BIG for a key that is
+ * too long, and -EINVAL on a map of integer keys.
+ */
+int __must_check cfds_get_key(struct cfds_map *map, const void *key, size_t len, u64 *value);
+int __must_check cfds_peek_key(struct cfds_map *map, const void *key, size_t len,
+			       struct cfds_bytes **bytes);
+
+/*
+ * Shorthands for cfds_run() on integer keys and values, with the same contexts.
+ * If @prev is not NULL, it is set to the value found, or to 0.
  */
 int __must_check cfds_insert(struct cfds_map *map, u64 key, u64 value, u64 *prev, gfp_t gfp);
 int __must_check cfds_put(struct cfds_map *map, u64 key, u64 value, u64 *prev, gfp_t gfp);
@@ -247,6 +292,38 @@ struct cfds_pair {
  */
 int __must_check cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor,
 			   struct cfds_pair *pairs, unsigned int count, gfp_t gfp);
+
+/**
+ * struct cfds_key_cursor - where a scan of byte keys stands; all zero scans a whole map
+ * @flags: CFDS_SCAN_*, of which CFDS_SCAN_KEY_BYTES may be left out
+ * @prefix: what every key returned must start with
+ * @from: as in struct cfds_cursor; the caller sets its key, which may point anywhere
+ * @to: likewise
+ * @space: holds the keys that the latest call returned
+ *
+ * It is too large for the stack, and comes to point into itself, so it cannot be copied.
+ */
+struct cfds_key_cursor {
+	u32 flags;
+	struct cfds_key prefix;
+	struct cfds_key_buf from;
+	struct cfds_key_buf to;
+	u64 space[240];
+};
+
+/**
+ * cfds_scan_keys() - cfds_scan() for a map of byte keys.
+ * @map: the map
+ * @cursor: moved past the entries returned
+ * @pairs: filled in; the keys are for cfds_to_key(), and last until @cursor is next used
+ * @count: the room at @pairs, at least 1
+ * @gfp: as for cfds_scan()
+ *
+ * Context: As cfds_scan(). It allocates nothing for the keys.
+ * Return: The number of entries, which is zero only at the end, or a negative errno.
+ */
+int __must_check cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor,
+				struct cfds_pair *pairs, unsigned int count, gfp_t gfp);
 
 /**
  * cfds_clear() - Delete every key, one at a time.
@@ -319,7 +396,8 @@ int __must_check cfds_transact(const struct cfds_txn_spec *spec, gfp_t gfp);
 /**
  * cfds_txn_run() - Run one operation of a transaction.
  * @txn: the handle given to the transaction's function
- * @req: the operation; the caller of cfds_transact() holds any bytes in it
+ * @req: the operation; the caller of cfds_transact() holds any values in it, and a
+ *	byte key is in @in, in a value that was lent or on the function's stack
  * @reply: always filled in; bytes are lent until the function returns
  *
  * -EAGAIN means that this run of the function is over: all later operations

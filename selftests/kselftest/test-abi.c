@@ -70,7 +70,7 @@ TEST(layouts)
 {
 	SIZE(config, 48), AT(config, type, 0), AT(config, values, 4), AT(config, adapt, 8);
 	AT(config, head_bits, 12), AT(config, array_bits, 13), AT(config, q_bits, 14);
-	AT(config, reserved0, 15), AT(config, max_entries, 16), AT(config, reserve, 24);
+	AT(config, keys, 15), AT(config, max_entries, 16), AT(config, reserve, 24);
 	AT(config, reserved1, 32);
 
 	REQUEST(create, 128), AT(create, config, 8), AT(create, mode, 56);
@@ -144,7 +144,7 @@ static const struct specimen {
 	struct span pointers[3];
 } specimens[] = {
 	{ CFDS_IOC_CREATE, ON_DEVICE, .reserved = {
-		SPAN(create, reserved), SPAN(create, config.reserved0),
+		SPAN(create, reserved),
 		SPAN(create, config.reserved1) } },
 	{ CFDS_IOC_OPEN, ON_DEVICE, .flags = CFDS_OPEN_RDONLY,
 	  .reserved = { SPAN(name, name[40]) } },

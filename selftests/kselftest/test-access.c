@@ -465,7 +465,7 @@ TEST(no_stale_bytes)
 	CHECK(all_bytes(stat.name, sizeof(stat.name), 0));
 	CHECK(all_bytes(stat.config.reserved1, sizeof(stat.config.reserved1), 0));
 	CHECK(all_bytes(stat.counts.reserved, sizeof(stat.counts.reserved), 0));
-	CHECK_EQ(stat.mode | stat.uid | stat.gid | stat.config.reserved0, 0);
+	CHECK_EQ(stat.mode | stat.uid | stat.gid | stat.config.keys, 0);
 	CHECK(stat.id < 1ULL << 40);
 
 	memset(results, CANARY, sizeof(results));

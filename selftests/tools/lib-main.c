@@ -332,7 +332,7 @@ static void refused_maps_name_the_field(void)
 		{ { .type = cfds_type_from_name("oak") }, -EINVAL, "config.type is unknown" },
 		{ CONFIG(VECTOR, .values = 2), -EINVAL, "config.values" },
 		{ CONFIG(VECTOR, .adapt = 5), -EINVAL, "config.adapt" },
-		{ CONFIG(VECTOR, .reserved0 = 1), -EINVAL, "config.reserved0" },
+		{ CONFIG(VECTOR, .keys = 2), -EINVAL, "config.keys" },
 		{ CONFIG(VECTOR, .reserved1[1] = 1), -EINVAL, "config.reserved1" },
 		{ CONFIG(WF_HASH, .head_bits = 25), -EINVAL, "config.head_bits" },
 		{ CONFIG(WF_HASH, .head_bits = 24, .array_bits = 10), -EINVAL, "config.array_bits" },

@@ -62,8 +62,8 @@ static const char *bad_config(const struct cfds_config *config)
 		return "config.values is neither CFDS_VALUES_U64 nor CFDS_VALUES_BYTES";
 	if (!cfds_adapt_name(config->adapt))
 		return "config.adapt is not a CFDS_ADAPT_*; leave it 0 for the default";
-	if (config->reserved0)
-		return "config.reserved0 is not 0; zero the structure before filling it in";
+	if (config->keys > CFDS_KEYS_BYTES)
+		return "config.keys is no kind of key; zero the structure before filling it in";
 	if (memcmp(config->reserved1, zeros.reserved1, sizeof(zeros.reserved1)) != 0)
 		return "config.reserved1 is not 0; zero the structure before filling it in";
 	if (config->head_bits > HEAD_BITS_MAX)
