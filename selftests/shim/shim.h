@@ -13,6 +13,7 @@
 #include "shim-types.h"
 #include "shim-atomic.h"
 #include "shim-memory.h"
+#include "shim-siphash.h"
 #include "shim-tasks.h"
 
 #endif /* SHIM_H */
