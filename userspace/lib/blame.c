@@ -15,6 +15,8 @@
 #define QUOTE(text)	#text
 #define TEXT(macro)	QUOTE(macro)
 
+#define KEY_LIMIT	"; it has at most " TEXT(CFDS_KEY_MAX) " bytes"
+
 static _Thread_local struct {
 	int err;
 	const char *cause;
@@ -62,8 +64,8 @@ static const char *bad_config(const struct cfds_config *config)
 		return "config.values is neither CFDS_VALUES_U64 nor CFDS_VALUES_BYTES";
 	if (!cfds_adapt_name(config->adapt))
 		return "config.adapt is not a CFDS_ADAPT_*; leave it 0 for the default";
-	if (config->keys > CFDS_KEYS_BYTES)
-		return "config.keys is no kind of key; zero the structure before filling it in";
+	if (!cfds_keys_name(config->keys))
+		return "config.keys is neither CFDS_KEYS_U64 nor CFDS_KEYS_BYTES";
 	if (memcmp(config->reserved1, zeros.reserved1, sizeof(zeros.reserved1)) != 0)
 		return "config.reserved1 is not 0; zero the structure before filling it in";
 	if (config->head_bits > HEAD_BITS_MAX)
@@ -97,6 +99,8 @@ static const char *unsupported_config(const struct cfds_config *config)
 		return "config.q_bits is only for the mode random; leave it 0";
 	if (config->type == CFDS_TYPE_WF_HASH)
 		return NULL;
+	if (config->keys && config->type != CFDS_TYPE_SKIP_TREE && config->type != CFDS_TYPE_CF_HASH)
+		return "config.type has no byte keys; skip-tree, cf-hash and wf-hash have";
 	if (config->head_bits)
 		return "config.head_bits is only for wf-hash; leave it 0";
 	if (config->array_bits)
@@ -149,17 +153,114 @@ int cfds_blame_name(int ret, const char *name, unsigned int flags)
 	return cfds_blame(ret, bad_name(name));
 }
 
-int cfds_blame_op(int ret, const struct cfds_op *op, unsigned int nr_maps)
+static bool lacks(int fd, unsigned int feature)
 {
-	if (ret != -EINVAL)
-		return ret;
+	int features = cfds_features(fd);
+
+	return features >= 0 && !(features & feature);
+}
+
+/*
+ * The errno for a key that is of the wrong kind for @map, or that the module is too old for;
+ * else zero. A module that does not know a structure's tail refuses it with E2BIG.
+ */
+static int wrong_key(int ret, int map, bool byte_key)
+{
+	struct cfds_stat stat;
+
+	if (byte_key && (ret == -EINVAL || ret == -E2BIG) && lacks(map, CFDS_FEATURE_KEY_BYTES))
+		return cfds_blame(-ENOSYS, TOO_OLD_FOR_KEYS);
+	if (ret != (byte_key ? -EINVAL : -EOPNOTSUPP) || cfds_map_stat(map, &stat) ||
+	    byte_key == (stat.config.keys == CFDS_KEYS_BYTES))
+		return 0;
+	return cfds_blame(ret, byte_key ? "the map has integer keys, and this call gives a byte key" :
+					  "the map has byte keys, and this call gives an integer key");
+}
+
+/* After EMSGSIZE from a request that returns a key, and perhaps a value. */
+static const char *no_room(uint32_t key_room, uint64_t buf, uint32_t room)
+{
+	if (key_room >= CFDS_KEY_MAX)
+		return "the buffer is too small for the value";
+	if (!buf || room >= CFDS_VALUE_MAX)
+		return "the buffer is too small for the key" KEY_LIMIT;
+	return "one buffer is too small for the key, or the other for the value";
+}
+
+static const char *bad_op(const struct cfds_op *op, unsigned int nr_maps)
+{
 	if (!op->code || op->code > CFDS_OP_SIZE)
-		return cfds_blame(ret, "op.code is not a CFDS_OP_*");
+		return "op.code is not a CFDS_OP_*";
 	if (op->map >= nr_maps)
-		return cfds_blame(ret, "op.map is out of range; it indexes a transaction's maps, and is otherwise 0");
-	if (op->key_len)
-		return cfds_blame(ret, "op.key_len is not 0; a key is the integer in op.key");
+		return "op.map is out of range; it indexes a transaction's maps, and is otherwise 0";
+	if (op->key_len && !(op->flags & CFDS_OP_F_KEY_BYTES))
+		return "op.key_len is not 0, but the key is an integer; cfds_key_op() makes a byte key";
 	if (op->reserved)
-		return cfds_blame(ret, "op.reserved is not 0; zero the structure before filling it in");
+		return "op.reserved is not 0; zero the structure before filling it in";
+	return NULL;
+}
+
+int cfds_blame_op(int ret, const struct cfds_op *op, const int *maps, unsigned int nr_maps)
+{
+	bool byte_key = op->flags & CFDS_OP_F_KEY_BYTES;
+	int err;
+
+	if (ret == -EINVAL && bad_op(op, nr_maps))
+		return cfds_blame(ret, bad_op(op, nr_maps));
+	err = op->map < nr_maps ? wrong_key(ret, maps[op->map], byte_key) : 0;
+	if (err)
+		return err;
+	if (ret == -E2BIG && op->key_len > CFDS_KEY_MAX)
+		return cfds_blame(ret, "the key is too long" KEY_LIMIT);
+	if (ret == -EMSGSIZE && byte_key && op->value &&
+	    (op->code == CFDS_OP_FLOOR || op->code == CFDS_OP_CEIL))
+		return cfds_blame(ret, no_room(op->value_len, op->buf, op->buf_len));
+	return ret;
+}
+
+int cfds_blame_insn(int ret, const struct cfds_insn *insn, const int *maps, unsigned int nr_maps)
+{
+	bool byte_key = insn->flags & CFDS_INSN_F_KEY_BYTES;
+	int err;
+
+	if (insn->code != CFDS_INSN_OP || insn->map >= nr_maps)
+		return ret;
+	err = wrong_key(ret, maps[insn->map], byte_key);
+	if (err)
+		return err;
+	if (ret == -E2BIG && byte_key)
+		return cfds_blame(ret, "the key is too long" KEY_LIMIT);
+	if (ret == -EINVAL && byte_key)
+		return cfds_blame(ret, "the key is not all within the program's input, or its instruction is malformed");
+	return ret;
+}
+
+int cfds_blame_input(int fd, size_t input_len)
+{
+	if (lacks(fd, CFDS_FEATURE_KEY_BYTES))
+		return cfds_blame(-ENOSYS, TOO_OLD_FOR_KEYS);
+	if (input_len <= CFDS_INPUT_MAX)
+		return -E2BIG;
+	return cfds_blame(-E2BIG, "the input is too long; it has at most " TEXT(CFDS_INPUT_MAX)
+			  " bytes");
+}
+
+int cfds_blame_scan(int ret, int map, const struct cfds_scan_ext *arg)
+{
+	const struct cfds_scan *scan = &arg->scan;
+	bool byte_keys = scan->flags & CFDS_SCAN_KEY_BYTES;
+	int err = wrong_key(ret, map, byte_keys);
+
+	if (err)
+		return err;
+	if (ret == -EINVAL && (scan->flags & CFDS_SCAN_BOUNDED) &&
+	    lacks(map, CFDS_FEATURE_SCAN_BOUNDED))
+		return cfds_blame(-ENOSYS, "the loaded cfds module is too old for CFDS_SCAN_BOUNDED");
+	if (ret == -E2BIG && arg->prefix_len > CFDS_KEY_MAX)
+		return cfds_blame(ret, "the prefix is too long" KEY_LIMIT);
+	if (ret == -E2BIG && (arg->from_len > CFDS_KEY_MAX || arg->to_len > CFDS_KEY_MAX))
+		return cfds_blame(ret, "a bound is too long" KEY_LIMIT);
+	if (ret == -EMSGSIZE && byte_keys)
+		return cfds_blame(ret, no_room(arg->keys_len, scan->buf, scan->buf_len));
 	return ret;
 }

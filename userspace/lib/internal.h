@@ -11,6 +11,7 @@
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
 #define NO_MAPS "nr_maps is 0; a transaction needs a map"
+#define TOO_OLD_FOR_KEYS "the loaded cfds module is too old for byte keys"
 
 /*
  * Record the @cause of this thread's latest failure for cfds_strerror(), and
@@ -20,11 +21,18 @@
 int cfds_blame(int err, const char *cause);
 /* That cause, if @err is that failure's errno in either sign. */
 const char *cfds_blamed(int err);
-/* Each passes on what a request returned, and finds the argument to blame for a refusal. */
+/*
+ * Each passes on what a request returned, and finds the argument to blame for a refusal.
+ * Where that is the module's age, it returns -ENOSYS instead.
+ */
 int cfds_blame_create(int ret, const char *name, const struct cfds_config *config,
 		      unsigned int mode);
 int cfds_blame_name(int ret, const char *name, unsigned int flags);
-int cfds_blame_op(int ret, const struct cfds_op *op, unsigned int nr_maps);
+int cfds_blame_op(int ret, const struct cfds_op *op, const int *maps, unsigned int nr_maps);
+int cfds_blame_insn(int ret, const struct cfds_insn *insn, const int *maps, unsigned int nr_maps);
+int cfds_blame_scan(int ret, int map, const struct cfds_scan_ext *arg);
+/* Likewise, for a program with an input that was refused as a whole with -E2BIG. */
+int cfds_blame_input(int fd, size_t input_len);
 /* -EPERM, with the module named as the cause, if it takes no read-only map in a transaction. */
 int cfds_need_txn_rdonly(int fd);
 

@@ -37,11 +37,13 @@ const char *cfds_strerror(int err);
 
 /* NULL for an unknown number. Each enum is dense, so a loop to NULL lists it. */
 const char *cfds_type_name(unsigned int type);
+const char *cfds_keys_name(unsigned int keys);
 const char *cfds_values_name(unsigned int values);
 const char *cfds_adapt_name(unsigned int adapt);
 
 /* The number, or -EINVAL. "hash" and "ordered" name the recommended types. */
 int cfds_type_from_name(const char *name);
+int cfds_keys_from_name(const char *name);
 int cfds_values_from_name(const char *name);
 int cfds_adapt_from_name(const char *name);
 
@@ -119,7 +121,29 @@ int cfds_ceil_bytes(int map, uint64_t key, uint64_t *found, void *buf, size_t ro
 int cfds_push_bytes(int vector, const void *value, size_t len, uint64_t *index);
 int cfds_pop_bytes(int vector, void *buf, size_t room);
 
+/*
+ * Maps of byte keys, where the calls above give -EOPNOTSUPP. Each of these is like its
+ * namesake, and on a map of integer keys gives -EINVAL. A call only borrows its key.
+ * For the other operations, give a cfds_key_op() to cfds_run().
+ */
+
+int cfds_key_get(int map, const void *key, size_t key_len, uint64_t *value);
+int cfds_key_put(int map, const void *key, size_t key_len, uint64_t value, uint64_t *prev);
+int cfds_key_add(int map, const void *key, size_t key_len, uint64_t delta, uint64_t *prev);
+int cfds_key_delete(int map, const void *key, size_t key_len, uint64_t *prev);
+int cfds_key_get_bytes(int map, const void *key, size_t key_len, void *buf, size_t room);
+int cfds_key_put_bytes(int map, const void *key, size_t key_len, const void *value, size_t len);
+
 /* Operations as data. */
+
+/* An operation on a byte key, which it points to. Its other fields are zero, to be filled in. */
+static inline struct cfds_op cfds_key_op(uint8_t code, const void *key, size_t len)
+{
+	struct cfds_op op = { code, 0, CFDS_OP_F_KEY_BYTES, 0, cfds_ptr(key), 0, 0, 0, 0, 0, 0, 0 };
+
+	op.key_len = len > CFDS_KEY_MAX ? CFDS_KEY_MAX + 1 : (uint32_t)len;
+	return op;
+}
 
 /* Any one operation. Returns its status. */
 int cfds_run(int map, const struct cfds_op *op, struct cfds_result *result);
@@ -137,6 +161,10 @@ int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *op
 /* Likewise for a program. @regs is input and output, or NULL to start from zeros. */
 int cfds_run_prog(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,
 		  unsigned int count, uint64_t regs[CFDS_REGS], uint32_t *failed_at);
+/* Likewise, with the @input that its byte keys are in: see CFDS_INPUT_KEY(). */
+int cfds_run_prog_input(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,
+			unsigned int count, const void *input, size_t input_len,
+			uint64_t regs[CFDS_REGS], uint32_t *failed_at);
 
 /* Where a scan stands, as in struct cfds_scan. All zeros starts a scan of the whole map. */
 struct cfds_scan_pos {
@@ -152,6 +180,24 @@ struct cfds_scan_pos {
  */
 int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 		   unsigned int count, void *buf, size_t room);
+
+/* Where a scan of byte keys stands. All zeros starts a scan of the whole map. */
+struct cfds_key_pos {
+	uint32_t flags;		/* CFDS_SCAN_*; CFDS_SCAN_KEY_BYTES is implied */
+	uint32_t from_len;
+	uint32_t to_len;
+	uint32_t prefix_len;
+	char from[CFDS_KEY_MAX];
+	char to[CFDS_KEY_MAX];
+	char prefix[CFDS_KEY_MAX];	/* what every key returned must start with */
+};
+
+/*
+ * cfds_scan_next() for byte keys. An item's key is the @key_len bytes at the offset
+ * @key in @keys. With a @keys_room of CFDS_KEY_MAX or more, a key always fits.
+ */
+int cfds_scan_keys(int map, struct cfds_key_pos *pos, struct cfds_item *items, unsigned int count,
+		   void *keys, size_t keys_room, void *buf, size_t room);
 
 /*
  * Building programs, which run inside the kernel in one system call:
@@ -220,6 +266,8 @@ void cfds_prog_pop(struct cfds_prog *prog, unsigned int dst, unsigned int map);
 void cfds_prog_size(struct cfds_prog *prog, unsigned int dst, unsigned int map);
 /* Carry on if the operation just added fails, rather than abort. */
 void cfds_prog_try(struct cfds_prog *prog);
+/* The key of the operation just added is a CFDS_INPUT_KEY(), which names bytes of the input. */
+void cfds_prog_key_bytes(struct cfds_prog *prog);
 
 void cfds_prog_mov(struct cfds_prog *prog, unsigned int dst, struct cfds_arg b);
 /* @code is CFDS_INSN_ADD to CFDS_INSN_SHR. */
@@ -250,6 +298,10 @@ const struct cfds_insn *cfds_prog_insns(const struct cfds_prog *prog);
 /* cfds_run_prog() on a finished program. */
 int cfds_prog_run(const struct cfds_prog *prog, const int *maps, unsigned int nr_maps,
 		  uint64_t regs[CFDS_REGS], uint32_t *failed_at);
+/* cfds_run_prog_input() on a finished program. */
+int cfds_prog_run_input(const struct cfds_prog *prog, const int *maps, unsigned int nr_maps,
+			const void *input, size_t input_len, uint64_t regs[CFDS_REGS],
+			uint32_t *failed_at);
 
 /*
  * Transactions as ordinary C.

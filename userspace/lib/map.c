@@ -24,6 +24,8 @@ static const char *too_old_for(int dev, const struct cfds_config *config)
 		return "the loaded cfds module is too old for config.reserve";
 	if (config->adapt == CFDS_ADAPT_RANDOM && !(features & CFDS_FEATURE_RANDOM))
 		return "the loaded cfds module is too old for the mode random";
+	if (config->keys == CFDS_KEYS_BYTES && !(features & CFDS_FEATURE_KEY_BYTES))
+		return TOO_OLD_FOR_KEYS;
 	return NULL;
 }
 
@@ -126,7 +128,7 @@ int cfds_run(int map, const struct cfds_op *op, struct cfds_result *result)
 		/* A request that is refused outright has no result written. */
 		result->status = err;
 	}
-	return err ? cfds_blame_op(err, op, 1) : 0;
+	return err ? cfds_blame_op(err, op, &map, 1) : 0;
 }
 
 int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *results,
@@ -147,33 +149,65 @@ int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *resul
 	return cfds_ioctl(map, CFDS_IOC_BATCH, &arg);
 }
 
+/* The caller has filled in the cursor, and what is particular to its kind of key. */
+static int scan(int map, struct cfds_scan_ext *arg, struct cfds_item *items, unsigned int count,
+		void *buf, size_t room)
+{
+	if (arg->scan.flags & CFDS_SCAN_END)
+		return 0;
+	arg->scan.items = cfds_ptr(items);
+	arg->scan.buf = cfds_ptr(buf);
+	arg->scan.count = count;
+	arg->scan.buf_len = buf ? len32(room) : 0;
+	arg->scan.item_size = sizeof(*items);
+	return cfds_blame_scan(cfds_ioctl(map, CFDS_IOC_SCAN, arg), map, arg);
+}
+
 int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 		   unsigned int count, void *buf, size_t room)
 {
-	struct cfds_scan arg = {
-		.size = sizeof(arg),
-		.flags = pos->flags,
-		.from = pos->from,
-		.to = pos->to,
-		.items = cfds_ptr(items),
-		.buf = cfds_ptr(buf),
-		.count = count,
-		.buf_len = buf ? len32(room) : 0,
-		.item_size = sizeof(*items),
+	struct cfds_scan_ext arg = {
+		.scan.size = sizeof(arg.scan),
+		.scan.flags = pos->flags,
+		.scan.from = pos->from,
+		.scan.to = pos->to,
 	};
 	int ret;
 
-	if (pos->flags & CFDS_SCAN_END)
-		return 0;
-	ret = cfds_ioctl(map, CFDS_IOC_SCAN, &arg);
+	/* The kernel would take the integers for pointers. */
+	if (pos->flags & CFDS_SCAN_KEY_BYTES)
+		return cfds_blame(-EINVAL, "pos.flags has CFDS_SCAN_KEY_BYTES; use cfds_scan_keys()");
+	ret = scan(map, &arg, items, count, buf, room);
 	if (ret >= 0) {
-		pos->flags = arg.flags;
-		pos->from = arg.from;
-		pos->to = arg.to;
+		pos->flags = arg.scan.flags;
+		pos->from = arg.scan.from;
+		pos->to = arg.scan.to;
 	}
-	if (ret == -EINVAL && (pos->flags & CFDS_SCAN_BOUNDED) &&
-	    !(cfds_features(map) & CFDS_FEATURE_SCAN_BOUNDED))
-		return cfds_blame(-ENOSYS, "the loaded cfds module is too old for CFDS_SCAN_BOUNDED");
+	return ret;
+}
+
+int cfds_scan_keys(int map, struct cfds_key_pos *pos, struct cfds_item *items, unsigned int count,
+		   void *keys, size_t keys_room, void *buf, size_t room)
+{
+	struct cfds_scan_ext arg = {
+		.scan.size = sizeof(arg),
+		.scan.flags = pos->flags | CFDS_SCAN_KEY_BYTES,
+		.scan.from = cfds_ptr(pos->from),
+		.scan.to = pos->flags & (CFDS_SCAN_TO | CFDS_SCAN_BOUNDED) ? cfds_ptr(pos->to) : 0,
+		.keys = cfds_ptr(keys),
+		.prefix = pos->prefix_len ? cfds_ptr(pos->prefix) : 0,
+		.keys_len = keys ? len32(keys_room) : 0,
+		.prefix_len = pos->prefix_len,
+		.from_len = pos->from_len,
+		.to_len = pos->to_len,
+	};
+	int ret = scan(map, &arg, items, count, buf, room);
+
+	if (ret >= 0) {
+		pos->flags = arg.scan.flags & ~CFDS_SCAN_KEY_BYTES;
+		pos->from_len = arg.from_len;
+		pos->to_len = arg.to_len;
+	}
 	return ret;
 }
 
@@ -212,28 +246,39 @@ int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *op
 
 	if (failed_at)
 		*failed_at = arg.failed_at;
-	return arg.failed_at < count ? cfds_blame_op(err, &ops[arg.failed_at], nr_maps) : err;
+	return arg.failed_at < count ? cfds_blame_op(err, &ops[arg.failed_at], maps, nr_maps) : err;
+}
+
+int cfds_run_prog_input(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,
+			unsigned int count, const void *input, size_t input_len,
+			uint64_t regs[CFDS_REGS], uint32_t *failed_at)
+{
+	struct cfds_txn_prog_ext arg = {
+		.prog.size = input_len ? sizeof(arg) : sizeof(arg.prog),
+		.prog.maps = cfds_ptr(maps),
+		.prog.insns = cfds_ptr(insns),
+		.prog.nr_maps = nr_maps,
+		.prog.count = count,
+		.prog.failed_at = CFDS_NOWHERE,
+		.input = cfds_ptr(input),
+		.input_len = len32(input_len),
+	};
+	int err;
+
+	if (regs)
+		memcpy(arg.prog.regs, regs, sizeof(arg.prog.regs));
+	err = submit(maps, nr_maps, CFDS_IOC_PROG, &arg);
+	if (regs)
+		memcpy(regs, arg.prog.regs, sizeof(arg.prog.regs));
+	if (failed_at)
+		*failed_at = arg.prog.failed_at;
+	if (arg.prog.failed_at < count)
+		return cfds_blame_insn(err, &insns[arg.prog.failed_at], maps, nr_maps);
+	return err == -E2BIG && input_len ? cfds_blame_input(maps[0], input_len) : err;
 }
 
 int cfds_run_prog(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,
 		  unsigned int count, uint64_t regs[CFDS_REGS], uint32_t *failed_at)
 {
-	struct cfds_txn_prog arg = {
-		.size = sizeof(arg),
-		.maps = cfds_ptr(maps),
-		.insns = cfds_ptr(insns),
-		.nr_maps = nr_maps,
-		.count = count,
-		.failed_at = CFDS_NOWHERE,
-	};
-	int err;
-
-	if (regs)
-		memcpy(arg.regs, regs, sizeof(arg.regs));
-	err = submit(maps, nr_maps, CFDS_IOC_PROG, &arg);
-	if (regs)
-		memcpy(regs, arg.regs, sizeof(arg.regs));
-	if (failed_at)
-		*failed_at = arg.failed_at;
-	return err;
+	return cfds_run_prog_input(maps, nr_maps, insns, count, NULL, 0, regs, failed_at);
 }

@@ -9,6 +9,11 @@ static const char *const types[] = {
 #include "cfds-types.h"
 };
 
+static const char *const key_kinds[] = {
+	[CFDS_KEYS_U64]			= "u64",
+	[CFDS_KEYS_BYTES]		= "bytes",
+};
+
 static const char *const kinds[] = {
 	[CFDS_VALUES_U64]		= "u64",
 	[CFDS_VALUES_BYTES]		= "bytes",
@@ -83,6 +88,11 @@ const char *cfds_type_name(unsigned int type)
 	return type < ARRAY_SIZE(types) ? types[type] : NULL;
 }
 
+const char *cfds_keys_name(unsigned int keys)
+{
+	return keys < ARRAY_SIZE(key_kinds) ? key_kinds[keys] : NULL;
+}
+
 const char *cfds_values_name(unsigned int values)
 {
 	return values < ARRAY_SIZE(kinds) ? kinds[values] : NULL;
@@ -101,6 +111,12 @@ int cfds_type_from_name(const char *name)
 		return CFDS_TYPE_SKIP_TREE;
 	return find_name(types, ARRAY_SIZE(types), name,
 			 "no type has this name; try \"ordered\" or \"hash\"");
+}
+
+int cfds_keys_from_name(const char *name)
+{
+	return find_name(key_kinds, ARRAY_SIZE(key_kinds), name,
+			 "no kind of key has this name; there are \"u64\" and \"bytes\"");
 }
 
 int cfds_values_from_name(const char *name)

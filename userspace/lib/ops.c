@@ -2,23 +2,28 @@
 /* Single operations on integers and on bytes, over cfds_run(). */
 #include "internal.h"
 
+#define VALUE_KINDS (CFDS_OP_F_U64 | CFDS_OP_F_BYTES)
+
 /*
- * After @op was refused with @err: say so if the map is of the other kind. A module that
+ * After @op was refused with @err: say so if the map has the other kind of value. A module that
  * does not know the flags for the kinds refuses them all, and then we do the checking.
  */
 static int check_kind(int map, struct cfds_op op, struct cfds_result *result, int err)
 {
+	bool byte_key = op.flags & CFDS_OP_F_KEY_BYTES;
 	struct cfds_stat stat;
 
 	if (cfds_map_stat(map, &stat))
 		return cfds_blame(err, NULL);
-	if (stat.config.values == CFDS_VALUES_BYTES && op.flags == CFDS_OP_F_U64)
+	if (byte_key != (stat.config.keys == CFDS_KEYS_BYTES))
+		return err;
+	if (stat.config.values == CFDS_VALUES_BYTES && (op.flags & CFDS_OP_F_U64))
 		return cfds_blame(-EOPNOTSUPP, "the map holds bytes, and this call takes an integer");
-	if (stat.config.values == CFDS_VALUES_U64 && op.flags == CFDS_OP_F_BYTES)
+	if (stat.config.values == CFDS_VALUES_U64 && (op.flags & CFDS_OP_F_BYTES))
 		return cfds_blame(-EINVAL, "the map holds integers, and this call is for bytes");
 	if (cfds_features(map) & CFDS_FEATURE_OP_KINDS)
 		return err;
-	op.flags = 0;
+	op.flags &= ~VALUE_KINDS;
 	return cfds_run(map, &op, result);
 }
 
@@ -27,7 +32,7 @@ static int run_u64(int map, struct cfds_op op, uint64_t *key, uint64_t *value)
 	struct cfds_result result;
 	int err = cfds_run(map, &op, &result);
 
-	if (op.flags && (err == -EINVAL || err == -EOPNOTSUPP))
+	if ((op.flags & VALUE_KINDS) && (err == -EINVAL || err == -EOPNOTSUPP))
 		err = check_kind(map, op, &result, err);
 	store(key, result.key);
 	store(value, result.value);
@@ -39,7 +44,7 @@ static int read_bytes(int map, struct cfds_op op, uint64_t *key, void *buf, size
 	uint64_t len;
 	int err;
 
-	op.flags = CFDS_OP_F_BYTES;
+	op.flags |= CFDS_OP_F_BYTES;
 	op.buf = cfds_ptr(buf);
 	op.buf_len = buf ? len32(room) : 0;
 	err = run_u64(map, op, key, &len);
@@ -71,6 +76,15 @@ static struct cfds_op bytes_op(uint8_t code, uint64_t key, const void *value, si
 		.value_len = len32(len),
 		.expect_len = len32(expect_len),
 	};
+}
+
+/* @op, on a byte key in place of its own. */
+static struct cfds_op on_key(struct cfds_op op, const void *key, size_t len)
+{
+	op.flags |= CFDS_OP_F_KEY_BYTES;
+	op.key = cfds_ptr(key);
+	op.key_len = len32(len);
+	return op;
 }
 
 int cfds_get(int map, uint64_t key, uint64_t *value)
@@ -194,4 +208,36 @@ int cfds_push_bytes(int vector, const void *value, size_t len, uint64_t *index)
 int cfds_pop_bytes(int vector, void *buf, size_t room)
 {
 	return read_bytes(vector, key_op(CFDS_OP_POP, 0), NULL, buf, room);
+}
+
+int cfds_key_get(int map, const void *key, size_t key_len, uint64_t *value)
+{
+	return run_u64(map, cfds_key_op(CFDS_OP_GET, key, key_len), NULL, value);
+}
+
+int cfds_key_put(int map, const void *key, size_t key_len, uint64_t value, uint64_t *prev)
+{
+	return run_u64(map, on_key(u64_op(CFDS_OP_PUT, 0, value, 0), key, key_len), NULL, prev);
+}
+
+int cfds_key_add(int map, const void *key, size_t key_len, uint64_t delta, uint64_t *prev)
+{
+	return run_u64(map, on_key(u64_op(CFDS_OP_ADD, 0, delta, 0), key, key_len), NULL, prev);
+}
+
+int cfds_key_delete(int map, const void *key, size_t key_len, uint64_t *prev)
+{
+	return run_u64(map, cfds_key_op(CFDS_OP_DELETE, key, key_len), NULL, prev);
+}
+
+int cfds_key_get_bytes(int map, const void *key, size_t key_len, void *buf, size_t room)
+{
+	return read_bytes(map, cfds_key_op(CFDS_OP_GET, key, key_len), NULL, buf, room);
+}
+
+int cfds_key_put_bytes(int map, const void *key, size_t key_len, const void *value, size_t len)
+{
+	struct cfds_op op = bytes_op(CFDS_OP_PUT, 0, value, len, NULL, 0);
+
+	return run_u64(map, on_key(op, key, key_len), NULL, NULL);
 }

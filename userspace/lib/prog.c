@@ -189,11 +189,27 @@ void cfds_prog_size(struct cfds_prog *prog, unsigned int dst, unsigned int map)
 	cfds_prog_op(prog, CFDS_OP_SIZE, dst, map, cfds_imm(0), cfds_imm(0), cfds_imm(0));
 }
 
+/* Set @flag on the last instruction, which must be an operation that has the trait @needs. */
+static void mark(struct cfds_prog *prog, uint8_t flag, unsigned int needs, const char *why)
+{
+	struct cfds_insn *last = prog && prog->count ? &prog->insns[prog->count - 1] : NULL;
+
+	if (last && last->code == CFDS_INSN_OP && (operands[last->op] & needs) &&
+	    require(prog, true, NULL))
+		last->flags |= flag;
+	else
+		require(prog, false, why);
+}
+
 void cfds_prog_try(struct cfds_prog *prog)
 {
-	if (require(prog, prog && prog->count && prog->insns[prog->count - 1].code == CFDS_INSN_OP,
-		    "cfds_prog_try() does not follow an operation"))
-		prog->insns[prog->count - 1].flags |= CFDS_INSN_F_TRY;
+	mark(prog, CFDS_INSN_F_TRY, ALLOWED, "cfds_prog_try() does not follow an operation");
+}
+
+void cfds_prog_key_bytes(struct cfds_prog *prog)
+{
+	mark(prog, CFDS_INSN_F_KEY_BYTES, TAKES_KEY,
+	     "cfds_prog_key_bytes() does not follow an operation that takes a key");
 }
 
 void cfds_prog_mov(struct cfds_prog *prog, unsigned int dst, struct cfds_arg b)
@@ -313,8 +329,9 @@ const struct cfds_insn *cfds_prog_insns(const struct cfds_prog *prog)
 	return prog ? prog->insns : NULL;
 }
 
-int cfds_prog_run(const struct cfds_prog *prog, const int *maps, unsigned int nr_maps,
-		  uint64_t regs[CFDS_REGS], uint32_t *failed_at)
+int cfds_prog_run_input(const struct cfds_prog *prog, const int *maps, unsigned int nr_maps,
+			const void *input, size_t input_len, uint64_t regs[CFDS_REGS],
+			uint32_t *failed_at)
 {
 	if (failed_at)
 		*failed_at = CFDS_NOWHERE;
@@ -324,5 +341,12 @@ int cfds_prog_run(const struct cfds_prog *prog, const int *maps, unsigned int nr
 		return first_error(prog);
 	if (!prog->finished)
 		return cfds_blame(-EINVAL, "the program is not finished; call cfds_prog_finish()");
-	return cfds_run_prog(maps, nr_maps, prog->insns, prog->count, regs, failed_at);
+	return cfds_run_prog_input(maps, nr_maps, prog->insns, prog->count, input, input_len, regs,
+				   failed_at);
+}
+
+int cfds_prog_run(const struct cfds_prog *prog, const int *maps, unsigned int nr_maps,
+		  uint64_t regs[CFDS_REGS], uint32_t *failed_at)
+{
+	return cfds_prog_run_input(prog, maps, nr_maps, NULL, 0, regs, failed_at);
 }
