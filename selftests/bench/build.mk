@@ -3,7 +3,7 @@
 
 BENCH := selftests/bench
 BENCH_CFLAGS := -D_GNU_SOURCE -Iuapi -Iuserspace/lib -I$(BENCH) -pthread -MMD -MP
-BENCH_HARNESS := compare locking native subjects trial util workload
+BENCH_HARNESS := compare locking native spelling subjects trial util workload
 BENCH_PEERS := $(basename $(notdir $(wildcard $(BENCH)/peers/*.c $(BENCH)/peers/*.cpp)))
 BENCH_OBJS := $(patsubst %,$(B)/obj/bench/%.o,$(BENCH_HARNESS) $(BENCH_PEERS:%=peers/%))
 # Static where Debian has it, so that no peer pays for calls and thread-local data across libraries.
@@ -15,14 +15,25 @@ PEER_FLAGS := -O3 -g1 -DNDEBUG -D_LGPL_SOURCE
 bench:
 	scripts/bench $(PARTS)
 
+# Beside the module's sources only the library's names can link, so the linker drops the rest.
+$(B)/obj/lib/blame.o: LIBCFDS_CFLAGS += -ffunction-sections
+
 $(B)/bench/native: $(BENCH_OBJS) $(B)/obj/lib/blame.o $(B)/obj/lib/names.o \
 		$(B)/native/opt/$(BENCH)/ours.o $(B)/obj/bench/plain.o $(B)/native/opt/libkmod.a
 	@mkdir -p $(@D)
-	$(CXX) $(LDFLAGS) -o $@ $^ $(BENCH_LIBS)
+	$(CXX) $(LDFLAGS) -Wl,--gc-sections -o $@ $^ $(BENCH_LIBS)
 
 $(B)/bench/ioctl: $(B)/obj/bench/ioctl.o $(B)/obj/bench/util.o $(B)/lib/libcfds.a
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) -o $@ $^
+
+# The files of the kernel's source, for --keys paths.
+$(B)/bench/paths.txt:
+	@mkdir -p $(@D)
+	tarball=$$(scripts/kernel tarball) && tar -I 'xz -T0' -tf "$$tarball/linux.tar.xz" >$@.tmp
+	sed -i '/\/$$/d; s,^[^/]*/,,' $@.tmp
+	LC_ALL=C sort -u -o $@.tmp $@.tmp
+	mv $@.tmp $@
 
 # The real ops.o stands for the headers that both depend on.
 $(B)/obj/bench/plain.o: kmod/core/ops.c $(BENCH)/plain.h $(B)/native/opt/kmod/core/ops.o

@@ -48,6 +48,8 @@ static void __attribute__((noreturn)) serve(const struct child *child,
 	prctl(PR_SET_NAME, child->name);
 	culprit = child->name;
 	subject = find_subject(child->name);
+	if (comparison->plan.spell)
+		subject = wrap_spelled(subject, comparison->plan.spell);
 	check_fit(&subject, comparison);
 	trial_begin(&subject, &comparison->plan, workload);
 	for (;;) {

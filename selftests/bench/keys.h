@@ -3,7 +3,11 @@
 #ifndef BENCH_KEYS_H
 #define BENCH_KEYS_H
 
+#include <endian.h>
 #include <stdint.h>
+#include <string.h>
+
+#define RANDOM_KEY_SIZE	16
 
 /* Wang Yi's wyrand. */
 static inline uint64_t next_random(uint64_t *state)
@@ -37,6 +41,33 @@ static inline uint64_t shuffled(uint64_t place, uint64_t range, uint64_t salt)
 		}
 	} while (place >= range);
 	return place;
+}
+
+/* The random byte key for @number. Its first half is a bijection, so no two are alike. */
+static inline void random_key(uint64_t number, void *key)
+{
+	const uint64_t first = shuffled(number, UINT64_MAX, 1);
+	uint64_t state = first;
+	/* One store, from which a load of any width can be forwarded. */
+	const uint64_t __attribute__((vector_size(RANDOM_KEY_SIZE))) words = {
+		first, next_random(&state)
+	};
+
+	memcpy(key, &words, sizeof(words));
+}
+
+/* As memcmp() orders them. */
+static inline int compare_random_keys(const void *left, const void *right)
+{
+	for (size_t at = 0; at < RANDOM_KEY_SIZE; at += sizeof(uint64_t)) {
+		uint64_t a, b;
+
+		memcpy(&a, (const char *)left + at, sizeof(a));
+		memcpy(&b, (const char *)right + at, sizeof(b));
+		if (a != b)
+			return be64toh(a) < be64toh(b) ? -1 : 1;
+	}
+	return 0;
 }
 
 #endif /* BENCH_KEYS_H */

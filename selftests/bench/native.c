@@ -23,6 +23,9 @@ static const char usage[] =
 "  --workload LIST   uniform (default), zipf, churn (deletes follow inserts), scan (one\n"
 "                    thread scans), hot (every group has the same keys); or load,\n"
 "                    ascending, grow, shrink, resize (latency)\n"
+"  --keys KIND       integers (default), random (16 bytes) or paths; byte keys take\n"
+"                    the workloads uniform and load\n"
+"  --paths FILE      sorted lines, to repeat under roots (default " PATHS_FILE ")\n"
 "  --values KIND     inline (default), boxed or none\n"
 "  --group N[-M]     run operations in transactions of N, or of N to M\n"
 "  --strict          a failed operation aborts its transaction; count commits\n"
@@ -41,10 +44,17 @@ static const char usage[] =
 "           sized (wf-hash with a large head),\n"
 "           unsized (a hash map that is not told how many keys to expect),\n"
 "           scattered (keys are spread over all 64 bits),\n"
+"           embedded (a C++ peer that keeps paths in its nodes),\n"
 "           identity (a peer that does not hash); with --group: singly, mutex,\n"
 "           boosted, batch (not atomic), unannounced, eager (announce at once)\n"
 "\n"
 "Example:   native --subjects cf-tree,bronson --size 64K,1M --threads 1,2\n";
+
+static const char *const key_kinds[] = {
+	[KEYS_INTEGERS]		= "integers",
+	[KEYS_RANDOM]		= "random",
+	[KEYS_PATHS]		= "paths",
+};
 
 static const char *const workloads[] = {
 	[WORKLOAD_UNIFORM]	= "uniform",
@@ -66,6 +76,7 @@ static const struct {
 	[METRIC_RATE]		= { "rate",		" M/s" },
 	[METRIC_BACKGROUND]	= { "background",	"% background" },
 	[METRIC_BYTES]		= { "bytes",		" B/key" },
+	[METRIC_KEY_LEN]	= { "key_len",		" B long" },
 	[METRIC_HITS]		= { "hits",		"% hits" },
 	[METRIC_ABORTS]		= { "aborts",		"% aborts" },
 	[METRIC_CONFLICTS]	= { "conflicts",	" conflicts/1000" },
@@ -85,6 +96,7 @@ static struct list workload_names = { 1, { "uniform" } };
 static struct comparison comparison = { .plan.slice = 0.1, .rounds = 5 };
 static struct results results;
 static const char *values = "inline";
+static const char *paths = PATHS_FILE;
 static uint64_t range;
 static bool csv;
 
@@ -98,6 +110,14 @@ static unsigned int split(char *text, const char **items)
 		items[count++] = strsep(&text, ",");
 	}
 	return count;
+}
+
+static size_t parse_name(const char *name, const char *const *names, size_t count, const char *what)
+{
+	for (size_t i = 0; i < count; i++)
+		if (strcmp(name, names[i]) == 0)
+			return i;
+	die("no %s is called '%s'; see --help", what, name);
 }
 
 static void parse_group(char *text)
@@ -128,6 +148,12 @@ static void parse_option(int option, char *text)
 		break;
 	case 'w':
 		workload_names.count = split(text, workload_names.items);
+		break;
+	case 'k':
+		setup.keys = parse_name(text, key_kinds, COUNT_OF(key_kinds), "kind of key");
+		break;
+	case 'p':
+		paths = text;
 		break;
 	case 'v':
 		values = text;
@@ -173,6 +199,8 @@ static void parse_options(int argc, char **argv)
 		{ "threads",	required_argument,	NULL, 't' },
 		{ "update",	required_argument,	NULL, 'u' },
 		{ "workload",	required_argument,	NULL, 'w' },
+		{ "keys",	required_argument,	NULL, 'k' },
+		{ "paths",	required_argument,	NULL, 'p' },
 		{ "values",	required_argument,	NULL, 'v' },
 		{ "group",	required_argument,	NULL, 'g' },
 		{ "strict",	no_argument,		NULL, 'S' },
@@ -207,14 +235,6 @@ static void choose_values(void)
 	setup.value_mask = strcmp(values, "none") == 0 ? 0 : UINT64_MAX;
 }
 
-static enum workload parse_workload(const char *name)
-{
-	for (size_t i = 0; i < COUNT_OF(workloads); i++)
-		if (strcmp(name, workloads[i]) == 0)
-			return (enum workload)i;
-	die("no workload is called '%s'; see --help", name);
-}
-
 static void parse_mix(const char *text, struct job *job)
 {
 	const char *slash = strchr(text, '/');
@@ -233,7 +253,7 @@ static void add_job(const char *workload, const char *mix, const char *threads)
 	if (comparison.nr_jobs == JOBS_MAX)
 		die("at most %d combinations of workload, update and threads", JOBS_MAX);
 	job = &comparison.jobs[comparison.nr_jobs++];
-	job->workload = parse_workload(workload);
+	job->workload = parse_name(workload, workloads, COUNT_OF(workloads), "workload");
 	job->threads = parse_number(threads, 1, THREADS_MAX);
 	parse_mix(mix, job);
 	if (is_ramp(job->workload) != is_ramp(comparison.jobs[0].workload))
@@ -243,6 +263,9 @@ static void add_job(const char *workload, const char *mix, const char *threads)
 		die("--group takes the uniform or the hot workload");
 	if (!comparison.plan.group_max && job->workload == WORKLOAD_HOT)
 		die("the hot workload needs --group");
+	if (setup.keys != KEYS_INTEGERS && (comparison.plan.group_max ||
+	    (job->workload != WORKLOAD_UNIFORM && job->workload != WORKLOAD_LOAD)))
+		die("byte keys take the uniform or the load workload, and no --group");
 }
 
 static void choose_size(const char *text)
@@ -251,6 +274,7 @@ static void choose_size(const char *text)
 
 	comparison.plan.size = size;
 	setup.range = range ? range : 2 * size;
+	comparison.plan.spell = prepare_keys(paths);
 	if (setup.range / WIDE_RANGE <= size)
 		return;
 	for (unsigned int i = 0; i < comparison.nr_jobs; i++)
@@ -269,7 +293,7 @@ static struct spread spread_for(unsigned int job, unsigned int subject, enum met
 
 static void print_csv_header(void)
 {
-	printf("subject,workload,size,range,mix,threads,values,group,rounds,low,high");
+	printf("subject,workload,size,range,mix,threads,keys,values,group,rounds,low,high");
 	for (int metric = 0; metric < NR_METRICS; metric++)
 		printf(",%s", metrics[metric].column);
 	printf("\n");
@@ -285,7 +309,7 @@ static void print_csv_row(unsigned int at, unsigned int subject)
 	       workloads[job->workload], plan->size, setup.range);
 	if (!is_ramp(job->workload))
 		printf("%g/%g/%g", job->inserts, job->deletes, 100 - job->inserts - job->deletes);
-	printf(",%u,%s,", job->threads, values);
+	printf(",%u,%s,%s,", job->threads, key_kinds[setup.keys], values);
 	if (plan->group_min < plan->group_max)
 		printf("%u-", plan->group_min);
 	if (plan->group_max)
@@ -303,7 +327,8 @@ static void print_csv_row(unsigned int at, unsigned int subject)
 
 static void print_heading(const struct job *job)
 {
-	printf("%s, %" PRIu64 " keys, ", workloads[job->workload], comparison.plan.size);
+	printf("%s, %" PRIu64 " keys (%s), ", workloads[job->workload], comparison.plan.size,
+	       key_kinds[setup.keys]);
 	if (!is_ramp(job->workload))
 		printf("%g%% inserts, %g%% deletes, ", job->inserts, job->deletes);
 	printf("threads: %u (x is the first rate over this one)\n", job->threads);

@@ -56,6 +56,8 @@ static void add_map(unsigned int type)
 	struct cfds_config config = { .type = type, .adapt = setup.adapt, .q_bits = setup.q_bits };
 	struct cfds_map *map;
 
+	if (setup.keys != KEYS_INTEGERS)
+		config.keys = CFDS_KEYS_BYTES;
 	if (type == CFDS_TYPE_CF_HASH || type == CFDS_TYPE_WF_HASH)
 		config.reserve = setup.expected;
 	if (type == CFDS_TYPE_WF_HASH) {
@@ -86,9 +88,38 @@ static bool insert(uint64_t key, uint64_t value)
 	return took_effect(cfds_insert(maps[0], key, value, NULL, GFP_KERNEL), -EEXIST);
 }
 
-static bool remove_key(uint64_t key)
+static bool remove_number(uint64_t key)
 {
 	return took_effect(cfds_delete(maps[0], key, NULL, GFP_KERNEL), -ENOENT);
+}
+
+static bool get_key(const void *key, size_t len, uint64_t *value)
+{
+	return !cfds_get_key(maps[0], key, len, (u64 *)value);
+}
+
+static inline int run_on_key(u8 code, const void *data, size_t len, u64 value)
+{
+	const struct cfds_key key = { .data = data, .len = len };
+	const struct cfds_request req = {
+		.code = code,
+		.flags = CFDS_OP_F_KEY_BYTES,
+		.key = cfds_mk_key(&key),
+		.value.num = value,
+	};
+	struct cfds_reply reply;
+
+	return cfds_run(maps[0], &req, &reply, GFP_KERNEL);
+}
+
+static bool insert_key(const void *key, size_t len, uint64_t value)
+{
+	return took_effect(run_on_key(CFDS_OP_INSERT, key, len, value), -EEXIST);
+}
+
+static bool remove_key(const void *key, size_t len)
+{
+	return took_effect(run_on_key(CFDS_OP_DELETE, key, len, 0), -ENOENT);
 }
 
 /* With several maps, a key's remainder picks one. */
@@ -329,7 +360,10 @@ const struct subject ours = {
 	.create		= create,
 	.get		= get,
 	.insert		= insert,
-	.remove		= remove_key,
+	.remove		= remove_number,
+	.get_key	= get_key,
+	.insert_key	= insert_key,
+	.remove_key	= remove_key,
 	.group		= transact,
 	.scan		= scan,
 	.loaded		= loaded,
@@ -341,7 +375,7 @@ const struct subject ours_batch = {
 	.create		= create,
 	.get		= get,
 	.insert		= insert,
-	.remove		= remove_key,
+	.remove		= remove_number,
 	.group		= run_batch,
 };
 

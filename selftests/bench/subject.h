@@ -28,6 +28,8 @@ struct step {
 	bool done;		/* out: the key was inserted, deleted or found */
 };
 
+enum keys { KEYS_INTEGERS, KEYS_RANDOM, KEYS_PATHS };
+
 struct setup {
 	uint64_t expected;	/* keys to make room for, or 0 to grow from the smallest size */
 	bool unsized;		/* the subject is not told, so @expected is 0 */
@@ -42,6 +44,9 @@ struct setup {
 	unsigned int adapt;	/* ours: an enum cfds_adapt */
 	unsigned int q_bits;	/* ours: for the mode random */
 	unsigned int variant;	/* ours: VARIANT_* */
+	enum keys keys;
+	bool embedded;		/* peers: a path lies in its node, if it fits */
+	uint64_t sip_key[2];	/* peers: for hashing byte keys */
 };
 
 #define VARIANT_USED		1U	/* transactions have been through every key */
@@ -66,6 +71,12 @@ struct subject {
 	bool (*get)(uint64_t key, uint64_t *value);
 	bool (*insert)(uint64_t key, uint64_t value);
 	bool (*remove)(uint64_t key);
+	/* The same three for byte keys, which are only lent. */
+	bool (*get_key)(const void *key, size_t len, uint64_t *value);
+	bool (*insert_key)(const void *key, size_t len, uint64_t value);
+	bool (*remove_key)(const void *key, size_t len);
+	/* The subject that has those, if the map's type depends on the keys in @setup. */
+	struct subject (*with_keys)(void);
 	/* Run the steps as a transaction, retrying conflicts. Returns whether it committed. */
 	bool (*group)(struct step *steps, unsigned int count);
 	void (*scan)(struct tally *tally);	/* every entry, in key order */

@@ -108,6 +108,8 @@ static struct subject wrap_scattered(struct subject subject)
 	subject.remove = scattered_remove;
 	subject.group = NULL;
 	subject.scan = NULL;
+	subject.get_key = NULL;
+	subject.with_keys = NULL;
 	return subject;
 }
 
@@ -127,6 +129,10 @@ static struct subject vary(struct subject subject, const char *variant)
 	}
 	if (setup.type)
 		return vary_ours(subject, variant);
+	if (strcmp(variant, "embedded") == 0 && subject.with_keys && setup.keys == KEYS_PATHS) {
+		setup.embedded = true;
+		return subject;
+	}
 	if (strcmp(variant, "identity") != 0)
 		die("this subject has no variant '%s'; see --help", variant);
 	setup.hash_factor = 1;

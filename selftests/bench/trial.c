@@ -44,7 +44,7 @@ static struct thread threads[THREADS_MAX];
 static pthread_barrier_t start_line;
 static _Atomic enum phase phase __attribute__((aligned(128)));
 static uint64_t seeds, keys_held, key_sum_held, empty_bytes;
-static double bytes_a_key, creation_cpu;
+static double bytes_a_key, key_len, creation_cpu;
 
 static void call_if_any(void (*hook)(void))
 {
@@ -218,6 +218,20 @@ static void weigh(void)
 	bytes_a_key = ((double)bytes_in_use() - (double)empty_bytes) / (double)keys_held;
 }
 
+static double mean_key_len(void)
+{
+	struct spelling key;
+	uint64_t total = 0;
+
+	for (uint64_t place = 0; place < plan.size; place++) {
+		const uint64_t number = loaded_key(place);
+
+		plan.spell(&number, &key, 1);
+		total += key.len;
+	}
+	return (double)total / (double)plan.size;
+}
+
 void trial_begin(const struct subject *chosen, const struct plan *chosen_plan,
 		 enum workload workload)
 {
@@ -226,6 +240,7 @@ void trial_begin(const struct subject *chosen, const struct plan *chosen_plan,
 	subject = *chosen;
 	plan = *chosen_plan;
 	setup.expected = workload == WORKLOAD_RESIZE || setup.unsized ? 0 : plan.size;
+	key_len = plan.spell ? mean_key_len() : NAN;
 	widen_arena();
 	call_if_any(subject.start);
 	call_if_any(subject.thread_begin);
@@ -272,6 +287,7 @@ void trial_run(const struct job *job, struct sample *sample)
 	metric[METRIC_BACKGROUND] = 100 * totals.background_cpu /
 				    (plan.cpu_time ? time_each * work : totals.whole_elapsed);
 	metric[METRIC_BYTES] = bytes_a_key;
+	metric[METRIC_KEY_LEN] = key_len;
 	if (totals.ledger.gets && !setup.strict)
 		metric[METRIC_HITS] = 100 * (double)totals.ledger.hits / (double)totals.ledger.gets;
 	commits = (double)totals.ledger.commits;

@@ -3,7 +3,7 @@
 #ifndef BENCH_TRIAL_H
 #define BENCH_TRIAL_H
 
-#include "subject.h"
+#include "spelling.h"
 
 #define THREADS_MAX	28	/* the shim has 32 CPUs, and its own threads take some */
 /* A range over this many times the size is wide: too long to search whole. */
@@ -41,6 +41,7 @@ struct plan {
 	unsigned int group_max;
 	double slice;		/* in seconds */
 	bool cpu_time;
+	spell_fn *spell;	/* NULL for integer keys */
 };
 
 struct job {
@@ -54,6 +55,7 @@ enum metric {
 	METRIC_RATE,		/* millions a second of operations, commits or keys scanned */
 	METRIC_BACKGROUND,	/* CPU time of other threads, as a percentage of one CPU */
 	METRIC_BYTES,		/* for each key, once loaded and settled */
+	METRIC_KEY_LEN,		/* the mean of those keys, if they are byte keys */
 	METRIC_HITS,		/* percent of the gets */
 	METRIC_ABORTS,		/* percent of the transactions that a failed step aborted */
 	METRIC_CONFLICTS,	/* retries for a thousand commits */

@@ -11,6 +11,7 @@
 #ifndef CHUNK
 #define CHUNK		1024
 #endif
+#define SPELLED_AHEAD	32
 #define ZIPF_DRAWS	(1U << 22)
 #define ZIPF_SKEW	0.99
 /* The papers shrink 500,000 keys to 2,500. */
@@ -55,33 +56,52 @@ static struct odds odds_of(const struct job *job)
 	};
 }
 
-static inline bool do_insert(const struct subject *subject, struct ledger *ledger, uint64_t key)
+/* Each of these three accounts for @key, and passes @text in its place unless that is NULL. */
+static inline bool do_insert(const struct subject *subject, struct ledger *ledger, uint64_t key,
+			     const struct spelling *text)
 {
-	const uint64_t done = subject->insert(key, value_of(key));
+	const uint64_t done = text ? subject->insert_key(text->bytes, text->len, value_of(key)) :
+				     subject->insert(key, value_of(key));
 
 	ledger->keys += done;
 	ledger->key_sum += key & -done;
 	return done;
 }
 
-static inline bool do_delete(const struct subject *subject, struct ledger *ledger, uint64_t key)
+static inline bool do_delete(const struct subject *subject, struct ledger *ledger, uint64_t key,
+			     const struct spelling *text)
 {
-	const uint64_t done = subject->remove(key);
+	const uint64_t done = text ? subject->remove_key(text->bytes, text->len) :
+				     subject->remove(key);
 
 	ledger->keys -= done;
 	ledger->key_sum -= key & -done;
 	return done;
 }
 
-static inline void do_get(const struct subject *subject, struct ledger *ledger, uint64_t key)
+static inline void do_get(const struct subject *subject, struct ledger *ledger, uint64_t key,
+			  const struct spelling *text)
 {
 	const uint64_t expected = value_of(key);
 	uint64_t value = ~expected;
-	const uint64_t found = subject->get(key, &value);
+	const uint64_t found = text ? subject->get_key(text->bytes, text->len, &value) :
+				      subject->get(key, &value);
 
 	ledger->wrong |= (value ^ expected) & -found;
 	ledger->hits += found;
 	ledger->gets++;
+}
+
+static __always_inline void do_any(const struct subject *subject, struct ledger *ledger,
+				   struct odds odds, uint16_t dice, uint64_t key,
+				   const struct spelling *text)
+{
+	if (dice >= odds.update)
+		do_get(subject, ledger, key, text);
+	else if (dice < odds.insert)
+		do_insert(subject, ledger, key, text);
+	else
+		do_delete(subject, ledger, key, text);
 }
 
 /* Keys come from @drawn, or else are uniform. */
@@ -96,16 +116,35 @@ static inline void run_singles(struct worker *worker, const uint32_t *drawn)
 		const uint64_t random = next_random(&state);
 		const uint64_t key = drawn ? drawn[i] : below(random, setup.range);
 
-		if ((uint16_t)random >= odds.update)
-			do_get(subject, &ledger, key);
-		else if ((uint16_t)random < odds.insert)
-			do_insert(subject, &ledger, key);
-		else
-			do_delete(subject, &ledger, key);
+		do_any(subject, &ledger, odds, (uint16_t)random, key, NULL);
 	}
 	ledger.work += CHUNK;
 	worker->ledger = ledger;
 	worker->random = state;
+}
+
+/* Keys are spelled a few operations ahead, so a subject finds each in the nearest cache. */
+static void run_spelled(struct worker *worker)
+{
+	const struct odds odds = odds_of(worker->job);
+	struct ledger ledger = worker->ledger;
+	struct spelling texts[SPELLED_AHEAD];
+	uint64_t keys[SPELLED_AHEAD];
+	uint16_t dice[SPELLED_AHEAD];
+
+	for (int made = 0; made < CHUNK; made += SPELLED_AHEAD) {
+		for (int i = 0; i < SPELLED_AHEAD; i++) {
+			const uint64_t random = next_random(&worker->random);
+
+			keys[i] = below(random, setup.range);
+			dice[i] = (uint16_t)random;
+		}
+		worker->plan->spell(keys, texts, SPELLED_AHEAD);
+		for (int i = 0; i < SPELLED_AHEAD; i++)
+			do_any(worker->subject, &ledger, odds, dice[i], keys[i], &texts[i]);
+		ledger.work += SPELLED_AHEAD;
+	}
+	worker->ledger = ledger;
 }
 
 /*
@@ -125,13 +164,13 @@ static void run_churn(struct worker *worker)
 		const uint64_t random = next_random(&state);
 
 		if ((uint16_t)random >= odds.update) {
-			do_get(subject, &ledger, below(random, setup.range));
+			do_get(subject, &ledger, below(random, setup.range), NULL);
 		} else if (holding) {
-			ledger.wrong |= !do_delete(subject, &ledger, last);
+			ledger.wrong |= !do_delete(subject, &ledger, last, NULL);
 			holding = false;
 		} else {
 			last = below(random, setup.range);
-			holding = do_insert(subject, &ledger, last);
+			holding = do_insert(subject, &ledger, last, NULL);
 		}
 	}
 	ledger.work += i;
@@ -219,6 +258,8 @@ void workload_chunk(struct worker *worker)
 		run_hot(worker);
 	else if (worker->plan->group_max)
 		run_groups(worker, NULL);
+	else if (worker->plan->spell)
+		run_spelled(worker);
 	else
 		run_singles(worker, NULL);
 }
@@ -239,17 +280,18 @@ void workload_ramp(struct worker *worker)
 			/* Not in the order of insertion, which is also that of memory. */
 			const uint64_t victim = loaded_key(shuffled(place, size, 77));
 
-			ledger.wrong |= !do_delete(subject, &ledger, victim);
+			ledger.wrong |= !do_delete(subject, &ledger, victim, NULL);
 		} else if (workload == WORKLOAD_RESIZE) {
 			const double start = seconds_on(CLOCK_MONOTONIC);
 
-			ledger.wrong |= !do_insert(subject, &ledger, key);
+			ledger.wrong |= !do_insert(subject, &ledger, key, NULL);
 			worker->latencies[place] = seconds_on(CLOCK_MONOTONIC) - start;
 		} else {
-			ledger.wrong |= !do_insert(subject, &ledger, key);
+			ledger.wrong |= !do_insert(subject, &ledger, key, NULL);
 		}
 		if (with_gets)
-			do_get(subject, &ledger, below(next_random(&worker->random), setup.range));
+			do_get(subject, &ledger, below(next_random(&worker->random), setup.range),
+			       NULL);
 		ledger.work += 1 + with_gets;
 	}
 	worker->ledger = ledger;

@@ -7,7 +7,6 @@
 namespace {
 
 struct traits : cds::container::bronson_avltree::traits {
-	using less = std::less<uint64_t>;
 	using rcu_check_deadlock = cds::opt::v::rcu_no_check_deadlock;
 
 	struct disposer {
@@ -16,22 +15,24 @@ struct traits : cds::container::bronson_avltree::traits {
 };
 
 // A map of integers would allocate each value. This map of pointers holds value + 1 in the node.
-using tree = cds::container::BronsonAVLTreeMap<libcds::rcu, uint64_t, char *, traits>;
+template <class Keys>
+using tree = cds::container::BronsonAVLTreeMap<libcds::rcu, typename Keys::stored, char *,
+					       libcds::ordered_traits<Keys, traits>>;
 
-struct calls : libcds::calls<tree> {
-	static bool get(uint64_t key, uint64_t *value)
+template <class Keys> struct calls : libcds::calls<Keys, tree<Keys>> {
+	static bool get(typename Keys::probe key, uint64_t *value)
 	{
-		return map->find(key, [value](const uint64_t &, char &held) {
+		return calls::map->find(key, [value](const typename Keys::stored &, char &held) {
 			*value = reinterpret_cast<uintptr_t>(&held) - 1;
 		});
 	}
 
-	static bool insert(uint64_t key, uint64_t value)
+	static bool insert(typename Keys::probe key, uint64_t value)
 	{
-		return map->insert(key, reinterpret_cast<char *>(value + 1));
+		return calls::map->insert(key, reinterpret_cast<char *>(value + 1));
 	}
 };
 
 } // namespace
 
-const subject peer_bronson = libcds::subject_of<calls>();
+const subject peer_bronson = peer::subject_of<calls, peer::ordered>();

@@ -7,12 +7,14 @@
 namespace {
 
 struct traits : cds::container::ellen_bintree::traits {
-	using less = std::less<uint64_t>;
 	using rcu_check_deadlock = cds::opt::v::rcu_no_check_deadlock;
 };
 
-using tree = cds::container::EllenBinTreeMap<libcds::rcu, uint64_t, uint64_t, traits>;
+template <class Keys>
+using tree = cds::container::EllenBinTreeMap<libcds::rcu, typename Keys::stored, uint64_t,
+					     libcds::ordered_traits<Keys, traits>>;
+template <class Keys> using calls = libcds::calls<Keys, tree<Keys>>;
 
 } // namespace
 
-const subject peer_ellen = libcds::subject_of<libcds::calls<tree>>();
+const subject peer_ellen = peer::subject_of<calls, peer::ordered>();

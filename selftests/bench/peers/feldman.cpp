@@ -21,14 +21,19 @@ struct traits : cds::container::feldman_hashmap::traits {
 
 using trie = cds::container::FeldmanHashMap<libcds::rcu, uint64_t, uint64_t, traits>;
 
-struct calls : libcds::calls<trie> {
+struct calls : libcds::calls<peer::integers, trie> {
 	static void create()
 	{
 		map = new trie(setup.head_bits ? setup.head_bits : sized_head_bits(),
 			       setup.array_bits ? setup.array_bits : 2);
 	}
+
+	static constexpr subject hooks()
+	{
+		return libcds::calls<peer::integers, trie>::hooks(create);
+	}
 };
 
 } // namespace
 
-const subject peer_feldman = libcds::subject_of<calls>();
+const subject peer_feldman = peer::integer_subject<calls>();

@@ -9,7 +9,7 @@
 #include <cds/init.h>
 #include <cds/urcu/general_buffered.h>
 
-#include "subject.h"
+#include "peer.hpp"
 
 namespace libcds {
 
@@ -25,46 +25,52 @@ inline void start()
 	static const rcu collector(retired_objects);
 }
 
-template <class Map> struct calls {
+// A map prefers a three-way comparison, which reads a byte key once where `less` reads it twice.
+template <class Keys, class Traits> struct ordered_traits : Traits {
+	struct compare {
+		template <class Left, class Right>
+		int operator()(const Left &left, const Right &right) const
+		{
+			return Keys::compare(left, right);
+		}
+	};
+};
+
+template <class Traits> struct ordered_traits<peer::integers, Traits> : Traits {
+	using less = std::less<uint64_t>;
+};
+
+template <class Keys, class Map> struct calls {
 	static inline Map *map;
 
-	static void create()
+	static constexpr subject hooks(void (*create)() = [] { map = new Map; })
 	{
-		map = new Map;
+		subject made{};
+
+		made.start = start;
+		made.thread_begin = cds::threading::Manager::attachThread;
+		made.thread_end = cds::threading::Manager::detachThread;
+		made.create = create;
+		return made;
 	}
 
-	static bool get(uint64_t key, uint64_t *value)
+	static bool get(typename Keys::probe key, uint64_t *value)
 	{
 		return map->find(key, [value](typename Map::value_type &pair) {
 			*value = pair.second;
 		});
 	}
 
-	static bool insert(uint64_t key, uint64_t value)
+	static bool insert(typename Keys::probe key, uint64_t value)
 	{
 		return map->emplace(key, value);
 	}
 
-	static bool remove(uint64_t key)
+	static bool remove(typename Keys::probe key)
 	{
 		return map->erase(key);
 	}
 };
-
-template <class Calls> constexpr subject subject_of(void (*scan)(tally *) = nullptr)
-{
-	subject made{};
-
-	made.start = start;
-	made.thread_begin = cds::threading::Manager::attachThread;
-	made.thread_end = cds::threading::Manager::detachThread;
-	made.create = Calls::create;
-	made.get = Calls::get;
-	made.insert = Calls::insert;
-	made.remove = Calls::remove;
-	made.scan = scan;
-	return made;
-}
 
 } // namespace libcds
 

@@ -2,31 +2,57 @@
 // libcuckoo's hash table.
 #include <libcuckoo/cuckoohash_map.hh>
 
-#include "subject.h"
+#include "peer.hpp"
 
 namespace {
 
-struct hashing {
-	size_t operator()(uint64_t key) const
+template <class Keys> struct calls {
+	using probe = typename Keys::probe;
+
+	struct hashing {
+		size_t operator()(const probe &key) const
+		{
+			return Keys::hash(key);
+		}
+	};
+
+	struct equality {
+		bool operator()(const probe &left, const probe &right) const
+		{
+			return Keys::equal(left, right);
+		}
+	};
+
+	using table = libcuckoo::cuckoohash_map<typename Keys::stored, uint64_t, hashing, equality>;
+
+	static inline table *map;
+
+	static constexpr subject hooks()
 	{
-		return peer_hash(key);
+		subject made{};
+
+		made.create = [] { map = new table(2 * setup.expected); };
+		// A doubling moves each bucket when it is next used, and this moves the rest.
+		made.settle = [] { map->lock_table(); };
+		return made;
+	}
+
+	static bool get(probe key, uint64_t *value)
+	{
+		return map->find(key, *value);
+	}
+
+	static bool insert(probe key, uint64_t value)
+	{
+		return map->insert(key, value);
+	}
+
+	static bool remove(probe key)
+	{
+		return map->erase(key);
 	}
 };
 
-using table = libcuckoo::cuckoohash_map<uint64_t, uint64_t, hashing>;
-
-table *map;
-
 } // namespace
 
-const subject peer_libcuckoo = [] {
-	subject made{};
-
-	made.create = [] { map = new table(2 * setup.expected); };
-	made.get = [](uint64_t key, uint64_t *value) { return map->find(key, *value); };
-	made.insert = [](uint64_t key, uint64_t value) { return map->insert(key, value); };
-	made.remove = [](uint64_t key) { return map->erase(key); };
-	// A doubling moves each bucket when it is next used, and this moves the rest.
-	made.settle = [] { map->lock_table(); };
-	return made;
-}();
+const subject peer_libcuckoo = peer::subject_of<calls, peer::hashed>();

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "keys.h"
 #include "subject.h"
 
 static MDB_env *env;
@@ -16,6 +17,11 @@ static void must(int err)
 {
 	if (err)
 		die("%s", mdb_strerror(err));
+}
+
+static int compare_random(const MDB_val *left, const MDB_val *right)
+{
+	return compare_random_keys(left->mv_data, right->mv_data);
 }
 
 static void create(void)
@@ -38,7 +44,9 @@ static void create(void)
 	rmdir(dir);
 	must(err);
 	must(mdb_txn_begin(env, NULL, 0, &txn));
-	must(mdb_dbi_open(txn, NULL, MDB_INTEGERKEY, &dbi));
+	must(mdb_dbi_open(txn, NULL, setup.keys == KEYS_INTEGERS ? MDB_INTEGERKEY : 0, &dbi));
+	if (setup.keys == KEYS_RANDOM)
+		must(mdb_set_compare(txn, dbi, compare_random));
 	must(mdb_txn_commit(txn));
 }
 
@@ -54,9 +62,10 @@ static void thread_end(void)
 		mdb_txn_abort(reader);
 }
 
-static bool run_step(MDB_txn *txn, struct step *step)
+/* @text is the key, or NULL for the step's own. */
+static bool run_step(MDB_txn *txn, struct step *step, const MDB_val *text)
 {
-	MDB_val key = { sizeof(step->key), &step->key };
+	MDB_val key = text ? *text : (MDB_val){ sizeof(step->key), &step->key };
 	MDB_val value = { sizeof(step->value), &step->value };
 	int err;
 
@@ -76,7 +85,7 @@ static bool run_step(MDB_txn *txn, struct step *step)
 }
 
 /* A transaction that only reads does not wait for the one writer. */
-static bool group(struct step *steps, unsigned int count)
+static bool transact(struct step *steps, unsigned int count, const MDB_val *text)
 {
 	unsigned int ran = 0;
 	bool writes = false;
@@ -88,7 +97,7 @@ static bool group(struct step *steps, unsigned int count)
 		must(mdb_txn_begin(env, NULL, 0, &txn));
 	else
 		txn = begin_reading();
-	while (ran < count && run_step(txn, &steps[ran]))
+	while (ran < count && run_step(txn, &steps[ran], text))
 		ran++;
 	if (!writes)
 		mdb_txn_reset(txn);
@@ -97,6 +106,11 @@ static bool group(struct step *steps, unsigned int count)
 	else
 		mdb_txn_abort(txn);
 	return ran == count;
+}
+
+static bool group(struct step *steps, unsigned int count)
+{
+	return transact(steps, count, NULL);
 }
 
 static struct step run_alone(struct step step)
@@ -118,9 +132,33 @@ static bool insert(uint64_t key, uint64_t value)
 	return run_alone((struct step){ .op = STEP_INSERT, .key = key, .value = value }).done;
 }
 
-static bool remove_key(uint64_t key)
+static bool remove_number(uint64_t key)
 {
 	return run_alone((struct step){ .op = STEP_DELETE, .key = key }).done;
+}
+
+static struct step run_on_key(struct step step, const void *key, size_t len)
+{
+	transact(&step, 1, &(MDB_val){ len, (void *)key });
+	return step;
+}
+
+static bool get_key(const void *key, size_t len, uint64_t *value)
+{
+	const struct step step = run_on_key((struct step){ .op = STEP_GET }, key, len);
+
+	*value = step.value;
+	return step.done;
+}
+
+static bool insert_key(const void *key, size_t len, uint64_t value)
+{
+	return run_on_key((struct step){ .op = STEP_INSERT, .value = value }, key, len).done;
+}
+
+static bool remove_key(const void *key, size_t len)
+{
+	return run_on_key((struct step){ .op = STEP_DELETE }, key, len).done;
 }
 
 static void scan(struct tally *tally)
@@ -154,7 +192,10 @@ const struct subject peer_lmdb = {
 	.create		= create,
 	.get		= get,
 	.insert		= insert,
-	.remove		= remove_key,
+	.remove		= remove_number,
+	.get_key	= get_key,
+	.insert_key	= insert_key,
+	.remove_key	= remove_key,
 	.group		= group,
 	.scan		= scan,
 	.mapped_bytes	= mapped_bytes,

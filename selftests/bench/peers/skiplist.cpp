@@ -7,22 +7,23 @@
 namespace {
 
 struct traits : cds::container::skip_list::traits {
-	using less = std::less<uint64_t>;
 	using random_level_generator = cds::container::skip_list::turbo24;
 	using rcu_check_deadlock = cds::opt::v::rcu_no_check_deadlock;
 };
 
-using list = cds::container::SkipListMap<libcds::rcu, uint64_t, uint64_t, traits>;
-using calls = libcds::calls<list>;
+template <class Keys>
+using list = cds::container::SkipListMap<libcds::rcu, typename Keys::stored, uint64_t,
+					 libcds::ordered_traits<Keys, traits>>;
+template <class Keys> using calls = libcds::calls<Keys, list<Keys>>;
 
 void scan(tally *seen)
 {
-	const list::rcu_lock section;
+	const list<peer::integers>::rcu_lock section;
 
-	for (const auto &pair : *calls::map)
+	for (const auto &pair : *calls<peer::integers>::map)
 		tally_add(seen, pair.first, pair.second);
 }
 
 } // namespace
 
-const subject peer_skiplist = libcds::subject_of<calls>(scan);
+const subject peer_skiplist = peer::subject_of<calls, peer::ordered>(scan);

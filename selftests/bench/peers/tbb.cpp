@@ -2,45 +2,62 @@
 // TBB's concurrent_hash_map, its only map that can delete beside other operations.
 #include <tbb/concurrent_hash_map.h>
 
-#include "subject.h"
+#include "peer.hpp"
 
 namespace {
 
-struct hashing {
-	static size_t hash(uint64_t key)
+template <class Keys> struct calls {
+	using probe = typename Keys::probe;
+	using stored = typename Keys::stored;
+
+	struct hashing : Keys {
+		using is_transparent = void;
+	};
+
+	using allocator = std::allocator<std::pair<const stored, uint64_t>>;
+	using table = tbb::concurrent_hash_map<stored, uint64_t, hashing, allocator>;
+
+	static inline table *map;
+
+	static constexpr subject hooks()
 	{
-		return peer_hash(key);
+		subject made{};
+
+		made.create = [] { map = new table(2 * setup.expected); };
+		return made;
 	}
 
-	static bool equal(uint64_t left, uint64_t right)
+	static bool get(probe key, uint64_t *value)
 	{
-		return left == right;
+		typename table::const_accessor pair;
+
+		if (!map->find(pair, key))
+			return false;
+		*value = pair->second;
+		return true;
+	}
+
+	// Only with an accessor does it wait to copy a key until that proves to be absent.
+	static bool insert(probe key, uint64_t value)
+	{
+		if constexpr (std::is_same_v<probe, stored>) {
+			return map->insert({ key, value });
+		} else {
+			typename table::accessor pair;
+
+			if (!map->insert(pair, key))
+				return false;
+			pair->second = value;
+			return true;
+		}
+	}
+
+	static bool remove(probe key)
+	{
+		return map->erase(key);
 	}
 };
 
-using allocator = std::allocator<std::pair<const uint64_t, uint64_t>>;
-using table = tbb::concurrent_hash_map<uint64_t, uint64_t, hashing, allocator>;
-
-table *map;
-
-bool get(uint64_t key, uint64_t *value)
-{
-	table::const_accessor pair;
-
-	if (!map->find(pair, key))
-		return false;
-	*value = pair->second;
-	return true;
-}
-
 } // namespace
 
-const subject peer_tbb = [] {
-	subject made{};
-
-	made.create = [] { map = new table(2 * setup.expected); };
-	made.get = get;
-	made.insert = [](uint64_t key, uint64_t value) { return map->insert({ key, value }); };
-	made.remove = [](uint64_t key) { return map->erase(key); };
-	return made;
-}();
+const subject peer_tbb = peer::subject_of<calls, peer::hashed>();
