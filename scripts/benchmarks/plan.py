@@ -16,9 +16,9 @@ Row = dict[str, str]
 Case = tuple[str, ...]
 
 # The columns that tell one measurement of a subject from another.
-CASE = ("workload", "size", "range", "mix", "threads", "values", "group")
+CASE = ("workload", "size", "range", "mix", "threads", "keys", "values", "group")
 COLUMNS = ("part", "setting", "subject", *CASE, "rounds", "rate", "low", "high", "background",
-           "bytes", "hits", "aborts", "conflicts", "p999", "worst")
+           "bytes", "key_len", "hits", "aborts", "conflicts", "p999", "worst", "machine")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ HASH_PEERS = "tbb,tbb:identity,libcuckoo,libcuckoo:identity,liburcu,liburcu:iden
 UNSIZED = "cf-hash:unsized,wf-hash:unsized"
 CUCKOO = "libcuckoo,libcuckoo:identity"
 CUCKOO_UNSIZED = "libcuckoo:unsized,libcuckoo:identity:unsized"
+KEY_HASH_PEERS = "tbb,libcuckoo"
+KEY_ORDERED_PEERS = "bronson,ellen,skiplist"
 CORE = ",".join(f"{name},{name}:plain,{name}:used,{name}:bare"
                 for name in ("cf-tree", "skip-tree", "cf-hash"))
 EVERY_Q = ",".join(f"skip-tree:q=1/{odds}" for odds in (8, 16, 32, 64))
@@ -65,6 +67,16 @@ def headline(subjects: str, options: str = "", update: int = 20, threads: str = 
     return [Run(subjects, f"--size 64K {options}", 48, 21), large(subjects, options, 9)]
 
 
+def both_layouts(peers: str) -> str:
+    return ",".join(f"{name},{name}:embedded" for name in peers.split(","))
+
+
+def key_runs(others: str, peers: str) -> list[Run]:
+    """Both sets of byte keys. The C++ `peers` have two ways to hold a path."""
+    return [large(f"{others},{peers}", "--threads 1,2 --keys random", 9),
+            large(f"{others},{both_layouts(peers)}", "--threads 1,2 --keys paths", 9)]
+
+
 def thesis_runs(inserts: int, deletes: int) -> list[Run]:
     """Each container starts at the size at which this mix holds it."""
     def beside_boosting(names: str, keys: int, values: str) -> Run:
@@ -79,7 +91,7 @@ def thesis_runs(inserts: int, deletes: int) -> list[Run]:
             beside_boosting("five", 5 * LIST_RANGE, "inline")]
 
 
-PARTS: dict[str, list[Run]] = {
+INTEGER_PARTS: dict[str, list[Run]] = {
     "tree": headline("cf-tree,bronson"),
     "skiplist": headline("cf-skiplist,skiplist,fraser-skiplist"),
     "ordered": headline("skip-tree,bronson,ellen,skiplist"),
@@ -106,7 +118,7 @@ PARTS: dict[str, list[Run]] = {
         Run("cf-hash,skip-tree,maple,xarray", "size=65536 dense=1", setting="kernel"),
     ],
     "k-threads": [Run("skip-tree,maple", "size=1048576 threads=2 reads=524288", setting="kernel")],
-    "ioctl": [Run("hash,ordered,bpf,bpf:no-prealloc", "65536", 24, 45, "ioctl")],
+    "ioctl": [Run("hash,ordered,bpf,bpf:no-prealloc", "65536 integers", 24, 45, "ioctl")],
     "types": [large(EVERY_TYPE, "--threads 1,2"),
               Run("harris-list", f"--size {LIST_RANGE // 2} --threads 1,2")],
     "random": [Run(f"skip-tree,{EVERY_Q}", "--size 64K --threads 1,2", rounds=9),
@@ -134,6 +146,14 @@ PARTS: dict[str, list[Run]] = {
     "announce": [Run("howley-tree,howley-tree:unannounced,howley-tree:eager",
                      f"{THESIS} --update 33/33 --size 5 --range 10 --threads 2,4", 64, 7)],
 }
+
+KEY_PARTS: dict[str, list[Run]] = {
+    "str-hash": key_runs("cf-hash,cf-hash:unsized,wf-hash", KEY_HASH_PEERS),
+    "str-ordered": key_runs("skip-tree,lmdb", KEY_ORDERED_PEERS),
+    "str-ioctl": [Run("hash,bpf,bpf:no-prealloc", "65536 random", 24, 45, "ioctl")],
+}
+
+PARTS = INTEGER_PARTS | KEY_PARTS
 
 
 @dataclass(frozen=True)
@@ -207,11 +227,22 @@ TARGETS = (
            "one get an ioctl, 64K keys", "`bpf()` lookup", (("workload", "get"),)),
     Target("batch", "ioctl", "hash", "bpf,bpf:no-prealloc", 2,
            "batches of 256 puts, 64K keys", "BPF batch update", (("workload", "batch-put"),)),
+    Target("str-hash", "str-hash", "hash", both_layouts(KEY_HASH_PEERS), 1.3,
+           "`hash`", "the better of TBB and libcuckoo"),
+    Target("str-ordered", "str-ordered", "ordered", f"lmdb,{both_layouts(KEY_ORDERED_PEERS)}", 2.5,
+           "`ordered`", "the best of libcds's ordered maps and LMDB"),
+    Target("str-ioctl", "str-ioctl", "hash", "bpf,bpf:no-prealloc", 1.2,
+           "one get an ioctl, 64K keys of 16 bytes", "`bpf()` lookup", (("workload", "get"),)),
 )
 
 # The most bytes a key at 1M keys.
 MEMORY_GOALS = {"ordered": 32, "hash": 40, "hash:unsized": 40, "cf-tree": 96, "cf-skiplist": 96,
                 "cf-skiplist-locked": 96, "wf-hash": 96, "wf-hash:unsized": 96}
+
+
+def key_memory_goal(key_len: float) -> float:
+    """The most bytes for an entry with a byte key."""
+    return 1.25 * key_len + 64
 
 
 def resolve(subjects: str) -> list[str]:
@@ -231,7 +262,7 @@ def resolve(subjects: str) -> list[str]:
 
 def read_rows(path: Path) -> list[Row]:
     with path.open(newline="") as file:
-        return list(csv.DictReader(file))
+        return [{**dict.fromkeys(COLUMNS, ""), **row} for row in csv.DictReader(file)]
 
 
 def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
@@ -254,7 +285,10 @@ def rates_by_case(rows: Iterable[Row], columns: Sequence[str]) -> dict[Case, dic
 
 def compare(rows: Sequence[Row], ours: str, peers: str,
             versus: tuple[str, str, str] | None = None) -> tuple[float, float]:
-    """Our mean rate and the best peer's, over the cases in `rows` that have both."""
+    """Our mean rate and the best peer's, over the cases in `rows` that have both.
+
+    A case needs every peer, but for an `:embedded` one, which only paths have.
+    """
     if versus:
         columns = [column for column in CASE if column != versus[0]]
         mine, theirs = (rates_by_case(select(rows, **{versus[0]: value}), columns)
@@ -264,9 +298,10 @@ def compare(rows: Sequence[Row], ours: str, peers: str,
     pairs = []
     for subject in resolve(ours):
         rivals = resolve(peers.format(subject.partition(":")[0]))
-        pairs += [(rates[subject], max(theirs[case][rival] for rival in rivals))
+        needed = {rival for rival in rivals if not rival.endswith(":embedded")}
+        pairs += [(rates[subject], max(theirs[case].get(rival, 0) for rival in rivals))
                   for case, rates in mine.items()
-                  if subject in rates and theirs[case].keys() >= set(rivals)]
+                  if subject in rates and theirs[case].keys() >= needed]
     return (statistics.geometric_mean(pair[0] for pair in pairs),
             statistics.geometric_mean(pair[1] for pair in pairs))
 

@@ -4,7 +4,7 @@
  * slices. It prints "sample SUBJECT PHASE OPERATIONS NANOSECONDS" for each.
  *
  * Even keys below twice the size are present. Every put changes its key's value,
- * whose low half is the key.
+ * whose low half is the key. With random keys, a map is given each number's 16 bytes.
  */
 #include <errno.h>
 #include <linux/bpf.h>
@@ -47,6 +47,8 @@ struct subject {
 };
 
 static uint64_t size, random_state;
+static bool byte_keys;
+static char spelled[BATCH][RANDOM_KEY_SIZE];	/* the latest batch of keys */
 static uint16_t puts_made;
 static struct cfds_op ops[BATCH];
 static struct cfds_result results[BATCH];
@@ -54,6 +56,17 @@ static struct cfds_result results[BATCH];
 static uint64_t new_value(uint64_t key)
 {
 	return (uint64_t)puts_made++ << 32 | key;
+}
+
+static void spell(const uint64_t *keys)
+{
+	for (int i = 0; byte_keys && i < BATCH; i++)
+		random_key(keys[i], spelled[i]);
+}
+
+static const void *key_at(const uint64_t *keys, int i)
+{
+	return byte_keys ? (const void *)spelled[i] : &keys[i];
 }
 
 static void check_get(uint64_t key, int err, uint64_t value)
@@ -72,7 +85,8 @@ static void ours_get(int map, const uint64_t *keys)
 {
 	for (int i = 0; i < BATCH; i++) {
 		uint64_t value = 0;
-		const int err = cfds_get(map, keys[i], &value);
+		const int err = byte_keys ? cfds_key_get(map, spelled[i], RANDOM_KEY_SIZE, &value) :
+					    cfds_get(map, keys[i], &value);
 
 		check_get(keys[i], err, value);
 	}
@@ -80,16 +94,21 @@ static void ours_get(int map, const uint64_t *keys)
 
 static void ours_put(int map, const uint64_t *keys)
 {
-	for (int i = 0; i < BATCH; i++)
-		must(cfds_put(map, keys[i], new_value(keys[i]), NULL));
+	for (int i = 0; i < BATCH; i++) {
+		const uint64_t value = new_value(keys[i]);
+
+		must(byte_keys ? cfds_key_put(map, spelled[i], RANDOM_KEY_SIZE, value, NULL) :
+				 cfds_put(map, keys[i], value, NULL));
+	}
 }
 
 static void fill_ops(unsigned int code, const uint64_t *keys)
 {
 	for (int i = 0; i < BATCH; i++) {
 		ops[i].code = code;
-		ops[i].flags = 0;
-		ops[i].key = keys[i];
+		ops[i].flags = byte_keys ? CFDS_OP_F_KEY_BYTES : 0;
+		ops[i].key_len = byte_keys ? RANDOM_KEY_SIZE : 0;
+		ops[i].key = byte_keys ? cfds_ptr(spelled[i]) : keys[i];
 		ops[i].value = code == CFDS_OP_PUT ? new_value(keys[i]) : 0;
 	}
 }
@@ -126,7 +145,7 @@ static void ours_txn_get(int map, const uint64_t *keys)
 {
 	fill_ops(CFDS_OP_GET, keys);
 	for (int i = 0; i < BATCH; i++)
-		ops[i].flags = CFDS_OP_F_TRY;
+		ops[i].flags |= CFDS_OP_F_TRY;
 	for (int i = 0; i < BATCH; i += TXN_OPS)
 		must(cfds_run_txn(&map, 1, &ops[i], &results[i], TXN_OPS, NULL));
 	for (int i = 0; i < BATCH; i++)
@@ -145,7 +164,7 @@ static int bpf(enum bpf_cmd command, union bpf_attr *attr, size_t length)
 	return ret < 0 ? -errno : (int)ret;
 }
 
-static int bpf_element(enum bpf_cmd command, int map, const uint64_t *key, const uint64_t *value)
+static int bpf_element(enum bpf_cmd command, int map, const void *key, const uint64_t *value)
 {
 	const size_t length = offsetof(union bpf_attr, flags) + sizeof(uint64_t);
 	union bpf_attr attr;
@@ -161,7 +180,7 @@ static void bpf_get(int map, const uint64_t *keys)
 {
 	for (int i = 0; i < BATCH; i++) {
 		uint64_t value = 0;
-		const int err = bpf_element(BPF_MAP_LOOKUP_ELEM, map, &keys[i], &value);
+		const int err = bpf_element(BPF_MAP_LOOKUP_ELEM, map, key_at(keys, i), &value);
 
 		check_get(keys[i], err, value);
 	}
@@ -172,7 +191,7 @@ static void bpf_put(int map, const uint64_t *keys)
 	for (int i = 0; i < BATCH; i++) {
 		const uint64_t value = new_value(keys[i]);
 
-		must(bpf_element(BPF_MAP_UPDATE_ELEM, map, &keys[i], &value));
+		must(bpf_element(BPF_MAP_UPDATE_ELEM, map, key_at(keys, i), &value));
 	}
 }
 
@@ -181,7 +200,7 @@ static void bpf_batch_put(int map, const uint64_t *keys)
 	uint64_t values[BATCH];
 	union bpf_attr attr = {
 		.batch = {
-			.keys = cfds_ptr(keys),
+			.keys = cfds_ptr(key_at(keys, 0)),
 			.values = cfds_ptr(values),
 			.count = BATCH,
 			.map_fd = map,
@@ -203,7 +222,7 @@ static int create_bpf(unsigned int flags)
 
 	memset(&attr, 0, sizeof(attr));
 	attr.map_type = BPF_MAP_TYPE_HASH;
-	attr.key_size = sizeof(uint64_t);
+	attr.key_size = byte_keys ? RANDOM_KEY_SIZE : sizeof(uint64_t);
 	attr.value_size = sizeof(uint64_t);
 	attr.max_entries = 2 * size;
 	attr.map_flags = flags;
@@ -214,7 +233,11 @@ static int create_ours(const char *name)
 {
 	const int type = cfds_type_from_name(name), dev = cfds_dev_open();
 	const bool hashes = type == CFDS_TYPE_CF_HASH || type == CFDS_TYPE_WF_HASH;
-	const struct cfds_config config = { .type = type, .reserve = hashes ? size : 0 };
+	const struct cfds_config config = {
+		.type = type,
+		.keys = byte_keys ? CFDS_KEYS_BYTES : CFDS_KEYS_U64,
+		.reserve = hashes ? size : 0,
+	};
 	int map;
 
 	if (type < 0)
@@ -234,6 +257,7 @@ static int filled(const struct subject *subject, int map)
 	for (uint64_t place = 0; place < size; place += BATCH) {
 		for (int i = 0; i < BATCH; i++)
 			keys[i] = 2 * shuffled((place + i) % size, size, 1);
+		spell(keys);
 		subject->phases[PHASE_BATCH_PUT](map, keys);
 	}
 	if (subject->phases == our_phases)
@@ -271,6 +295,7 @@ static uint64_t run_for(const struct subject *subject, enum phase phase, double 
 		for (int repeat = 0; repeat < 8; repeat++, done += BATCH) {
 			for (int i = 0; i < BATCH; i++)
 				keys[i] = below(next_random(&random_state), 2 * size) & mask;
+			spell(keys);
 			subject->phases[phase](map, keys);
 		}
 	} while (seconds_on(CLOCK_MONOTONIC) < deadline);
@@ -295,17 +320,20 @@ static void take_sample(const struct subject *subject, enum phase phase, double 
 int main(int argc, char **argv)
 {
 	struct subject subjects[SUBJECTS_MAX];
-	const int count = argc - 4;
+	const int count = argc - 5;
 	double slice;
 	int rounds;
 
 	if (count < 1 || count > SUBJECTS_MAX)
-		die("usage: ioctl SIZE ROUNDS SLICE_MS {TYPE|bpf|bpf:no-prealloc}...");
+		die("usage: ioctl SIZE KEYS ROUNDS SLICE_MS {TYPE|bpf|bpf:no-prealloc}...");
 	size = parse_number(argv[1], 2, 1 << 28);
-	rounds = (int)parse_number(argv[2], 1, ROUNDS_MAX);
-	slice = (double)parse_number(argv[3], 1, 60000) / 1000;
+	byte_keys = strcmp(argv[2], "random") == 0;
+	if (!byte_keys && strcmp(argv[2], "integers") != 0)
+		die("KEYS is integers or random, not '%s'", argv[2]);
+	rounds = (int)parse_number(argv[3], 1, ROUNDS_MAX);
+	slice = (double)parse_number(argv[4], 1, 60000) / 1000;
 	for (int i = 0; i < count; i++)
-		subjects[i] = create(argv[4 + i]);
+		subjects[i] = create(argv[5 + i]);
 	for (int round = 0; round < rounds; round++)
 		for (int phase = 0; phase < NR_PHASES; phase++)
 			for (int turn = 0; turn < count; turn++)

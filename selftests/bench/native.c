@@ -44,7 +44,7 @@ static const char usage[] =
 "           sized (wf-hash with a large head),\n"
 "           unsized (a hash map that is not told how many keys to expect),\n"
 "           scattered (keys are spread over all 64 bits),\n"
-"           embedded (a C++ peer that keeps paths in its nodes),\n"
+"           embedded (with --keys paths: a C++ peer keeps them in its nodes),\n"
 "           identity (a peer that does not hash); with --group: singly, mutex,\n"
 "           boosted, batch (not atomic), unannounced, eager (announce at once)\n"
 "\n"
