@@ -7,12 +7,13 @@ cfds-y += $(addprefix kmod/core/, clear.o entry.o map.o ops.o quota.o scan.o sta
 cfds-y += $(addprefix kmod/core/txn/, announce.o batch.o desc.o help.o notes.o ops.o \
 	optimistic.o runner.o spare.o txn.o)
 cfds-y += $(addprefix kmod/dev/, call.o control.o file.o handle.o main.o names.o program.o \
-	query.o transact.o user.o)
+	query.o scan.o transact.o user.o)
 
 cfds-y += $(addprefix kmod/index/, sketch.o types.o)
-cfds-y += $(addprefix kmod/index/skip-tree/, skip-tree.o compact.o inspect.o leaf.o route.o swap.o)
+cfds-y += $(addprefix kmod/index/skip-tree/, skip-tree.o bytes.o compact.o guide.o inspect.o \
+	leaf.o route.o swap.o)
 cfds-y += $(addprefix kmod/index/hash/, cell.o cf-hash.o cf-hash-adapt.o cf-hash-inspect.o \
-	cf-hash-line.o cf-hash-move.o cf-hash-set.o cf-hash-update.o haul.o wf-hash.o)
+	cf-hash-line.o cf-hash-move.o cf-hash-set.o cf-hash-update.o digest.o haul.o wf-hash.o)
 cfds-y += $(addprefix kmod/index/vector/, vector.o)
 cfds-y += $(addprefix kmod/index/cf-tree/, cf-tree.o adapt.o shortcuts.o)
 cfds-y += $(addprefix kmod/index/skiplist/, chain.o levels.o skiplist.o towers.o cf-skiplist.o \

@@ -290,10 +290,10 @@ void cfds_free(struct cfds_heap *heap, void *object, size_t size, struct cfds_ct
 	if (!ctx)
 		cfds_memory_free(object);
 	/* An operation that needs several objects must not lose the first while it refills. */
-	else if (cfds_has_spares_of(ctx, heap) && size <= CFDS_INSIDE_MAX)
-		cfds_spare_add(ctx, memset(object, 0, size), size);
+	else if (cfds_has_spares_of(ctx, heap) && cfds_bare_size(size) <= CFDS_INSIDE_MAX)
+		cfds_spare_add(ctx, memset(object, 0, cfds_bare_size(size)), size);
 	/* vfree() may sleep. */
-	else if (size > PAGE_SIZE && is_vmalloc_addr(object))
+	else if (cfds_bare_size(size) > PAGE_SIZE && is_vmalloc_addr(object))
 		cfds_retire_loose(object, size);
 	else
 		cfds_memory_free(object);

@@ -8,7 +8,8 @@
  *
  * A restarted system call cannot be told from a new one, so any call goes on from
  * the map's bookmark. If keys were added since that lap began, some may lie behind
- * it, and one more lap follows.
+ * it, and one more lap follows. A bookmark keeps no byte key, so in an ordered map of
+ * those a call or a turn starts from an end, where what was cleared is no longer in the way.
  */
 #include <linux/errno.h>
 #include <linux/export.h>
@@ -29,7 +30,9 @@
 
 static int cfds_discard(struct cfds_map *map, unsigned int code, u64 key)
 {
-	const struct cfds_request req = { .code = code, .key = key };
+	const struct cfds_request req = {
+		.code = code, .flags = map->byte_keys ? CFDS_OP_F_KEY_BYTES : 0, .key = key,
+	};
 	struct cfds_reply reply;
 	int err = cfds_run(map, &req, &reply, GFP_KERNEL);
 
@@ -82,7 +85,13 @@ static int cfds_lap_pop(struct cfds_map *map, struct cfds_lap *lap)
 	return err == -ERANGE ? 0 : err ?: 1;
 }
 
-static int cfds_lap_turn(struct cfds_map *map, struct cfds_lap *lap)
+/* Whether the lap's ranks are byte keys, which it cannot keep. */
+static bool cfds_lap_forgets(const struct cfds_map *map)
+{
+	return map->byte_keys && cfds_map_ordered(map);
+}
+
+static int cfds_lap_turn(struct cfds_map *map, struct cfds_lap *lap, struct cfds_sweep *sweep)
 {
 	if (lap->turns++ == CFDS_CLEAR_TURNS)
 		return -ETIME;
@@ -92,52 +101,66 @@ static int cfds_lap_turn(struct cfds_map *map, struct cfds_lap *lap)
 	if (cfds_map_ordered(map)) {
 		swap(lap->rank, lap->last);
 		lap->reverse = !lap->reverse;
+		sweep->rank = lap->rank;
+		sweep->reverse = lap->reverse;
 	}
 	return 1;
 }
 
-static int cfds_lap_sweep(struct cfds_map *map, struct cfds_lap *lap, struct cfds_ctx *ctx)
+/* A byte key must be copied to be deleted, so those come one a step, by way of @place. */
+static int cfds_lap_sweep(struct cfds_map *map, struct cfds_lap *lap, struct cfds_sweep *sweep,
+			  struct cfds_key_buf *place, struct cfds_ctx *ctx)
 {
-	struct cfds_found found[32];
-	struct cfds_sweep sweep = {
-		.rank = lap->rank, .reverse = lap->reverse,
-		.room = ARRAY_SIZE(found), .found = found,
-	};
 	unsigned int i;
 
 	rcu_read_lock();
-	cfds_map_sweep(map, &sweep);
+	cfds_map_sweep(map, sweep);
+	if (map->byte_keys) {
+		/* A sweep that is full stands at the last key that it found. */
+		cfds_sweep_keep(map, sweep, place);
+		sweep->found[0].key = cfds_mk_key(&place->key);
+	}
 	rcu_read_unlock();
-	for (i = 0; i < sweep.count; i++) {
-		int err = cfds_discard(map, CFDS_OP_DELETE, found[i].key);
+	for (i = 0; i < sweep->count; i++) {
+		int err = cfds_discard(map, CFDS_OP_DELETE, sweep->found[i].key);
 
 		if (err == -ENOENT)
-			cfds_discard_intent(map, found[i].key, ctx);
+			cfds_discard_intent(map, sweep->found[i].key, ctx);
 		else if (err)
 			return err;
 	}
 
-	if (sweep.end || (lap->reverse ? sweep.rank < lap->last : sweep.rank > lap->last))
+	if (!cfds_lap_forgets(map))
+		lap->rank = sweep->rank;
+	if (sweep->end || (lap->reverse ? lap->rank < lap->last : lap->rank > lap->last))
 		return 0;
-	lap->rank = sweep.rank;
-	lap->left -= min_t(u64, lap->left, sweep.count);
-	return lap->left ? 1 : cfds_lap_turn(map, lap);
+	lap->left -= min_t(u64, lap->left, sweep->count);
+	return lap->left ? 1 : cfds_lap_turn(map, lap, sweep);
 }
 
 static int cfds_lap_run(struct cfds_map *map, struct cfds_lap *lap, bool restartable)
 {
+	struct cfds_key_buf place __uninitialized;
+	struct cfds_found found[16];
+	struct cfds_key key;
+	struct cfds_sweep sweep = {
+		.rank = lap->rank, .reverse = lap->reverse,
+		.room = map->byte_keys ? 1 : ARRAY_SIZE(found), .found = found, .keys = &key,
+	};
 	struct cfds_ctx ctx;
 
 	cfds_ctx_init(&ctx, GFP_KERNEL, CFDS_CTX_URGENT);
 	for (;;) {
-		int ret = map->vector ? cfds_lap_pop(map, lap) : cfds_lap_sweep(map, lap, &ctx);
+		int ret = map->vector ? cfds_lap_pop(map, lap) :
+					cfds_lap_sweep(map, lap, &sweep, &place, &ctx);
 
 		if (ret <= 0)
 			return ret;
 		ret = cfds_breathe(&ctx);
 		if (ret)
 			return ret;
-		if (restartable && signal_pending(current))
+		/* Each call must get somewhere. */
+		if (restartable && signal_pending(current) && (sweep.count || !cfds_lap_forgets(map)))
 			return -ERESTARTNOINTR;
 	}
 }

@@ -3,6 +3,7 @@
 #include <linux/err.h>
 #include <linux/export.h>
 #include <linux/kernel.h>
+#include <linux/random.h>
 #include <linux/sched.h>
 #include <linux/slab.h>
 #include <linux/string.h>
@@ -35,10 +36,10 @@ static int cfds_config_check(const struct cfds_config *config, const struct cfds
 {
 	if (!type || config->values > CFDS_VALUES_BYTES ||
 	    config->adapt > CFDS_ADAPT_RANDOM || config->q_bits > CFDS_Q_BITS_MAX ||
-	    config->reserve > CFDS_RESERVE_MAX || config->keys ||
+	    config->reserve > CFDS_RESERVE_MAX || config->keys > CFDS_KEYS_BYTES ||
 	    memchr_inv(config->reserved1, 0, sizeof(config->reserved1)))
 		return -EINVAL;
-	if (!(type->modes & BIT(config->adapt)))
+	if (!(type->modes & BIT(config->adapt)) || (config->keys && !type->ops->for_byte_keys))
 		return -EOPNOTSUPP;
 	if (!type->ops->tunable && (config->head_bits || config->array_bits))
 		return -EOPNOTSUPP;
@@ -73,9 +74,11 @@ static void cfds_map_drop_entry(struct cfds_map *map, unsigned long entry)
 static void cfds_map_drop_entries(struct cfds_map *map)
 {
 	struct cfds_found found[32];
-	struct cfds_sweep sweep = { .room = ARRAY_SIZE(found), .found = found };
+	struct cfds_key keys[ARRAY_SIZE(found)];
+	struct cfds_sweep sweep = { .room = ARRAY_SIZE(found), .found = found, .keys = keys };
 	unsigned int i;
 
+	/* Nobody is left to delete a key, so the one that the sweep stands at lasts. */
 	while (!sweep.end) {
 		rcu_read_lock();
 		cfds_map_sweep(map, &sweep);
@@ -139,11 +142,16 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	memset(map, 0, cfds_map_size(ops));
 
 	index = &map->index;
-	index->ops = ops;
+	index->inner = ops;
+	index->ops = config->keys ? ops->for_byte_keys : ops;
+	if (config->keys)
+		index->secret = (siphash_key_t){ { get_random_u64(), get_random_u64() } };
 	index->mode = config->adapt;
 	map->config = *config;
 	map->bytes = config->values == CFDS_VALUES_BYTES;
 	map->vector = config->type == CFDS_TYPE_VECTOR;
+	map->byte_keys = config->keys == CFDS_KEYS_BYTES;
+	map->unusual = map->bytes || map->vector || map->byte_keys;
 	map->opcodes = cfds_opcodes(map);
 	map->nr_stamps = cfds_stamps_count();
 	refcount_set(&map->refs, 1);
@@ -164,7 +172,7 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	if (!err)
 		err = cfds_map_create_index(map, &ctx);
 	cfds_ctx_finish(&ctx);
-	if (!map->bytes && !map->quota)
+	if (!map->unusual && !map->quota)
 		map->exchange = index->ops->exchange;
 	if (!err)
 		return map;
@@ -187,7 +195,7 @@ EXPORT_SYMBOL_GPL(cfds_map_get);
 static u64 cfds_map_bytes(const struct cfds_map *map)
 {
 	return cfds_count_sum(&map->index.heap, CFDS_CNT_BYTES) +
-	       cfds_footprint(cfds_map_size(map->index.ops)) +
+	       cfds_footprint(cfds_map_size(map->index.inner)) +
 	       num_possible_cpus() * sizeof(struct cfds_heap_cpu);
 }
 

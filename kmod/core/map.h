@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A map: an index, a kind of value and a limit. */
+/* A map: an index, kinds of key and value, and a limit. */
 #ifndef _CFDS_MAP_H
 #define _CFDS_MAP_H
 
@@ -27,6 +27,8 @@ struct cfds_notice {
  * @opcodes: BIT() of each operation that it supports
  * @bytes: its values are byte strings
  * @vector: it is a vector
+ * @byte_keys: its keys are byte strings
+ * @unusual: it is any of those three
  * @nr_stamps: how many words @stamps has
  * @stamps: see stamps.h; NULL while no transaction relies on them
  * @quota: NULL without max_entries
@@ -44,6 +46,8 @@ struct cfds_map {
 	u32 opcodes;
 	bool bytes;
 	bool vector;
+	bool byte_keys;
+	bool unusual;
 	u16 nr_stamps;
 	struct cfds_stamps __rcu *stamps;
 	struct cfds_quota *quota;
@@ -76,8 +80,8 @@ static inline bool cfds_map_ordered(const struct cfds_map *map)
 /* Whether a mark on an absent key could harm the map's writers. See txn/spare.c. */
 static inline bool cfds_map_needs_sparing(const struct cfds_map *map)
 {
-	return map->index.ops->needs_sparing || map->config.adapt == CFDS_ADAPT_NO_REMOVAL ||
-	       map->config.adapt == CFDS_ADAPT_RANDOM;
+	return map->index.ops->needs_sparing || map->index.inner->needs_sparing ||
+	       map->config.adapt == CFDS_ADAPT_NO_REMOVAL || map->config.adapt == CFDS_ADAPT_RANDOM;
 }
 
 /* Under RCU: whether a writer owes transactions a stamp, or its help. */
@@ -99,6 +103,14 @@ static inline int cfds_map_supports(const struct cfds_map *map, unsigned int cod
 	if (in_txn && (code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL))
 		return -EOPNOTSUPP;
 	return likely(map->opcodes & BIT(code)) ? 0 : -EOPNOTSUPP;
+}
+
+/* 0 if the map's keys are of the kind that the caller has in mind. */
+static inline int cfds_map_takes(const struct cfds_map *map, bool byte_keys)
+{
+	if (likely(byte_keys == map->byte_keys))
+		return 0;
+	return byte_keys ? -EINVAL : -EOPNOTSUPP;
 }
 
 /* Under RCU: reserve places for @count more entries. "Full" may count operations in flight. */
@@ -160,6 +172,21 @@ static inline void cfds_map_sweep(const struct cfds_map *map, struct cfds_sweep 
 	map->index.ops->scan(&map->index, sweep);
 	/* As in cfds_entry_seen(). */
 	smp_rmb();
+}
+
+/* Let a sweep of byte keys outlast its section, by copying the key that it stands at to @buf. */
+static inline void cfds_sweep_keep(const struct cfds_map *map, struct cfds_sweep *sweep,
+				   struct cfds_key_buf *buf)
+{
+	if (sweep->after.data) {
+		cfds_key_pack(&buf->key, sweep->after.data, sweep->after.len);
+		sweep->after = buf->key;
+	} else if (cfds_map_ordered(map) && cfds_rank_has_key(sweep->rank)) {
+		const struct cfds_key *key = cfds_rank_key(sweep->rank);
+
+		sweep->rank = cfds_key_pack(&buf->key, key->data, key->len) +
+			      cfds_rank_side(sweep->rank);
+	}
 }
 
 #endif /* _CFDS_MAP_H */

@@ -12,6 +12,7 @@
 
 #include "core/prefetch.h"
 #include "core/rules.h"
+#include "core/scan.h"
 #include "core/stamps.h"
 #include "core/txn/help.h"
 #include "core/txn/runner.h"
@@ -186,7 +187,7 @@ static noinline struct cfds_reply cfds_run_as_txn(struct cfds_map *map, struct c
 	int status;
 
 	req.map = 0;
-	req.flags = 0;
+	req.flags &= CFDS_OP_F_KEY_BYTES;
 	status = cfds_transact_batch(&map, 1, &req, &reply, 1, NULL, gfp);
 	reply.status = status;
 	if (!cfds_op_is(req.code, CFDS_OPS_WITHOUT_KEY))
@@ -304,13 +305,11 @@ static __always_inline int cfds_exchange_status(unsigned int code, unsigned long
 static int cfds_nearest(struct cfds_map *map, const struct cfds_request *req,
 			struct cfds_reply *reply, gfp_t gfp)
 {
-	struct cfds_cursor cursor = { .flags = CFDS_SCAN_FROM, .from = req->key };
 	struct cfds_pair pair;
 	int ret;
 
-	if (req->code == CFDS_OP_FLOOR)
-		cursor.flags |= CFDS_SCAN_REVERSE;
-	ret = cfds_scan(map, &cursor, &pair, 1, gfp);
+	ret = cfds_scan_nearest(map, req->key, req->code == CFDS_OP_FLOOR, &pair, req->value.found,
+				gfp);
 	if (ret <= 0)
 		return cfds_answer(map, reply, ret ?: -ENOENT, 0);
 	*reply = (struct cfds_reply){ .found = true, .key = pair.key, .value = pair.value };
@@ -337,7 +336,7 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 	reply->key = req->key;
 	if (unlikely(err))
 		return cfds_answer(map, reply, err, 0);
-	if (code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL)
+	if (cfds_op_is(code, CFDS_OPS_NEAREST))
 		return cfds_nearest(map, req, reply, gfp);
 	if (unlikely(map->vector)) {
 		if (code == CFDS_OP_SIZE)
@@ -402,32 +401,58 @@ static __always_inline int cfds_get_num(const struct cfds_map *map, u64 key, u64
 
 static noinline int cfds_get_seldom(const struct cfds_map *map, u64 key, u64 *value)
 {
-	if (map->bytes)
+	if (map->bytes || map->byte_keys)
 		return -EOPNOTSUPP;
 	return key < CFDS_VECTOR_MAX ? cfds_get_num(map, key, value, -ERANGE) : -ERANGE;
 }
 
 int cfds_get(struct cfds_map *map, u64 key, u64 *value)
 {
-	if (unlikely(map->bytes || map->vector))
+	if (unlikely(map->unusual))
 		return cfds_get_seldom(map, key, value);
 	return cfds_get_num(map, key, value, -ENOENT);
 }
 EXPORT_SYMBOL_GPL(cfds_get);
 
-int cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **bytes)
+int cfds_get_key(struct cfds_map *map, const void *data, size_t len, u64 *value)
+{
+	const struct cfds_key key = { data, len };
+	const int err = cfds_key_check(map, &key);
+
+	if (unlikely(err || map->bytes))
+		return err ?: -EOPNOTSUPP;
+	return cfds_get_num(map, cfds_mk_key(&key), value, -ENOENT);
+}
+EXPORT_SYMBOL_GPL(cfds_get_key);
+
+/* @err is what checking the key gave. */
+static __always_inline int __cfds_peek(const struct cfds_map *map, u64 key, int err,
+				       struct cfds_bytes **bytes)
 {
 	RCU_LOCKDEP_WARN(!rcu_read_lock_held(), "a byte string is lent only under RCU");
 	*bytes = NULL;
-	if (unlikely(!map->bytes))
-		return -EOPNOTSUPP;
+	if (unlikely(err || !map->bytes))
+		return err ?: -EOPNOTSUPP;
 	if (likely(!map->vector || key < CFDS_VECTOR_MAX))
 		*bytes = cfds_to_box(cfds_meaning(cfds_map_lookup(map, key)));
 	if (*bytes)
 		return 0;
 	return map->vector ? -ERANGE : -ENOENT;
 }
+
+int cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **bytes)
+{
+	return __cfds_peek(map, key, cfds_map_takes(map, false), bytes);
+}
 EXPORT_SYMBOL_GPL(cfds_peek);
+
+int cfds_peek_key(struct cfds_map *map, const void *data, size_t len, struct cfds_bytes **bytes)
+{
+	const struct cfds_key key = { data, len };
+
+	return __cfds_peek(map, cfds_mk_key(&key), cfds_key_check(map, &key), bytes);
+}
+EXPORT_SYMBOL_GPL(cfds_peek_key);
 
 /* Each caller has a constant @code, so the rules fold to what that operation needs. */
 static __always_inline int __cfds_change_num(struct cfds_map *map, unsigned int code, u64 key,
@@ -439,7 +464,7 @@ static __always_inline int __cfds_change_num(struct cfds_map *map, unsigned int 
 	struct cfds_reply reply = {};
 	int ret;
 
-	if (likely(!map->bytes && !map->vector))
+	if (likely(!map->unusual))
 		ret = cfds_change(map, code, &req, &reply, gfp);
 	else
 		ret = map->bytes ? -EOPNOTSUPP : cfds_run(map, &req, &reply, gfp);

@@ -5,7 +5,7 @@
 
 #include <linux/minmax.h>
 
-#include "core/map.h"
+#include "core/rules.h"
 
 /* Under RCU: warm the paths to up to CFDS_PREFETCH_MAX keys. */
 static inline void cfds_prefetch_keys(const struct cfds_map *map, const u64 *keys,
@@ -17,7 +17,7 @@ static inline void cfds_prefetch_keys(const struct cfds_map *map, const u64 *key
 		warm(&map->index, keys, count);
 }
 
-/* Likewise for the first of any number of requests. */
+/* Likewise for the first of any number of requests, which need not have been checked. */
 static inline void cfds_prefetch(const struct cfds_map *map, const struct cfds_request *reqs,
 				 unsigned int count)
 {
@@ -27,6 +27,10 @@ static inline void cfds_prefetch(const struct cfds_map *map, const struct cfds_r
 	count = min_t(unsigned int, count, CFDS_PREFETCH_MAX);
 	for (i = 0; i < count; i++)
 		keys[i] = reqs[i].key;
+	for (i = 0; unlikely(map->byte_keys) && i < count; i++) {
+		if (cfds_request_check_key(map, &reqs[i]))
+			count = i;
+	}
 	cfds_prefetch_keys(map, keys, count);
 }
 

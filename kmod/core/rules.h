@@ -18,6 +18,7 @@ enum {
 				 BIT(CFDS_OP_CAS) | BIT(CFDS_OP_ADD) | BIT(CFDS_OP_PUSH))
 #define CFDS_OPS_WITH_EXPECT	(BIT(CFDS_OP_CAS) | BIT(CFDS_OP_DELETE_IF) | BIT(CFDS_OP_EXPECT))
 #define CFDS_OPS_WITHOUT_KEY	(BIT(CFDS_OP_PUSH) | BIT(CFDS_OP_POP) | BIT(CFDS_OP_SIZE))
+#define CFDS_OPS_NEAREST	(BIT(CFDS_OP_FLOOR) | BIT(CFDS_OP_CEIL))
 #define CFDS_OPS_THAT_FREE	(BIT(CFDS_OP_DELETE) | BIT(CFDS_OP_DELETE_IF) | BIT(CFDS_OP_POP))
 #define CFDS_OPS_THAT_WRITE	(CFDS_OPS_WITH_VALUE | CFDS_OPS_THAT_FREE)
 
@@ -43,17 +44,37 @@ static inline bool cfds_aborts(int status, bool try)
 	return status & (refusal - 1);
 }
 
-static inline int cfds_request_check(const struct cfds_map *map, const struct cfds_request *req,
-				     bool in_txn)
+/* 0 if @key is a byte key that @map can take. */
+static inline int cfds_key_check(const struct cfds_map *map, const struct cfds_key *key)
+{
+	if (unlikely(!map->byte_keys || !key || (key->len && !key->data)))
+		return -EINVAL;
+	return unlikely(key->len > CFDS_KEY_MAX) ? -E2BIG : 0;
+}
+
+/* 0 if the key of @req is of the map's kind, and within the limit. */
+static inline int cfds_request_check_key(const struct cfds_map *map, const struct cfds_request *req)
+{
+	return req->flags & CFDS_OP_F_KEY_BYTES ? cfds_key_check(map, cfds_to_key(req->key)) :
+						  cfds_map_takes(map, false);
+}
+
+static __always_inline int cfds_request_check(const struct cfds_map *map,
+					      const struct cfds_request *req, bool in_txn)
 {
 	int err = cfds_map_supports(map, req->code, in_txn);
 
-	if (likely(err || !map->bytes))
+	if (likely(err || !(map->unusual | (req->flags & CFDS_OP_F_KEY_BYTES))))
 		return err;
-	if ((cfds_op_is(req->code, CFDS_OPS_WITH_VALUE) && !req->value.bytes) ||
-	    (cfds_op_is(req->code, CFDS_OPS_WITH_EXPECT) && !req->expect.bytes))
+	if (map->bytes && ((cfds_op_is(req->code, CFDS_OPS_WITH_VALUE) && !req->value.bytes) ||
+			   (cfds_op_is(req->code, CFDS_OPS_WITH_EXPECT) && !req->expect.bytes)))
 		return -EINVAL;
-	return 0;
+	return cfds_request_check_key(map, req);
+}
+
+static inline bool cfds_same_key(const struct cfds_map *map, u64 a, u64 b)
+{
+	return a == b || (map->byte_keys && cfds_keys_equal(cfds_to_key(a), cfds_to_key(b)));
 }
 
 static inline bool cfds_entry_equals(const struct cfds_map *map, unsigned long entry,

@@ -9,6 +9,7 @@
 #include <linux/rcupdate.h>
 
 #include "core/rules.h"
+#include "core/scan.h"
 #include "core/txn/desc.h"
 
 #define CFDS_SWEEP_ROOM		CFDS_TUNE(32, 2)
@@ -20,43 +21,150 @@
 #define CFDS_SCAN_FLAGS		(CFDS_SCAN_IN_ORDER | CFDS_SCAN_AFTER | CFDS_SCAN_END | \
 				 CFDS_SCAN_BOUNDED)
 
-static void cfds_sweep_start(const struct cfds_map *map, const struct cfds_cursor *cursor,
-			     struct cfds_sweep *sweep)
-{
-	const struct cfds_index *index = &map->index;
+static_assert(sizeof_field(struct cfds_key_cursor, space) >= sizeof(struct cfds_key_buf));
 
-	sweep->reverse = cursor->flags & CFDS_SCAN_REVERSE;
-	if (cursor->flags & CFDS_SCAN_AFTER)
-		cfds_sweep_pass(sweep, index->ops->rank ? index->ops->rank(index, cursor->from) :
-							  cursor->from);
-	else if (cursor->flags & CFDS_SCAN_FROM)
-		sweep->rank = cursor->from;
-	else
-		sweep->rank = sweep->reverse ? U64_MAX : 0;
-	sweep->end |= cursor->flags & CFDS_SCAN_END;
+/**
+ * struct cfds_walk - one call of a scan
+ * @map: the map
+ * @cursor: with keys of the map's kind
+ * @ctx: what the caller allows
+ * @prefix: what the byte keys must start with, or NULL
+ * @place: holds the byte key that it stands at between sections
+ * @space: where the next byte key that it returns goes
+ * @room: the bytes left there
+ * @full: they were too few
+ */
+struct cfds_walk {
+	struct cfds_map *map;
+	struct cfds_cursor cursor;
+	struct cfds_ctx ctx;
+	const struct cfds_key *prefix;
+	struct cfds_key_buf *place;
+	void *space;
+	size_t room;
+	bool full;
+};
+
+static void cfds_walk_init(struct cfds_walk *walk, struct cfds_map *map, struct cfds_cursor cursor,
+			   gfp_t gfp)
+{
+	walk->map = map;
+	walk->cursor = cursor;
+	cfds_ctx_init(&walk->ctx, gfp, 0);
+	walk->prefix = NULL;
+	walk->full = false;
 }
 
-static bool cfds_beyond(const struct cfds_cursor *cursor, u64 key)
+/* Whether @rank is below (negative), among or above the keys that have the walk's prefix. */
+static int cfds_prefix_cmp(const struct cfds_walk *walk, u64 rank)
 {
+	struct cfds_key start;
+
+	if (likely(!walk->prefix))
+		return 0;
+	if (!cfds_rank_has_key(rank))
+		return rank ? 1 : -1;
+	start = *cfds_rank_key(rank);
+	start.len = min(start.len, walk->prefix->len);
+	return cfds_key_cmp(&start, walk->prefix, 0);
+}
+
+/* Move an ordered sweep up to the first key that can have the prefix, or down to the last. */
+static void cfds_sweep_to_prefix(const struct cfds_walk *walk, struct cfds_sweep *sweep)
+{
+	const int cmp = cfds_prefix_cmp(walk, sweep->rank);
+	struct cfds_key_buf *place = walk->place;
+
+	if (sweep->reverse ? cmp <= 0 : cmp >= 0)
+		return;
+	sweep->rank = cfds_key_pack(&place->key, walk->prefix->data, walk->prefix->len);
+	if (sweep->reverse) {
+		memset(place->bytes + place->key.len, U8_MAX, CFDS_KEY_MAX - place->key.len);
+		place->key.len = CFDS_KEY_MAX;
+	}
+}
+
+static void cfds_sweep_start(const struct cfds_walk *walk, struct cfds_sweep *sweep)
+{
+	const struct cfds_index *index = &walk->map->index;
+	const u32 flags = walk->cursor.flags;
+	u64 from = walk->cursor.from;
+
+	/* What the walk returns may overwrite the caller's key. */
+	if (walk->map->byte_keys && (flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER)))
+		from = cfds_key_pack(&walk->place->key, cfds_to_key(from)->data,
+				     cfds_to_key(from)->len);
+
+	sweep->reverse = flags & CFDS_SCAN_REVERSE;
+	if (!(flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER))) {
+		sweep->rank = sweep->reverse ? U64_MAX : 0;
+	} else if (!(flags & CFDS_SCAN_AFTER)) {
+		sweep->rank = from;
+	} else if (index->ops->rank && walk->map->byte_keys) {
+		sweep->rank = index->ops->rank(index, from);
+		sweep->after = *cfds_to_key(from);
+	} else {
+		cfds_sweep_pass(sweep, index->ops->rank ? index->ops->rank(index, from) : from);
+	}
+	if (unlikely(walk->prefix) && cfds_map_ordered(walk->map))
+		cfds_sweep_to_prefix(walk, sweep);
+	sweep->end |= flags & CFDS_SCAN_END;
+}
+
+static noinline bool cfds_beyond_bytes(const struct cfds_walk *walk, u64 rank)
+{
+	const int ahead = walk->cursor.flags & CFDS_SCAN_REVERSE ? -1 : 1;
+
+	if (!cfds_map_ordered(walk->map))
+		return false;
+	return ahead * cfds_prefix_cmp(walk, rank) > 0 ||
+	       ((walk->cursor.flags & CFDS_SCAN_TO) &&
+		ahead * cfds_rank_cmp(rank, walk->cursor.to, 0) > 0);
+}
+
+/* Whether the walk ends before @rank. */
+static __always_inline bool cfds_beyond(const struct cfds_walk *walk, u64 rank, bool byte_keys)
+{
+	const struct cfds_cursor *cursor = &walk->cursor;
+
+	if (byte_keys)
+		return cfds_beyond_bytes(walk, rank);
 	if (!(cursor->flags & CFDS_SCAN_TO))
 		return false;
-	return cursor->flags & CFDS_SCAN_REVERSE ? key < cursor->to : key > cursor->to;
+	return cursor->flags & CFDS_SCAN_REVERSE ? rank < cursor->to : rank > cursor->to;
 }
 
 /* Under RCU: turn what a sweep found into pairs, and return how many. */
-static unsigned int cfds_collect(const struct cfds_map *map, const struct cfds_cursor *cursor,
-				 const struct cfds_sweep *sweep, struct cfds_pair *pairs)
+static __always_inline unsigned int cfds_collect(struct cfds_walk *walk,
+						 const struct cfds_sweep *sweep,
+						 struct cfds_pair *pairs, bool byte_keys)
 {
+	const struct cfds_map *map = walk->map;
 	unsigned int count = 0, i;
 
-	for (i = 0; i < sweep->count && !cfds_beyond(cursor, sweep->found[i].key); i++) {
+	for (i = 0; i < sweep->count && !cfds_beyond(walk, sweep->found[i].key, byte_keys); i++) {
 		unsigned long found = cfds_meaning(sweep->found[i].entry);
 		u64 key = sweep->found[i].key;
+		size_t size = 0;
 
+		if (byte_keys) {
+			if (cfds_prefix_cmp(walk, key))
+				continue;
+			size = cfds_key_packed_size(cfds_to_key(key)->len);
+			walk->full = size > walk->room;
+			if (walk->full)
+				break;
+		}
 		while (map->bytes && !cfds_entry_tryget(found))
 			found = cfds_meaning(cfds_map_lookup(map, key));
-		if (found)
-			pairs[count++] = (struct cfds_pair){ key, cfds_entry_value(map, found) };
+		if (!found)
+			continue;
+		if (byte_keys) {
+			key = cfds_key_pack(walk->space, cfds_to_key(key)->data, cfds_to_key(key)->len);
+			walk->space += size;
+			walk->room -= size;
+		}
+		pairs[count++] = (struct cfds_pair){ key, cfds_entry_value(map, found) };
 	}
 	return count;
 }
@@ -73,10 +181,10 @@ static void cfds_sweep_clip(const struct cfds_map *map, struct cfds_sweep *sweep
 }
 
 /* One step. Returns how many pairs it found, of the @room. */
-static unsigned int cfds_scan_step(struct cfds_map *map, const struct cfds_cursor *cursor,
-				   struct cfds_sweep *sweep, struct cfds_pair *pairs,
-				   unsigned int room, const struct cfds_ctx *ctx)
+static unsigned int cfds_walk_step(struct cfds_walk *walk, struct cfds_sweep *sweep,
+				   struct cfds_pair *pairs, unsigned int room)
 {
+	struct cfds_map *map = walk->map;
 	unsigned int got = 0;
 
 	sweep->room = min_t(unsigned int, room, CFDS_SWEEP_ROOM);
@@ -86,35 +194,39 @@ static unsigned int cfds_scan_step(struct cfds_map *map, const struct cfds_curso
 		cfds_sweep_clip(map, sweep);
 	if (!sweep->end) {
 		cfds_map_sweep(map, sweep);
-		got = cfds_collect(map, cursor, sweep, pairs);
+		got = map->byte_keys ? cfds_collect(walk, sweep, pairs, true) :
+				       cfds_collect(walk, sweep, pairs, false);
 	}
+	if (map->byte_keys)
+		cfds_sweep_keep(map, sweep, walk->place);
 	rcu_read_unlock();
 
 	/* Deleted keys pile up where a queue is taken from, if the adapter is late. */
 	if (unlikely(sweep->passed > CFDS_SWEEP_WASTE + 3 * got) && cfds_map_ordered(map) &&
-	    map->config.adapt != CFDS_ADAPT_NO_REMOVAL)
-		cfds_adapter_urge(&map->index.adapter, ctx);
+	    map->config.adapt != CFDS_ADAPT_NO_REMOVAL && !walk->full)
+		cfds_adapter_urge(&map->index.adapter, &walk->ctx);
 	return got;
 }
 
-static int cfds_walk(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair *pairs,
-		     unsigned int count, const struct cfds_ctx *ctx)
+static noinline int cfds_walk(struct cfds_walk *walk, struct cfds_pair *pairs, unsigned int count)
 {
 	struct cfds_found found[CFDS_SWEEP_ROOM];
-	struct cfds_sweep sweep = { .found = found };
+	struct cfds_key keys[CFDS_SWEEP_ROOM] __uninitialized;
+	struct cfds_sweep sweep = { .found = found, .keys = keys };
+	struct cfds_cursor *cursor = &walk->cursor;
 	unsigned int got = 0;
 	bool whole = true;
 	int err = 0;
 
-	cfds_sweep_start(map, cursor, &sweep);
-	while (!sweep.end && !cfds_beyond(cursor, sweep.rank)) {
-		if (got == count || err) {
+	cfds_sweep_start(walk, &sweep);
+	while (walk->full || (!sweep.end && !cfds_beyond(walk, sweep.rank, walk->map->byte_keys))) {
+		if (got == count || walk->full || err) {
 			whole = false;
 			break;
 		}
-		got += cfds_scan_step(map, cursor, &sweep, pairs + got, count - got, ctx);
+		got += cfds_walk_step(walk, &sweep, pairs + got, count - got);
 		if (got < count)
-			err = cfds_breathe(ctx);
+			err = cfds_breathe(&walk->ctx);
 	}
 
 	if (whole)
@@ -126,21 +238,32 @@ static int cfds_walk(struct cfds_map *map, struct cfds_cursor *cursor, struct cf
 	return got;
 }
 
-/* Have the cursor end at the last key that it would reach now. */
-static int cfds_bound(struct cfds_map *map, struct cfds_cursor *cursor, const struct cfds_ctx *ctx)
+/* Walk to one entry. A byte key goes to @found. */
+static int cfds_walk_one(struct cfds_walk *walk, struct cfds_pair *pair, struct cfds_key_buf *found)
 {
-	struct cfds_cursor back = {
+	walk->space = found;
+	walk->room = sizeof(*found);
+	return cfds_walk(walk, pair, 1);
+}
+
+/* Have the cursor end at the last key that it would reach now. A byte key goes to @found. */
+static int cfds_bound(struct cfds_walk *walk, struct cfds_key_buf *found)
+{
+	struct cfds_cursor *cursor = &walk->cursor;
+	struct cfds_walk back = *walk;
+	struct cfds_pair last;
+	int ret;
+
+	back.cursor = (struct cfds_cursor){
 		.flags = (~cursor->flags & CFDS_SCAN_REVERSE) |
 			 (cursor->flags & CFDS_SCAN_TO ? CFDS_SCAN_FROM : 0),
 		.from = cursor->to,
 	};
-	struct cfds_pair last;
-	int ret = cfds_walk(map, &back, &last, 1, ctx);
-
+	ret = cfds_walk_one(&back, &last, found);
 	if (ret > 0) {
 		cursor->flags |= CFDS_SCAN_TO;
 		cursor->to = last.key;
-		if (map->bytes)
+		if (walk->map->bytes)
 			cfds_bytes_put(last.value.bytes);
 	} else if (!ret) {
 		cursor->flags |= CFDS_SCAN_END;
@@ -148,23 +271,86 @@ static int cfds_bound(struct cfds_map *map, struct cfds_cursor *cursor, const st
 	return min(ret, 0);
 }
 
-int cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair *pairs,
-	      unsigned int count, gfp_t gfp)
+/* Check a caller's scan, and run it. A byte key that becomes its bound goes to @to. */
+static int cfds_walk_scan(struct cfds_walk *walk, struct cfds_pair *pairs, unsigned int count,
+			  struct cfds_key_buf *to)
 {
-	struct cfds_ctx ctx;
+	struct cfds_cursor *cursor = &walk->cursor;
 
 	if (!count || count > INT_MAX || (cursor->flags & ~CFDS_SCAN_FLAGS))
 		return -EINVAL;
-	if ((cursor->flags & CFDS_SCAN_IN_ORDER) && !cfds_map_ordered(map))
+	if ((cursor->flags & CFDS_SCAN_IN_ORDER) && !cfds_map_ordered(walk->map))
 		return -EOPNOTSUPP;
-	cfds_ctx_init(&ctx, gfp, 0);
 	if (unlikely(cursor->flags & CFDS_SCAN_BOUNDED)) {
-		int err = cfds_map_ordered(map) ? cfds_bound(map, cursor, &ctx) : 0;
+		int err = cfds_map_ordered(walk->map) ? cfds_bound(walk, to) : 0;
 
 		if (err)
 			return err;
 		cursor->flags &= ~CFDS_SCAN_BOUNDED;
 	}
-	return cfds_walk(map, cursor, pairs, count, &ctx);
+	return cfds_walk(walk, pairs, count);
+}
+
+int cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair *pairs,
+	      unsigned int count, gfp_t gfp)
+{
+	struct cfds_walk walk __uninitialized;
+	int ret;
+
+	cfds_walk_init(&walk, map, *cursor, gfp);
+	ret = cfds_map_takes(map, false) ?: cfds_walk_scan(&walk, pairs, count, NULL);
+	*cursor = walk.cursor;
+	return ret;
 }
 EXPORT_SYMBOL_GPL(cfds_scan);
+
+int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct cfds_pair *pairs,
+		   unsigned int count, gfp_t gfp)
+{
+	const struct cfds_cursor words = {
+		cursor->flags & ~CFDS_SCAN_KEY_BYTES,
+		cfds_mk_key(&cursor->from.key), cfds_mk_key(&cursor->to.key),
+	};
+	struct cfds_key_buf place __uninitialized;
+	struct cfds_walk walk;
+	int ret;
+
+	ret = cfds_key_check(map, &cursor->prefix) ?: cfds_key_check(map, &cursor->from.key) ?:
+	      cfds_key_check(map, &cursor->to.key);
+	if (ret)
+		return ret;
+	cfds_walk_init(&walk, map, words, gfp);
+	walk.prefix = cursor->prefix.len ? &cursor->prefix : NULL;
+	walk.place = &place;
+	walk.space = cursor->space;
+	walk.room = sizeof(cursor->space);
+
+	ret = cfds_walk_scan(&walk, pairs, count, &cursor->to);
+	cursor->flags = walk.cursor.flags | (cursor->flags & CFDS_SCAN_KEY_BYTES);
+	if (ret > 0)
+		cfds_key_pack(&cursor->from.key, cfds_to_key(walk.cursor.from)->data,
+			      cfds_to_key(walk.cursor.from)->len);
+	return ret;
+}
+EXPORT_SYMBOL_GPL(cfds_scan_keys);
+
+/* Apart, so that integer keys do without its stack. */
+static noinline int cfds_walk_to_key(struct cfds_walk *walk, struct cfds_pair *pair,
+				     struct cfds_key_buf *found)
+{
+	struct cfds_key_buf place __uninitialized;
+	struct cfds_walk placed = *walk;
+
+	placed.place = &place;
+	return found ? cfds_walk_one(&placed, pair, found) : -EINVAL;
+}
+
+int cfds_scan_nearest(struct cfds_map *map, u64 key, bool reverse, struct cfds_pair *pair,
+		      struct cfds_key_buf *found, gfp_t gfp)
+{
+	const struct cfds_cursor cursor = { CFDS_SCAN_FROM | (reverse ? CFDS_SCAN_REVERSE : 0), key };
+	struct cfds_walk walk __uninitialized;
+
+	cfds_walk_init(&walk, map, cursor, gfp);
+	return map->byte_keys ? cfds_walk_to_key(&walk, pair, found) : cfds_walk(&walk, pair, 1);
+}

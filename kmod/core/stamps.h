@@ -58,6 +58,8 @@ unsigned int cfds_stamps_count(void);
 
 static inline unsigned int cfds_stamp_index(const struct cfds_map *map, u64 key)
 {
+	if (unlikely(map->byte_keys))
+		key = cfds_index_hash(&map->index, key);
 	return (u64)hash_64(key, 32) * map->nr_stamps >> 32;
 }
 

@@ -31,7 +31,7 @@ static_assert(CFDS_BATCH_MAX / CFDS_PREFETCH_MAX - 1 <= CFDS_PAUSE_CHUNKS >> 20)
  * goes there by way of a copy. Returns false, having done nothing, if it cannot have one.
  */
 static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *op,
-				    struct cfds_result *result)
+				    const struct cfds_key_buf *buf, struct cfds_result *result)
 {
 	struct cfds_bytes *box;
 	void *copy = NULL;
@@ -39,7 +39,8 @@ static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *
 
 	*result = (struct cfds_result){ .key = op->key };
 	rcu_read_lock();
-	result->status = cfds_peek(map, op->key, &box);
+	result->status = buf ? cfds_peek_key(map, buf->key.data, buf->key.len, &box) :
+			       cfds_peek(map, op->key, &box);
 	if (box) {
 		result->flags = CFDS_RESULT_FOUND;
 		result->value = box->len;
@@ -57,35 +58,78 @@ static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *
 	return copy || !wanted;
 }
 
-/* Run @op and fill in @result. Returns whether the map has changed. */
-static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
-					  const struct cfds_op *op, struct cfds_result *result)
+/* A floor or a ceiling of a byte key, which it replaces in @buf by the one that it finds. */
+static void cfds_call_nearest(struct cfds_map *map, const struct cfds_op *op,
+			      struct cfds_request *req, struct cfds_key_buf *buf,
+			      struct cfds_result *result)
 {
+	struct cfds_reply reply;
+
+	req->value.found = buf;
+	cfds_run(map, req, &reply, GFP_KERNEL);
+	if (!cfds_reply_encode(map, op, &reply, result))
+		result->status = -EFAULT;
+	result->key = reply.found ? buf->key.len : 0;
+	if (!op->value || !reply.found)
+		return;
+	if (buf->key.len > op->value_len)
+		result->status = -EMSGSIZE;
+	else if (copy_to_user(u64_to_user_ptr(op->value), buf->bytes, buf->key.len))
+		result->status = -EFAULT;
+}
+
+/* @buf is for a byte key, and is NULL unless the map has those. */
+static __always_inline bool __cfds_call_one(const struct cfds_handle *handle,
+					    const struct cfds_op *op, struct cfds_key_buf *buf,
+					    struct cfds_result *result)
+{
+	const u16 flags = CFDS_OP_KINDS | CFDS_OP_F_KEY_BYTES;
 	struct cfds_map *map = handle->map;
 	struct cfds_request req;
 	struct cfds_reply reply;
 	bool writes, changed;
 	int err;
 
-	err = op->map || (op->flags & ~CFDS_OP_KINDS) ? -EINVAL :
-							cfds_map_supports(map, op->code, false);
+	err = op->map || (op->flags & ~flags) ? -EINVAL : cfds_map_supports(map, op->code, false);
 	writes = !err && cfds_op_is(op->code, CFDS_OPS_THAT_WRITE);
 	if (unlikely(writes && !handle->writable))
 		err = -EPERM;
 	if (likely(!err))
-		err = cfds_op_decode(map, op, false, &req);
+		err = cfds_op_decode(map, op, false, buf ? &buf->key : NULL, &req);
 	if (unlikely(err)) {
 		*result = (struct cfds_result){ .status = err, .key = op->key };
 		return false;
 	}
-	if (map->bytes && op->code == CFDS_OP_GET && cfds_call_peek(map, op, result))
+	if (map->bytes && op->code == CFDS_OP_GET && cfds_call_peek(map, op, buf, result))
 		return false;
+	if (buf && cfds_op_is(op->code, CFDS_OPS_NEAREST)) {
+		cfds_call_nearest(map, op, &req, buf, result);
+		return false;
+	}
 
 	changed = !cfds_run(map, &req, &reply, GFP_KERNEL) && writes;
 	cfds_request_release(map, &req);
 	if (unlikely(!cfds_reply_encode(map, op, &reply, result)))
 		result->status = cfds_output_fault(changed);
 	return changed;
+}
+
+/* The key is on the stack, so that a get allocates nothing and a delete works in a full cgroup. */
+static noinline bool cfds_call_key(const struct cfds_handle *handle, const struct cfds_op *op,
+				   struct cfds_result *result)
+{
+	struct cfds_key_buf buf __uninitialized;
+
+	return __cfds_call_one(handle, op, &buf, result);
+}
+
+/* Run @op and fill in @result. Returns whether the map has changed. */
+static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
+					  const struct cfds_op *op, struct cfds_result *result)
+{
+	if (unlikely(handle->map->byte_keys))
+		return cfds_call_key(handle, op, result);
+	return __cfds_call_one(handle, op, NULL, result);
 }
 
 long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *arg)
@@ -118,7 +162,8 @@ static int cfds_batch_chunk(const struct cfds_handle *handle, struct cfds_batch 
 	for (i = 0; i < count; i++)
 		keys[i] = ops[i].key;
 	rcu_read_lock();
-	cfds_prefetch_keys(handle->map, keys, count);
+	/* Byte keys are still in user memory. */
+	cfds_prefetch_keys(handle->map, keys, handle->map->byte_keys ? 0 : count);
 	rcu_read_unlock();
 
 	for (i = 0; i < count; i++) {

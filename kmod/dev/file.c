@@ -65,6 +65,7 @@ static void cfds_file_show_fdinfo(struct seq_file *seq, struct file *file)
 	if (handle->label)
 		seq_printf(seq, "cfds-name:\t%s\n", handle->label->name);
 	seq_printf(seq, "cfds-type:\t%s\n", cfds_index_type(map->config.type)->name);
+	seq_printf(seq, "cfds-keys:\t%s\n", map->byte_keys ? "bytes" : "u64");
 	seq_printf(seq, "cfds-values:\t%s\n", map->bytes ? "bytes" : "u64");
 	seq_printf(seq, "cfds-max-entries:\t%llu\n", map->config.max_entries);
 	seq_printf(seq, "cfds-entries:\t%llu\n", counts.entries);

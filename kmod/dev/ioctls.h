@@ -16,8 +16,10 @@ long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *
 long cfds_ioctl_batch(const struct cfds_handle *handle, struct cfds_batch __user *arg);
 long cfds_ioctl_clear(const struct cfds_handle *handle, const struct cfds_plain __user *arg);
 
+/* scan.c */
+long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan_ext __user *arg);
+
 /* query.c */
-long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan __user *arg);
 long cfds_ioctl_settle(const struct cfds_handle *handle, const struct cfds_plain __user *arg);
 long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *arg);
 long cfds_ioctl_features(const struct cfds_plain __user *arg);

@@ -2,7 +2,7 @@
 /*
  * The verifier and the interpreter. A verified program jumps only forwards and
  * ends in a commit or an abort, so it runs each instruction at most once. It
- * touches nothing but its registers and its maps, so it is deterministic.
+ * touches nothing but its registers, its input and its maps, so it is deterministic.
  */
 #include <linux/nospec.h>
 #include <linux/string.h>
@@ -31,6 +31,9 @@ static int cfds_op_uses(const struct cfds_insn *insn, const struct cfds_txn_spec
 	err = cfds_map_supports(map, insn->op, true);
 	if (err || map->bytes)
 		return err ?: -EOPNOTSUPP;
+	err = cfds_map_takes(map, insn->flags & CFDS_INSN_F_KEY_BYTES);
+	if (err)
+		return err;
 	return CFDS_USES_DST | CFDS_USES_MAP |
 	       (cfds_op_is(insn->op, CFDS_OPS_WITHOUT_KEY) ? 0 : CFDS_USES_A) |
 	       (cfds_op_is(insn->op, CFDS_OPS_WITH_VALUE) ? CFDS_USES_B : 0) |
@@ -74,7 +77,7 @@ static int cfds_insn_verify(const struct cfds_insn *insn, unsigned int at, unsig
 	if (uses < 0)
 		return uses;
 	flags = (uses & CFDS_USES_B ? CFDS_INSN_F_IMM : 0) |
-		(uses & CFDS_USES_MAP ? CFDS_INSN_F_TRY : 0);
+		(uses & CFDS_USES_MAP ? CFDS_INSN_F_TRY | CFDS_INSN_F_KEY_BYTES : 0);
 	if ((insn->flags & ~flags) || insn->reserved || (insn->imm && !imm))
 		return -EINVAL;
 	if (!cfds_reg_valid(insn->dst, uses & CFDS_USES_DST) ||
@@ -160,20 +163,44 @@ static u64 *cfds_reg(u64 *regs, u8 reg)
 	return &regs[array_index_nospec(reg, CFDS_REGS)];
 }
 
+/* The bytes of the input that a CFDS_INPUT_KEY() names. */
+static int cfds_input_key(const struct cfds_program *program, u64 name, struct cfds_key *key)
+{
+	const size_t size = program->input_len;
+	size_t offset = name >> 32, len = (u32)name;
+
+	if (len > CFDS_KEY_MAX || offset + len > size)
+		return len > CFDS_KEY_MAX ? -E2BIG : -EINVAL;
+	offset = array_index_nospec(offset, size + 1);
+	key->data = (const u8 *)&program->insns[program->count] + offset;
+	key->len = array_index_nospec(len, size - offset + 1);
+	return 0;
+}
+
 /* Returns the error that aborts the transaction, if any. */
-static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_insn *insn, u64 *regs, u64 a, u64 b,
+static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_program *program,
+			const struct cfds_insn *insn, u64 *regs, u64 a, u64 b,
 			struct cfds_reply *reply)
 {
-	const struct cfds_request req = {
+	const bool gives_key = insn->op == CFDS_OP_PUSH || insn->op == CFDS_OP_SIZE;
+	struct cfds_request req = {
 		.code = insn->op,
 		.map = insn->map,
 		.key = a,
 		.value.num = b,
 		.expect.num = *cfds_reg(regs, insn->c),
 	};
-	int status = cfds_txn_run(txn, &req, reply);
-	bool gives_key = insn->op == CFDS_OP_PUSH || insn->op == CFDS_OP_SIZE;
+	struct cfds_key key;
+	int status;
 
+	if (insn->flags & CFDS_INSN_F_KEY_BYTES) {
+		status = cfds_input_key(program, a, &key);
+		if (status)
+			return status;
+		req.flags = CFDS_OP_F_KEY_BYTES;
+		req.key = cfds_mk_key(&key);
+	}
+	status = cfds_txn_run(txn, &req, reply);
 	*cfds_reg(regs, insn->dst) = gives_key ? reply->key : reply->value.num;
 	return cfds_aborts(status, insn->flags & CFDS_INSN_F_TRY) ? status : 0;
 }
@@ -198,7 +225,7 @@ static int cfds_interpret(struct cfds_txn *txn, const void *in, void *out)
 		if (insn->code == CFDS_INSN_ABORT)
 			err = -ECANCELED;
 		else if (insn->code == CFDS_INSN_OP)
-			err = cfds_insn_op(txn, insn, regs, a, b, &last);
+			err = cfds_insn_op(txn, program, insn, regs, a, b, &last);
 		else if (insn->code < CFDS_INSN_JMP)
 			*cfds_reg(regs, insn->dst) = cfds_compute(insn->code, a, b);
 		else if (cfds_jumps(insn->code, a, b, &last))
@@ -217,7 +244,7 @@ int cfds_program_run(struct cfds_program *program, struct cfds_map *const *maps,
 			.maps = maps,
 			.nr_maps = nr_maps,
 			.in = program,
-			.in_size = struct_size(program, insns, count),
+			.in_size = struct_size(program, insns, count) + program->input_len,
 			.out = program->regs,
 			.out_size = sizeof(program->regs),
 		},

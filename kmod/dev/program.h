@@ -5,10 +5,11 @@
 
 #include "cfds-kernel.h"
 
-/* The input of the interpreter. */
+/* The input of the interpreter. The @input_len bytes of its keys follow the instructions. */
 struct cfds_program {
 	u64 regs[CFDS_REGS];
-	u64 count;
+	u32 count;
+	u32 input_len;
 	struct cfds_insn insns[];
 };
 

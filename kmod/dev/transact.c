@@ -26,6 +26,7 @@
  * @maps: which their files keep alive
  * @held: those files, but for @issuer
  * @scratch: @small, or an allocation
+ * @keys: an allocation for the byte keys of a batch, or NULL
  * @small: room for a batch of 8 operations, or a program of 34 instructions
  */
 struct cfds_party {
@@ -36,6 +37,7 @@ struct cfds_party {
 	struct cfds_map *maps[CFDS_TXN_MAPS_MAX];
 	struct fd held[CFDS_TXN_MAPS_MAX];
 	void *scratch;
+	void *keys;
 	u64 small[136];
 };
 
@@ -86,6 +88,8 @@ static void cfds_party_put(struct cfds_party *party)
 {
 	if (party->scratch != party->small)
 		cfds_memory_free(party->scratch);
+	if (unlikely(party->keys))
+		cfds_memory_free(party->keys);
 	while (party->nr_held)
 		fdput(party->held[--party->nr_held]);
 }
@@ -159,10 +163,34 @@ static bool cfds_txn_encode(const struct cfds_party *party, const struct cfds_tx
 					      arrays->results, sizeof(*arrays->results), count));
 }
 
-/* Refuses a write before its bytes are copied in, since the map would pay for them. */
-static int cfds_txn_decode(const struct cfds_party *party, const struct cfds_op *op,
+/* Make room for the byte keys of a batch. One that is too long will be refused in its turn. */
+static int cfds_txn_room_for_keys(struct cfds_party *party, const struct cfds_op *ops,
+				  unsigned int count)
+{
+	/* A key that is refused must have an address too. */
+	size_t size = sizeof(struct cfds_key);
+	unsigned int i;
+
+	for (i = 0; i < party->count && !party->maps[i]->byte_keys; i++)
+		;
+	if (likely(i == party->count))
+		return 0;
+	for (i = 0; i < count; i++) {
+		if ((ops[i].flags & CFDS_OP_F_KEY_BYTES) && ops[i].key_len <= CFDS_KEY_MAX)
+			size += cfds_key_packed_size(ops[i].key_len);
+	}
+	party->keys = cfds_scratch(size);
+	return party->keys ? 0 : -ENOMEM;
+}
+
+/*
+ * A byte key goes to *@keys, which moves on. It refuses a write before its bytes are copied
+ * in, since the map would pay for them.
+ */
+static int cfds_txn_decode(const struct cfds_party *party, const struct cfds_op *op, void **keys,
 			   struct cfds_request *req)
 {
+	struct cfds_key *key = NULL;
 	struct cfds_map *map;
 
 	if (op->map >= party->count)
@@ -173,18 +201,23 @@ static int cfds_txn_decode(const struct cfds_party *party, const struct cfds_op 
 		return -EPERM;
 	if (map->bytes)
 		cond_resched();
-	return cfds_op_decode(map, op, true, req);
+	if (unlikely(map->byte_keys)) {
+		key = *keys;
+		*keys += cfds_key_packed_size(op->key_len);
+	}
+	return cfds_op_decode(map, op, true, key, req);
 }
 
 static int cfds_txn_batch_run(const struct cfds_party *party, struct cfds_txn_batch *batch,
 			      const struct cfds_txn_arrays *arrays)
 {
 	const struct cfds_op *ops = arrays->ops;
+	void *keys = party->keys;
 	unsigned int decoded;
 	int err = 0;
 
 	for (decoded = 0; decoded < batch->count; decoded++) {
-		err = cfds_txn_decode(party, &ops[decoded], &arrays->reqs[decoded]);
+		err = cfds_txn_decode(party, &ops[decoded], &keys, &arrays->reqs[decoded]);
 		if (err) {
 			batch->failed_at = decoded;
 			break;
@@ -213,27 +246,34 @@ static int cfds_txn_batch_load(struct cfds_party *party, struct cfds_txn_batch *
 	if (err)
 		return err;
 	cfds_txn_arrays_init(&arrays, party->scratch, batch->count);
-	return cfds_txn_ops_copy_in(arrays.ops, batch) ?: cfds_txn_batch_run(party, batch, &arrays);
+	return cfds_txn_ops_copy_in(arrays.ops, batch) ?:
+	       cfds_txn_room_for_keys(party, arrays.ops, batch->count) ?:
+	       cfds_txn_batch_run(party, batch, &arrays);
 }
 
-static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog *prog)
+static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog_ext *ext)
 {
+	struct cfds_txn_prog *prog = &ext->prog;
 	struct cfds_program *program;
 	int err;
 
-	if (!prog->count || prog->reserved)
+	if (!prog->count || prog->reserved || ext->reserved)
 		return -EINVAL;
-	err = prog->count > CFDS_TXN_OPS_MAX ? -E2BIG :
+	err = prog->count > CFDS_TXN_OPS_MAX || ext->input_len > CFDS_INPUT_MAX ? -E2BIG :
 	      cfds_party_get(party, prog->maps, prog->nr_maps,
-			     struct_size(program, insns, prog->count));
+			     struct_size(program, insns, prog->count) + ext->input_len);
 	if (err)
 		return err;
 	program = party->scratch;
 	if (copy_from_user(program->insns, u64_to_user_ptr(prog->insns),
 			   flex_array_size(program, insns, prog->count)))
 		return -EFAULT;
+	if (ext->input_len &&
+	    copy_from_user(&program->insns[prog->count], u64_to_user_ptr(ext->input), ext->input_len))
+		return -EFAULT;
 
 	program->count = prog->count;
+	program->input_len = ext->input_len;
 	memcpy(program->regs, prog->regs, sizeof(prog->regs));
 	err = cfds_program_run(program, party->maps, party->count, party->read_only,
 			       &prog->failed_at);
@@ -257,15 +297,16 @@ static long cfds_ioctl_txn(struct cfds_party *party, struct cfds_txn_batch __use
 
 static noinline long cfds_ioctl_prog(struct cfds_party *party, struct cfds_txn_prog __user *arg)
 {
-	struct cfds_txn_prog prog __uninitialized;
-	int err = cfds_copy_in(&prog, arg, 0);
+	struct cfds_txn_prog_ext ext __uninitialized;
+	struct cfds_txn_prog *prog = &ext.prog;
+	int err = __cfds_copy_in(&ext, sizeof(*prog), sizeof(ext), arg);
 
-	if (err)
-		return err;
-	prog.failed_at = CFDS_NOWHERE;
-	err = cfds_txn_prog_load(party, &prog);
-	if (put_user(prog.failed_at, &arg->failed_at) ||
-	    (cfds_has_results(err) && copy_to_user(arg->regs, prog.regs, sizeof(prog.regs))))
+	if (err || prog->flags)
+		return err ?: -EINVAL;
+	prog->failed_at = CFDS_NOWHERE;
+	err = cfds_txn_prog_load(party, &ext);
+	if (put_user(prog->failed_at, &arg->failed_at) ||
+	    (cfds_has_results(err) && copy_to_user(arg->regs, prog->regs, sizeof(prog->regs))))
 		return cfds_output_fault(!err);
 	return err;
 }
@@ -280,6 +321,7 @@ long cfds_ioctl_transact(struct file *file, unsigned int cmd, void __user *arg)
 	party.nr_held = 0;
 	party.read_only = 0;
 	party.scratch = party.small;
+	party.keys = NULL;
 	if (cmd == CFDS_IOC_TXN)
 		ret = cfds_ioctl_txn(&party, arg);
 	else if (cmd == CFDS_IOC_PROG)

@@ -10,7 +10,7 @@
 
 #include "core/rules.h"
 
-/* Nothing has grown yet, so the size that we know is also the least that we accept. */
+/* A structure has at least the @known size with which it was released. */
 static __always_inline int __must_check cfds_size_check(size_t known, size_t size)
 {
 	if (unlikely(size < known))
@@ -18,20 +18,24 @@ static __always_inline int __must_check cfds_size_check(size_t known, size_t siz
 	return unlikely(size > PAGE_SIZE) ? -E2BIG : 0;
 }
 
-static __always_inline int __must_check __cfds_copy_in(void *to, size_t known,
+static __always_inline int __must_check __cfds_copy_in(void *to, size_t least, size_t known,
 						       const void __user *from)
 {
 	u32 size;
+	int err;
 
 	if (get_user(size, (const u32 __user *)from))
 		return -EFAULT;
-	/* The copy's own size field may differ by now, and is never used. */
-	return cfds_size_check(known, size) ?: copy_struct_from_user(to, known, from, size);
+	err = cfds_size_check(least, size) ?: copy_struct_from_user(to, known, from, size);
+	/* It may have read another by now. */
+	*(u32 *)to = size;
+	return err;
 }
 
 /* Read an ioctl's structure, and refuse any flag but the @allowed. */
-#define cfds_copy_in(to, from, allowed) \
-	(__cfds_copy_in(to, sizeof(*(to)), from) ?: (to)->flags & ~(allowed) ? -EINVAL : 0)
+#define cfds_copy_in(to, from, allowed)					\
+	(__cfds_copy_in(to, sizeof(*(to)), sizeof(*(to)), from) ?:	\
+	 (to)->flags & ~(allowed) ? -EINVAL : 0)
 
 /* The errno of a fault while writing results, which tells whether anything has changed. */
 static inline int cfds_output_fault(bool changed)
@@ -63,37 +67,62 @@ int __must_check cfds_op_decode_bytes(struct cfds_map *map, const struct cfds_op
 bool __must_check cfds_reply_encode_bytes(const struct cfds_op *op, struct cfds_bytes *box,
 					  struct cfds_result *result);
 
+/* Read the @len bytes of a key, which is not too long, to just after @to. */
+static inline int __must_check cfds_key_copy_in(struct cfds_key *to, u64 address, size_t len)
+{
+	*to = (struct cfds_key){ to + 1, len };
+	return copy_from_user((void *)to + sizeof(*to), u64_to_user_ptr(address), len) ? -EFAULT : 0;
+}
+
 #define CFDS_OP_KINDS	(CFDS_OP_F_U64 | CFDS_OP_F_BYTES)
 
-/* Check all of @op but its map and its other flags, and read its byte strings. */
+/*
+ * Check all of @op but its map and its other flags, and read its byte strings. If the map
+ * has byte keys, @key has room after it for one that is not too long. Otherwise it is NULL.
+ */
 static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 						       const struct cfds_op *op, bool in_txn,
+						       struct cfds_key *key,
 						       struct cfds_request *req)
 {
 	int err = cfds_map_supports(map, op->code, in_txn);
-	u64 unused = op->key_len | op->reserved;
+	u64 unused = op->reserved, value = op->value | op->value_len;
+	u32 value_len = op->value_len;
 
 	if (unlikely(err))
 		return err;
+	if (!key) {
+		unused |= op->key_len | (op->flags & CFDS_OP_F_KEY_BYTES);
+	} else if (!(op->flags & CFDS_OP_F_KEY_BYTES)) {
+		return -EOPNOTSUPP;
+	} else if (op->key_len > CFDS_KEY_MAX) {
+		return -E2BIG;
+	} else if (cfds_op_is(op->code, CFDS_OPS_NEAREST) && op->value) {
+		/* They are the buffer for the key that it finds. */
+		value = 0;
+		value_len = 0;
+	}
 	if (cfds_op_is(op->code, CFDS_OPS_WITHOUT_KEY) && !(op->flags & CFDS_OP_F_SIZE_IS))
 		unused |= op->key;
 	if (!cfds_op_is(op->code, CFDS_OPS_WITH_VALUE))
-		unused |= op->value | op->value_len;
+		unused |= value;
 	if (!cfds_op_is(op->code, CFDS_OPS_WITH_EXPECT))
 		unused |= op->expect | op->expect_len;
 	if (!map->bytes)
-		unused |= op->buf | op->buf_len | op->value_len | op->expect_len |
+		unused |= op->buf | op->buf_len | value_len | op->expect_len |
 			  (op->flags & CFDS_OP_F_BYTES);
 	if (unlikely(unused))
 		return -EINVAL;
 	if (map->bytes && (op->flags & CFDS_OP_F_U64))
 		return -EOPNOTSUPP;
+	if (key && cfds_key_copy_in(key, op->key, op->key_len))
+		return -EFAULT;
 
 	*req = (struct cfds_request){
 		.code = op->code,
 		.map = op->map,
 		.flags = op->flags & ~CFDS_OP_KINDS,
-		.key = op->key,
+		.key = key ? cfds_mk_key(key) : op->key,
 		.value.num = op->value,
 		.expect.num = op->expect,
 	};
@@ -117,7 +146,8 @@ static __always_inline bool __must_check cfds_reply_encode(const struct cfds_map
 {
 	result->status = reply->status;
 	result->flags = reply->found ? CFDS_RESULT_FOUND : 0;
-	result->key = reply->key;
+	/* The address of our copy of a byte key stays here. */
+	result->key = map->byte_keys ? op->key : reply->key;
 	if (map->bytes && reply->value.bytes)
 		return cfds_reply_encode_bytes(op, reply->value.bytes, result);
 	result->value = reply->value.num;

@@ -216,8 +216,8 @@ int __must_check cfds_peek(struct cfds_map *map, u64 key, struct cfds_bytes **by
  * The same two for a byte key, in the same contexts. They give -E2BIG for a key that is
  * too long, and -EINVAL on a map of integer keys.
  */
-int __must_check cfds_get_key(struct cfds_map *map, const void *key, size_t len, u64 *value);
-int __must_check cfds_peek_key(struct cfds_map *map, const void *key, size_t len,
+int __must_check cfds_get_key(struct cfds_map *map, const void *data, size_t len, u64 *value);
+int __must_check cfds_peek_key(struct cfds_map *map, const void *data, size_t len,
 			       struct cfds_bytes **bytes);
 
 /*

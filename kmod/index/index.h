@@ -8,7 +8,8 @@
  * it stores. Values, counts, limits and transactions are the core's business.
  *
  * A key's rank is its place in scan order: the key itself in an ordered index,
- * and a bijective hash of it in the others.
+ * and a bijective hash of it in the others. key.h says how a byte key is a u64,
+ * and who owns it. Byte keys with one hash share a rank, and are in key order there.
  *
  * Nothing here may recurse. The work in one RCU section is bounded, but for a
  * lock-free retry, which repeats only after another thread's success.
@@ -26,10 +27,12 @@
 
 #include <linux/printk.h>
 #include <linux/rcupdate.h>
+#include <linux/siphash.h>
 
 #include "cfds.h"
 #include "base/adapter.h"
 #include "base/heap.h"
+#include "index/key.h"
 
 #define CFDS_FROZEN		1UL
 
@@ -57,13 +60,17 @@ struct cfds_sketch;
 /**
  * struct cfds_index - what every structure shares; the core sets it up
  * @ops: the structure
+ * @inner: the structure for integer keys, of which @ops may be the @for_byte_keys
+ * @secret: for cfds_index_hash()
  * @heap: its memory and counters
  * @mode: an enum cfds_adapt
  * @adapter: runs @ops->adapt
- * @priv: @ops->size bytes of the structure's own, zeroed
+ * @priv: @inner->size bytes of the structure's own, zeroed
  */
 struct cfds_index {
 	const struct cfds_index_ops *ops;
+	const struct cfds_index_ops *inner;
+	siphash_key_t secret;
 	struct cfds_heap heap;
 	unsigned int mode;
 	struct cfds_adapter adapter;
@@ -100,6 +107,8 @@ struct cfds_found {
  * @count: out, and zero on entry: how many are there, in order and none absent
  * @passed: goes up by one for each key, leaf or slot passed, with or without an entry
  * @found: the entries
+ * @keys: for byte keys, as much room again, which the keys of @found may point into
+ * @after: in and out, for hashed byte keys: the last one examined at @rank, unless NULL
  */
 struct cfds_sweep {
 	u64 rank;
@@ -109,6 +118,8 @@ struct cfds_sweep {
 	unsigned int count;
 	unsigned int passed;
 	struct cfds_found *found;
+	struct cfds_key *keys;
+	struct cfds_key after;
 };
 
 /**
@@ -119,6 +130,7 @@ struct cfds_sweep {
  * @trusting: a hostile writer can make its paths as long as the map is large
  * @long_paths: a search can cross thousands of nodes
  * @needs_sparing: it may keep the place of a deleted key for good, or has a limit on places
+ * @for_byte_keys: the operations that serve those, with this size and these traits; or NULL
  *
  * @create: Set up an empty index, and fill in any defaults in the config. May
  *	sleep. On failure it frees what it allocated. For a mode that is another
@@ -174,6 +186,7 @@ struct cfds_index_ops {
 	bool trusting;
 	bool long_paths;
 	bool needs_sparing;
+	const struct cfds_index_ops *for_byte_keys;
 
 	int (*create)(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx);
 	void (*destroy)(struct cfds_index *index);
@@ -212,6 +225,17 @@ static inline bool __cfds_broken(bool holds, const char *where, const char *what
 static inline void *cfds_index_priv(const struct cfds_index *index)
 {
 	return (void *)index->priv;
+}
+
+/* A hash of a byte key that no user can predict. */
+static inline u64 cfds_index_hash(const struct cfds_index *index, u64 key)
+{
+	return siphash(cfds_to_key(key)->data, cfds_to_key(key)->len, &index->secret);
+}
+
+static inline unsigned long cfds_unless_tombstone(unsigned long entry)
+{
+	return entry == CFDS_TOMBSTONE ? 0 : entry;
 }
 
 /* Whether exchange() replaces @old: it does if that has any bit of @when, and is not @new. */

@@ -11,6 +11,7 @@
 
 struct cfds_sketch {
 	struct cfds_mark *marks;
+	cfds_draw_fn draw;
 	unsigned int room;
 	unsigned int count;
 	bool full;
@@ -38,12 +39,25 @@ void cfds_sketch_node(struct cfds_sketch *sketch, unsigned int level)
 
 bool cfds_sketch_key(struct cfds_sketch *sketch, u64 key, unsigned long entry)
 {
+	if (sketch->draw)
+		return sketch->draw(sketch, key, entry);
 	return cfds_sketch_mark(sketch, entry ? CFDS_MARK_KEY : CFDS_MARK_DEAD_KEY, 0, key);
 }
 
 bool cfds_sketch_pivot(struct cfds_sketch *sketch, u64 key)
 {
 	return cfds_sketch_mark(sketch, CFDS_MARK_PIVOT, 0, key);
+}
+
+bool cfds_sketch_string(struct cfds_sketch *sketch, enum cfds_mark_kind kind,
+			const struct cfds_key *key)
+{
+	return cfds_sketch_mark(sketch, kind, key->len, cfds_key_slice(key, 0));
+}
+
+void cfds_sketch_divert(struct cfds_sketch *sketch, cfds_draw_fn draw)
+{
+	sketch->draw = draw;
 }
 
 static bool cfds_sketch_edge(struct cfds_sketch *sketch, enum cfds_mark_kind kind,

@@ -4,6 +4,7 @@
 #define SHIM_TYPES_H
 
 #include <assert.h>
+#include <endian.h>
 #include <errno.h>
 #include <limits.h>
 #include <linux/types.h>
@@ -83,6 +84,7 @@ typedef __s64 s64;
 
 #define ARRAY_SIZE(array)	(sizeof(array) / sizeof((array)[0]))
 #define container_of(p, type, member)	((type *)((char *)(p) - offsetof(type, member)))
+#define sizeof_field(type, member)	sizeof(((type *)0)->member)
 #define struct_size(p, member, n)	(sizeof(*(p)) + sizeof((p)->member[0]) * (n))
 #define BIT(n)			(1UL << (n))
 #define BIT_ULL(n)		(1ULL << (n))
@@ -105,6 +107,7 @@ typedef __s64 s64;
 #define clamp_t(type, x, low, high) clamp((type)(x), (type)(low), (type)(high))
 #define swap(a, b)		do { typeof(a) swap_ = (a); (a) = (b); (b) = swap_; } while (0)
 
+#define be64_to_cpu(x)		be64toh(x)
 #define __ffs(x)		((unsigned long)__builtin_ctzl(x))
 #define __fls(x)		(63UL - __builtin_clzl(x))
 #define ilog2(x)		((int)__fls(x))

@@ -53,7 +53,8 @@ static int cfds_batch_prepare(struct cfds_job *job)
 	if (spec->max_ops > CFDS_TXN_OPS_MAX || spec->nr_maps > CFDS_TXN_MAPS_MAX)
 		return -E2BIG;
 	for (i = 0; i < spec->max_ops; i++) {
-		u16 flags = CFDS_OP_F_TRY | (reqs[i].code == CFDS_OP_SIZE ? CFDS_OP_F_SIZE_IS : 0);
+		u16 flags = CFDS_OP_F_TRY | CFDS_OP_F_KEY_BYTES |
+			    (reqs[i].code == CFDS_OP_SIZE ? CFDS_OP_F_SIZE_IS : 0);
 		int err = -EINVAL;
 
 		if (reqs[i].map < spec->nr_maps && !(reqs[i].flags & ~flags))
@@ -65,6 +66,8 @@ static int cfds_batch_prepare(struct cfds_job *job)
 		job->unwritten &= ~(cfds_op_is(reqs[i].code, CFDS_OPS_THAT_WRITE) << reqs[i].map);
 		if (spec->maps[reqs[i].map]->bytes)
 			job->keep = cfds_batch_keep;
+		if (unlikely(reqs[i].flags & CFDS_OP_F_KEY_BYTES))
+			job->keys_size += cfds_key_packed_size(cfds_to_key(reqs[i].key)->len);
 	}
 	/* A plain pop or delete may be run as a transaction, and must work in a full cgroup. */
 	job->urgent = spec->max_ops == 1 && cfds_op_is(reqs[0].code, CFDS_OPS_THAT_FREE);

@@ -3,6 +3,7 @@
 #include <linux/string.h>
 
 #include "core/txn/desc.h"
+#include "index/key.h"
 
 /* What even an attempt that has no helpers needs, with @extra bytes after the log. */
 static struct cfds_desc *cfds_desc_new(unsigned int nr_steps, size_t extra, size_t out_size,
@@ -32,15 +33,31 @@ struct cfds_desc *cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *c
 	return cfds_desc_new(nr_steps, 0, 0, false, ctx);
 }
 
+/* A helper may still read the input when the owner has returned, and its keys are gone. */
+static void cfds_desc_copy_keys(struct cfds_desc *desc, void *space)
+{
+	struct cfds_request *req;
+
+	for (req = desc->in; req < (struct cfds_request *)desc->in + desc->max_ops; req++) {
+		const struct cfds_key *key = cfds_to_key(req->key);
+
+		if (req->flags & CFDS_OP_F_KEY_BYTES) {
+			req->key = cfds_key_pack(space, key->data, key->len);
+			space += cfds_key_packed_size(key->len);
+		}
+	}
+}
+
 struct cfds_desc *cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_steps, u16 spared,
 				  struct cfds_age age, struct cfds_ctx *ctx)
 {
 	const struct cfds_txn_spec *spec = &job->spec;
 	size_t maps_size = spec->nr_maps * sizeof(struct cfds_map *);
+	size_t in_size = ALIGN(spec->in_size, sizeof(u64));
 	struct cfds_desc *desc;
 
-	desc = cfds_desc_new(nr_steps, maps_size + ALIGN(spec->in_size, sizeof(u64)),
-			     spec->out_size, true, ctx);
+	desc = cfds_desc_new(nr_steps, maps_size + in_size + job->keys_size, spec->out_size, true,
+			     ctx);
 	if (!desc)
 		return NULL;
 	desc->age = age;
@@ -58,7 +75,17 @@ struct cfds_desc *cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_st
 	memset(desc->log, 0, nr_steps * sizeof(desc->log[0]));
 	if (spec->in_size)
 		memcpy(desc->in, spec->in, spec->in_size);
+	if (unlikely(job->keys_size))
+		cfds_desc_copy_keys(desc, desc->in + in_size);
 	return desc;
+}
+
+u64 cfds_key_dup(u64 key, struct cfds_ctx *ctx)
+{
+	const struct cfds_key *from = cfds_to_key(key);
+	struct cfds_key_copy *copy = cfds_alloc_loose(NULL, cfds_key_copy_size(from->len), false, ctx);
+
+	return copy ? cfds_key_pack(&copy->key, from->data, from->len) : 0;
 }
 
 static void cfds_run_put_boxes(const struct cfds_run *run)
@@ -71,6 +98,8 @@ static void cfds_run_put_boxes(const struct cfds_run *run)
 		cfds_entry_put(step->made);
 		if (step->intent.installed)
 			cfds_entry_put(step->intent.old);
+		if (step->owns_key)
+			cfds_memory_free(cfds_key_copy_of(cfds_to_key(step->intent.key)));
 	}
 }
 

@@ -12,7 +12,8 @@
  *
  * A descriptor owns its runs, and through them every intent and every box that
  * those name. Runners and installed intents count as references to it, and all
- * of it is freed a grace period after the last has gone.
+ * of it is freed a grace period after the last has gone. Byte keys go with the
+ * last reference itself, since only runners read an intent's key.
  *
  * It holds no reference to a map, to the function's code or to the boxes in its
  * input. The owner does, and cannot return while the attempt is active; and each
@@ -60,6 +61,7 @@ struct cfds_intent {
  * @found: the entry that the step found
  * @made: a box that it stored, with a reference; or 0
  * @status: its result
+ * @owns_key: the intent's key is a copy, from cfds_key_dup()
  */
 struct cfds_step {
 	struct cfds_intent intent;
@@ -67,6 +69,7 @@ struct cfds_step {
 	unsigned long found;
 	unsigned long made;
 	int status;
+	bool owns_key;
 };
 
 /**
@@ -74,7 +77,7 @@ struct cfds_step {
  * @link: among the descriptor's runs, and then for freeing
  * @done: steps completed
  * @begun: steps initialized: @done, or one more
- * @has_boxes: some step holds a reference
+ * @has_boxes: some step holds a reference, or owns a key
  * @result: what the function returned, or -ENOSPC
  * @failed_at: where it was then
  * @steps: as many as the log has room for; the function's output follows
@@ -258,6 +261,9 @@ struct cfds_desc *__must_check cfds_desc_alloc(const struct cfds_job *job, unsig
 
 /* Likewise, inside a section: only the steps of an optimistic attempt. It is the youngest. */
 struct cfds_desc *__must_check cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *ctx);
+
+/* Inside a section: a copy of a byte key, on the current task's account; or 0. */
+u64 __must_check cfds_key_dup(u64 key, struct cfds_ctx *ctx);
 
 void cfds_desc_put(struct cfds_desc *desc, long refs);
 

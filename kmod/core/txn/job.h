@@ -13,6 +13,7 @@
  * @urgent: it only frees memory, so it may overdraw a cgroup
  * @straight: its function is ours and decides nothing by what it reads, but where to
  *	end. So it may see an inconsistent state, and fills in all of spec.out itself.
+ * @keys_size: if spec.in is a list of requests, what their byte keys take when packed
  * @keep: if set, called after spec.out is filled in, while the bytes lent to the
  *	function are still alive
  * @answered: out: it has an outcome, so spec.out is filled in
@@ -24,6 +25,7 @@ struct cfds_job {
 	u16 read_only;
 	bool urgent;
 	bool straight;
+	u32 keys_size;
 	void (*keep)(const struct cfds_txn_spec *spec);
 	bool answered;
 	u32 failed_at;

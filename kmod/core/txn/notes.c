@@ -2,6 +2,9 @@
 #include "core/rules.h"
 #include "core/txn/notes.h"
 
+/* Hashing and comparing so many bytes of a key cost about as much as a search. */
+#define CFDS_KEY_COST		128
+
 const atomic_long_t cfds_no_stamp = ATOMIC_LONG_INIT(CFDS_STAMP_VOID);
 
 bool cfds_notes_hold(struct cfds_txn *txn, bool all)
@@ -107,10 +110,43 @@ struct cfds_seen cfds_notes_step(struct cfds_txn *txn, unsigned int nr, u64 key,
 	return (struct cfds_seen){ found, 0 };
 }
 
+u64 cfds_notes_name(struct cfds_txn *txn, unsigned int nr, u64 key)
+{
+	const struct cfds_map *map = txn->maps[nr];
+	struct cfds_notes *notes = txn->notes;
+	const struct cfds_note *note;
+	struct cfds_key_copy *copy;
+
+	txn->budget -= cfds_to_key(key)->len / CFDS_KEY_COST;
+	if (txn->budget < 0)
+		return (unsigned long)cfds_stop(txn, CFDS_STOP_PAUSE);
+	cfds_for_each_in_chain(note, notes, cfds_stamp_index(map, key)) {
+		if (note->map == nr && cfds_same_key(map, note->key, key))
+			return note->key;
+	}
+	/* The keys of a list of requests are the owner's, and stay as they are. */
+	if (notes->job->keys_size)
+		return key;
+
+	key = cfds_key_dup(key, txn->ctx);
+	if (!key)
+		return (unsigned long)cfds_stop(txn, CFDS_STOP_ERROR);
+	copy = cfds_key_copy_of(cfds_to_key(key));
+	copy->link.next = notes->copies;
+	notes->copies = &copy->link;
+	notes->has_boxes = true;
+	return key;
+}
+
 void cfds_notes_put_boxes(const struct cfds_notes *notes)
 {
+	struct llist_node *link, *next;
 	const struct cfds_note *note;
 
+	for (link = notes->copies; link; link = next) {
+		next = link->next;
+		cfds_memory_free(link);
+	}
 	cfds_for_each_note(note, notes) {
 		if (notes->job->keep)
 			cfds_entry_put(note->old);

@@ -16,7 +16,7 @@ static_assert(CFDS_SECTION_STEPS < CFDS_UNWRITTEN);
 
 /**
  * struct cfds_note - what an attempt knows of one key
- * @key: the key
+ * @key: the key; all accesses to a byte key use this address for it
  * @old: what its entry meant
  * @now: what the attempt has made of that; a box that it wrote comes with a reference
  * @stamp: its stamp, or &cfds_no_stamp
@@ -43,7 +43,8 @@ struct cfds_note {
  * @count: the keys so far
  * @written: those of them that it wrote
  * @relied: BIT() of each map whose stamps it has checked, or would have
- * @has_boxes: some note holds a reference
+ * @has_boxes: some note holds a reference, or there are @copies
+ * @copies: the byte keys that the function may have written over since
  * @chained: BIT() of each of @chains that is in use; the others are not initialized
  * @chains: of notes; keys that share a stamp share a chain
  */
@@ -54,6 +55,7 @@ struct cfds_notes {
 	unsigned int written;
 	unsigned int relied;
 	bool has_boxes;
+	struct llist_node *copies;
 	u64 chained;
 	u16 chains[CFDS_NOTE_CHAINS];
 };
@@ -70,6 +72,7 @@ static inline void cfds_notes_init(struct cfds_notes *notes, const struct cfds_j
 	notes->written = 0;
 	notes->relied = 0;
 	notes->has_boxes = false;
+	notes->copies = NULL;
 	notes->chained = 0;
 }
 
@@ -94,6 +97,9 @@ bool __must_check cfds_notes_hold(struct cfds_txn *txn, bool all);
 /* As cfds_runner_step(). */
 struct cfds_seen cfds_notes_step(struct cfds_txn *txn, unsigned int nr, u64 key, unsigned int code,
 				 const struct cfds_request *req);
+
+/* The address by which this attempt knows a byte key, and which outlasts it; or 0 to stop. */
+u64 __must_check cfds_notes_name(struct cfds_txn *txn, unsigned int nr, u64 key);
 
 void cfds_notes_put_boxes(const struct cfds_notes *notes);
 

@@ -26,14 +26,22 @@ static __always_inline int cfds_txn_run_checked(struct cfds_txn *txn, unsigned i
 	const unsigned int nr = cfds_first_index(txn->maps, index);
 	const struct cfds_map *map = txn->maps[nr];
 	struct cfds_seen seen;
+	u64 key = req->key;
 
-	reply->key = req->key;
-	if (unlikely(map->vector))
-		return cfds_txn_run_vector(txn, nr, req, reply);
+	reply->key = key;
+	if (unlikely(map->unusual)) {
+		if (map->vector)
+			return cfds_txn_run_vector(txn, nr, req, reply);
+		if (map->byte_keys && txn->notes) {
+			key = cfds_notes_name(txn, nr, key);
+			if (!key)
+				return cfds_answer(map, reply, -EAGAIN, 0);
+		}
+	}
 	if (txn->notes && req->code == CFDS_OP_GET && !req->too_long)
-		seen = cfds_notes_get(txn, nr, req->key);
+		seen = cfds_notes_get(txn, nr, key);
 	else
-		seen = cfds_txn_step(txn, nr, req->key, req->code, req);
+		seen = cfds_txn_step(txn, nr, key, req->code, req);
 	return cfds_answer(map, reply, seen.status, seen.found);
 }
 

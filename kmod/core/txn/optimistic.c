@@ -71,6 +71,7 @@ static void cfds_commit_prepare(struct cfds_txn *txn)
 		};
 		step->now = note->now;
 		step->made = note->now;
+		step->owns_key = false;
 		txn->desc->log[note->step] = &step->intent;
 		run->has_boxes |= cfds_is_pointer(note->old) || cfds_is_pointer(note->now);
 		cfds_effects_add(txn, note->map, note->key, note->old, note->now);

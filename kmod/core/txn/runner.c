@@ -227,6 +227,13 @@ static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsi
 	if (nr == run->begun) {
 		const bool reads = txn->desc->unwritten & BIT(map);
 
+		step->owns_key = txn->maps[map]->byte_keys;
+		if (unlikely(step->owns_key)) {
+			key = cfds_key_dup(key, txn->ctx);
+			if (!key)
+				return cfds_stop_on(txn, -ENOMEM);
+			run->has_boxes = true;
+		}
 		step->intent = (struct cfds_intent){
 			.desc = txn->desc, .key = key, .step = nr, .map = map,
 			.claim = reads ? CFDS_CLAIM_READ : CFDS_CLAIM_WRITE,
@@ -239,7 +246,8 @@ static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsi
 	if (!intent)
 		return false;
 	/* Only a function that is not deterministic can make two runs disagree. */
-	if (WARN_ON_ONCE(intent->key != key || intent->map != map || intent->step > nr))
+	if (WARN_ON_ONCE(intent->map != map || intent->step > nr ||
+			 !cfds_same_key(txn->maps[map], intent->key, key)))
 		return cfds_stop_on(txn, -EINVAL);
 	step->now = intent->old;
 	if (!cfds_apply(txn, step, &run->steps[intent->step].now, code, req))

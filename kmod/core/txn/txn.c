@@ -329,10 +329,7 @@ static int cfds_spec_check(const struct cfds_txn_spec *spec)
 {
 	if (!spec->fn || !spec->nr_maps)
 		return -EINVAL;
-	if (spec->nr_maps > CFDS_TXN_MAPS_MAX || spec->max_ops > CFDS_TXN_OPS_MAX ||
-	    spec->in_size > CFDS_VALUE_MAX || spec->out_size > CFDS_VALUE_MAX)
-		return -E2BIG;
-	return 0;
+	return spec->nr_maps > CFDS_TXN_MAPS_MAX || spec->max_ops > CFDS_TXN_OPS_MAX ? -E2BIG : 0;
 }
 
 int cfds_job_run(struct cfds_job *job, gfp_t gfp)
@@ -365,6 +362,8 @@ int cfds_transact(const struct cfds_txn_spec *spec, gfp_t gfp)
 {
 	struct cfds_job job = { .spec = *spec };
 
+	if (unlikely(spec->in_size > CFDS_VALUE_MAX || spec->out_size > CFDS_VALUE_MAX))
+		return cfds_spec_check(spec) ?: -E2BIG;
 	return cfds_job_run(&job, gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_transact);

@@ -44,6 +44,7 @@
 #include <linux/sched.h>
 
 #include "index/hash/cf-hash.h"
+#include "index/hash/digest.h"
 #include "index/hash/wf-hash.h"
 #include "index/types.h"
 
@@ -282,6 +283,7 @@ static void cfh_destroy(struct cfds_index *index)
 #define CFH_COMMON_OPS									\
 	.size		= sizeof(union { struct cfh own; struct wfh stand_in; }),	\
 	.reserves	= true,								\
+	.for_byte_keys	= &cfds_digest_ops,						\
 	.create		= cfh_create,							\
 	.destroy	= cfh_destroy,							\
 	.prefetch	= cfh_prefetch,							\

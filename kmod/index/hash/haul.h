@@ -35,11 +35,6 @@ static inline void cfds_haul_init(struct cfds_haul *haul)
 	haul->count = 0;
 }
 
-static inline unsigned long cfds_unless_tombstone(unsigned long entry)
-{
-	return entry == CFDS_TOMBSTONE ? 0 : entry;
-}
-
 static inline void cfds_haul_add(struct cfds_haul *haul, u64 mark, unsigned long entry)
 {
 	haul->key[haul->count++] = (struct cfds_held){ mark, entry };

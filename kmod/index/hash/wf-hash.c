@@ -45,6 +45,7 @@
 #include <linux/sched.h>
 
 #include "index/hash/cell.h"
+#include "index/hash/digest.h"
 #include "index/hash/wf-hash.h"
 #include "index/sketch.h"
 #include "index/types.h"
@@ -637,6 +638,7 @@ const struct cfds_index_ops cfds_wf_hash_ops = {
 	.tunable	= true,
 	.reserves	= true,
 	.needs_sparing	= true,
+	.for_byte_keys	= &cfds_digest_ops,
 	.create		= wfh_create,
 	.destroy	= wfh_destroy,
 	.lookup		= wfh_lookup,

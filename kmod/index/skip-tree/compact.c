@@ -27,7 +27,7 @@
 
 /* The most entries or slots that a merge puts in one node. */
 #define SKT_LEAF_MERGED		CFDS_TUNE(20, 2)
-#define SKT_ROUTE_MERGED	CFDS_TUNE(60, 3)
+#define SKT_ROUTE_MERGED	CFDS_TUNE(SKT_BYTES ? 48 : 60, 3)
 
 /* What a merge takes from the budget: it copies two routes and two other bodies. */
 #define SKT_MERGE_COST		CFDS_TUNE(16, 1)
@@ -213,6 +213,8 @@ static int skt_finish_merge(struct cfds_index *index, struct cfds_ctx *ctx)
 
 		/* Its last child has a new neighbour. */
 		skt_revisit(tree, route->slots[route->count - 1].node, false);
+	} else {
+		skt_key_retire(index, body->high);
 	}
 	tree->leaving = NULL;
 	skt_retire(index, node);

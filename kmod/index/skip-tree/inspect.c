@@ -7,7 +7,8 @@ void skt_describe(const struct cfds_index *index, const void *from, unsigned int
 		  struct cfds_sketch *sketch)
 {
 	const struct skt_node *node = from ?: skt_root(index);
-	struct skt_body *body = skt_body(node);
+	const unsigned long word = READ_ONCE(node->body);
+	struct skt_body *body = (struct skt_body *)(word & ~SKT_LEAVING);
 	unsigned int i;
 
 	cfds_sketch_node(sketch, node->level);
@@ -15,16 +16,24 @@ void skt_describe(const struct cfds_index *index, const void *from, unsigned int
 		const struct skt_route *route = skt_route(body);
 
 		for (i = 0; i < route->count; i++) {
-			cfds_sketch_pivot(sketch, route->slots[i].pivot);
+			const u64 pivot = route->slots[i].pivot;
+
+			if (!SKT_BYTES)
+				cfds_sketch_pivot(sketch, pivot);
+			else if (cfds_rank_has_key(pivot))
+				cfds_sketch_string(sketch, CFDS_MARK_PIVOT, cfds_rank_key(pivot));
 			cfds_sketch_child(sketch, i, route->slots[i].node, 0);
 		}
-	} else {
+	} else if (!skt_emptied(word)) {
 		const struct skt_leaf *leaf = skt_leaf(body);
 
 		for (i = skt_published(skt_leaf_state(leaf)); i; i &= i - 1) {
 			const struct skt_place *place = &leaf->places[__ffs(i)];
 
-			cfds_sketch_key(sketch, place->key, skt_entry(place));
+			if (!SKT_BYTES)
+				cfds_sketch_key(sketch, place->key, skt_entry(place));
+			else if (skt_entry(place))
+				cfds_sketch_string(sketch, CFDS_MARK_KEY, cfds_to_key(place->key));
 		}
 	}
 	cfds_sketch_next(sketch, 0, body->next, 0);
@@ -38,11 +47,14 @@ static bool skt_check_leaf(struct skt_leaf *leaf, u64 *dead)
 	for (places = skt_published(state); places; places &= places - 1) {
 		const struct skt_place *place = &leaf->places[__ffs(places)];
 
-		if (cfds_broken(place->key >= leaf->body.low && place->key <= leaf->body.high) ||
+		*dead += !skt_entry(place);
+		if (SKT_BYTES && !skt_entry(place))
+			continue;
+		if (cfds_broken(skt_le(leaf->body.low, place->key)) ||
+		    cfds_broken(skt_le(place->key, leaf->body.high)) ||
 		    cfds_broken(skt_leaf_search(leaf, state, place->key) == place) ||
 		    cfds_broken(!(place->entry & CFDS_FROZEN) || (state & SKT_SEALED)))
 			return false;
-		*dead += !skt_entry(place);
 	}
 	return true;
 }
@@ -51,14 +63,12 @@ static bool skt_check_leaf(struct skt_leaf *leaf, u64 *dead)
 static bool skt_check_route(struct skt_route *route, unsigned int level,
 			    const struct skt_node **child)
 {
-	unsigned int slot, mark;
+	unsigned int slot;
 
 	if (cfds_broken(route->count && route->count < SKT_SLOTS) ||
-	    cfds_broken(route->slots[route->count - 1].pivot == route->body.high))
+	    cfds_broken(route->slots[route->count - 1].pivot == route->body.high) ||
+	    !skt_check_guide(route))
 		return false;
-	for (slot = 0, mark = 0; mark < SKT_MARKS; slot = route->guide[mark++])
-		if (cfds_broken(route->guide[mark] >= slot && route->guide[mark] < route->count))
-			return false;
 	for (slot = 0; slot < route->count; slot++) {
 		const struct skt_body *below;
 
@@ -101,7 +111,7 @@ static bool skt_check_level(const struct cfds_index *index, const struct skt_nod
 
 		if (cfds_broken(!(node->body & SKT_LEAVING) && !node->flags) ||
 		    cfds_broken(!node->height || index->mode == CFDS_ADAPT_RANDOM) ||
-		    cfds_broken(body->low == low && body->low <= body->high) ||
+		    cfds_broken(body->low == low && skt_le(body->low, body->high)) ||
 		    cfds_broken(body->next ? body->high < U64_MAX : body->high == U64_MAX))
 			return false;
 		if (node->level ? !skt_check_route(skt_route(body), node->level, &child) :

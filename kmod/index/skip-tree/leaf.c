@@ -3,9 +3,9 @@
  * The skip tree: updating leaves. See skip-tree.h.
  *
  * A key that has a place is updated by one cmpxchg() of its entry. Deleting it
- * keeps the place for its return. A new key reserves the next free place, fills
- * it, and publishes it in the leaf's state. That last cmpxchg() fails if any
- * other place was published meanwhile, so no key has two.
+ * keeps the place for its return, if it is an integer. A new key reserves the next
+ * free place, fills it, and publishes it in the leaf's state. That last cmpxchg()
+ * fails if any other place was published meanwhile, so no key has two.
  *
  * When no place is free the leaf is frozen: sealed, and then CFDS_FROZEN set in
  * every entry. An updater that meets a frozen leaf does not wait. It makes its
@@ -45,7 +45,7 @@ unsigned int skt_leaf_count(const struct skt_leaf *leaf, unsigned int enough)
 static unsigned int skt_order_add(const struct skt_place **order, unsigned int count,
 				  const struct skt_place *place)
 {
-	for (; count && order[count - 1]->key > place->key; count--)
+	for (; count && !skt_le(order[count - 1]->key, place->key); count--)
 		order[count] = order[count - 1];
 	order[count] = place;
 	return count;
@@ -63,7 +63,7 @@ unsigned int skt_leaf_sort(const struct skt_leaf *leaf, u64 low, u64 high,
 	for (; places; places &= places - 1) {
 		const struct skt_place *place = &leaf->places[__ffs(places)];
 
-		if (place->key - low <= high - low && skt_entry(place))
+		if (skt_entry(place) && skt_le(low, place->key) && skt_le(place->key, high))
 			skt_order_add(order, count++, place);
 	}
 	return count;
@@ -122,6 +122,32 @@ void skt_leaf_fill(struct skt_leaf *leaf, const struct skt_place *const *order, 
 		atomic_long_set(&leaf->tags[i], tags[i]);
 }
 
+/*
+ * Choose the left leaf's upper bound, for a split of a draft at @cut. It follows a @tall
+ * key at once. Otherwise the integers between the two go to the leaf with more room, and
+ * a byte key is cut as short as will part them. False if out of memory.
+ */
+static bool skt_draft_pivot(struct cfds_index *index, const struct skt_draft *draft,
+			    unsigned int cut, bool tall, u64 *pivot, struct cfds_ctx *ctx)
+{
+	struct cfds_key shortest;
+
+	*pivot = draft->order[cut - 1]->key;
+	if (tall || (!SKT_BYTES && 2 * cut >= draft->count))
+		return skt_key_keep(index, pivot, ctx);
+
+	*pivot = draft->order[cut]->key;
+	if (SKT_BYTES) {
+		shortest = *cfds_to_key(*pivot);
+		shortest.len = cfds_keys_share(cfds_to_key(draft->order[cut - 1]->key), &shortest) + 1;
+		*pivot = cfds_mk_key(&shortest);
+	}
+	if (!skt_key_keep(index, pivot, ctx))
+		return false;
+	--*pivot;
+	return true;
+}
+
 /* Swap a draft in. With a @cut, it is split, and the left leaf gets that many entries. */
 static int skt_draft_commit(struct cfds_index *index, struct skt_swap *swap,
 			    const struct skt_draft *draft, unsigned int cut, struct cfds_ctx *ctx)
@@ -135,16 +161,19 @@ static int skt_draft_commit(struct cfds_index *index, struct skt_swap *swap,
 		return err;
 
 	if (swap->right) {
-		/* The keys between the two go to the leaf with more room, or after a tall one. */
-		pivot = !swap->height && 2 * cut < count ? draft->order[cut]->key - 1 :
-							   draft->order[cut - 1]->key;
+		if (!skt_draft_pivot(index, draft, cut, swap->height, &pivot, ctx)) {
+			skt_swap_cancel(index, swap, ctx);
+			return -ENOMEM;
+		}
 		skt_leaf_fill(skt_leaf(swap->right), &draft->order[cut], count - cut);
 		count = cut;
 	}
 	skt_leaf_fill(skt_leaf(swap->left), draft->order, count);
 
 	err = skt_swap_commit(index, swap, pivot, ctx);
-	if (!err && draft->dropped) {
+	if (err) {
+		skt_key_free(index, pivot, ctx);
+	} else if (draft->dropped) {
 		cfds_count(&index->heap, CFDS_CNT_DEAD, -(long)draft->dropped);
 		cfds_count(&index->heap, CFDS_CNT_REMOVALS, draft->dropped);
 	}
@@ -190,31 +219,36 @@ static unsigned int skt_draft_cut(const struct skt_draft *draft, const struct sk
 }
 
 /*
- * After a deletion. Its cmpxchg() orders it before the counting, so the last
- * of several deleters sees them all.
+ * After the deletion of the map's @key. Its cmpxchg() orders it before the counting,
+ * so the last of several deleters sees them all.
  */
-static void skt_hint_if_sparse(struct cfds_index *index, const struct cfds_pos *pos,
-			       struct cfds_ctx *ctx)
+static void skt_deleted(struct cfds_index *index, const struct cfds_pos *pos, u64 key,
+			struct cfds_ctx *ctx)
 {
 	const struct skip_tree *tree = cfds_index_priv(index);
 	const struct skt_leaf *leaf = pos->node[SKT_POS_LEAF];
 
+	skt_key_retire(index, key);
 	if ((leaf->body.low || leaf->body.next) &&
 	    skt_leaf_count(leaf, tree->sparse[0] + 1) <= tree->sparse[0])
 		skt_hint(index, pos->node[SKT_POS_NODE], ctx);
 	/* The leaf that a tall key split off may never have had a key to delete. */
-	if (tree->q_bits && pos->key == leaf->body.high && leaf->body.next)
+	if (tree->q_bits && skt_same(pos->key, leaf->body.high) && leaf->body.next)
 		skt_hint(index, leaf->body.next, ctx);
 }
 
-/* replace() in a leaf that is full or frozen, or that is to split after a new key of @height. */
-static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_pos *pos,
+/*
+ * replace() in a leaf that is full or frozen, or that is to split after a new key of
+ * @height. For an insertion, @key is what the map will own.
+ */
+static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_pos *pos, u64 key,
 					unsigned long old, unsigned long new, unsigned int height,
 					struct cfds_ctx *ctx)
 {
 	struct skt_leaf *leaf = pos->node[SKT_POS_LEAF];
-	const struct skt_place update = { pos->key, new }, *place;
+	struct skt_place update = { key, new };
 	unsigned int most = old ? SKT_PLACES : SKT_LEAF_SPLIT, rank = 0, cut = 0;
+	const struct skt_place *place;
 	struct skt_draft draft = {};
 	struct skt_swap swap;
 	int err;
@@ -233,8 +267,10 @@ static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_po
 		skt_swap_cancel(index, &swap, ctx);
 		return CFDS_DIFFERS;
 	}
-	if (old)
+	if (old) {
+		update.key = place->key;
 		skt_draft_remove(&draft, place);
+	}
 	if (new)
 		rank = skt_order_add(draft.order, draft.count++, &update);
 
@@ -248,7 +284,7 @@ static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_po
 	if (err)
 		return err;
 
-	if (pos->key <= swap.left->high)
+	if (skt_le(key, swap.left->high))
 		skt_pos_set(pos, swap.node, skt_leaf(swap.left));
 	else
 		skt_pos_set(pos, swap.sibling, skt_leaf(swap.right));
@@ -259,7 +295,7 @@ static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_po
 	if (err == -ENOMEM)
 		cfds_index_press(ctx);
 	if (!new)
-		skt_hint_if_sparse(index, pos, ctx);
+		skt_deleted(index, pos, update.key, ctx);
 	return 0;
 }
 
@@ -286,7 +322,7 @@ static unsigned int skt_leaf_reserve(struct skt_leaf *leaf, u64 key)
  * Insert a key that had no place. Fails if the leaf is full or sealed, or if the
  * key has a place by now, which is then in the position.
  */
-static bool skt_leaf_add(struct cfds_pos *pos, unsigned long entry)
+static bool skt_leaf_add(struct cfds_pos *pos, u64 key, unsigned long entry)
 {
 	struct skt_leaf *leaf = pos->node[SKT_POS_LEAF];
 	unsigned int searched = skt_published(pos->word[SKT_POS_STATE]);
@@ -294,7 +330,7 @@ static bool skt_leaf_add(struct cfds_pos *pos, unsigned long entry)
 
 	if (at == SKT_PLACES)
 		return false;
-	leaf->places[at] = (struct skt_place){ pos->key, entry };
+	leaf->places[at] = (struct skt_place){ key, entry };
 
 	for (;;) {
 		unsigned long state = skt_leaf_state(leaf);
@@ -325,40 +361,71 @@ static unsigned int skt_draw_height(const struct cfds_index *index, const struct
 	const struct skip_tree *tree = cfds_index_priv(index);
 	const struct skt_leaf *leaf = pos->node[SKT_POS_LEAF];
 
-	if (likely(!tree->q_bits) || pos->key == leaf->body.high)
+	if (likely(!tree->q_bits) || skt_same(pos->key, leaf->body.high))
 		return 0;
 	return __ffs(get_random_u32() | BIT(31)) / tree->q_bits;
 }
 
-int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
-		unsigned long new, struct cfds_ctx *ctx)
+/* replace() of a key that has a place. */
+static __always_inline int skt_change(struct cfds_index *index, struct cfds_pos *pos,
+				      unsigned long old, unsigned long new, struct cfds_ctx *ctx)
 {
-	struct skt_place *place;
+	struct skt_place *place = pos->node[SKT_POS_PLACE];
 
-	if (!old && !pos->node[SKT_POS_PLACE]) {
-		unsigned int height = skt_draw_height(index, pos);
-
-		if (height)
-			return skt_replace_by_copy(index, pos, old, new, height, ctx);
-		if (skt_leaf_add(pos, new))
-			return 0;
-	}
-
-	place = pos->node[SKT_POS_PLACE];
-	if (!place)
-		return skt_replace_by_copy(index, pos, old, new, 0, ctx);
-
-	pos->seen = cmpxchg(&place->entry, old, new);
+	pos->seen = cmpxchg(&place->entry, old, SKT_BYTES && !new ? CFDS_TOMBSTONE : new);
 	if (unlikely(pos->seen & CFDS_FROZEN))
-		return skt_replace_by_copy(index, pos, old, new, 0, ctx);
-	if (pos->seen != old)
+		return skt_replace_by_copy(index, pos, pos->key, old, new, 0, ctx);
+	if (pos->seen != old) {
+		if (SKT_BYTES)
+			pos->seen = cfds_unless_tombstone(pos->seen);
 		return CFDS_DIFFERS;
+	}
 
 	if (!old) {
 		cfds_count(&index->heap, CFDS_CNT_DEAD, -1);
 	} else if (!new) {
 		cfds_count(&index->heap, CFDS_CNT_DEAD, 1);
-		skt_hint_if_sparse(index, pos, ctx);
+		skt_deleted(index, pos, place->key, ctx);
 	}
 	return 0;
+}
+
+/* replace() of a key that had no place. @key is the map's own if this succeeds. */
+static __always_inline int skt_insert(struct cfds_index *index, struct cfds_pos *pos, u64 key,
+				      unsigned long new, struct cfds_ctx *ctx)
+{
+	const unsigned int height = skt_draw_height(index, pos);
+
+	if (!height && skt_leaf_add(pos, key, new))
+		return 0;
+	if (!pos->node[SKT_POS_PLACE])
+		return skt_replace_by_copy(index, pos, key, 0, new, height, ctx);
+	if (!SKT_BYTES)
+		return skt_change(index, pos, 0, new, ctx);
+	pos->seen = skt_entry(pos->node[SKT_POS_PLACE]);
+	return pos->seen ? CFDS_DIFFERS : -EAGAIN;
+}
+
+int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
+		unsigned long new, struct cfds_ctx *ctx)
+{
+	u64 key = pos->key;
+	int ret;
+
+	/* A byte key's place may have been given up since the position was set. */
+	if (SKT_BYTES) {
+		pos->seen = pos->node[SKT_POS_PLACE] ? skt_entry(pos->node[SKT_POS_PLACE]) : 0;
+		if (pos->seen != old)
+			return CFDS_DIFFERS;
+		if (!old)
+			pos->node[SKT_POS_PLACE] = NULL;
+	}
+	if (pos->node[SKT_POS_PLACE])
+		return skt_change(index, pos, old, new, ctx);
+	if (!skt_key_keep(index, &key, ctx))
+		return -ENOMEM;
+	ret = skt_insert(index, pos, key, new, ctx);
+	if (ret)
+		skt_key_free(index, key, ctx);
+	return ret;
 }

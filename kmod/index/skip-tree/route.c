@@ -1,16 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The skip tree: copying routes, and posting new nodes to the level above. See skip-tree.h. */
-#include <linux/string.h>
-
 #include "index/skip-tree/skip-tree.h"
 
 /* The attempts that may come to nothing in one call of skt_post(). */
 #define SKT_POST_TRIES		CFDS_TUNE(16, 2)
-
-/* A search without the guide picks a group of this many slots, and then one of them. */
-#define SKT_GROUP		CFDS_TUNE(7, 2)
-
-static_assert(SKT_SLOTS % SKT_GROUP == 0);
 
 /* Fills the new routes of a swap in key order: @cut slots go to @route, and the rest to @then. */
 struct skt_writer {
@@ -20,56 +13,7 @@ struct skt_writer {
 	unsigned int cut;
 };
 
-/* How many of @count pivots, @step apart, are below @key. No load waits, and nothing branches. */
-static __always_inline unsigned long skt_rank(const struct skt_slot *slots, unsigned int count,
-					      unsigned int step, u64 key)
-{
-	unsigned long below = 0;
-	unsigned int i;
-
-#pragma GCC unroll 16
-	for (i = 0; i < count; i++)
-		below += slots[i * step].pivot < key;
-	return below;
-}
-
-/* The slot of a key that the route covers, however its pivots are spread. */
-unsigned int skt_route_slot(const struct skt_route *route, u64 key)
-{
-	unsigned long first = SKT_GROUP * skt_rank(&route->slots[SKT_GROUP - 1],
-						   SKT_SLOTS / SKT_GROUP - 1, SKT_GROUP, key);
-
-	return first + skt_rank(&route->slots[first], SKT_GROUP - 1, 1, key);
-}
-
-/*
- * Write the guide. It spans the pivots and two slots' width either side, and not the
- * route's range, which is mostly empty if it ends at 0 or U64_MAX.
- */
-static void skt_route_survey(struct skt_route *route)
-{
-	unsigned int count = route->count, mark = 0, i;
-	u64 first = route->slots[0].pivot, last = route->slots[max(count, 2U) - 2].pivot;
-	u64 margin = count > 2 ? min((last - first) / (count - 2), U64_MAX / 2) * 2 : U64_MAX;
-
-	route->origin = first - min(first, margin);
-	route->span = last + min(U64_MAX - last, margin) - route->origin;
-	route->scale = U64_MAX / max_t(u64, route->span, SKT_MARKS) * SKT_MARKS;
-
-	/* A stroke nearly always overshoots, and the next slot's puts that right. */
-	for (i = 0; i < count; i++) {
-		/* The last slot has every mark that is left, for a CPU may guess at any. */
-		u64 offset = route->slots[i].pivot - route->origin;
-		unsigned int end = i + 1 < count ? skt_mark(route, offset) + 1 : SKT_MARKS;
-
-		do {
-			memset(&route->guide[mark], i, SKT_STROKE);
-			mark += SKT_STROKE;
-		} while (mark < end);
-		mark = end;
-	}
-}
-
+/* The route has its lower bound, and @count slots. */
 static void skt_route_finish(struct skt_route *route, unsigned int count)
 {
 	unsigned int i;
@@ -85,6 +29,7 @@ static __always_inline void skt_write(struct skt_writer *writer, u64 pivot, stru
 {
 	if (unlikely(writer->count == writer->cut && writer->then)) {
 		skt_route_finish(writer->route, writer->count);
+		writer->then->body.low = writer->route->slots[writer->count - 1].pivot + 1;
 		*writer = (struct skt_writer){ .route = writer->then };
 	}
 	writer->route->slots[writer->count++] = (struct skt_slot){ pivot, node, guess };
@@ -118,6 +63,7 @@ int skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
 		return err;
 
 	left = skt_route(swap->left);
+	left->body.low = (swap->donor ?: swap->old)->low;
 	writer = (struct skt_writer){
 		.route = left,
 		.then = swap->right ? skt_route(swap->right) : NULL,

@@ -15,23 +15,22 @@ static noinline struct skt_body *skt_walk(struct skt_node **node, u64 key)
 	for (;;) {
 		unsigned long word = READ_ONCE((*node)->body);
 		struct skt_body *body = (struct skt_body *)(word & ~SKT_LEAVING);
-		bool empty = (word & SKT_LEAVING) && body->next &&
-			     skt_body(body->next)->low <= body->high;
 
-		if (!empty && key <= body->high)
+		if (!skt_emptied(word) && skt_le(key, body->high))
 			return body;
 		*node = body->next;
 	}
 }
 
-/* As skt_walk(), when *@node is almost surely the one. */
-static __always_inline struct skt_body *skt_enter(struct skt_node **node, u64 key)
+/* As skt_walk(), when *@node is almost surely the one. @key is known to be at most @bound. */
+static __always_inline struct skt_body *skt_enter(struct skt_node **node, u64 key, u64 bound)
 {
 	unsigned long word = READ_ONCE((*node)->body);
 	struct skt_body *body = (struct skt_body *)word;
 	struct skt_node *moved;
 
-	if (likely(!(word & SKT_LEAVING) && key <= body->high))
+	if (likely(!(word & SKT_LEAVING) &&
+		   ((SKT_BYTES && body->high == bound) || skt_le(key, body->high))))
 		return body;
 
 	/* Passing @node itself would keep the caller's variable out of a register. */
@@ -50,9 +49,9 @@ static __always_inline void skt_prefetch_lines(const void *start, size_t size)
 		prefetch(start + offset);
 }
 
-/* The child for @key of a route at @level. What a search reads first of its body is on its way. */
-static __always_inline struct skt_node *skt_child(struct skt_body *body, unsigned int level,
-						  u64 key)
+/* The slot for @key in a route at @level. What a search reads first of its child is on its way. */
+static __always_inline const struct skt_slot *skt_child(struct skt_body *body, unsigned int level,
+							u64 key)
 {
 	const struct skt_slot *slot = skt_route_find(skt_route(body), key);
 	const void *guess = READ_ONCE(slot->guess);
@@ -61,19 +60,21 @@ static __always_inline struct skt_node *skt_child(struct skt_body *body, unsigne
 		skt_prefetch_lines(guess, sizeof(struct skt_leaf));
 	else
 		skt_prefetch_lines(guess, offsetof(struct skt_route, slots));
-	return slot->node;
+	return slot;
 }
 
 /* Go down from *@node to the node at @level that covers @key, and return its body. */
 static __always_inline struct skt_body *skt_descend(struct skt_node **node, unsigned int level,
 						    u64 key)
 {
-	struct skt_body *body = skt_enter(node, key);
+	struct skt_body *body = skt_enter(node, key, U64_MAX);
 	unsigned int at;
 
 	for (at = (*node)->level; at > level; at--) {
-		*node = skt_child(body, at, key);
-		body = skt_enter(node, key);
+		const struct skt_slot *slot = skt_child(body, at, key);
+
+		*node = slot->node;
+		body = skt_enter(node, key, slot->pivot);
 	}
 	return body;
 }
@@ -105,10 +106,14 @@ static unsigned long skt_lookup(const struct cfds_index *index, u64 key)
 {
 	struct skt_node *node = skt_root(index);
 	struct skt_leaf *leaf = skt_leaf(skt_descend(&node, 0, key));
-	unsigned long matches = skt_leaf_match(leaf, skt_leaf_state(leaf), key);
-	const struct skt_place *place = &leaf->places[__ffs(matches | BIT(32)) % 32];
-	unsigned long hit = -(unsigned long)(place->key == key);
+	const struct skt_place *place;
+	unsigned long matches, hit;
 
+	if (SKT_BYTES)
+		return skt_lookup_slowly(leaf, key);
+	matches = skt_leaf_match(leaf, skt_leaf_state(leaf), key);
+	place = &leaf->places[__ffs(matches | BIT(32)) % 32];
+	hit = -(unsigned long)(place->key == key);
 	if (unlikely(matches & (matches - 1) & ~hit))
 		return skt_lookup_slowly(leaf, key);
 	return skt_entry(place) & hit;
@@ -121,15 +126,6 @@ static unsigned long skt_find(const struct cfds_index *index, struct cfds_pos *p
 	const struct skt_place *place = skt_pos_set(pos, node, leaf);
 
 	return place ? skt_entry(place) : 0;
-}
-
-static void skt_prefetch_slot(const struct skt_route *route, u64 key)
-{
-	unsigned long mark = skt_mark(route, min(key - route->origin, route->span));
-	const struct skt_slot *slot = &route->slots[route->guide[mark]];
-
-	prefetch(slot);
-	prefetch(&slot[1].guess);
 }
 
 /* Take all the keys down together, a level at a time, so that their misses overlap. */
@@ -145,7 +141,9 @@ static void skt_prefetch(const struct cfds_index *index, const u64 *keys, unsign
 		for (i = 0; level == 1 && i < count; i++)
 			skt_prefetch_slot(skt_route(skt_body(nodes[i])), keys[i]);
 		for (i = 0; i < count; i++) {
-			nodes[i] = skt_child(skt_enter(&nodes[i], keys[i]), level, keys[i]);
+			struct skt_body *body = skt_enter(&nodes[i], keys[i], U64_MAX);
+
+			nodes[i] = skt_child(body, level, keys[i])->node;
 			prefetch(nodes[i]);
 		}
 	}
@@ -221,6 +219,19 @@ static int skt_create(struct cfds_index *index, struct cfds_config *config, stru
 	return 0;
 }
 
+/* The byte keys that a leaf owns. Its successor has not been freed. */
+static void skt_free_keys(struct cfds_index *index, const struct skt_node *node)
+{
+	const struct skt_leaf *leaf = skt_leaf(skt_body(node));
+	unsigned int places = skt_emptied(node->body) ? 0 : skt_published(skt_leaf_state(leaf));
+
+	for (; places; places &= places - 1) {
+		if (skt_entry(&leaf->places[__ffs(places)]))
+			skt_key_free(index, leaf->places[__ffs(places)].key, NULL);
+	}
+	skt_key_free(index, leaf->body.high, NULL);
+}
+
 /* A node whose removal is half done is still on its level's list. */
 static void skt_destroy(struct cfds_index *index)
 {
@@ -234,6 +245,8 @@ static void skt_destroy(struct cfds_index *index)
 		while (node) {
 			struct skt_node *next = skt_body(node)->next;
 
+			if (SKT_BYTES && !node->level)
+				skt_free_keys(index, node);
 			skt_node_free(index, node, NULL);
 			node = next;
 			cond_resched();
@@ -241,8 +254,9 @@ static void skt_destroy(struct cfds_index *index)
 	}
 }
 
-const struct cfds_index_ops cfds_skip_tree_ops = {
+const struct cfds_index_ops SKT_OPS = {
 	.size		= sizeof(struct skip_tree),
+	.for_byte_keys	= &skt_bytes_ops,
 	.create		= skt_create,
 	.destroy	= skt_destroy,
 	.lookup		= skt_lookup,

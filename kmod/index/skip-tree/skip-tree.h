@@ -36,6 +36,16 @@
  * the key, and each route in the swap that posts the split below. Heights decide
  * only where nodes split, so no search and no invariant above depends on them.
  *
+ * All this is compiled twice: as it stands for integer keys, and by bytes.c for byte
+ * keys. There a key or a bound is a rank as in index/key.h, and one more is the gap after.
+ *
+ *  - A place owns a copy of its key while it has an entry. Whoever deletes the entry
+ *    retires the copy, and leaves a tombstone for good, so the key returns to another
+ *    place. Copying a leaf hands its keys on.
+ *  - A leaf owns the copy in its upper bound, which its split made. Every other bound
+ *    and pivot is one of those, and leaves all routes before its leaf is merged away.
+ *    The adapter retires it with that leaf.
+ *
  * Unlike the paper's, nodes have a fixed capacity and split when full, which by
  * default is the only time. Leaves are unsorted and updated in place, so that few
  * updates copy one. Compaction is the adapter's work and not the deleters'.
@@ -51,17 +61,27 @@
 
 #include "index/hints.h"
 
+/* bytes.c sets these. It is one translation unit, so what these files share is static there. */
+#ifndef SKT_BYTES
+#define SKT_BYTES		0
+#define SKT_SHARED
+#define SKT_OPS			cfds_skip_tree_ops
+#endif
+
 /* The capacities make a leaf 512 bytes, and a route 2048. A route splits at SKT_SLOTS. */
 #define SKT_PLACES		CFDS_TUNE(28, 3)
-#define SKT_SLOTS		CFDS_TUNE(77, 4)
+#define SKT_SLOTS		CFDS_TUNE(SKT_BYTES ? 62 : 77, 4)
 
 /* A route's guide has this many marks, and is written this many at a time. */
 #define SKT_MARKS		CFDS_TUNE(120, 4)
 #define SKT_STROKE		CFDS_TUNE(8, 2)
 
+/* With byte keys it has a binary search of this many probes, less one. */
+#define SKT_PROBES		CFDS_TUNE(64, 4)
+
 /* The most that skip_tree.sparse can be. */
 #define SKT_LEAF_SPARSE		CFDS_TUNE(6, 1)
-#define SKT_ROUTE_SPARSE	CFDS_TUNE(20, 1)
+#define SKT_ROUTE_SPARSE	CFDS_TUNE(SKT_BYTES ? 16 : 20, 1)
 
 /* The paper's best q is 1/32. */
 #define SKT_Q_BITS		CFDS_TUNE(5, 2)
@@ -139,6 +159,7 @@ struct skt_slot {
  * struct skt_route - a body above the leaves
  * @body: its range
  * @count: the slots in use
+ * @probes: with byte keys, all that guides a search; see bytes.c
  * @origin: the first key that has a mark, a little below the first pivot
  * @span: how many more have one; they end a little above the last pivot but one
  * @scale: the marks for each key, in 2^-64ths
@@ -153,10 +174,14 @@ struct skt_slot {
 struct skt_route {
 	struct skt_body body;
 	unsigned long count;
+#if SKT_BYTES
+	u64 probes[SKT_PROBES - 1];
+#else
 	u64 origin;
 	u64 span;
 	u64 scale;
 	u8 guide[SKT_MARKS + SKT_STROKE];
+#endif
 	struct skt_slot slots[SKT_SLOTS];
 };
 
@@ -246,13 +271,58 @@ static inline unsigned int skt_published(unsigned long state)
 
 static inline unsigned long skt_entry(const struct skt_place *place)
 {
-	return READ_ONCE(place->entry) & ~CFDS_FROZEN;
+	const unsigned long entry = READ_ONCE(place->entry) & ~CFDS_FROZEN;
+
+	return SKT_BYTES ? cfds_unless_tombstone(entry) : entry;
+}
+
+/* Whether one key or bound is at most another. */
+static __always_inline bool skt_le(u64 a, u64 b)
+{
+	return SKT_BYTES ? cfds_rank_cmp(a, b, 0) <= 0 : a <= b;
+}
+
+static __always_inline bool skt_same(u64 a, u64 b)
+{
+	return SKT_BYTES ? !cfds_rank_cmp(a, b, 0) : a == b;
+}
+
+/* Whether a published place is @key's. The byte key of a deleted entry may have been freed. */
+static __always_inline bool skt_holds(const struct skt_place *place, u64 key)
+{
+	if (SKT_BYTES)
+		return skt_entry(place) && cfds_keys_equal(cfds_to_key(place->key), cfds_to_key(key));
+	return place->key == key;
+}
+
+/* Whether the successor of a node that is marked SKT_LEAVING has taken its @body's contents. */
+static inline bool skt_handed_over(const struct skt_body *body)
+{
+	return skt_body(body->next)->low != body->high + 1;
+}
+
+/* Whether @word, a node's body with its mark, holds only what another node now has. */
+static inline bool skt_emptied(unsigned long word)
+{
+	const struct skt_body *body = (struct skt_body *)(word & ~SKT_LEAVING);
+
+	return (word & SKT_LEAVING) && body->next && skt_handed_over(body);
 }
 
 /* Keys that collide cost a search one comparison for each place, at worst. */
 static inline unsigned long skt_tag(u64 key)
 {
-	return (key * 0x9e3779b97f4a7c15ULL) >> CFDS_TUNE(57, 62) | SKT_TAG_PUBLISHED;
+	const u64 golden = 0x9e3779b97f4a7c15ULL;
+
+	if (SKT_BYTES) {
+		const struct cfds_key *string = cfds_to_key(key);
+		size_t at;
+
+		for (key = string->len, at = 0; at + sizeof(key) < string->len; at += sizeof(key))
+			key = rol64((key ^ cfds_key_load(string->data + at)) * golden, 32);
+		key ^= rol64(cfds_key_slice(string, at), 32);
+	}
+	return (key * golden) >> CFDS_TUNE(57, 62) | SKT_TAG_PUBLISHED;
 }
 
 /* The planes in word @i if every place had @tag. */
@@ -287,7 +357,7 @@ static __always_inline struct skt_place *skt_leaf_search(struct skt_leaf *leaf,
 	for (matches = skt_leaf_match(leaf, state, key); matches; matches &= matches - 1) {
 		struct skt_place *place = &leaf->places[__ffs(matches)];
 
-		if (likely(place->key == key))
+		if (likely(skt_holds(place, key)))
 			return place;
 	}
 	return NULL;
@@ -312,6 +382,18 @@ static __always_inline struct skt_place *skt_pos_set(struct cfds_pos *pos, struc
 	return place;
 }
 
+/* guide.c or bytes.c: the slot of a key that the route covers, and writing what guides to it. */
+SKT_SHARED unsigned int skt_route_slot(const struct skt_route *route, u64 key);
+SKT_SHARED void skt_route_survey(struct skt_route *route);
+SKT_SHARED void skt_prefetch_slot(const struct skt_route *route, u64 key);
+SKT_SHARED bool skt_check_guide(const struct skt_route *route);
+
+#if SKT_BYTES
+static __always_inline struct skt_slot *skt_route_find(struct skt_route *route, u64 key)
+{
+	return &route->slots[skt_route_slot(route, key)];
+}
+#else
 /* The mark of a key that is @offset into the route's span, which a CPU may only have guessed. */
 static __always_inline unsigned long skt_mark(const struct skt_route *route, u64 offset)
 {
@@ -319,8 +401,6 @@ static __always_inline unsigned long skt_mark(const struct skt_route *route, u64
 
 	return array_index_nospec(mark, (unsigned long)SKT_MARKS);
 }
-
-unsigned int skt_route_slot(const struct skt_route *route, u64 key);
 
 /* As skt_route_slot(), by way of the guide. */
 static __always_inline struct skt_slot *skt_route_find(struct skt_route *route, u64 key)
@@ -341,6 +421,40 @@ static __always_inline struct skt_slot *skt_route_find(struct skt_route *route, 
 	OPTIMIZER_HIDE_VAR(slot);
 	return likely(key <= slot->pivot) ? slot : &route->slots[skt_route_slot(route, key)];
 }
+#endif
+
+/* Make *@key the map's own. False if out of memory. */
+static inline bool __must_check skt_key_keep(struct cfds_index *index, u64 *key,
+					     struct cfds_ctx *ctx)
+{
+	const struct cfds_key *from = cfds_to_key(*key);
+	struct cfds_key_copy *copy;
+
+	if (!SKT_BYTES)
+		return true;
+	copy = cfds_alloc(&index->heap, cfds_key_copy_size(from->len), ctx);
+	if (copy)
+		*key = cfds_key_pack(&copy->key, from->data, from->len);
+	return copy;
+}
+
+/* Free the copy in a key or an upper bound that no other thread can reach. */
+static inline void skt_key_free(struct cfds_index *index, u64 rank, struct cfds_ctx *ctx)
+{
+	const struct cfds_key *key = cfds_rank_key(rank);
+
+	if (SKT_BYTES && cfds_rank_has_key(rank))
+		cfds_free(&index->heap, cfds_key_copy_of(key), cfds_key_copy_size(key->len), ctx);
+}
+
+static inline void skt_key_retire(struct cfds_index *index, u64 rank)
+{
+	const struct cfds_key *key = cfds_rank_key(rank);
+
+	if (SKT_BYTES)
+		cfds_retire(&index->heap, &cfds_key_copy_of(key)->link,
+			    cfds_key_copy_size(key->len));
+}
 
 /* Have the adapter look at a node. Pairs with test_and_clear_bit() in skt_take_hint(). */
 static inline void skt_hint(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
@@ -352,48 +466,57 @@ static inline void skt_hint(struct cfds_index *index, struct skt_node *node, str
 /* All of these need an RCU section, but for skt_adapt() and skt_check(). */
 
 /* skip-tree.c */
-struct skt_node *skt_locate(const struct cfds_index *index, unsigned int level, u64 key,
-			    struct skt_body **body);
+SKT_SHARED struct skt_node *skt_locate(const struct cfds_index *index, unsigned int level, u64 key,
+				       struct skt_body **body);
 
 /* swap.c */
-struct skt_node *skt_node_alloc(struct cfds_index *index, unsigned int level,
+SKT_SHARED struct skt_node *skt_node_alloc(struct cfds_index *index, unsigned int level,
+					   struct cfds_ctx *ctx);
+SKT_SHARED void skt_node_free(struct cfds_index *index, struct skt_node *node,
+			      struct cfds_ctx *ctx);
+SKT_SHARED int __must_check skt_swap_begin(struct cfds_index *index, struct skt_swap *swap,
+					   struct skt_node *node, struct skt_body *body,
+					   struct cfds_ctx *ctx);
+SKT_SHARED int __must_check skt_swap_reserve(struct cfds_index *index, struct skt_swap *swap,
+					     bool split, struct cfds_ctx *ctx);
+SKT_SHARED void skt_swap_cancel(struct cfds_index *index, struct skt_swap *swap,
 				struct cfds_ctx *ctx);
-void skt_node_free(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx);
-int __must_check skt_swap_begin(struct cfds_index *index, struct skt_swap *swap,
-				struct skt_node *node, struct skt_body *body, struct cfds_ctx *ctx);
-int __must_check skt_swap_reserve(struct cfds_index *index, struct skt_swap *swap, bool split,
-				  struct cfds_ctx *ctx);
-void skt_swap_cancel(struct cfds_index *index, struct skt_swap *swap, struct cfds_ctx *ctx);
-int __must_check skt_swap_commit(struct cfds_index *index, struct skt_swap *swap, u64 pivot,
-				 struct cfds_ctx *ctx);
-int __must_check skt_copy(struct cfds_index *index, struct skt_swap *swap, struct cfds_ctx *ctx);
-void skt_promote(struct cfds_index *index, struct skt_node *root);
-int __must_check skt_hand_over(struct cfds_index *index, struct skt_node *node,
-			       struct cfds_ctx *ctx);
-void skt_orphan(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx);
+SKT_SHARED int __must_check skt_swap_commit(struct cfds_index *index, struct skt_swap *swap,
+					    u64 pivot, struct cfds_ctx *ctx);
+SKT_SHARED int __must_check skt_copy(struct cfds_index *index, struct skt_swap *swap,
+				     struct cfds_ctx *ctx);
+SKT_SHARED void skt_promote(struct cfds_index *index, struct skt_node *root);
+SKT_SHARED int __must_check skt_hand_over(struct cfds_index *index, struct skt_node *node,
+					  struct cfds_ctx *ctx);
+SKT_SHARED void skt_orphan(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx);
 
 /* leaf.c */
-unsigned int skt_leaf_count(const struct skt_leaf *leaf, unsigned int enough);
-unsigned int skt_leaf_sort(const struct skt_leaf *leaf, u64 low, u64 high,
-			   const struct skt_place **order);
-void skt_leaf_fill(struct skt_leaf *leaf, const struct skt_place *const *order, unsigned int count);
-int __must_check skt_leaf_copy(struct cfds_index *index, struct skt_swap *swap,
-			       struct cfds_ctx *ctx);
-int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
-		unsigned long new, struct cfds_ctx *ctx);
+SKT_SHARED unsigned int skt_leaf_count(const struct skt_leaf *leaf, unsigned int enough);
+SKT_SHARED unsigned int skt_leaf_sort(const struct skt_leaf *leaf, u64 low, u64 high,
+				      const struct skt_place **order);
+SKT_SHARED void skt_leaf_fill(struct skt_leaf *leaf, const struct skt_place *const *order,
+			      unsigned int count);
+SKT_SHARED int __must_check skt_leaf_copy(struct cfds_index *index, struct skt_swap *swap,
+					  struct cfds_ctx *ctx);
+SKT_SHARED int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
+			   unsigned long new, struct cfds_ctx *ctx);
 
 /* route.c */
-int __must_check skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
-				  const struct skt_splice *splice, struct cfds_ctx *ctx);
-int __must_check skt_post(struct cfds_index *index, struct skt_node **node, struct cfds_ctx *ctx);
+SKT_SHARED int __must_check skt_route_splice(struct cfds_index *index, struct skt_swap *swap,
+					     const struct skt_splice *splice, struct cfds_ctx *ctx);
+SKT_SHARED int __must_check skt_post(struct cfds_index *index, struct skt_node **node,
+				     struct cfds_ctx *ctx);
 
 /* compact.c */
-int skt_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx);
-void skt_drop_hints(struct cfds_index *index);
+SKT_SHARED int skt_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx);
+SKT_SHARED void skt_drop_hints(struct cfds_index *index);
 
 /* inspect.c */
-void skt_describe(const struct cfds_index *index, const void *from, unsigned int tag,
-		  struct cfds_sketch *sketch);
-bool skt_check(const struct cfds_index *index);
+SKT_SHARED void skt_describe(const struct cfds_index *index, const void *from, unsigned int tag,
+			     struct cfds_sketch *sketch);
+SKT_SHARED bool skt_check(const struct cfds_index *index);
+
+/* bytes.c */
+extern const struct cfds_index_ops skt_bytes_ops;
 
 #endif /* _CFDS_SKIP_TREE_H */

@@ -178,7 +178,7 @@ int skt_hand_over(struct cfds_index *index, struct skt_node *node, struct cfds_c
 	}
 
 	skt_swap_init(&swap, body->next, skt_body(body->next));
-	if (swap.old->low <= body->high)
+	if (swap.old->low != body->high + 1)
 		return 0;
 	swap.donor = body;
 	err = skt_copy(index, &swap, ctx);

@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Floor and ceiling, as the shortest of scans. */
+#ifndef _CFDS_SCAN_H
+#define _CFDS_SCAN_H
+
+#include "cfds-kernel.h"
+
+/*
+ * As cfds_scan() for one entry, from a checked @key of either kind in an ordered map. A byte
+ * key that it finds goes to @found.
+ */
+int __must_check cfds_scan_nearest(struct cfds_map *map, u64 key, bool reverse,
+				   struct cfds_pair *pair, struct cfds_key_buf *found, gfp_t gfp);
+
+#endif /* _CFDS_SCAN_H */
