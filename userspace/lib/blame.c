@@ -6,7 +6,7 @@
  */
 #include <string.h>
 
-#include "internal.h"
+#include "op.h"
 
 /* The limits of wf-hash, as cfds(4) gives them. */
 #define HEAD_BITS_MAX	24
@@ -99,7 +99,8 @@ static const char *unsupported_config(const struct cfds_config *config)
 		return "config.q_bits is only for the mode random; leave it 0";
 	if (config->type == CFDS_TYPE_WF_HASH)
 		return NULL;
-	if (config->keys && config->type != CFDS_TYPE_SKIP_TREE && config->type != CFDS_TYPE_CF_HASH)
+	if (config->keys && config->type != CFDS_TYPE_SKIP_TREE &&
+	    config->type != CFDS_TYPE_CF_HASH)
 		return "config.type has no byte keys; skip-tree, cf-hash and wf-hash have";
 	if (config->head_bits)
 		return "config.head_bits is only for wf-hash; leave it 0";
@@ -173,8 +174,9 @@ static int wrong_key(int ret, int map, bool byte_key)
 	if (ret != (byte_key ? -EINVAL : -EOPNOTSUPP) || cfds_map_stat(map, &stat) ||
 	    byte_key == (stat.config.keys == CFDS_KEYS_BYTES))
 		return 0;
-	return cfds_blame(ret, byte_key ? "the map has integer keys, and this call gives a byte key" :
-					  "the map has byte keys, and this call gives an integer key");
+	if (byte_key)
+		return cfds_blame(ret, "the map has integer keys, and this call gives a byte key");
+	return cfds_blame(ret, "the map has byte keys, and this call gives an integer key");
 }
 
 /* After EMSGSIZE from a request that returns a key, and perhaps a value. */
@@ -194,7 +196,7 @@ static const char *bad_op(const struct cfds_op *op, unsigned int nr_maps)
 	if (op->map >= nr_maps)
 		return "op.map is out of range; it indexes a transaction's maps, and is otherwise 0";
 	if (op->key_len && !(op->flags & CFDS_OP_F_KEY_BYTES))
-		return "op.key_len is not 0, but the key is an integer; cfds_key_op() makes a byte key";
+		return "op.key_len is not 0, but the key is an integer; see cfds_key_op()";
 	if (op->reserved)
 		return "op.reserved is not 0; zero the structure before filling it in";
 	return NULL;
@@ -207,7 +209,9 @@ int cfds_blame_op(int ret, const struct cfds_op *op, const int *maps, unsigned i
 
 	if (ret == -EINVAL && bad_op(op, nr_maps))
 		return cfds_blame(ret, bad_op(op, nr_maps));
-	err = op->map < nr_maps ? wrong_key(ret, maps[op->map], byte_key) : 0;
+	if (op->map >= nr_maps || !(operands_of(op->code) & TAKES_KEY))
+		return ret;
+	err = wrong_key(ret, maps[op->map], byte_key);
 	if (err)
 		return err;
 	if (ret == -E2BIG && op->key_len > CFDS_KEY_MAX)
@@ -223,7 +227,8 @@ int cfds_blame_insn(int ret, const struct cfds_insn *insn, const int *maps, unsi
 	bool byte_key = insn->flags & CFDS_INSN_F_KEY_BYTES;
 	int err;
 
-	if (insn->code != CFDS_INSN_OP || insn->map >= nr_maps)
+	if (insn->code != CFDS_INSN_OP || insn->map >= nr_maps ||
+	    !(operands_of(insn->op) & TAKES_KEY))
 		return ret;
 	err = wrong_key(ret, maps[insn->map], byte_key);
 	if (err)

@@ -337,10 +337,18 @@ void cfds_tx_free(struct cfds_tx *tx);
 uint64_t cfds_tx_retries(const struct cfds_tx *tx);
 
 /*
- * Within the function. @map indexes the handle's maps. -ENOENT, -EEXIST, -ERANGE
- * and -EMSGSIZE are answers to act on. Any other error dooms the run, whatever
+ * Within the function. @map indexes the handle's maps. -ENOENT, -EEXIST, -ESTALE,
+ * -ERANGE and -EMSGSIZE are answers to act on. Any other error dooms the run, whatever
  * it returns, and every later call repeats it; -EAGAIN means a retry is due.
  */
+
+/*
+ * cfds_run(), of any operation but FLOOR and CEIL. It alone takes byte keys, which it
+ * copies. With no @result and no @op->buf, a PUT or an ADD does not read its key. As
+ * below, asking for the wrong kind of value gives -EOPNOTSUPP either way.
+ */
+int cfds_tx_op(struct cfds_tx *tx, unsigned int map, const struct cfds_op *op,
+	       struct cfds_result *result);
 
 int cfds_tx_get(struct cfds_tx *tx, unsigned int map, uint64_t key, uint64_t *value);
 int cfds_tx_insert(struct cfds_tx *tx, unsigned int map, uint64_t key, uint64_t value);

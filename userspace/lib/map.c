@@ -176,7 +176,7 @@ int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 
 	/* The kernel would take the integers for pointers. */
 	if (pos->flags & CFDS_SCAN_KEY_BYTES)
-		return cfds_blame(-EINVAL, "pos.flags has CFDS_SCAN_KEY_BYTES; use cfds_scan_keys()");
+		return cfds_blame(-EINVAL, "CFDS_SCAN_KEY_BYTES is set; use cfds_scan_keys()");
 	ret = scan(map, &arg, items, count, buf, room);
 	if (ret >= 0) {
 		pos->flags = arg.scan.flags;
@@ -246,7 +246,9 @@ int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *op
 
 	if (failed_at)
 		*failed_at = arg.failed_at;
-	return arg.failed_at < count ? cfds_blame_op(err, &ops[arg.failed_at], maps, nr_maps) : err;
+	if (arg.failed_at < count)
+		return cfds_blame_op(err, &ops[arg.failed_at], maps, nr_maps);
+	return err;
 }
 
 int cfds_run_prog_input(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Single operations on integers and on bytes, over cfds_run(). */
-#include "internal.h"
-
-#define VALUE_KINDS (CFDS_OP_F_U64 | CFDS_OP_F_BYTES)
+#include "op.h"
 
 /*
  * After @op was refused with @err: say so if the map has the other kind of value. A module that
@@ -10,13 +8,12 @@
  */
 static int check_kind(int map, struct cfds_op op, struct cfds_result *result, int err)
 {
-	bool byte_key = op.flags & CFDS_OP_F_KEY_BYTES;
 	struct cfds_stat stat;
 
+	if (cfds_blamed(err))
+		return err;
 	if (cfds_map_stat(map, &stat))
 		return cfds_blame(err, NULL);
-	if (byte_key != (stat.config.keys == CFDS_KEYS_BYTES))
-		return err;
 	if (stat.config.values == CFDS_VALUES_BYTES && (op.flags & CFDS_OP_F_U64))
 		return cfds_blame(-EOPNOTSUPP, "the map holds bytes, and this call takes an integer");
 	if (stat.config.values == CFDS_VALUES_U64 && (op.flags & CFDS_OP_F_BYTES))
@@ -42,40 +39,9 @@ static int run_u64(int map, struct cfds_op op, uint64_t *key, uint64_t *value)
 static int read_bytes(int map, struct cfds_op op, uint64_t *key, void *buf, size_t room)
 {
 	uint64_t len;
-	int err;
+	int err = run_u64(map, into(op, buf, room), key, &len);
 
-	op.flags |= CFDS_OP_F_BYTES;
-	op.buf = cfds_ptr(buf);
-	op.buf_len = buf ? len32(room) : 0;
-	err = run_u64(map, op, key, &len);
 	return err ? err : (int)len;
-}
-
-/* An operation without a value, which serves both kinds of map. */
-static struct cfds_op key_op(uint8_t code, uint64_t key)
-{
-	return (struct cfds_op){ .code = code, .key = key };
-}
-
-static struct cfds_op u64_op(uint8_t code, uint64_t key, uint64_t value, uint64_t expect)
-{
-	return (struct cfds_op){
-		.code = code, .flags = CFDS_OP_F_U64, .key = key, .value = value, .expect = expect,
-	};
-}
-
-static struct cfds_op bytes_op(uint8_t code, uint64_t key, const void *value, size_t len,
-			       const void *expect, size_t expect_len)
-{
-	return (struct cfds_op){
-		.code = code,
-		.flags = CFDS_OP_F_BYTES,
-		.key = key,
-		.value = len ? cfds_ptr(value) : 0,
-		.expect = expect_len ? cfds_ptr(expect) : 0,
-		.value_len = len32(len),
-		.expect_len = len32(expect_len),
-	};
 }
 
 /* @op, on a byte key in place of its own. */
@@ -89,7 +55,7 @@ static struct cfds_op on_key(struct cfds_op op, const void *key, size_t len)
 
 int cfds_get(int map, uint64_t key, uint64_t *value)
 {
-	return run_u64(map, key_op(CFDS_OP_GET, key), NULL, value);
+	return run_u64(map, plain_op(CFDS_OP_GET, key), NULL, value);
 }
 
 int cfds_insert(int map, uint64_t key, uint64_t value, uint64_t *prev)
@@ -119,7 +85,7 @@ int cfds_add(int map, uint64_t key, uint64_t delta, uint64_t *prev)
 
 int cfds_delete(int map, uint64_t key, uint64_t *prev)
 {
-	return run_u64(map, key_op(CFDS_OP_DELETE, key), NULL, prev);
+	return run_u64(map, plain_op(CFDS_OP_DELETE, key), NULL, prev);
 }
 
 int cfds_delete_if(int map, uint64_t key, uint64_t expect, uint64_t *prev)
@@ -129,12 +95,12 @@ int cfds_delete_if(int map, uint64_t key, uint64_t expect, uint64_t *prev)
 
 int cfds_floor(int map, uint64_t key, uint64_t *found, uint64_t *value)
 {
-	return run_u64(map, key_op(CFDS_OP_FLOOR, key), found, value);
+	return run_u64(map, plain_op(CFDS_OP_FLOOR, key), found, value);
 }
 
 int cfds_ceil(int map, uint64_t key, uint64_t *found, uint64_t *value)
 {
-	return run_u64(map, key_op(CFDS_OP_CEIL, key), found, value);
+	return run_u64(map, plain_op(CFDS_OP_CEIL, key), found, value);
 }
 
 int cfds_push(int vector, uint64_t value, uint64_t *index)
@@ -144,17 +110,17 @@ int cfds_push(int vector, uint64_t value, uint64_t *index)
 
 int cfds_pop(int vector, uint64_t *value)
 {
-	return run_u64(vector, key_op(CFDS_OP_POP, 0), NULL, value);
+	return run_u64(vector, plain_op(CFDS_OP_POP, 0), NULL, value);
 }
 
 int cfds_size(int vector, uint64_t *size)
 {
-	return run_u64(vector, key_op(CFDS_OP_SIZE, 0), size, NULL);
+	return run_u64(vector, plain_op(CFDS_OP_SIZE, 0), size, NULL);
 }
 
 int cfds_get_bytes(int map, uint64_t key, void *buf, size_t room)
 {
-	return read_bytes(map, key_op(CFDS_OP_GET, key), NULL, buf, room);
+	return read_bytes(map, plain_op(CFDS_OP_GET, key), NULL, buf, room);
 }
 
 int cfds_insert_bytes(int map, uint64_t key, const void *value, size_t len)
@@ -180,7 +146,7 @@ int cfds_cas_bytes(int map, uint64_t key, const void *expect, size_t expect_len,
 
 int cfds_delete_bytes(int map, uint64_t key, void *buf, size_t room)
 {
-	return read_bytes(map, key_op(CFDS_OP_DELETE, key), NULL, buf, room);
+	return read_bytes(map, plain_op(CFDS_OP_DELETE, key), NULL, buf, room);
 }
 
 int cfds_delete_if_bytes(int map, uint64_t key, const void *expect, size_t expect_len)
@@ -192,12 +158,12 @@ int cfds_delete_if_bytes(int map, uint64_t key, const void *expect, size_t expec
 
 int cfds_floor_bytes(int map, uint64_t key, uint64_t *found, void *buf, size_t room)
 {
-	return read_bytes(map, key_op(CFDS_OP_FLOOR, key), found, buf, room);
+	return read_bytes(map, plain_op(CFDS_OP_FLOOR, key), found, buf, room);
 }
 
 int cfds_ceil_bytes(int map, uint64_t key, uint64_t *found, void *buf, size_t room)
 {
-	return read_bytes(map, key_op(CFDS_OP_CEIL, key), found, buf, room);
+	return read_bytes(map, plain_op(CFDS_OP_CEIL, key), found, buf, room);
 }
 
 int cfds_push_bytes(int vector, const void *value, size_t len, uint64_t *index)
@@ -207,7 +173,7 @@ int cfds_push_bytes(int vector, const void *value, size_t len, uint64_t *index)
 
 int cfds_pop_bytes(int vector, void *buf, size_t room)
 {
-	return read_bytes(vector, key_op(CFDS_OP_POP, 0), NULL, buf, room);
+	return read_bytes(vector, plain_op(CFDS_OP_POP, 0), NULL, buf, room);
 }
 
 int cfds_key_get(int map, const void *key, size_t key_len, uint64_t *value)

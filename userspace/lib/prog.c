@@ -6,32 +6,11 @@
  */
 #include <stdlib.h>
 
-#include "internal.h"
+#include "op.h"
 
 #define SCRATCH_A	CFDS_PROG_REGS
 #define SCRATCH_C	(CFDS_PROG_REGS + 1)
 #define UNPLACED	UINT16_MAX
-
-#define TAKES_KEY	(1U << 0)
-#define TAKES_VALUE	(1U << 1)
-#define TAKES_EXPECT	(1U << 2)
-#define ALLOWED		(1U << 3)
-
-static const uint8_t operands[] = {
-	[CFDS_OP_GET]		= ALLOWED | TAKES_KEY,
-	[CFDS_OP_INSERT]	= ALLOWED | TAKES_KEY | TAKES_VALUE,
-	[CFDS_OP_PUT]		= ALLOWED | TAKES_KEY | TAKES_VALUE,
-	[CFDS_OP_UPDATE]	= ALLOWED | TAKES_KEY | TAKES_VALUE,
-	[CFDS_OP_CAS]		= ALLOWED | TAKES_KEY | TAKES_VALUE | TAKES_EXPECT,
-	[CFDS_OP_ADD]		= ALLOWED | TAKES_KEY | TAKES_VALUE,
-	[CFDS_OP_DELETE]	= ALLOWED | TAKES_KEY,
-	[CFDS_OP_DELETE_IF]	= ALLOWED | TAKES_KEY | TAKES_EXPECT,
-	[CFDS_OP_EXPECT]	= ALLOWED | TAKES_KEY | TAKES_EXPECT,
-	[CFDS_OP_EXPECT_ABSENT]	= ALLOWED | TAKES_KEY,
-	[CFDS_OP_PUSH]		= ALLOWED | TAKES_VALUE,
-	[CFDS_OP_POP]		= ALLOWED,
-	[CFDS_OP_SIZE]		= ALLOWED,
-};
 
 struct cfds_prog {
 	int err;
@@ -130,10 +109,10 @@ void cfds_prog_free(struct cfds_prog *prog)
 void cfds_prog_op(struct cfds_prog *prog, unsigned int opcode, unsigned int dst, unsigned int map,
 		  struct cfds_arg key, struct cfds_arg value, struct cfds_arg expect)
 {
-	unsigned int takes = opcode < ARRAY_SIZE(operands) ? operands[opcode] : 0;
+	unsigned int takes = operands_of(opcode);
 	struct cfds_insn insn = { .code = CFDS_INSN_OP, .op = opcode, .map = map };
 
-	if (!require(prog, takes, "an operation is not one that a transaction can run") ||
+	if (!require(prog, takes & ALLOWED, "an operation is not one that a transaction can run") ||
 	    !require(prog, map < CFDS_TXN_MAPS_MAX, "a map's index is out of range"))
 		return;
 	insn.dst = dst_reg(prog, dst);
@@ -194,7 +173,7 @@ static void mark(struct cfds_prog *prog, uint8_t flag, unsigned int needs, const
 {
 	struct cfds_insn *last = prog && prog->count ? &prog->insns[prog->count - 1] : NULL;
 
-	if (last && last->code == CFDS_INSN_OP && (operands[last->op] & needs) &&
+	if (last && last->code == CFDS_INSN_OP && (operands_of(last->op) & needs) &&
 	    require(prog, true, NULL))
 		last->flags |= flag;
 	else
@@ -291,7 +270,7 @@ static bool runs_off_end(const struct cfds_prog *prog)
 
 static int first_error(const struct cfds_prog *prog)
 {
-	return prog->err == -EINVAL ? cfds_blame(prog->err, prog->why) : prog->err;
+	return prog->err ? cfds_blame(prog->err, prog->why) : 0;
 }
 
 int cfds_prog_finish(struct cfds_prog *prog)

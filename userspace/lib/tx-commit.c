@@ -5,11 +5,6 @@
 
 #include "tx.h"
 
-static uint64_t word_of(const struct tx_value *value)
-{
-	return value->len ? cfds_ptr(value->data) : value->num;
-}
-
 static void append(struct cfds_tx *tx, struct cfds_op op)
 {
 	if (tx->nr_ops < ARRAY_SIZE(tx->ops))
@@ -17,20 +12,25 @@ static void append(struct cfds_tx *tx, struct cfds_op op)
 	tx->nr_ops++;
 }
 
-static void emit(struct cfds_tx *tx, uint8_t code, unsigned int map, uint64_t key,
+/* Each of @key, @value and @expect is NULL if the operation takes none. */
+static void emit(struct cfds_tx *tx, uint8_t code, unsigned int map, const struct tx_value *key,
 		 const struct tx_value *value, const struct tx_value *expect)
 {
-	append(tx, (struct cfds_op){
-		.code = code,
-		.map = map,
-		/* A plain delete is of a key that the run put without reading it. */
-		.flags = code == CFDS_OP_DELETE ? CFDS_OP_F_TRY : 0,
-		.key = key,
-		.value = value ? word_of(value) : 0,
-		.value_len = value ? value->len : 0,
-		.expect = expect ? word_of(expect) : 0,
-		.expect_len = expect ? expect->len : 0,
-	});
+	struct cfds_op op = key ? op_on(&tx->maps[map], code, key) : plain_op(code, 0);
+
+	op.map = map;
+	/* A plain delete is of a key that the run put without reading it. */
+	if (code == CFDS_OP_DELETE)
+		op.flags |= CFDS_OP_F_TRY;
+	if (value) {
+		op.value = word_of(value);
+		op.value_len = value->len;
+	}
+	if (expect) {
+		op.expect = word_of(expect);
+		op.expect_len = expect->len;
+	}
+	append(tx, op);
 }
 
 /*
@@ -41,13 +41,14 @@ static void probe_size(struct cfds_tx *tx, unsigned int map)
 {
 	static char byte;
 	const struct tx_map *vector = &tx->maps[map];
+	const struct tx_value end = { .num = vector->old_size };
 
 	for (unsigned int i = 0; i < 2; i++) {
 		struct tx_value probe = { .num = i, .data = &byte, .len = vector->bytes ? i : 0 };
 
-		emit(tx, CFDS_OP_PUSH, map, 0, &probe, NULL);
-		emit(tx, CFDS_OP_EXPECT, map, vector->old_size, NULL, &probe);
-		emit(tx, CFDS_OP_POP, map, 0, NULL, NULL);
+		emit(tx, CFDS_OP_PUSH, map, NULL, &probe, NULL);
+		emit(tx, CFDS_OP_EXPECT, map, &end, NULL, &probe);
+		emit(tx, CFDS_OP_POP, map, NULL, NULL, NULL);
 	}
 }
 
@@ -65,9 +66,9 @@ static void guard_size(struct cfds_tx *tx, unsigned int map)
 static void guard_slot(struct cfds_tx *tx, const struct tx_slot *slot)
 {
 	if (slot->read && slot->old.present)
-		emit(tx, CFDS_OP_EXPECT, slot->map, slot->key, NULL, &slot->old);
+		emit(tx, CFDS_OP_EXPECT, slot->map, &slot->key, NULL, &slot->old);
 	else if (slot->read)
-		emit(tx, CFDS_OP_EXPECT_ABSENT, slot->map, slot->key, NULL, NULL);
+		emit(tx, CFDS_OP_EXPECT_ABSENT, slot->map, &slot->key, NULL, NULL);
 }
 
 /* One operation that is both the guard and the write. */
@@ -85,7 +86,7 @@ static void write_slot(struct cfds_tx *tx, const struct tx_slot *slot)
 		code = CFDS_OP_ADD;
 	else
 		code = new ? CFDS_OP_PUT : CFDS_OP_DELETE;
-	emit(tx, code, slot->map, slot->key, new, old);
+	emit(tx, code, slot->map, &slot->key, new, old);
 }
 
 /* Elements past either size of a vector are written by resize(), if at all. */
@@ -94,7 +95,7 @@ static bool written_in_place(const struct cfds_tx *tx, const struct tx_slot *slo
 	const struct tx_map *map = &tx->maps[slot->map];
 
 	return slot->written &&
-	       (!map->sized || (slot->key < map->old_size && slot->key < map->new_size));
+	       (!map->sized || (slot->key.num < map->old_size && slot->key.num < map->new_size));
 }
 
 static void resize(struct cfds_tx *tx, unsigned int map)
@@ -102,9 +103,9 @@ static void resize(struct cfds_tx *tx, unsigned int map)
 	const struct tx_map *vector = &tx->maps[map];
 
 	for (uint64_t i = vector->new_size; i < vector->old_size; i++)
-		emit(tx, CFDS_OP_POP, map, 0, NULL, NULL);
-	for (uint64_t i = vector->old_size; i < vector->new_size; i++)
-		emit(tx, CFDS_OP_PUSH, map, 0, &cfds_tx_view_find(tx, map, i)->new, NULL);
+		emit(tx, CFDS_OP_POP, map, NULL, NULL, NULL);
+	for (struct tx_value i = { .num = vector->old_size }; i.num < vector->new_size; i.num++)
+		emit(tx, CFDS_OP_PUSH, map, NULL, &cfds_tx_view_find(tx, map, &i)->new, NULL);
 }
 
 static void build(struct cfds_tx *tx, bool writes)
@@ -136,7 +137,7 @@ static int submit(struct cfds_tx *tx, struct cfds_result *results)
 	if (!tx->nr_ops)
 		return 0;
 	if (tx->nr_ops > ARRAY_SIZE(tx->ops))
-		return -E2BIG;
+		return cfds_blame(-E2BIG, NULL);
 	err = cfds_run_txn(tx->fds, tx->nr_maps, tx->ops, results, tx->nr_ops, NULL);
 	return is_refusal(err) ? -EAGAIN : err;
 }
@@ -154,7 +155,7 @@ int cfds_tx_fetch(struct cfds_tx *tx, unsigned int map, struct cfds_op op,
 		return is_refusal(err) ? 0 : err;
 	}
 	op.map = map;
-	op.flags = CFDS_OP_F_TRY;
+	op.flags |= CFDS_OP_F_TRY;
 	append(tx, op);
 	err = submit(tx, tx->results);
 	if (!err)
@@ -217,6 +218,7 @@ static int add_map(struct cfds_tx *tx, int fd)
 	if (map->rdonly && cfds_need_txn_rdonly(fd))
 		return -EPERM;
 	map->id = stat.id;
+	map->byte_keys = stat.config.keys == CFDS_KEYS_BYTES;
 	map->bytes = stat.config.values == CFDS_VALUES_BYTES;
 	map->vector = stat.config.type == CFDS_TYPE_VECTOR;
 	tx->must_probe |= map->vector && !(cfds_features(fd) & CFDS_FEATURE_TXN_RDONLY);
@@ -242,7 +244,7 @@ int cfds_tx_new(const int *maps, unsigned int nr_maps, unsigned int flags, struc
 	if (flags & ~CFDS_TX_CONSISTENT)
 		return cfds_blame(-EINVAL, "the flags are neither 0 nor CFDS_TX_CONSISTENT");
 	if (nr_maps > CFDS_TXN_MAPS_MAX)
-		return -E2BIG;
+		return cfds_blame(-E2BIG, NULL);
 	tx = malloc(sizeof(*tx));
 	if (!tx)
 		return -ENOMEM;

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Transactions as ordinary C. tx-view.c keeps what a run has read and written,
- * and tx-commit.c turns that into a batch, in which every read is a guard.
+ * tx-ops.c runs operations on that view, and tx-commit.c turns it into a batch,
+ * in which every read is a guard.
  *
  * The guards compare values, not versions. That suffices: a function's course
  * depends only on the values that it read, and they all hold at the commit.
@@ -9,13 +10,15 @@
 #ifndef LIBCFDS_TX_H
 #define LIBCFDS_TX_H
 
-#include "internal.h"
+#include <string.h>
+
+#include "op.h"
 
 #define TX_BUCKET_BITS	8
 /* The most operations that guard the size of a vector. */
 #define TX_SIZE_COST	6
 
-/* An integer, or @len bytes at @data, which the slot owns. */
+/* A key or a value: an integer, or @len bytes at @data. A slot owns the bytes of its own. */
 struct tx_value {
 	uint64_t num;
 	void *data;
@@ -26,7 +29,8 @@ struct tx_value {
 /* A key that the run has touched. */
 struct tx_slot {
 	struct tx_slot *next;	/* in its bucket */
-	uint64_t key;
+	uint64_t hash;
+	struct tx_value key;
 	uint8_t map;
 	bool read;		/* @old is what the map held */
 	bool written;		/* @new is what it shall hold */
@@ -40,6 +44,7 @@ struct tx_map {
 	uint8_t first;		/* the first index that names the same map */
 	bool rdonly;		/* the caller's descriptor at this index is */
 	bool writable;		/* at @first: some index has a writable one, and @fds has that */
+	bool byte_keys;
 	bool bytes;
 	bool vector;
 	bool sized;		/* the run has read the vector's size */
@@ -68,8 +73,52 @@ struct cfds_tx {
 	char buf[CFDS_VALUE_MAX];
 };
 
+static inline int doom(struct cfds_tx *tx, int err)
+{
+	tx->doom = err;
+	return err;
+}
+
+static inline bool same(const struct tx_value *a, const struct tx_value *b)
+{
+	return a->num == b->num && a->len == b->len &&
+	       (!a->len || memcmp(a->data, b->data, a->len) == 0);
+}
+
+static inline uint64_t word_of(const struct tx_value *value)
+{
+	return value->len ? cfds_ptr(value->data) : value->num;
+}
+
+static inline const struct tx_value *current(const struct tx_slot *slot)
+{
+	return slot->written ? &slot->new : &slot->old;
+}
+
+/* An operation on @key, which is of the kind that @map has. */
+static inline struct cfds_op op_on(const struct tx_map *map, uint8_t code,
+				   const struct tx_value *key)
+{
+	if (map->byte_keys)
+		return cfds_key_op(code, key->data, key->len);
+	return plain_op(code, key->num);
+}
+
+/*
+ * The view. Here @map is a map's @first index, and keys and values are borrowed.
+ * An error other than -ENOENT and -ERANGE has doomed the run.
+ */
+
 void cfds_tx_view_reset(struct cfds_tx *tx);
-struct tx_slot *cfds_tx_view_find(struct cfds_tx *tx, unsigned int map, uint64_t key);
+struct tx_slot *cfds_tx_view_find(struct cfds_tx *tx, unsigned int map, const struct tx_value *key);
+/* Find or make a key's slot, without reading the key. */
+int cfds_tx_view_touch(struct cfds_tx *tx, unsigned int map, const struct tx_value *key,
+		       struct tx_slot **slot);
+/* Give the key a slot whose current value is known. -ENOENT leaves *@slot valid too. */
+int cfds_tx_view_read(struct cfds_tx *tx, unsigned int map, const struct tx_value *key,
+		      struct tx_slot **slot);
+int cfds_tx_view_write(struct cfds_tx *tx, struct tx_slot *slot, const struct tx_value *value);
+int cfds_tx_view_size(struct cfds_tx *tx, unsigned int map);
 
 /*
  * Run a GET or a SIZE for the view. A missing key or index is not an error here,
