@@ -51,7 +51,7 @@ $(B)/host/test-kernels: $(TOOLS_TESTS)/host-kernels.sh
 	install -D $< $@
 
 $(B)/guest/test-libcfds: $(addprefix $(TOOLS_TESTS)/,lib-main.c lib-tx.c lib-read-only.c \
-		old-module.c tap.c) $(LIBCFDS) $(TOOLS_HEADERS)
+		lib-keys.c lib-tx-keys.c old-module.c tap.c) $(LIBCFDS) $(TOOLS_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) $(LDFLAGS) -pthread -o $@ \
 		$(filter-out %.h,$^)

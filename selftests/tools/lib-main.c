@@ -295,7 +295,7 @@ static void program_under_contention(void)
 	cfds_prog_free(p);
 }
 
-static bool says(int ret, int err, const char *words)
+bool says(int ret, int err, const char *words)
 {
 	if (ret == err && strstr(cfds_strerror(ret), words))
 		return true;
@@ -303,12 +303,10 @@ static bool says(int ret, int err, const char *words)
 	return false;
 }
 
-static int create(const char *name, unsigned int mode, struct cfds_config config)
+int create(const char *name, unsigned int mode, struct cfds_config config)
 {
 	return cfds_map_create(dev, name, &config, mode);
 }
-
-#define CONFIG(id, ...) ((struct cfds_config){ .type = CFDS_TYPE_##id, __VA_ARGS__ })
 
 static void an_old_module_is_blamed_for_new_settings(void)
 {
@@ -421,5 +419,7 @@ int main(void)
 		printf("Bail out! %s\n", cfds_dev_diagnose(dev));
 		return 1;
 	}
-	return tap_run((const struct test *[]){ tests, tx_tests, read_only_tests, NULL });
+	return tap_run((const struct test *[]){
+		tests, tx_tests, read_only_tests, key_tests, tx_key_tests, NULL
+	});
 }

@@ -10,8 +10,23 @@
 
 #define THREADS 4
 
-extern const struct test tx_tests[], read_only_tests[];
+extern const struct test tx_tests[], read_only_tests[], key_tests[], tx_key_tests[];
 
+#define CONFIG(id, ...) ((struct cfds_config){ .type = CFDS_TYPE_##id, __VA_ARGS__ })
+
+struct key {
+	const char *data;
+	size_t len;
+};
+
+/* Byte keys that are easily confused, in ascending order. */
+#define NR_HARD_KEYS 9
+struct key hard_key(unsigned int index);
+
+/* Whether @ret is @err, and cfds_strerror() has @words. */
+bool says(int ret, int err, const char *words);
+int create(const char *name, unsigned int mode, struct cfds_config config);
+int new_key_map(unsigned int type, unsigned int values);
 int new_map(unsigned int type, unsigned int values, uint64_t max_entries);
 /* Likewise, with a read-only descriptor of it in @reader. */
 int new_map_and_reader(unsigned int type, unsigned int values, int *reader);

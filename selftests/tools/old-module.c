@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An ioctl() to link or to preload. While CFDS_OLD_MODULE is set, it plays a module
- * that refuses a read-only map in a transaction, a reserve, the mode random and REOPEN.
+ * that refuses a read-only map in a transaction, a reserve, the mode random, REOPEN
+ * and byte keys.
  */
 #include <errno.h>
 #include <stdarg.h>
@@ -15,11 +16,11 @@
 #include "cfds.h"
 
 #define LACKS	(int)(CFDS_FEATURE_TXN_RDONLY | CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | \
-		      CFDS_FEATURE_REOPEN)
+		      CFDS_FEATURE_REOPEN | CFDS_FEATURE_KEY_BYTES)
 
 static bool is_new(const struct cfds_create *create)
 {
-	return create->config.reserve || create->config.q_bits ||
+	return create->config.reserve || create->config.q_bits || create->config.keys ||
 	       create->config.adapt == CFDS_ADAPT_RANDOM;
 }
 
@@ -37,6 +38,20 @@ static bool any_read_only(uint64_t maps, unsigned int nr_maps)
 	return false;
 }
 
+/* It refuses a structure whose tail, which it does not know, is not zero. */
+static bool is_too_long(unsigned long request, const void *arg)
+{
+	const struct cfds_txn_prog_ext *prog = arg;
+	const struct cfds_scan_ext *scan = arg;
+
+	if (request == CFDS_IOC_PROG && prog->prog.size >= sizeof(*prog))
+		return prog->input || prog->input_len;
+	if (request == CFDS_IOC_SCAN && scan->scan.size >= sizeof(*scan))
+		return scan->keys || scan->prefix || scan->from_len || scan->to_len;
+	return false;
+}
+
+/* A byte key needs no refusal here: on a map of integer keys, the real module gives the same. */
 static int old_ioctl(int fd, unsigned long request, void *arg)
 {
 	const struct cfds_txn_batch *txn = arg;
@@ -46,6 +61,10 @@ static int old_ioctl(int fd, unsigned long request, void *arg)
 	if ((request == CFDS_IOC_TXN && any_read_only(txn->maps, txn->nr_maps)) ||
 	    (request == CFDS_IOC_PROG && any_read_only(prog->maps, prog->nr_maps))) {
 		errno = EPERM;
+		return -1;
+	}
+	if (is_too_long(request, arg)) {
+		errno = E2BIG;
 		return -1;
 	}
 	if (request == CFDS_IOC_REOPEN) {

@@ -15,6 +15,7 @@ shared_index() { example shared-index; }
 ledger() { example ledger; }
 work_queue() { example work-queue; }
 programs() { example programs; }
+quota() { example quota; }
 
 # session PAGE: in its console blocks, "$ " starts a command and "> " continues
 # one. The other lines are what the commands must print.
@@ -34,4 +35,4 @@ session() {
 tutorial() { session tutorial.md; }
 cfdsctl_page() { session cfdsctl.md; }
 
-run_tests shared_index ledger work_queue programs tutorial cfdsctl_page
+run_tests shared_index ledger work_queue programs quota tutorial cfdsctl_page

@@ -35,9 +35,8 @@ static inline void verify(bool ok, const char *claim)
 }
 
 /* An anonymous map: children inherit it, and it goes when the last of them does. */
-static inline int new_map(const char *type, unsigned int values)
+static inline int create_map(struct cfds_config config)
 {
-	struct cfds_config config = { .type = cfds_type_from_name(type), .values = values };
 	int map, dev = cfds_dev_open();
 
 	if (dev < 0)
@@ -45,6 +44,13 @@ static inline int new_map(const char *type, unsigned int values)
 	map = must(cfds_map_create(dev, NULL, &config, 0), "create");
 	close(dev);
 	return map;
+}
+
+static inline int new_map(const char *type, unsigned int values)
+{
+	struct cfds_config config = { .type = cfds_type_from_name(type), .values = values };
+
+	return create_map(config);
 }
 
 static inline uint64_t entries(int map)
