@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# Usage: [CFDS_SCALE=PERCENT] [CFDS_SEED=N] test-stress [TYPE | mixtures | failures]...
+# Usage: [CFDS_SCALE=PERCENT] [CFDS_SEED=N] test-stress [TYPE | mixtures | byte_keys | failures]...
 #
 # Stress each type, verify it, and check its history. Then show that verification
 # and the checker can fail, by changing a map behind the workers' backs.
@@ -42,9 +42,9 @@ stress() {
 	cfds-stress "$@" && cfds-check "$work/history"
 }
 
-# resize TYPE WORKLOAD OPTION...: the map must really get to its goal.
+# resize WORKLOAD TYPE OPTION...: the map must really get to its goal.
 resize() {
-	local type=$1 workload=$2 size most entries
+	local workload=$1 type=$2 size most entries
 	shift 2
 	size=$(scaled 1000)
 	most=$(list-types | sed -n "s/^$type //p")
@@ -62,23 +62,31 @@ resize() {
 	fi
 }
 
+# test_type TYPE [OPTION...]
 test_type() {
-	check "$1: every operation, on few keys" stress 6000 "$1" --workload every --size 12
-	check "$1: processes, batches, bytes and skew" stress 3000 "$1" --workload every \
+	check "$*: every operation, on few keys" stress 6000 "$@" --workload every --size 12
+	check "$*: processes, batches, bytes and skew" stress 3000 "$@" --workload every \
 		--size 100 --processes --batch 8 --values bytes --keys zipf
-	check "$1: grows by ascending keys" resize "$1" grow --keys ascending --batch 4
-	check "$1: shrinks" resize "$1" shrink --update 100 --batch 16
-	check "$1: bank" stress 2000 "$1" --workload bank --size 8
+	check "$*: grows by ascending keys" resize grow "$@" --keys ascending --batch 4
+	check "$*: shrinks" resize shrink "$@" --update 100 --batch 16
+	check "$*: bank" stress 2000 "$@" --workload bank --size 8
+}
+
+# reports PATTERN COMMAND...: a run passes, with this in its report.
+reports() {
+	local pattern=$1 status
+	shift
+	"$@" --json >"$work/report"
+	status=$?
+	cat "$work/report"
+	[ $status = 0 ] && grep -q "$pattern" "$work/report"
 }
 
 # read_only PATTERN TYPE OPTION...: so many transactions read through read-only descriptors.
 read_only() {
 	local count=$1
 	shift
-	stress 1000 "$@" --json >"$work/report"
-	set -- $?
-	cat "$work/report"
-	[ "$1" = 0 ] && grep -q "\"read_only\":$count" "$work/report"
+	reports "\"read_only\":$count" stress 1000 "$@"
 }
 
 # on_old_module COMMAND...
@@ -138,8 +146,28 @@ test_mixtures() {
 	check "tall random heights" stress 4000 skip-tree --q 1/2 --workload every --size 50
 	check "hash maps with a reserve" stress 4000 cf-hash,wf-hash --reserve 30 \
 		--workload every --size 30
-	check "growth past a reserve" resize cf-hash grow --reserve 100 --batch 4
-	check "a drain below a reserve" resize cf-hash shrink --reserve 100 --update 100 --batch 16
+	check "growth past a reserve" resize grow cf-hash --reserve 100 --batch 4
+	check "a drain below a reserve" resize shrink cf-hash --reserve 100 --update 100 --batch 16
+}
+
+test_byte_keys() {
+	local type mixed='ordered,hash,wf-hash,ordered,cf-tree,vector'
+	set -- --key-kind bytes,bytes,bytes,u64,u64,u64
+	for type in skip-tree cf-hash wf-hash; do
+		test_type $type --key-kind bytes
+	done
+	check "every operation on both kinds of key" stress 8000 $mixed "$@" --workload every \
+		--size 6 --txn 50
+	check "the same with byte values, on the marking path" when_marking stress 6000 $mixed \
+		"$@" --workload every --size 6 --txn 50 --values bytes
+	check "a bank over both kinds of key" read_only '[1-9]' $mixed "$@" --workload bank \
+		--size 48 --processes
+	check "prefixes of keys over many nodes" reports '"prefix_scans":[1-9]' stress 10000 \
+		ordered --key-kind bytes --workload every --size 1000 --adapt inline
+	check "prefixes in hash maps" reports '"prefix_scans":[1-9]' stress 10000 hash,wf-hash \
+		--key-kind bytes --workload every --size 60
+	check "byte keys of the widest numbers, at random heights" stress 4000 ordered \
+		--key-kind bytes --workload every --size 200 --range 0xffffffffffffffff --q 1/2
 }
 
 # meddle WORDS OPTIONS COMMAND KEY [VALUE]: run a cfdsctl command during a run.
@@ -163,6 +191,21 @@ meddle() {
 	[ $? = 1 ]
 }
 
+# with_fault FAULT STATUS WORDS [OPTION...]: cfds-stress ends with STATUS, the checker
+# objects, and one of them says WORDS. wrong-keys.c has the faults.
+with_fault() {
+	local fault=$1 status=$2 words=$3
+	shift 3
+	CFDS_FAULT=$fault LD_PRELOAD="${0%/*}/stress-data/wrong-keys.so" cfds-stress \
+		--type ordered --key-kind bytes --workload every --size 16 --range 16 --update 0 \
+		--threads 1 --ops 5000 --history "$work/history" "$@" >"$work/errors" 2>&1
+	set -- $?
+	cfds-check "$work/history" >>"$work/errors"
+	set -- "$1" $?
+	cat "$work/errors"
+	[ "$*" = "$status 1" ] && grep -q "$words" "$work/errors"
+}
+
 # refuses STATUS WORDS OPTION...
 refuses() {
 	local status=$1 words=$2
@@ -178,6 +221,22 @@ test_failures() {
 	check "a replaced value is caught" meddle 'wrong value at key 7' "$reads" put 7 0
 	check "a corrupt value is caught" meddle 'no worker wrote' "$reads" add 7 1
 	check "forged money is caught" meddle 'audit saw|wrong value' '--workload bank' add 7 1
+	check "a wrong key from a floor is caught" with_fault floor 1 \
+		'skip-tree gave a key that no worker wrote: 1024 bytes'
+	check "a wrong key from a scan is caught" with_fault scan 1 \
+		'cf-hash gave a key that no worker wrote: 1024 bytes' --type hash
+	check "a key that lost its trailing NUL is caught" with_fault nul 1 \
+		'key 0 holds .*, which no worker wrote there'
+	check "a key without the prefix is caught" with_fault prefix 0 'out of bounds'
+	check "the same in a hash map" with_fault prefix 0 'out of bounds' --type hash
+	check "a type without byte keys is named" refuses 2 'vector takes no byte keys' \
+		--type hash,vector --key-kind bytes
+	check "an unknown kind of key is refused" refuses 2 "key-kind cannot be 'text'" \
+		--type hash,hash --key-kind u64,text
+	check "too few kinds of key are refused" refuses 2 '3, not 2' --type hash,hash,hash \
+		--key-kind u64,bytes
+	check "--keys bytes is pointed to its option" refuses 2 'use --key-kind bytes' \
+		--type hash --keys bytes
 	check "an unknown type is refused" refuses 2 "no type 'oak'" --type oak
 	check "a bad number is refused" refuses 2 --threads --type cf-tree --threads 2x
 	check "too small a range is refused" refuses 2 range --type cf-tree --size 9 --range 8
@@ -193,10 +252,10 @@ test_failures() {
 }
 
 echo 'KTAP version 1'
-groups=${*:-$all mixtures failures}
+groups=${*:-$all mixtures byte_keys failures}
 for group in $groups; do
 	case $group in
-	mixtures | failures) "test_$group" ;;
+	mixtures | byte_keys | failures) "test_$group" ;;
 	*) test_type "$group" ;;
 	esac
 done

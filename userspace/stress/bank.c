@@ -13,6 +13,7 @@ enum { FROM_KEY, TO_KEY, FROM_MAP, TO_MAP, AMOUNT, FROM_BALANCE, TO_BALANCE, RES
 struct account {
 	unsigned int map;
 	uint64_t key;
+	bool byte_key;
 	uint64_t balance;	/* as the transfer found it */
 };
 
@@ -23,9 +24,11 @@ struct transfer {
 
 static struct account account(const struct worker *w, uint64_t number)
 {
-	unsigned int nr_maps = w->run->opt.nr_maps;
+	unsigned int nr_maps = w->run->opt.nr_maps, map = number % nr_maps;
 
-	return (struct account){ .map = number % nr_maps, .key = number / nr_maps };
+	return (struct account){
+		.map = map, .key = number / nr_maps, .byte_key = has_byte_keys(w, map),
+	};
 }
 
 /* Set an operation on @a, and the result that it has if it finds @a's balance. */
@@ -42,29 +45,31 @@ static void set_op(struct worker *w, unsigned int index, enum cfds_opcode code,
 }
 
 /* Add @delta to a key of the map whose number is in a register; an instruction's is fixed. */
-static void emit_add(struct cfds_prog *prog, unsigned int nr_maps, unsigned int map_reg,
+static void emit_add(struct cfds_prog *prog, const struct worker *w, unsigned int map_reg,
 		     unsigned int key_reg, unsigned int delta_reg, unsigned int dst)
 {
-	for (unsigned int map = 0; map < nr_maps; map++) {
+	for (unsigned int map = 0; map < w->run->opt.nr_maps; map++) {
 		int other = cfds_prog_label(prog);
 
 		cfds_prog_branch(prog, CFDS_INSN_JNE, cfds_reg(map_reg), cfds_imm(map), other);
 		cfds_prog_op(prog, CFDS_OP_ADD, dst, map, cfds_reg(key_reg), cfds_reg(delta_reg),
 			     cfds_imm(0));
+		if (has_byte_keys(w, map))
+			cfds_prog_key_bytes(prog);
 		cfds_prog_place(prog, other);
 	}
 }
 
 /* The program debits first and looks afterwards, so that an abort has a write to undo. */
-static struct cfds_prog *build_transfer(unsigned int nr_maps)
+static struct cfds_prog *build_transfer(const struct worker *w)
 {
 	struct cfds_prog *prog = cfds_prog_new();
 	int poor = cfds_prog_label(prog);
 
 	cfds_prog_alu(prog, CFDS_INSN_SUB, REST, cfds_imm(0), cfds_reg(AMOUNT));
-	emit_add(prog, nr_maps, FROM_MAP, FROM_KEY, REST, FROM_BALANCE);
+	emit_add(prog, w, FROM_MAP, FROM_KEY, REST, FROM_BALANCE);
 	cfds_prog_branch(prog, CFDS_INSN_JLT, cfds_reg(FROM_BALANCE), cfds_reg(AMOUNT), poor);
-	emit_add(prog, nr_maps, TO_MAP, TO_KEY, AMOUNT, TO_BALANCE);
+	emit_add(prog, w, TO_MAP, TO_KEY, AMOUNT, TO_BALANCE);
 	cfds_prog_commit(prog);
 	cfds_prog_place(prog, poor);
 	cfds_prog_abort(prog);
@@ -77,7 +82,7 @@ void bank_open(struct worker *w)
 {
 	struct run *run = w->run;
 
-	run->transfer = build_transfer(run->opt.nr_maps);
+	run->transfer = build_transfer(w);
 	for (uint64_t i = 0; i < run->opt.size; i++) {
 		struct account a = account(w, i);
 
@@ -102,34 +107,84 @@ static void account_transfer(struct worker *w, const struct transfer *t, int sta
 	account_txn(w, status, status ? 1 : 2);
 }
 
+/* The keys that a program takes. */
+struct input {
+	unsigned char bytes[2 * CFDS_KEY_MAX];
+	uint32_t len;
+};
+
+/* What a program's register holds for @a's key. A byte key is added to @input. */
+static uint64_t name_key(const struct account *a, struct input *input)
+{
+	uint32_t offset = input->len;
+
+	if (!a->byte_key)
+		return a->key;
+	input->len += key_to_bytes(a->key, input->bytes + offset);
+	return CFDS_INPUT_KEY(offset, input->len - offset);
+}
+
 static void transfer_by_program(struct worker *w, struct transfer *t)
 {
 	uint64_t regs[CFDS_REGS] = {
-		[FROM_KEY] = t->from.key, [FROM_MAP] = t->from.map,
-		[TO_KEY] = t->to.key, [TO_MAP] = t->to.map, [AMOUNT] = t->amount,
+		[FROM_MAP] = t->from.map, [TO_MAP] = t->to.map, [AMOUNT] = t->amount,
 	};
+	struct input input;
 	int status;
 
+	input.len = 0;
+	regs[FROM_KEY] = name_key(&t->from, &input);
+	regs[TO_KEY] = name_key(&t->to, &input);
 	begin_call(w);
-	status = cfds_prog_run(w->run->transfer, w->maps, w->run->opt.nr_maps, regs, NULL);
+	status = cfds_prog_run_input(w->run->transfer, w->maps, w->run->opt.nr_maps, input.bytes,
+				     input.len, regs, NULL);
 	end_call(w);
 	t->from.balance = regs[FROM_BALANCE];
 	t->to.balance = regs[TO_BALANCE];
 	account_transfer(w, t, status);
 }
 
+/* @bytes is the room for a byte key, which a handle must have copied when the call returns. */
+static struct cfds_op account_op(enum cfds_opcode code, const struct account *a,
+				 unsigned char *bytes)
+{
+	if (a->byte_key)
+		return cfds_key_op(code, bytes, key_to_bytes(a->key, bytes));
+	return (struct cfds_op){ .code = code, .key = a->key };
+}
+
+static int tx_read(struct cfds_tx *tx, struct account *a)
+{
+	unsigned char bytes[CFDS_KEY_MAX];
+	struct cfds_op op = account_op(CFDS_OP_GET, a, bytes);
+	struct cfds_result result;
+	int err = cfds_tx_op(tx, a->map, &op, &result);
+
+	a->balance = result.value;
+	return err;
+}
+
+static int tx_write(struct cfds_tx *tx, const struct account *a, uint64_t balance)
+{
+	unsigned char bytes[CFDS_KEY_MAX];
+	struct cfds_op op = account_op(CFDS_OP_PUT, a, bytes);
+
+	op.value = balance;
+	return cfds_tx_op(tx, a->map, &op, NULL);
+}
+
 static int transfer_function(struct cfds_tx *tx, void *arg)
 {
 	struct transfer *t = arg;
-	int err = cfds_tx_get(tx, t->from.map, t->from.key, &t->from.balance);
+	int err = tx_read(tx, &t->from);
 
 	if (err)
 		return err;
 	if (t->from.balance < t->amount)
 		return -ECANCELED;
-	return cfds_tx_get(tx, t->to.map, t->to.key, &t->to.balance) ?:
-	       cfds_tx_put(tx, t->from.map, t->from.key, t->from.balance - t->amount) ?:
-	       cfds_tx_put(tx, t->to.map, t->to.key, t->to.balance + t->amount);
+	return tx_read(tx, &t->to) ?:
+	       tx_write(tx, &t->from, t->from.balance - t->amount) ?:
+	       tx_write(tx, &t->to, t->to.balance + t->amount);
 }
 
 static void transfer_by_function(struct worker *w, struct transfer *t)

@@ -6,15 +6,18 @@
 
 #include "stress.h"
 
-static bool has_bytes(const struct worker *w)
-{
-	return w->run->opt.values == CFDS_VALUES_BYTES;
-}
+#define KEY_SHOWN 48	/* bytes of a wrong key in a complaint */
 
 /* Each operation has three buffers: its value, what it expects and what it finds. */
 static unsigned char *buffer(const struct worker *w, unsigned int index, unsigned int which)
 {
 	return w->bytes + (3 * (size_t)index + which) * w->run->opt.value_size;
+}
+
+/* And two for keys: its own, and the one that it finds. */
+static unsigned char *key_buffer(const struct worker *w, unsigned int index, unsigned int which)
+{
+	return w->key_bytes + (2 * (size_t)index + which) * CFDS_KEY_MAX;
 }
 
 /* An old module, or the limit on open files, leaves the worker to make do with @map. */
@@ -47,8 +50,11 @@ void calls_start(struct worker *w)
 	w->requests = resize(NULL, room, sizeof(*w->requests));
 	w->wire = resize(NULL, room, sizeof(*w->wire));
 	w->results = resize(NULL, room, sizeof(*w->results));
-	if (has_bytes(w))
+	if (has_byte_values(w))
 		w->bytes = resize(NULL, 3 * room, opt->value_size);
+	for (unsigned int map = 0; map < opt->nr_maps && !w->key_bytes; map++)
+		if (has_byte_keys(w, map))
+			w->key_bytes = resize(NULL, 2 * room, CFDS_KEY_MAX);
 }
 
 void calls_end(struct worker *w)
@@ -59,6 +65,7 @@ void calls_end(struct worker *w)
 	free(w->wire);
 	free(w->results);
 	free(w->bytes);
+	free(w->key_bytes);
 	free(w->text);
 }
 
@@ -73,6 +80,24 @@ void end_call(struct worker *w)
 	tally_latency(&w->tally, w->returned - w->called);
 }
 
+static bool finds_key(const struct cfds_op *op)
+{
+	return op->code == CFDS_OP_FLOOR || op->code == CFDS_OP_CEIL;
+}
+
+static void encode_key(struct worker *w, unsigned int index)
+{
+	struct cfds_op *op = &w->wire[index];
+
+	op->flags |= CFDS_OP_F_KEY_BYTES;
+	op->key_len = key_to_bytes(op->key, key_buffer(w, index, 0));
+	op->key = cfds_ptr(key_buffer(w, index, 0));
+	if (finds_key(op)) {
+		op->value = cfds_ptr(key_buffer(w, index, 1));
+		op->value_len = CFDS_KEY_MAX;
+	}
+}
+
 static void encode(struct worker *w, unsigned int count, bool in_txn)
 {
 	const struct options *opt = &w->run->opt;
@@ -81,9 +106,11 @@ static void encode(struct worker *w, unsigned int count, bool in_txn)
 		struct cfds_op *op = &w->wire[i];
 
 		*op = w->requests[i];
+		if (has_byte_keys(w, op->map))
+			encode_key(w, i);
 		if (!in_txn)
 			op->map = 0;
-		if (!has_bytes(w))
+		if (!has_byte_values(w))
 			continue;
 		if (op_formats[op->code].value) {
 			op->value_len = value_to_bytes(opt, op->value, buffer(w, i, 0));
@@ -100,8 +127,24 @@ static void encode(struct worker *w, unsigned int count, bool in_txn)
 	}
 }
 
+/* The key that @map gave. Bytes that spell none count as the greatest, and fail the run. */
+uint64_t decode_key(struct worker *w, unsigned int map, const unsigned char *bytes, uint64_t len)
+{
+	char start[2 * KEY_SHOWN + 1] = "";
+	uint64_t key;
+
+	if (key_from_bytes(bytes, len, &key))
+		return key;
+	for (size_t i = 0; i < len && i < KEY_SHOWN; i++)
+		snprintf(start + 2 * i, 3, "%02x", bytes[i]);
+	complain(w->run, EXIT_MISMATCH, "%s gave a key that no worker wrote: %" PRIu64
+		 " bytes, in hex %s%s", cfds_type_name(w->run->opt.types[map]), len, start,
+		 len > KEY_SHOWN ? "..." : "");
+	return UINT64_MAX;
+}
+
 /* The value that a map gave for @key: @word itself, or else the @word bytes at @bytes. */
-static uint64_t decode(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes)
+uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes)
 {
 	struct run *run = w->run;
 	uint64_t value = word;
@@ -116,7 +159,7 @@ static uint64_t decode(struct worker *w, uint64_t key, uint64_t word, const unsi
 }
 
 /* Whether a call with this status has results. */
-static bool answered(struct worker *w, int status)
+bool answered(struct worker *w, int status)
 {
 	if (!status_name(status)) {
 		complain(w->run, EXIT_TROUBLE, "a call failed: %s", cfds_strerror(status));
@@ -139,9 +182,13 @@ static void take_result(struct worker *w, unsigned int index, bool took_effect)
 	bool found = result->flags & CFDS_RESULT_FOUND;
 	bool writes = op_formats[op->code].value;
 
+	if (has_byte_keys(w, op->map) && finds_key(op) && !result->status)
+		result->key = decode_key(w, op->map, key_buffer(w, index, 1), result->key);
+	else if (has_byte_keys(w, op->map))
+		result->key = op->key;
 	if (found) {
-		result->value = decode(w, result->key, result->value,
-				       has_bytes(w) ? buffer(w, index, 2) : NULL);
+		result->value = decode_value(w, result->key, result->value,
+					     has_byte_values(w) ? buffer(w, index, 2) : NULL);
 		w->seen = *result;
 		w->seen_map = op->map;
 	}
@@ -220,39 +267,4 @@ int call_txn(struct worker *w, unsigned int count)
 	end_call(w);
 	account_txn(w, status, status && failed_at < count ? failed_at + 1 : count);
 	return status;
-}
-
-/* Fetch at least @limit items if there are that many, @step at a time. The caller frees them. */
-void call_scan(struct worker *w, struct scan *scan, unsigned int step, size_t limit)
-{
-	struct cfds_scan_pos pos = scan->bounds;
-	size_t room = 0;
-	int got;
-
-	begin_call(w);
-	do {
-		struct cfds_item *item;
-
-		if (scan->count + step > room) {
-			room = 2 * room + step;
-			scan->items = resize(scan->items, room, sizeof(*item));
-		}
-		got = cfds_scan_next(w->maps[scan->map], &pos, scan->items + scan->count, step,
-				     w->bytes, has_bytes(w) ? step * w->run->opt.value_size : 0);
-		for (int i = 0; i < got; i++) {
-			item = &scan->items[scan->count++];
-			if (has_bytes(w))
-				item->value = decode(w, item->key, item->len,
-						     w->bytes + item->value);
-			else
-				decode(w, item->key, item->value, NULL);
-		}
-	} while (got > 0 && scan->count < limit);
-	end_call(w);
-	if (got < 0)
-		answered(w, got);
-	scan->complete = !got;
-	w->tally.scans++;
-	record_scan(w, scan);
-	bump(&w->ops, 1);
 }

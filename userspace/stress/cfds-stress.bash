@@ -9,6 +9,10 @@ _cfds_stress() {
 		words=$("$1" 2>&1 | sed 's/.*of: //; s/;.*//')
 		prefix=${current%"${current##*,}"}
 		;;
+	--key-kind)
+		words='u64 bytes'
+		prefix=${current%"${current##*,}"}
+		;;
 	--values) words='u64 bytes' ;;
 	--adapt) words='background inline no-removal non-adapting random' ;;
 	--q) words='1/2 1/4 1/8 1/16 1/32 1/64' ;;

@@ -100,14 +100,17 @@ static void create_map(struct run *run, unsigned int map)
 	const char *name = map ? NULL : opt->name;
 	struct cfds_config config = {
 		.type = opt->types[map], .values = opt->values, .adapt = opt->adapt,
-		.q_bits = opt->q_bits, .reserve = opt->reserve,
+		.keys = opt->key_kinds[map], .q_bits = opt->q_bits, .reserve = opt->reserve,
 	};
+	const bool hash = config.type == CFDS_TYPE_CF_HASH || config.type == CFDS_TYPE_WF_HASH;
 	struct cfds_stat stat;
 	int fd = cfds_map_create(device, name, &config, name ? 0600 : 0);
 	int err = fd < 0 ? fd : cfds_map_stat(fd, &stat);
 
-	if (err == -EOPNOTSUPP && config.reserve && config.type != CFDS_TYPE_CF_HASH &&
-	    config.type != CFDS_TYPE_WF_HASH)
+	if (err == -EOPNOTSUPP && config.keys && !hash && config.type != CFDS_TYPE_SKIP_TREE)
+		die(EXIT_USAGE, "%s takes no byte keys; ordered, hash and wf-hash do",
+		    cfds_type_name(config.type));
+	if (err == -EOPNOTSUPP && config.reserve && !hash)
 		die(EXIT_USAGE, "%s takes no --reserve", cfds_type_name(config.type));
 	if (err == -EOPNOTSUPP)
 		die(EXIT_USAGE, "%s has no mode %s; leave out %s", cfds_type_name(config.type),

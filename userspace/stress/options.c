@@ -23,6 +23,7 @@ static const char help[] =
 	"Drive new maps from several threads, then verify them against what was done.\n"
 	"\n"
 	"  --type T,...     one map of each type, up to 16\n"
+	"  --key-kind K,... u64 (default) or bytes: one for all maps, or one for each\n"
 	"  --values V       u64 (default) or bytes\n"
 	"  --value-size N   the longest byte value, from 8 (default 64)\n"
 	"  --adapt MODE     background (default), inline, no-removal, non-adapting or random\n"
@@ -60,6 +61,7 @@ static const char help[] =
 
 static const struct option long_options[] = {
 	{ "type", required_argument, NULL, 't' },
+	{ "key-kind", required_argument, NULL, 'K' },
 	{ "values", required_argument, NULL, 'v' },
 	{ "value-size", required_argument, NULL, 'l' },
 	{ "adapt", required_argument, NULL, 'a' },
@@ -70,6 +72,7 @@ static const struct option long_options[] = {
 	{ "size", required_argument, NULL, 'n' },
 	{ "range", required_argument, NULL, 'r' },
 	{ "keys", required_argument, NULL, 'k' },
+	{ "key", required_argument, NULL, 'k' },	/* short for --keys, not --key-kind */
 	{ "theta", required_argument, NULL, 'z' },
 	{ "update", required_argument, NULL, 'u' },
 	{ "mix", required_argument, NULL, 'm' },
@@ -153,6 +156,18 @@ static void parse_types(struct options *opt, char *list)
 	}
 }
 
+static void parse_key_kinds(struct options *opt, char *list)
+{
+	for (opt->nr_key_kinds = 0; list; opt->nr_key_kinds++) {
+		const char *name = strsep(&list, ",");
+
+		if (opt->nr_key_kinds == CFDS_TXN_MAPS_MAX)
+			die(EXIT_USAGE, "--key-kind takes at most %d kinds", CFDS_TXN_MAPS_MAX);
+		opt->key_kinds[opt->nr_key_kinds] =
+			known("key-kind", name, cfds_keys_from_name(name));
+	}
+}
+
 static void parse_mix(struct options *opt, char *text)
 {
 	uint64_t shares[3] = {};
@@ -180,6 +195,9 @@ static void parse_option(struct options *opt, int letter, const char *name, char
 	switch (letter) {
 	case 't':
 		parse_types(opt, arg);
+		break;
+	case 'K':
+		parse_key_kinds(opt, arg);
 		break;
 	case 'v':
 		opt->values = known(name, arg, cfds_values_from_name(arg));
@@ -209,6 +227,8 @@ static void parse_option(struct options *opt, int letter, const char *name, char
 		opt->range = integer(name, arg, 1, UINT64_MAX);
 		break;
 	case 'k':
+		if (cfds_keys_from_name(arg) >= 0)
+			die(EXIT_USAGE, "--keys takes a distribution; use --key-kind %s", arg);
 		opt->keys = known(name, arg, find_name(key_order_names, arg));
 		break;
 	case 'z':
@@ -289,6 +309,8 @@ static void fill_defaults(struct options *opt)
 
 	if (opt->adapt == UINT_MAX)
 		opt->adapt = opt->q_bits ? CFDS_ADAPT_RANDOM : CFDS_ADAPT_BACKGROUND;
+	for (unsigned int map = 1; map < opt->nr_maps && opt->nr_key_kinds == 1; map++)
+		opt->key_kinds[map] = opt->key_kinds[0];
 	if (opt->size == UNSET)
 		opt->size = default_size(opt);
 	if (!opt->range)
@@ -338,6 +360,9 @@ void parse_options(struct options *opt, int argc, char **argv)
 		die(EXIT_USAGE, "unexpected argument '%s'; see --help", argv[optind]);
 	if (!opt->nr_maps)
 		need_type(NULL);
+	if (opt->nr_key_kinds > 1 && opt->nr_key_kinds != opt->nr_maps)
+		die(EXIT_USAGE, "--key-kind takes one kind, or one for each --type: %u, not %u",
+		    opt->nr_maps, opt->nr_key_kinds);
 	fill_defaults(opt);
 	if (opt->q_bits && opt->adapt != CFDS_ADAPT_RANDOM)
 		die(EXIT_USAGE, "--q is only for --adapt random");

@@ -187,6 +187,8 @@ void record_open(struct worker *w)
 	for (unsigned int map = 0; map < opt->nr_maps; map++)
 		put_word(w, map ? "," : ",\"types\":[", cfds_type_name(opt->types[map]));
 	for (unsigned int map = 0; map < opt->nr_maps; map++)
+		put_word(w, map ? "," : "],\"key_kinds\":[", cfds_keys_name(opt->key_kinds[map]));
+	for (unsigned int map = 0; map < opt->nr_maps; map++)
 		put_word(w, map ? "," : "],\"maps\":[", kind_names[run->kinds[map]]);
 	put(w, "]}\n");
 	record_flush(w);

@@ -58,6 +58,7 @@ static void add_up(const struct run *run, struct tally *sum)
 		sum->audits += tally->audits;
 		sum->read_only += tally->read_only;
 		sum->scans += tally->scans;
+		sum->prefix_scans += tally->prefix_scans;
 		if (tally->slowest > sum->slowest)
 			sum->slowest = tally->slowest;
 		for (size_t i = 0; i < ARRAY_SIZE(sum->latency); i++)
@@ -65,10 +66,12 @@ static void add_up(const struct run *run, struct tally *sum)
 	}
 }
 
-static void print_types(const struct options *opt, FILE *out)
+/* What each map has, by the name that @name gives it. */
+static void print_each(const struct options *opt, const unsigned int *numbers,
+		       const char *(*name)(unsigned int), FILE *out)
 {
 	for (unsigned int map = 0; map < opt->nr_maps; map++)
-		fprintf(out, "%s%s", map ? "," : "", cfds_type_name(opt->types[map]));
+		fprintf(out, "%s%s", map ? "," : "", name(numbers[map]));
 }
 
 static void print_json(const struct run *run, const struct tally *sum, FILE *out)
@@ -84,13 +87,15 @@ static void print_json(const struct run *run, const struct tally *sum, FILE *out
 		{ "calls", sum->calls }, { "changes", sum->changes }, { "scans", sum->scans },
 		{ "refusals", sum->refusals }, { "commits", sum->commits },
 		{ "aborts", sum->aborts }, { "audits", sum->audits },
-		{ "read_only", sum->read_only },
+		{ "read_only", sum->read_only }, { "prefix_scans", sum->prefix_scans },
 		{ "conflicts", run->conflicts }, { "helps", run->helps },
 		{ "entries", run->entries }, { "bytes", run->bytes },
 	};
 
 	fputs("{\"type\":\"", out);
-	print_types(opt, out);
+	print_each(opt, opt->types, cfds_type_name, out);
+	fputs("\",\"key_kind\":\"", out);
+	print_each(opt, opt->key_kinds, cfds_keys_name, out);
 	fprintf(out, "\",\"values\":\"%s\",\"adapt\":\"%s\",\"workload\":\"%s\",\"keys\":\"%s\"",
 		cfds_values_name(opt->values), cfds_adapt_name(opt->adapt),
 		workload_names[opt->workload], key_order_names[opt->keys]);
@@ -113,11 +118,16 @@ static void print_text(const struct run *run, const struct tally *sum, FILE *out
 {
 	const struct options *opt = &run->opt;
 
-	print_types(opt, out);
+	print_each(opt, opt->types, cfds_type_name, out);
 	fprintf(out, ": %s workload, %s keys, %g%% updates, %u %s, seed %" PRIu64 "\n",
 		workload_names[opt->workload], key_order_names[opt->keys],
 		opt->inserts + opt->deletes, opt->threads, opt->processes ? "processes" : "threads",
 		opt->seed);
+	if (opt->nr_key_kinds) {
+		fputs("kinds of key  ", out);
+		print_each(opt, opt->key_kinds, cfds_keys_name, out);
+		fputc('\n', out);
+	}
 	fprintf(out, "throughput    %.0f operations/s (%" PRIu64 " in %.2f s; %" PRIu64
 		" changed a map)\n", (double)total_ops(run) / run->seconds, total_ops(run),
 		run->seconds, sum->changes);

@@ -3,8 +3,8 @@
  * cfds-stress. Workers make calls (workload.c, bank.c) and account for each
  * result (calls.c) in a ledger, which must match the maps at the end (verify.c).
  *
- * Outside calls.c every value is a number, also in a map of bytes, where value.c
- * turns the number into a string and back.
+ * Every key and every value is a number, except on its way to and from a map of byte
+ * strings: spell.c turns a key into a string and back, and value.c a value.
  */
 #ifndef STRESS_H
 #define STRESS_H
@@ -34,7 +34,8 @@ extern const char *const key_order_names[];
 
 struct options {
 	unsigned int types[CFDS_TXN_MAPS_MAX];
-	unsigned int nr_maps;
+	unsigned int key_kinds[CFDS_TXN_MAPS_MAX];	/* each an enum cfds_keys */
+	unsigned int nr_maps, nr_key_kinds;
 	unsigned int values, adapt, q_bits;
 	enum workload workload;
 	enum key_order keys;
@@ -53,7 +54,7 @@ struct options {
 
 struct tally {
 	uint64_t calls, changes, refusals;
-	uint64_t commits, aborts, audits, scans;
+	uint64_t commits, aborts, audits, scans, prefix_scans;
 	uint64_t read_only;	/* transactions that read through a read-only descriptor */
 	uint64_t slowest;
 	uint64_t latency[LATENCY_BUCKETS];
@@ -87,7 +88,7 @@ struct worker {
 	unsigned int seen_map;
 	struct cfds_op *requests, *wire;
 	struct cfds_result *results;
-	unsigned char *bytes;
+	unsigned char *bytes, *key_bytes;	/* what @wire points to, or a scan fills */
 	struct cfds_tx *tx;
 	char *text;			/* history not yet written */
 	size_t text_len, text_room;
@@ -117,14 +118,26 @@ struct run {
 	struct worker workers[];
 };
 
-/* The items of one scan, which may have taken many ioctls. */
+/* The items of one scan, which may have taken many ioctls. The keys are numbers. */
 struct scan {
 	unsigned int map;
 	struct cfds_scan_pos bounds;
+	uint64_t prefix_of;	/* every key must start with @prefix_len bytes of this one */
+	uint32_t prefix_len;
 	bool complete;
 	struct cfds_item *items;
 	size_t count;
 };
+
+static inline bool has_byte_values(const struct worker *w)
+{
+	return w->run->opt.values == CFDS_VALUES_BYTES;
+}
+
+static inline bool has_byte_keys(const struct worker *w, unsigned int map)
+{
+	return w->run->opt.key_kinds[map] == CFDS_KEYS_BYTES;
+}
 
 /* main.c */
 __attribute__((noreturn, format(printf, 2, 3))) void die(int status, const char *format, ...);
@@ -146,6 +159,11 @@ void keys_start(struct worker *w);
 uint64_t pick_index(struct worker *w, uint64_t range);
 uint64_t pick_key(struct worker *w, unsigned int map, enum cfds_opcode code);
 
+/* spell.c: a key takes up to CFDS_KEY_MAX bytes. */
+uint32_t key_to_bytes(uint64_t key, unsigned char *bytes);
+bool key_from_bytes(const unsigned char *bytes, uint64_t len, uint64_t *key);
+void key_prefix_range(uint64_t key, uint32_t len, uint64_t *low, uint64_t *high);
+
 /* value.c */
 uint64_t value_new(struct worker *w, const struct cfds_op *op);
 bool value_fits_key(uint64_t value, uint64_t key);
@@ -161,6 +179,11 @@ void end_call(struct worker *w);
 void call_each(struct worker *w, unsigned int count);
 int call_txn(struct worker *w, unsigned int count);
 void account_txn(struct worker *w, int status, unsigned int count);
+uint64_t decode_key(struct worker *w, unsigned int map, const unsigned char *bytes, uint64_t len);
+uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes);
+bool answered(struct worker *w, int status);
+
+/* scan.c */
 void call_scan(struct worker *w, struct scan *scan, unsigned int step, size_t limit);
 
 /* workload.c */

@@ -71,9 +71,24 @@ static void pick_op(struct worker *w, struct cfds_op *op, unsigned int map, bool
 		op->flags = CFDS_OP_F_TRY;
 }
 
+/* Cut a prefix from @key, or take it whole. It may replace either bound, or stand beside it. */
+static void pick_prefix(struct worker *w, struct scan *scan, uint64_t key)
+{
+	unsigned char bytes[CFDS_KEY_MAX];
+	uint32_t len = key_to_bytes(key, bytes);
+
+	scan->prefix_of = key;
+	scan->prefix_len = random_below(w, 2) ? len : random_below(w, len);
+	if (random_below(w, 2))
+		scan->bounds.flags &= ~CFDS_SCAN_FROM;
+	if (random_below(w, 2))
+		scan->bounds.flags &= ~CFDS_SCAN_TO;
+}
+
 /* Short steps, so that the map changes under the cursor. */
 static void scan_some(struct worker *w, unsigned int map)
 {
+	const struct options *opt = &w->run->opt;
 	struct scan scan = { .map = map };
 	size_t limit = SCAN_SPAN;
 
@@ -86,8 +101,16 @@ static void scan_some(struct worker *w, unsigned int map)
 		scan.bounds.flags |= reverse ? CFDS_SCAN_REVERSE : 0;
 		scan.bounds.from = reverse ? high : low;
 		scan.bounds.to = reverse ? low : high;
-	} else if (w->run->opt.range <= SMALL_RANGE) {
-		limit = SMALL_RANGE + 1;
+		/* A third of these keys lie beyond the bounds, on either side. */
+		if (has_byte_keys(w, map) && random_below(w, 2))
+			pick_prefix(w, &scan,
+				    low - SCAN_SPAN / 4 + random_below(w, SCAN_SPAN * 3 / 2));
+	} else {
+		if (opt->range <= SMALL_RANGE)
+			limit = SMALL_RANGE + 1;
+		/* A hash map looks at every key for a prefix, so a large one gets few. */
+		if (has_byte_keys(w, map) && !random_below(w, 2 + opt->size / SMALL_RANGE))
+			pick_prefix(w, &scan, pick_key(w, map, CFDS_OP_GET));
 	}
 	/* A bound leaves out only keys that a scan may miss anyway. */
 	if (!random_below(w, 4) && (cfds_features(w->maps[map]) & CFDS_FEATURE_SCAN_BOUNDED))

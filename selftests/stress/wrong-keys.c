@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-2.0
+/* An ioctl() to preload. It plays a module with the fault in byte keys that CFDS_FAULT names. */
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "cfds.h"
+
+static bool has_fault(const char *name)
+{
+	return !strcmp(getenv("CFDS_FAULT") ?: "", name);
+}
+
+/* The second last byte of a longest key, which no check of a head or a length would notice. */
+static void damage(uint64_t key, uint64_t len)
+{
+	if (len == CFDS_KEY_MAX)
+		((unsigned char *)(uintptr_t)key)[len - 2] ^= 1; /* NOLINT(*-no-int-to-ptr) */
+}
+
+static int call(int fd, struct cfds_call *c)
+{
+	int ret = (int)syscall(SYS_ioctl, fd, CFDS_IOC_CALL, c);
+
+	if (ret || c->op.code != CFDS_OP_FLOOR)
+		return ret;
+	if (has_fault("floor"))
+		damage(c->op.value, c->result.key);
+	/* The empty key for one NUL: a true key, but not the one that was found. */
+	if (has_fault("nul") && c->result.key == 1)
+		c->result.key = 0;
+	return ret;
+}
+
+static int scan(int fd, struct cfds_scan_ext *s)
+{
+	struct cfds_item *items = (void *)(uintptr_t)s->scan.items; /* NOLINT(*-no-int-to-ptr) */
+	int count;
+
+	if (has_fault("prefix") && s->prefix_len)
+		s->prefix_len--;
+	count = (int)syscall(SYS_ioctl, fd, CFDS_IOC_SCAN, s);
+	for (int i = 0; has_fault("scan") && i < count; i++)
+		damage(s->keys + items[i].key, items[i].key_len);
+	return count;
+}
+
+int ioctl(int fd, unsigned long request, ...)
+{
+	va_list args;
+	void *arg;
+
+	va_start(args, request);
+	arg = va_arg(args, void *);
+	va_end(args);
+	if (request == CFDS_IOC_CALL)
+		return call(fd, arg);
+	if (request == CFDS_IOC_SCAN && (((struct cfds_scan *)arg)->flags & CFDS_SCAN_KEY_BYTES))
+		return scan(fd, arg);
+	return (int)syscall(SYS_ioctl, fd, request, arg);
+}
