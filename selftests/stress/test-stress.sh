@@ -163,7 +163,7 @@ test_byte_keys() {
 	check "a bank over both kinds of key" read_only '[1-9]' $mixed "$@" --workload bank \
 		--size 48 --processes
 	check "prefixes of keys over many nodes" reports '"prefix_scans":[1-9]' stress 10000 \
-		ordered --key-kind bytes --workload every --size 1000 --adapt inline
+		ordered --key-kind bytes --workload every --size 1000
 	check "prefixes in hash maps" reports '"prefix_scans":[1-9]' stress 10000 hash,wf-hash \
 		--key-kind bytes --workload every --size 60
 	check "byte keys of the widest numbers, at random heights" stress 4000 ordered \
