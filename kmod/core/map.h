@@ -179,12 +179,10 @@ static inline void cfds_sweep_keep(const struct cfds_map *map, struct cfds_sweep
 				   struct cfds_key_buf *buf)
 {
 	if (sweep->after.data) {
-		cfds_key_pack(&buf->key, sweep->after.data, sweep->after.len);
+		cfds_key_buf_store(buf, &sweep->after);
 		sweep->after = buf->key;
 	} else if (cfds_map_ordered(map) && cfds_rank_has_key(sweep->rank)) {
-		const struct cfds_key *key = cfds_rank_key(sweep->rank);
-
-		sweep->rank = cfds_key_pack(&buf->key, key->data, key->len) +
+		sweep->rank = cfds_key_buf_store(buf, cfds_rank_key(sweep->rank)) +
 			      cfds_rank_side(sweep->rank);
 	}
 }

@@ -77,7 +77,7 @@ static void cfds_sweep_to_prefix(const struct cfds_walk *walk, struct cfds_sweep
 
 	if (sweep->reverse ? cmp <= 0 : cmp >= 0)
 		return;
-	sweep->rank = cfds_key_pack(&place->key, walk->prefix->data, walk->prefix->len);
+	sweep->rank = cfds_key_buf_store(place, walk->prefix);
 	if (sweep->reverse) {
 		memset(place->bytes + place->key.len, U8_MAX, CFDS_KEY_MAX - place->key.len);
 		place->key.len = CFDS_KEY_MAX;
@@ -92,8 +92,7 @@ static void cfds_sweep_start(const struct cfds_walk *walk, struct cfds_sweep *sw
 
 	/* What the walk returns may overwrite the caller's key. */
 	if (walk->map->byte_keys && (flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER)))
-		from = cfds_key_pack(&walk->place->key, cfds_to_key(from)->data,
-				     cfds_to_key(from)->len);
+		from = cfds_key_buf_store(walk->place, cfds_to_key(from));
 
 	sweep->reverse = flags & CFDS_SCAN_REVERSE;
 	if (!(flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER))) {
@@ -160,7 +159,7 @@ static __always_inline unsigned int cfds_collect(struct cfds_walk *walk,
 		if (!found)
 			continue;
 		if (byte_keys) {
-			key = cfds_key_pack(walk->space, cfds_to_key(key)->data, cfds_to_key(key)->len);
+			key = cfds_key_pack(walk->space, cfds_to_key(key));
 			walk->space += size;
 			walk->room -= size;
 		}
@@ -328,8 +327,7 @@ int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct 
 	ret = cfds_walk_scan(&walk, pairs, count, &cursor->to);
 	cursor->flags = walk.cursor.flags | (cursor->flags & CFDS_SCAN_KEY_BYTES);
 	if (ret > 0)
-		cfds_key_pack(&cursor->from.key, cfds_to_key(walk.cursor.from)->data,
-			      cfds_to_key(walk.cursor.from)->len);
+		cfds_key_buf_store(&cursor->from, cfds_to_key(walk.cursor.from));
 	return ret;
 }
 EXPORT_SYMBOL_GPL(cfds_scan_keys);

@@ -95,7 +95,7 @@ static __always_inline bool __cfds_call_one(const struct cfds_handle *handle,
 	if (unlikely(writes && !handle->writable))
 		err = -EPERM;
 	if (likely(!err))
-		err = cfds_op_decode(map, op, false, buf ? &buf->key : NULL, &req);
+		err = cfds_op_decode(map, op, false, buf, &req);
 	if (unlikely(err)) {
 		*result = (struct cfds_result){ .status = err, .key = op->key };
 		return false;

@@ -98,8 +98,7 @@ static void cfds_scan_advance(struct cfds_scanner *scanner, u64 key)
 {
 	scanner->ext.scan.flags |= CFDS_SCAN_AFTER;
 	if (scanner->strings)
-		cfds_key_pack(&scanner->strings->last.key, cfds_to_key(key)->data,
-			      cfds_to_key(key)->len);
+		cfds_key_buf_store(&scanner->strings->last, cfds_to_key(key));
 	else
 		scanner->ext.scan.from = key;
 }
@@ -178,8 +177,8 @@ static int cfds_scan_read_keys(struct cfds_scanner *scanner)
 	strings->cursor.prefix = (struct cfds_key){ strings->prefix, ext->prefix_len };
 	if (copy_from_user(strings->prefix, u64_to_user_ptr(ext->prefix), ext->prefix_len))
 		return -EFAULT;
-	return cfds_key_copy_in(&strings->cursor.from.key, ext->scan.from, ext->from_len) ?:
-	       cfds_key_copy_in(&strings->cursor.to.key, ext->scan.to, ext->to_len);
+	return cfds_key_copy_in(&strings->cursor.from, ext->scan.from, ext->from_len) ?:
+	       cfds_key_copy_in(&strings->cursor.to, ext->scan.to, ext->to_len);
 }
 
 /* Write a byte key of the cursor. */

@@ -190,8 +190,8 @@ static int cfds_txn_room_for_keys(struct cfds_party *party, const struct cfds_op
 static int cfds_txn_decode(const struct cfds_party *party, const struct cfds_op *op, void **keys,
 			   struct cfds_request *req)
 {
-	struct cfds_key *key = NULL;
 	struct cfds_map *map;
+	void *key = NULL;
 
 	if (op->map >= party->count)
 		return -EINVAL;

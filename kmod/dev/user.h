@@ -67,23 +67,24 @@ int __must_check cfds_op_decode_bytes(struct cfds_map *map, const struct cfds_op
 bool __must_check cfds_reply_encode_bytes(const struct cfds_op *op, struct cfds_bytes *box,
 					  struct cfds_result *result);
 
-/* Read the @len bytes of a key, which is not too long, to just after @to. */
-static inline int __must_check cfds_key_copy_in(struct cfds_key *to, u64 address, size_t len)
+/* As cfds_key_pack(), for a key in user memory that is not too long. */
+static inline int __must_check cfds_key_copy_in(void *space, u64 address, size_t len)
 {
-	*to = (struct cfds_key){ to + 1, len };
-	return copy_from_user((void *)to + sizeof(*to), u64_to_user_ptr(address), len) ? -EFAULT : 0;
+	void *bytes = space + sizeof(struct cfds_key);
+
+	*(struct cfds_key *)space = (struct cfds_key){ bytes, len };
+	return copy_from_user(bytes, u64_to_user_ptr(address), len) ? -EFAULT : 0;
 }
 
 #define CFDS_OP_KINDS	(CFDS_OP_F_U64 | CFDS_OP_F_BYTES)
 
 /*
  * Check all of @op but its map and its other flags, and read its byte strings. If the map
- * has byte keys, @key has room after it for one that is not too long. Otherwise it is NULL.
+ * has byte keys, @key is space for one that is not too long. Otherwise it is NULL.
  */
 static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 						       const struct cfds_op *op, bool in_txn,
-						       struct cfds_key *key,
-						       struct cfds_request *req)
+						       void *key, struct cfds_request *req)
 {
 	int err = cfds_map_supports(map, op->code, in_txn);
 	u64 unused = op->reserved, value = op->value | op->value_len;

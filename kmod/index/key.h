@@ -48,13 +48,24 @@ static inline size_t cfds_key_packed_size(size_t len)
 	return sizeof(struct cfds_key) + ALIGN(len, sizeof(long));
 }
 
-/* Copy @len bytes of a key to just after @to, where they may be already, and have it name them. */
-static inline u64 cfds_key_pack(struct cfds_key *to, const void *data, size_t len)
+/* Make @to a copy of @from in @bytes, where that may be already. */
+static inline u64 cfds_key_store(struct cfds_key *to, void *bytes, const struct cfds_key *from)
 {
-	if (len)
-		memmove((void *)to + sizeof(*to), data, len);
-	*to = (struct cfds_key){ to + 1, len };
+	if (from->len)
+		memmove(bytes, from->data, from->len);
+	*to = (struct cfds_key){ bytes, from->len };
 	return cfds_mk_key(to);
+}
+
+static inline u64 cfds_key_buf_store(struct cfds_key_buf *buf, const struct cfds_key *from)
+{
+	return cfds_key_store(&buf->key, buf->bytes, from);
+}
+
+/* A struct cfds_key_buf will do for @space. */
+static inline u64 cfds_key_pack(void *space, const struct cfds_key *from)
+{
+	return cfds_key_store(space, space + sizeof(*from), from);
 }
 
 static_assert(offsetof(struct cfds_key_buf, bytes) == sizeof(struct cfds_key));

@@ -42,7 +42,7 @@ static void cfds_desc_copy_keys(struct cfds_desc *desc, void *space)
 		const struct cfds_key *key = cfds_to_key(req->key);
 
 		if (req->flags & CFDS_OP_F_KEY_BYTES) {
-			req->key = cfds_key_pack(space, key->data, key->len);
+			req->key = cfds_key_pack(space, key);
 			space += cfds_key_packed_size(key->len);
 		}
 	}
@@ -85,7 +85,7 @@ u64 cfds_key_dup(u64 key, struct cfds_ctx *ctx)
 	const struct cfds_key *from = cfds_to_key(key);
 	struct cfds_key_copy *copy = cfds_alloc_loose(NULL, cfds_key_copy_size(from->len), false, ctx);
 
-	return copy ? cfds_key_pack(&copy->key, from->data, from->len) : 0;
+	return copy ? cfds_key_store(&copy->key, copy->bytes, from) : 0;
 }
 
 static void cfds_run_put_boxes(const struct cfds_run *run)

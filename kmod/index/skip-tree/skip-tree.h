@@ -434,7 +434,7 @@ static inline bool __must_check skt_key_keep(struct cfds_index *index, u64 *key,
 		return true;
 	copy = cfds_alloc(&index->heap, cfds_key_copy_size(from->len), ctx);
 	if (copy)
-		*key = cfds_key_pack(&copy->key, from->data, from->len);
+		*key = cfds_key_store(&copy->key, copy->bytes, from);
 	return copy;
 }
 
