@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # test-*.c run with real threads, and sched*.c under controlled schedules.
 
-NATIVE_TEST_COMMON := $(addprefix selftests/native/,kinds.c model.c options.c)
+NATIVE_TEST_COMMON := $(addprefix selftests/native/,kinds.c model.c options.c spelling.c)
 
 # native_program VARIANT NAME SOURCES
 define native_program

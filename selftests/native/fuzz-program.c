@@ -7,7 +7,8 @@
 #include "fibers.h"
 #include "model.h"
 
-#define NR_MAPS		3	/* ordered, a vector, and bytes, which programs may not use */
+#define NR_MAPS		4	/* ordered, a vector, byte keys, and values that programs may not use */
+#define KEYS_MAP	2
 #define MAX_INSNS	48
 #define INSN_BYTES	10
 
@@ -23,6 +24,32 @@ static struct cfds_insn insn_decode(const u8 *data)
 		.reserved = data[8] >> 7,
 		.imm = data[9] < 0xc0 ? data[9] : ror64(-(u64)(data[9] & 7), data[9] >> 3 & 7),
 	};
+}
+
+/* A program's input. It is short, so that a key can be its own integer in the model. */
+static const u8 input[] = { 0, 0, 1, 0, 1, 0xff, 0 };
+
+/* Turn what a register says into the model's key, or give the error. */
+static int input_key(u64 *key)
+{
+	const u64 offset = *key >> 32, len = (u32)*key;
+
+	if (len > CFDS_KEY_MAX || offset + len > sizeof(input))
+		return len > CFDS_KEY_MAX ? -E2BIG : -EINVAL;
+	*key = len << 56;
+	memcpy(key, input + offset, len);
+	return 0;
+}
+
+static void compare_byte_keys(struct cfds_map *map, const struct model *model)
+{
+	struct cfds_counts counts;
+	u64 value;
+
+	for (const struct cfds_pair *pair = model->pairs; pair < model->pairs + model->count; pair++)
+		CHECK(!cfds_get_key(map, &pair->key, pair->key >> 56, &value) && value == pair->value.num);
+	cfds_map_counts(map, &counts);
+	CHECK_EQ(counts.entries, model->count);
 }
 
 static u64 compute(u8 code, u64 a, u64 b)
@@ -64,8 +91,12 @@ static int reference(const struct cfds_insn *insns, unsigned int count, u64 *reg
 		if (insn->code == CFDS_INSN_OP) {
 			struct cfds_request req = { insn->op, 0, 0, 0, a, { b }, { regs[insn->c] } };
 			bool keyed = insn->op == CFDS_OP_PUSH || insn->op == CFDS_OP_SIZE;
+			int err = insn->map == KEYS_MAP ? input_key(&req.key) : 0;
 
 			CHECK(insn->map < NR_MAPS - 1);
+			CHECK_EQ(insn->map == KEYS_MAP, !!(insn->flags & CFDS_INSN_F_KEY_BYTES));
+			if (err)
+				return err;
 			last = model_run(&models[insn->map], &req, true);
 			regs[insn->dst] = keyed ? last.key : last.value.num;
 			if (last.status && !(insn->flags & CFDS_INSN_F_TRY))
@@ -83,6 +114,7 @@ static void compare(struct cfds_program *program, unsigned int count, struct cfd
 {
 	struct cfds_pair pairs[NR_MAPS][MAX_INSNS];
 	struct model models[NR_MAPS];
+	struct cfds_counts counts;
 	u64 regs[CFDS_REGS];
 	u32 failed_at, at;
 	int err;
@@ -91,8 +123,13 @@ static void compare(struct cfds_program *program, unsigned int count, struct cfd
 		models[i] = (struct model){ .vector = maps[i]->vector, .pairs = pairs[i] };
 	memcpy(regs, program->regs, sizeof(regs));
 	program->count = count;
+	program->input_len = sizeof(input);
+	memcpy(&program->insns[count], input, sizeof(input));
 	err = cfds_program_run(program, maps, NR_MAPS, 0, &failed_at);
-	if (err == -EINVAL || err == -EOPNOTSUPP) {
+	cfds_map_counts(maps[0], &counts);
+	/* What the verifier refuses is never run. */
+	if (!counts.commits && !counts.aborts) {
+		CHECK(err == -EINVAL || err == -EOPNOTSUPP);
 		CHECK(failed_at < count);
 	} else {
 		CHECK_EQ(err, reference(program->insns, count, regs, models, &at));
@@ -102,7 +139,7 @@ static void compare(struct cfds_program *program, unsigned int count, struct cfd
 	for (unsigned int i = 0; i < NR_MAPS; i++) {
 		if (err)
 			models[i].count = 0;
-		map_compare(maps[i], &models[i]);
+		(i == KEYS_MAP ? compare_byte_keys : map_compare)(maps[i], &models[i]);
 	}
 }
 
@@ -114,17 +151,24 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {
-	static const u32 types[] = { CFDS_TYPE_SKIP_TREE, CFDS_TYPE_VECTOR, CFDS_TYPE_CF_HASH };
+	const struct kind chosen[NR_MAPS] = {
+		{ .config.type = CFDS_TYPE_SKIP_TREE },
+		{ .config.type = CFDS_TYPE_VECTOR },
+		{ .config = { size % 4 < 2 ? CFDS_TYPE_SKIP_TREE : CFDS_TYPE_CF_HASH,
+			      .keys = CFDS_KEYS_BYTES } },
+		{ .config.type = CFDS_TYPE_CF_HASH },
+	};
 	unsigned int count = min(size / INSN_BYTES, (size_t)MAX_INSNS), i;
 	long baseline = shim_live_objects;
 	struct cfds_map *maps[NR_MAPS];
 	struct cfds_program *program;
 
 	/* An input of an even length is given the commit that it would seldom have by chance. */
-	program = calloc(1, struct_size(program, insns, count + (size % 2 == 0)));
+	program = calloc(1, struct_size(program, insns, count + (size % 2 == 0)) + sizeof(input));
 	CHECK(program);
 	for (i = 0; i < CFDS_REGS; i++)
-		program->regs[i] = i < 8 ? i : ror64(i, i % 8) - i % 2;
+		program->regs[i] = i < 8 ? i : i < 16 ? CFDS_INPUT_KEY(i % 8, i / 4 - 1) :
+					       ror64(i, i % 8) - i % 2;
 	for (i = 0; i < count; i++)
 		program->insns[i] = insn_decode(data + (size_t)i * INSN_BYTES);
 	if (size % 2 == 0)
@@ -132,7 +176,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 
 	shim_seed(1);
 	for (i = 0; i < NR_MAPS; i++)
-		maps[i] = kind_create(&(struct kind){ .config.type = types[i] }, i == 2, 0);
+		maps[i] = kind_create(&chosen[i], i == NR_MAPS - 1, 0);
 	if (count)
 		compare(program, count, maps);
 	for (i = 0; i < NR_MAPS; i++)

@@ -15,7 +15,7 @@ struct test {
 void test_register(struct test *test);
 
 /* Define a test, for the kinds of which @condition holds. Both can use `kind`. */
-#define TEST(id, condition)								\
+#define TEST_ANY_KEYS(id, condition)							\
 	static void test_##id(const struct kind *kind);					\
 	static bool applies_##id(const struct kind *kind)				\
 	{										\
@@ -28,6 +28,9 @@ void test_register(struct test *test);
 		test_register(&test);							\
 	}										\
 	static void test_##id(const struct kind *kind)
+
+/* One that is for integer keys alone. */
+#define TEST(id, condition)	TEST_ANY_KEYS(id, !kind->config.keys && (condition))
 
 /* For tests that the mode and a reserve do not bear on. */
 static inline bool is_default(const struct kind *kind)

@@ -16,6 +16,7 @@ static const char *const mode_suffixes[] = {
 
 struct kind kinds[ARRAY_SIZE(type_traits) * ARRAY_SIZE(mode_suffixes)];
 unsigned int nr_kinds;
+static unsigned int nr_integer_kinds;
 
 /* Even the scheduler's short runs hold both fewer and more keys than this. */
 #define RESERVE	12
@@ -40,6 +41,26 @@ static void kind_add(const struct cfds_index_type *row, u32 type, u32 mode, u64 
 	CHECK_EQ(kind->ordered, !row->ops->rank);
 }
 
+/* Where a hash has few bits, every insert copies a part of the map. */
+#define COLLIDING_KEYS	2000
+
+/* Byte keys meet nothing new in the mode inline, or with a reserve. */
+static void kind_add_bytes(const struct kind *integers)
+{
+	const size_t len = strlen(integers->name);
+	struct kind *kind = &kinds[nr_kinds];
+
+	if (!cfds_index_type(integers->config.type)->ops->for_byte_keys ||
+	    integers->config.adapt == CFDS_ADAPT_INLINE || integers->config.reserve)
+		return;
+	nr_kinds++;
+	*kind = *integers;
+	kind->config.keys = CFDS_KEYS_BYTES;
+	snprintf(kind->name + len, sizeof(kind->name) - len, "/bytes");
+	if (CFDS_TINY && !kind->ordered)
+		kind->most = COLLIDING_KEYS;
+}
+
 void kinds_init(void)
 {
 	u32 type, mode;
@@ -54,11 +75,20 @@ void kinds_init(void)
 		if (row && row->ops->reserves)
 			kind_add(row, type, CFDS_ADAPT_BACKGROUND, RESERVE);
 	}
+	nr_integer_kinds = nr_kinds;
+	for (unsigned int i = 0; i < nr_integer_kinds; i++)
+		kind_add_bytes(&kinds[i]);
+}
+
+const struct kind *kind_at_random(const struct kind *kind)
+{
+	return &kinds[random_below(kind->config.keys ? nr_kinds : nr_integer_kinds)];
 }
 
 bool kind_matches(const struct kind *kind, const char *filter)
 {
 	return !filter || !strcmp(filter, kind->name) ||
+	       (kind->config.keys && !strcmp(filter, "bytes")) ||
 	       !strcmp(filter, cfds_index_type(kind->config.type)->name);
 }
 

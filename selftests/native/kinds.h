@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The table that drives every native test: each type in each of its modes, and with a reserve. */
+/* The table that drives every native test: each type in each mode, with a reserve, and byte keys. */
 #ifndef TEST_KINDS_H
 #define TEST_KINDS_H
 
@@ -11,7 +11,7 @@
 
 /**
  * struct kind - a type in a mode
- * @name: "type", "type/mode" or "type/reserve"
+ * @name: "type", "type/mode" or "type/reserve", and then "/bytes" for such keys
  * @config: creates one
  * @vector: it is not keyed
  * @ordered: scans are in key order
@@ -38,7 +38,10 @@ extern unsigned int nr_kinds;
 
 void kinds_init(void);
 
-/* Whether @filter, if there is one, names @kind or its type. */
+/* Any kind to go with @kind. It has byte keys only if that does. */
+const struct kind *kind_at_random(const struct kind *kind);
+
+/* Whether @filter, if there is one, names @kind or its type, or is "bytes" as its keys are. */
 bool kind_matches(const struct kind *kind, const char *filter);
 
 struct cfds_map *kind_create(const struct kind *kind, bool bytes, u64 max_entries);

@@ -181,14 +181,20 @@ static void value_take(const struct cfds_map *map, union cfds_value *value)
 	cfds_bytes_put(bytes);
 }
 
+static bool has_value(const struct cfds_request *req)
+{
+	return req->code != CFDS_OP_FLOOR && req->code != CFDS_OP_CEIL;
+}
+
 static struct cfds_request request_make(struct cfds_map *map, const struct cfds_request *req)
 {
 	struct cfds_request real = *req;
 
 	if (map->bytes) {
-		real.value.bytes = string_of(map, req->value.num);
+		real.value.bytes = has_value(req) ? string_of(map, req->value.num) : NULL;
 		real.expect.bytes = string_of(map, req->expect.num);
 	}
+	request_spell(map, &real);
 	return real;
 }
 
@@ -196,10 +202,11 @@ static void request_finish(const struct cfds_map *map, const struct cfds_request
 			   struct cfds_reply *reply)
 {
 	if (map->bytes) {
-		cfds_bytes_put(real->value.bytes);
+		cfds_bytes_put(has_value(real) ? real->value.bytes : NULL);
 		cfds_bytes_put(real->expect.bytes);
 	}
 	value_take(map, &reply->value);
+	request_unspell(real, reply);
 }
 
 struct cfds_reply map_run(struct cfds_map *map, const struct cfds_request *req, gfp_t gfp)
@@ -242,7 +249,7 @@ int map_txn_as(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only
 int map_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair *pairs,
 	     unsigned int count)
 {
-	int got = cfds_scan(map, cursor, pairs, count, GFP_KERNEL), i;
+	int got = key_scan(map, cursor, pairs, count, GFP_KERNEL), i;
 
 	CHECK(got >= 0 && got <= (int)count);
 	CHECK(got || (cursor->flags & CFDS_SCAN_END));

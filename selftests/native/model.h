@@ -7,7 +7,7 @@
 #ifndef TEST_MODEL_H
 #define TEST_MODEL_H
 
-#include "kinds.h"
+#include "spelling.h"
 
 #define TEST_OPS_MAX	CFDS_TXN_OPS_MAX
 

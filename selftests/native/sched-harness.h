@@ -25,7 +25,7 @@ struct scenario {
 void scenario_register(struct scenario *scenario);
 
 /* Define a scenario, for the kinds of which @condition holds. It can use `kind` and `tally`. */
-#define SCENARIO(id, condition)								\
+#define SCENARIO_ANY_KEYS(id, condition)						\
 	static void scenario_##id(const struct kind *kind, struct tally *tally);	\
 	static bool applies_##id(const struct kind *kind)				\
 	{										\
@@ -38,6 +38,9 @@ void scenario_register(struct scenario *scenario);
 		scenario_register(&scenario);						\
 	}										\
 	static void scenario_##id(const struct kind *kind, struct tally *tally)
+
+/* One that is for integer keys alone. */
+#define SCENARIO(id, condition)	SCENARIO_ANY_KEYS(id, !kind->config.keys && (condition))
 
 /* Verify a quiet map, add its counters to the tally and put it. */
 void tally_map(struct tally *tally, struct cfds_map *map);

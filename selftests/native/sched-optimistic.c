@@ -77,7 +77,7 @@ static int read_both(struct cfds_txn *txn, const void *in, void *out)
 	struct cfds_reply replies[2];
 
 	for (unsigned int i = 0; i < 2; i++) {
-		if (cfds_txn_run(txn, &reading->reqs[i], &replies[i]) == -EAGAIN)
+		if (key_txn_run(txn, &reading->reqs[i], &replies[i]) == -EAGAIN)
 			return -EAGAIN;
 	}
 	check_reading(reading, replies);
@@ -177,7 +177,7 @@ static struct cfds_map *zeroes(const struct kind *kind, bool bytes, const u64 *k
 	return map;
 }
 
-SCENARIO(seesaw, kind->lock_free)
+SCENARIO_ANY_KEYS(seesaw, kind->lock_free)
 {
 	struct seesaw seesaw = {
 		.keys[1] = kind->vector ? 1 : 1 + random_below(99),
@@ -234,7 +234,7 @@ static void cross(void *arg, unsigned int id)
 	skew->saw[id] = replies[1].value.num;
 }
 
-SCENARIO(skew, true)
+SCENARIO_ANY_KEYS(skew, true)
 {
 	const struct schedule schedule = { .seed = get_random_u64(), .length = 60 };
 	struct skew skew = { zeroes(kind, false, (u64[]){ 0, 1 }), random_below(2) };
@@ -256,7 +256,7 @@ static void take_or_free_place(void *arg, unsigned int id)
 	int err;
 
 	if (id) {
-		CHECK_EQ(cfds_delete(map, 0, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_delete(map, 0, NULL, GFP_KERNEL), 0);
 		return;
 	}
 	err = map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL);
@@ -268,7 +268,7 @@ SCENARIO(last_place, kind->config.type == CFDS_TYPE_WF_HASH)
 	const struct schedule schedule = { .seed = get_random_u64(), .length = 60 };
 	struct cfds_map *map = map_stamp(kind_create(kind, false, 1));
 
-	CHECK_EQ(cfds_put(map, 0, 0, NULL, GFP_KERNEL), 0);
+	CHECK_EQ(key_put(map, 0, 0, NULL, GFP_KERNEL), 0);
 	tally->steps += fibers_run(&schedule, 2, take_or_free_place, map);
 	tally->schedules++;
 	tally->calls += 2;

@@ -235,7 +235,7 @@ static void pick_keys(struct play *play)
 		}
 		if (!play->maps[nr]->vector && random_below(4) == 0)
 			history->keys[nr][history->nr_keys - 1] = U64_MAX;
-		if (!cfds_map_ordered(play->maps[nr]) && random_below(2))
+		if (!cfds_map_ordered(play->maps[nr]) && !play->maps[nr]->byte_keys && random_below(2))
 			crowd_keys(play->maps[nr], history->keys[nr], history->nr_keys);
 	}
 }
@@ -306,7 +306,7 @@ static void play_run(const struct kind *kind, unsigned int txn_percent, bool fre
 	static struct play play;
 
 	do {
-		other = &kinds[random_below(nr_kinds)];
+		other = kind_at_random(kind);
 	} while (freeze && !other->lock_free);
 	play.maps[0] = kind_create(kind, random_below(5) == 0, max_entries);
 	play.maps[1] = kind_create(other, random_below(5) == 0, 0);
@@ -328,18 +328,18 @@ static void play_run(const struct kind *kind, unsigned int txn_percent, bool fre
 	cfds_map_put(play.maps[1]);
 }
 
-SCENARIO(single, true)
+SCENARIO_ANY_KEYS(single, true)
 {
 	play_run(kind, 0, false, tally);
 }
 
-SCENARIO(txn, true)
+SCENARIO_ANY_KEYS(txn, true)
 {
 	play_run(kind, random_below(2) ? 40 : 90, false, tally);
 }
 
 /* One thread stops anywhere. The others must finish within the scheduler's limit. */
-SCENARIO(stopped, kind->lock_free)
+SCENARIO_ANY_KEYS(stopped, kind->lock_free)
 {
 	play_run(kind, random_below(2) * 50, true, tally);
 }

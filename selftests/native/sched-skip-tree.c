@@ -42,8 +42,8 @@ static void toggle(struct tide *tide, u64 key)
 	int err;
 
 	tide->begun[key] = count;
-	err = count % 2 ? cfds_insert(tide->map, key, count, &prev, GFP_NOWAIT) :
-			  cfds_delete(tide->map, key, &prev, GFP_NOWAIT);
+	err = count % 2 ? key_insert(tide->map, key, count, &prev, GFP_NOWAIT) :
+			  key_delete(tide->map, key, &prev, GFP_NOWAIT);
 	CHECK(!err || (err == -ENOMEM && shim_fail_alloc));
 	CHECK(err || count % 2 || prev == count - 1);
 	tide->begun[key] = tide->ended[key] += !err;
@@ -53,7 +53,7 @@ static void get(const struct tide *tide, u64 key)
 {
 	u64 since = tide->ended[key], value;
 
-	if (cfds_get(tide->map, key, &value))
+	if (key_get(tide->map, key, &value))
 		value = 0;
 	check_read(tide, key, since, value);
 }
@@ -115,7 +115,7 @@ static struct cfds_map *create(const struct kind *kind)
 	return kind_create(&chosen, false, 0);
 }
 
-SCENARIO(deep, kind->config.type == CFDS_TYPE_SKIP_TREE)
+SCENARIO_ANY_KEYS(deep, kind->config.type == CFDS_TYPE_SKIP_TREE)
 {
 	struct tide tide = { create(kind), .rising = true };
 	struct schedule schedule = { .length = 1000 };
@@ -159,7 +159,7 @@ static void climber(void *arg, unsigned int id)
 }
 
 /* Nothing is deleted, so check() can hold each key to its height, whoever did the posting. */
-SCENARIO(heights, kind->config.adapt == CFDS_ADAPT_RANDOM)
+SCENARIO_ANY_KEYS(heights, kind->config.adapt == CFDS_ADAPT_RANDOM)
 {
 	struct tide tide = { create(kind), .width = 2 + random_below(8) };
 	struct schedule schedule = { .length = 400 * tide.width };

@@ -29,7 +29,7 @@ static void load(struct cfds_map *map, enum order order, u64 first, u64 count, g
 	u64 n;
 
 	for (n = first; n < first + count; n++)
-		CHECK_EQ(cfds_insert(map, key_in_order(order, n), n, NULL, gfp), 0);
+		CHECK_EQ(key_insert(map, key_in_order(order, n), n, NULL, gfp), 0);
 }
 
 static void expect_short_paths(const struct kind *kind, const struct cfds_counts *counts)
@@ -52,11 +52,11 @@ static void load_in_order(const struct kind *kind, enum order order, gfp_t gfp)
 	CHECK_EQ(counts.entries, count);
 	expect_short_paths(kind, &counts);
 	for (n = 0; n < count; n++)
-		CHECK(!cfds_get(map, key_in_order(order, n), &value) && value == n);
+		CHECK(!key_get(map, key_in_order(order, n), &value) && value == n);
 	cfds_map_put(map);
 }
 
-TEST(field_sorted_loads, !kind->vector)
+TEST_ANY_KEYS(field_sorted_loads, !kind->vector)
 {
 	for (enum order order = ASCENDING; order < SCATTERED; order++)
 		load_in_order(kind, order, GFP_KERNEL);
@@ -89,7 +89,7 @@ TEST(field_nearly_sorted_load_is_compact, kind->config.type == CFDS_TYPE_SKIP_TR
 
 		load(map, ASCENDING, 0, above, GFP_KERNEL);
 		for (u64 n = 0; n < count; n++)
-			CHECK_EQ(cfds_insert(map, 1 + (n ^ 1), n, NULL, GFP_KERNEL), 0);
+			CHECK_EQ(key_insert(map, 1 + (n ^ 1), n, NULL, GFP_KERNEL), 0);
 		CHECK(map_verify(map).bytes < 64 * count);
 		cfds_map_put(map);
 	}
@@ -132,7 +132,7 @@ TEST(field_limits_are_refused, kind->most_sorted < SIZE_MAX)
 	u64 count = 0;
 	int err;
 
-	while (!(err = cfds_insert(map, count, count, NULL, GFP_KERNEL)))
+	while (!(err = key_insert(map, count, count, NULL, GFP_KERNEL)))
 		CHECK(++count < 100000);
 	CHECK_EQ(err, -EOVERFLOW);
 	CHECK_EQ(map_verify(map).entries, count);
@@ -149,7 +149,7 @@ static void expect_memory_back(const struct kind *kind, u64 peak, u64 left)
 }
 
 /* Delete the key under the cursor, for all but the last thousandth of the scan. */
-TEST(field_drain_in_scan_order, !kind->vector)
+TEST_ANY_KEYS(field_drain_in_scan_order, !kind->vector)
 {
 	struct cfds_map *map = kind_create(kind, false, 0);
 	u64 count = min(scaled(20000), kind->most), seen = 0, peak;
@@ -161,7 +161,7 @@ TEST(field_drain_in_scan_order, !kind->vector)
 	peak = map_verify(map).bytes;
 	while (map_scan(map, &cursor, &pair, 1)) {
 		if (++seen <= count - count / 1000)
-			CHECK_EQ(cfds_delete(map, pair.key, NULL, GFP_KERNEL), 0);
+			CHECK_EQ(key_delete(map, pair.key, NULL, GFP_KERNEL), 0);
 	}
 	CHECK_EQ(seen, count);
 	counts = map_verify(map);
@@ -180,13 +180,13 @@ TEST(field_thinning, !kind->vector)
 	load(map, SCATTERED, 0, count, GFP_KERNEL);
 	peak = map_verify(map).bytes;
 	for (n = count / 100; n < count; n++)
-		CHECK_EQ(cfds_delete(map, scatter(n), NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_delete(map, scatter(n), NULL, GFP_KERNEL), 0);
 	expect_memory_back(kind, peak, map_verify(map).bytes);
 	cfds_map_put(map);
 }
 
 /* A queue: ever new keys at one end, and deletions at the other. */
-TEST(field_sliding_window, !kind->vector && kind->frees)
+TEST_ANY_KEYS(field_sliding_window, !kind->vector && kind->frees)
 {
 	enum order order = kind->most_sorted < kind->most ? SCATTERED : ASCENDING;
 	struct cfds_map *map = kind_create(kind, false, 0);
@@ -196,7 +196,7 @@ TEST(field_sliding_window, !kind->vector && kind->frees)
 	start = map_verify(map).bytes;
 	for (n = 0; n < scaled(20000); n++) {
 		load(map, order, n + window, 1, GFP_KERNEL);
-		CHECK_EQ(cfds_delete(map, key_in_order(order, n), NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_delete(map, key_in_order(order, n), NULL, GFP_KERNEL), 0);
 	}
 	CHECK(map_verify(map).bytes < 3 * start + RESIDUE_BYTES);
 	cfds_map_put(map);
@@ -210,12 +210,12 @@ TEST(field_work_follows_changes, !kind->vector && kind->most == SIZE_MAX)
 	load(map, SCATTERED, 0, count, GFP_KERNEL);
 	before = map_verify(map).slices;
 	load(map, SCATTERED, count, 1, GFP_KERNEL);
-	CHECK_EQ(cfds_delete(map, scatter(0), NULL, GFP_KERNEL), 0);
+	CHECK_EQ(key_delete(map, scatter(0), NULL, GFP_KERNEL), 0);
 	CHECK(map_verify(map).slices - before <= CFDS_TUNE(4, 200));
 	cfds_map_put(map);
 }
 
-TEST(field_destroy_in_mid_adaptation, !kind->vector)
+TEST_ANY_KEYS(field_destroy_in_mid_adaptation, !kind->vector)
 {
 	for (u64 count = 1; count < min(scaled(5000), kind->most); count += count / 2 + 1) {
 		struct cfds_map *map = kind_create(kind, false, 0);

@@ -76,7 +76,7 @@ static u64 value_of(u64 key)
 {
 	u64 value;
 
-	CHECK_EQ(cfds_get(stage.map, key, &value), 0);
+	CHECK_EQ(key_get(stage.map, key, &value), 0);
 	return value;
 }
 
@@ -100,7 +100,7 @@ static void meddle(void *arg, unsigned int id)
 	if (stage.by_txn)
 		CHECK_EQ(add_to_keys(NR_KEYS - 1, -NR_KEYS, 100, GFP_NOWAIT), 0);
 	for (u64 key = 0; !stage.by_txn && key < NR_KEYS; key++)
-		CHECK_EQ(cfds_add(stage.map, key, 100, NULL, GFP_NOWAIT), 0);
+		CHECK_EQ(key_add(stage.map, key, 100, NULL, GFP_NOWAIT), 0);
 	smp_store_release(&stage.released, 1);
 }
 
@@ -128,12 +128,12 @@ static struct cfds_counts freeze_everywhere(const struct kind *kind, unsigned in
 	return total;
 }
 
-TEST(frozen_owner_at_every_step, is_default(kind))
+TEST_ANY_KEYS(frozen_owner_at_every_step, is_default(kind))
 {
 	CHECK(freeze_everywhere(kind, 0, false).helps);
 }
 
-TEST(frozen_optimist_at_every_step, is_default(kind))
+TEST_ANY_KEYS(frozen_optimist_at_every_step, is_default(kind))
 {
 	for (int reads = 0; reads < 2; reads++) {
 		const struct cfds_counts total = freeze_everywhere(kind, 2, reads);
@@ -153,7 +153,7 @@ static void glance(void *arg, unsigned int id)
 	smp_store_release(&stage.released, 1);
 }
 
-TEST(frozen_optimist_is_cancelled_by_a_get_if_it_reads, is_default(kind) && !kind->vector)
+TEST_ANY_KEYS(frozen_optimist_is_cancelled_by_a_get_if_it_reads, is_default(kind) && !kind->vector)
 {
 	for (int reads = 0; reads < 2; reads++) {
 		stage_init(kind, NR_KEYS, CFDS_HOOK_DECIDE);
@@ -176,14 +176,14 @@ static void bystand(void *arg, unsigned int id)
 	await(&stage.held, 3);
 	CHECK_EQ(value_of(0), 10);
 	for (unsigned int i = 0; i < 100; i++)
-		CHECK_EQ(cfds_add(stage.map, NR_KEYS, 1, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_add(stage.map, NR_KEYS, 1, NULL, GFP_KERNEL), 0);
 	for (u64 key = 0; key < NR_KEYS; key++)
 		CHECK_EQ(value_of(key), 13);
 	smp_store_release(&stage.released, 1);
 }
 
 /* Three at once, so that none may overwrite another's announcement. */
-TEST(frozen_announced_owners_are_committed, is_default(kind))
+TEST_ANY_KEYS(frozen_announced_owners_are_committed, is_default(kind))
 {
 	stage_init(kind, NR_KEYS, CFDS_HOOK_BEGIN);
 	cfds_announce_after = 0;
@@ -201,13 +201,13 @@ static void interrupt(void *arg, unsigned int id)
 	}
 	await(&stage.held, 1);
 	current->in_softirq = true;
-	CHECK_EQ(cfds_add(stage.map, 0, 100, NULL, GFP_ATOMIC), 0);
+	CHECK_EQ(key_add(stage.map, 0, 100, NULL, GFP_ATOMIC), 0);
 	current->in_softirq = false;
 	CHECK_EQ(value_of(0), 110);
 	smp_store_release(&stage.released, 1);
 }
 
-TEST(frozen_owner_is_aborted_by_a_softirq, is_default(kind))
+TEST_ANY_KEYS(frozen_owner_is_aborted_by_a_softirq, is_default(kind))
 {
 	struct cfds_counts counts;
 
@@ -229,11 +229,11 @@ static void link_up(void *arg, unsigned int id)
 		return;
 	}
 	for (u64 key = CHAIN; key; key--)
-		CHECK_EQ(cfds_add(stage.map, key, 0, NULL, GFP_NOWAIT), 0);
+		CHECK_EQ(key_add(stage.map, key, 0, NULL, GFP_NOWAIT), 0);
 	smp_store_release(&stage.released, 1);
 }
 
-TEST(frozen_chain_of_conflicts, is_default(kind) && !kind->vector)
+TEST_ANY_KEYS(frozen_chain_of_conflicts, is_default(kind) && !kind->vector)
 {
 	stage_init(kind, CHAIN, CFDS_HOOK_LOGGED);
 	run_threads(CHAIN + 1, link_up, NULL);
@@ -270,7 +270,7 @@ static void abandon(void *arg, unsigned int id)
 	countdown = 1 + id;
 	if (id) {
 		await(&stage.held, 1);
-		CHECK_EQ(cfds_add(stage.map, 0, 1, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_add(stage.map, 0, 1, NULL, GFP_KERNEL), 0);
 		return;
 	}
 	CHECK_EQ(map_txn(maps, 2, reqs, replies, 2, GFP_KERNEL), 0);
@@ -281,7 +281,7 @@ static void abandon(void *arg, unsigned int id)
 }
 
 /* The helper installs its late intent in a map whose last reference has gone. */
-TEST(frozen_helper_outlives_a_map, is_default(kind) && !kind->vector)
+TEST_ANY_KEYS(frozen_helper_outlives_a_map, is_default(kind) && !kind->vector)
 {
 	stage_init(kind, NR_KEYS, CFDS_HOOK_LOGGED);
 	cfds_test_hook = hold_helper;
@@ -295,7 +295,7 @@ static void kill_self(enum cfds_hook point)
 	current->killed |= point == CFDS_HOOK_LOGGED;
 }
 
-TEST(frozen_owner_is_killed, is_default(kind))
+TEST_ANY_KEYS(frozen_owner_is_killed, is_default(kind))
 {
 	static struct cfds_request reqs[CFDS_TXN_OPS_MAX];
 	static struct cfds_reply replies[CFDS_TXN_OPS_MAX];

@@ -30,7 +30,7 @@ static void expect_cluster(struct cfds_map *map, u64 base, unsigned int shared)
 		const u64 key = key_with_hash(map, hash_in_cluster(base, shared, CLUSTER_BITS, n));
 		u64 value;
 
-		CHECK(!cfds_get(map, key, &value) && value == n);
+		CHECK(!key_get(map, key, &value) && value == n);
 	}
 }
 
@@ -44,15 +44,15 @@ static void load_cluster(const struct kind *kind, unsigned int shared, gfp_t gfp
 	for (n = 0; n < BIT(CLUSTER_BITS); n++) {
 		const u64 key = key_with_hash(map, hash_in_cluster(base, shared, CLUSTER_BITS, n));
 
-		CHECK_EQ(cfds_insert(map, key, n, NULL, gfp), 0);
+		CHECK_EQ(key_insert(map, key, n, NULL, gfp), 0);
 	}
 	expect_depth(map, shared);
 
 	for (n = 0; n < PADDING; n++)
-		CHECK_EQ(cfds_insert(map, n, n, NULL, gfp), 0);
+		CHECK_EQ(key_insert(map, n, n, NULL, gfp), 0);
 	map_verify(map);
 	for (n = 0; n < PADDING; n++)
-		CHECK_EQ(cfds_delete(map, n, NULL, gfp), 0);
+		CHECK_EQ(key_delete(map, n, NULL, gfp), 0);
 	if (kind->frees)
 		expect_depth(map, shared);
 	expect_cluster(map, base, shared);
@@ -79,11 +79,11 @@ TEST(hash_churn_stays_compact, sheds_memory(kind))
 	u64 n, start;
 
 	for (n = 0; n < window; n++)
-		CHECK_EQ(cfds_insert(map, n, n, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_insert(map, n, n, NULL, GFP_KERNEL), 0);
 	start = map_verify(map).bytes;
 	for (n = 0; n < 4 * window; n++) {
-		CHECK_EQ(cfds_insert(map, window + n, n, NULL, GFP_KERNEL), 0);
-		CHECK_EQ(cfds_delete(map, n, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_insert(map, window + n, n, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_delete(map, n, NULL, GFP_KERNEL), 0);
 	}
 	CHECK(map_verify(map).bytes < start * 3 / 2);
 	cfds_map_put(map);
@@ -97,13 +97,13 @@ TEST(hash_churn_stays_compact, sheds_memory(kind))
 static void insert_keys(struct cfds_map *map, u64 from, u64 end, gfp_t gfp)
 {
 	for (u64 n = from; n < end; n++)
-		CHECK_EQ(cfds_insert(map, n, n, NULL, gfp), 0);
+		CHECK_EQ(key_insert(map, n, n, NULL, gfp), 0);
 }
 
 static void delete_keys(struct cfds_map *map, u64 from, u64 end)
 {
 	for (u64 n = from; n < end; n++)
-		CHECK_EQ(cfds_delete(map, n, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_delete(map, n, NULL, GFP_KERNEL), 0);
 }
 
 static struct cfds_map *full_map(const struct kind *kind)
@@ -171,7 +171,7 @@ static void refuse_doubling(const struct kind *kind, gfp_t gfp)
 	if (gfpflags_allow_blocking(gfp))
 		CHECK_EQ(cfds_settle(map), -ENOMEM);
 	for (u64 n = 0; n < 4 * FULL_LINES; n++)
-		CHECK_EQ(cfds_put(map, 0, n, NULL, gfp), 0);
+		CHECK_EQ(key_put(map, 0, n, NULL, gfp), 0);
 	CHECK(is_default(kind) || !cfh_of(&map->index)->spare);
 	CHECK(!table_of(map)->next);
 
@@ -313,7 +313,7 @@ static u64 bytes_in_sets(const struct kind *kind, u64 stride)
 	map = kind_create(&sized, false, 0);
 	empty = map_verify(map).bytes;
 	for (u64 n = 0; n < 2 * FULL_LINES; n++)
-		CHECK_EQ(cfds_insert(map, first + n * stride, n, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_insert(map, first + n * stride, n, NULL, GFP_KERNEL), 0);
 	full = map_verify(map).bytes;
 	cfds_map_put(map);
 	return (full - empty) / (2 * FULL_LINES);
@@ -346,13 +346,14 @@ TEST(hash_reserve_without_memory, sheds_memory(kind))
 	WRITE_ONCE(shim_fail_alloc, NULL);
 }
 
-TEST(hash_without_a_double_swap, kind->config.type == CFDS_TYPE_CF_HASH)
+TEST_ANY_KEYS(hash_without_a_double_swap, kind->config.type == CFDS_TYPE_CF_HASH)
 {
 	struct cfds_map *map;
 
 	shim_lacks_cmpxchg128 = true;
 	map = kind_create(kind, false, 0);
-	CHECK(map->index.ops == &cfds_wf_hash_ops && !map->config.head_bits);
+	CHECK((map->byte_keys ? map->index.inner : map->index.ops) == &cfds_wf_hash_ops);
+	CHECK(!map->config.head_bits && cfds_map_needs_sparing(map));
 	insert_keys(map, 0, 1000, GFP_KERNEL);
 	delete_keys(map, 0, 500);
 	CHECK_EQ(map_verify(map).entries, 500);
@@ -399,9 +400,9 @@ TEST(hash_trie_settings, kind->config.type == CFDS_TYPE_WF_HASH)
 		sized.config.array_bits = bits;
 		map = kind_create(&sized, false, 0);
 		for (n = 0; n < 600; n++)
-			CHECK_EQ(cfds_insert(map, key_with_hash(map, ~n), n, NULL, GFP_KERNEL), 0);
+			CHECK_EQ(key_insert(map, key_with_hash(map, ~n), n, NULL, GFP_KERNEL), 0);
 		for (n = 0; n < 300; n++)
-			CHECK(!cfds_delete(map, key_with_hash(map, ~n), &prev, GFP_KERNEL) &&
+			CHECK(!key_delete(map, key_with_hash(map, ~n), &prev, GFP_KERNEL) &&
 			      prev == n);
 		CHECK_EQ(map_verify(map).entries, 300);
 		CHECK_EQ(cfds_clear(map), 0);

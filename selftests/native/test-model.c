@@ -168,7 +168,7 @@ static void world_churn(struct world *world, size_t steps)
 	world_verify(world);
 }
 
-TEST(model, true)
+TEST_ANY_KEYS(model, true)
 {
 	struct world world;
 	unsigned int i;
@@ -183,7 +183,7 @@ TEST(model, true)
 	world_destroy(&world);
 }
 
-TEST(model_limited, is_default(kind))
+TEST_ANY_KEYS(model_limited, is_default(kind))
 {
 	struct world world;
 
@@ -193,7 +193,7 @@ TEST(model_limited, is_default(kind))
 	world_destroy(&world);
 }
 
-TEST(model_in_softirq_starved, true)
+TEST_ANY_KEYS(model_in_softirq_starved, true)
 {
 	struct world world;
 
@@ -210,7 +210,7 @@ TEST(model_in_softirq_starved, true)
 	world_destroy(&world);
 }
 
-TEST(faults_anywhere, true)
+TEST_ANY_KEYS(faults_anywhere, true)
 {
 	struct world world;
 
@@ -227,7 +227,7 @@ TEST(faults_anywhere, true)
 }
 
 /* A caller that can sleep sees no ENOMEM while memory is only a reclaim away. */
-TEST(faults_unless_sleeping, true)
+TEST_ANY_KEYS(faults_unless_sleeping, true)
 {
 	struct world world;
 
@@ -246,7 +246,7 @@ static bool fail_the_nth(size_t size, gfp_t gfp)
 	return __atomic_sub_fetch(&allocations_left, 1, __ATOMIC_RELAXED) < 0;
 }
 
-TEST(faults_in_create, true)
+TEST_ANY_KEYS(faults_in_create, true)
 {
 	struct cfds_map *map = ERR_PTR(-ENOMEM);
 	long allowed;

@@ -137,11 +137,11 @@ TEST(stamps_come_and_go, is_default(kind))
 		for (int i = 0; i < 4; i++) {
 			jiffies += CFDS_STAMPS_LEASE / 2;
 			CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), 0);
-			CHECK_EQ(cfds_add(map, 0, 1, NULL, GFP_KERNEL), 0);
+			CHECK_EQ(key_add(map, 0, 1, NULL, GFP_KERNEL), 0);
 			CHECK(map->stamps == first);
 		}
 		jiffies += by_settling ? 0 : CFDS_STAMPS_LEASE + 1;
-		CHECK_EQ(by_settling ? cfds_settle(map) : cfds_add(map, 0, 1, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(by_settling ? cfds_settle(map) : key_add(map, 0, 1, NULL, GFP_KERNEL), 0);
 		CHECK(!map->stamps);
 	}
 	CHECK_EQ(map_verify(map).bytes, bytes);
@@ -173,7 +173,7 @@ TEST(elements_of_a_vector_do_not_conflict, kind->vector)
 	cfds_map_put(shared);
 }
 
-TEST(a_reader_leaves_no_place, ROOMY(kind))
+TEST_ANY_KEYS(a_reader_leaves_no_place, ROOMY(kind))
 {
 	struct cfds_map *map = filled(kind);
 	const struct cfds_counts before = map_verify(map);
@@ -314,14 +314,14 @@ static void read_or_write(void *arg, unsigned int id)
 		if (id == 1) {
 			err = map_txn(&shared, 1, move, moved, 2, GFP_KERNEL);
 		} else {
-			CHECK_EQ(cfds_put(shared, U64_MAX - key, 1, NULL, GFP_KERNEL), 0);
-			err = cfds_delete(shared, U64_MAX - key, NULL, GFP_KERNEL);
+			CHECK_EQ(key_put(shared, U64_MAX - key, 1, NULL, GFP_KERNEL), 0);
+			err = key_delete(shared, U64_MAX - key, NULL, GFP_KERNEL);
 		}
 		CHECK(!err || err == -ENOENT);
 	}
 }
 
-TEST(the_largest_read_ends_beside_writers, ROOMY(kind))
+TEST_ANY_KEYS(the_largest_read_ends_beside_writers, ROOMY(kind))
 {
 	shared = filled(kind);
 	reading = 1;

@@ -32,7 +32,7 @@ static void take_all(const struct kind *kind, unsigned int code, gfp_t gfp)
 		struct cfds_reply reply = map_run(map, &req, gfp);
 
 		CHECK_EQ(reply.status, 0);
-		CHECK_EQ(cfds_delete(map, reply.key, NULL, gfp), 0);
+		CHECK_EQ(key_delete(map, reply.key, NULL, gfp), 0);
 		/* The next take has these to cross. */
 		CHECK(counts_of(map).dead < 1000);
 	}
@@ -40,7 +40,7 @@ static void take_all(const struct kind *kind, unsigned int code, gfp_t gfp)
 	cfds_map_put(map);
 }
 
-TEST(deleted_keys_do_not_pile_up_before_a_taker, QUEUE(kind))
+TEST_ANY_KEYS(deleted_keys_do_not_pile_up_before_a_taker, QUEUE(kind))
 {
 	take_all(kind, CFDS_OP_CEIL, GFP_KERNEL);
 	take_all(kind, CFDS_OP_CEIL, GFP_NOWAIT);
@@ -56,9 +56,9 @@ TEST(a_stuck_slice_stops_no_updater, is_default(kind) && kind->config.type == CF
 
 	set_bit(0, &map->index.adapter.busy);
 	for (key = 0; counts_of(map).stalls < 3; key++)
-		CHECK_EQ(cfds_put(map, key, 0, NULL, GFP_NOFS), 0);
+		CHECK_EQ(key_put(map, key, 0, NULL, GFP_NOFS), 0);
 	CHECK_EQ(current->waits, 0);
-	CHECK_EQ(cfds_put(map, key, 0, NULL, GFP_KERNEL), 0);
+	CHECK_EQ(key_put(map, key, 0, NULL, GFP_KERNEL), 0);
 	CHECK_EQ(current->waits, 1);
 	clear_bit(0, &map->index.adapter.busy);
 	map_verify(map);
@@ -75,7 +75,7 @@ TEST(an_update_that_may_sleep_always_says_so, kind->config.type == CFDS_TYPE_SKI
 	if (!pid) {
 		close(STDERR_FILENO);
 		current->in_softirq = true;
-		_exit(cfds_put(map, 0, 1, NULL, GFP_KERNEL));
+		_exit(key_put(map, 0, 1, NULL, GFP_KERNEL));
 	}
 	CHECK(waitpid(pid, &status, 0) == pid && WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT);
 	cfds_map_put(map);
@@ -109,9 +109,9 @@ static void rival_write(unsigned int count)
 	rival.writing = true;
 	while (count--) {
 		if (rival.up)
-			CHECK_EQ(cfds_put(rival.map, rival.up++, 0, NULL, GFP_NOWAIT), 0);
+			CHECK_EQ(key_put(rival.map, rival.up++, 0, NULL, GFP_NOWAIT), 0);
 		if (rival.down)
-			CHECK_EQ(cfds_put(rival.map, rival.down--, 0, NULL, GFP_NOWAIT), 0);
+			CHECK_EQ(key_put(rival.map, rival.down--, 0, NULL, GFP_NOWAIT), 0);
 	}
 	rival.writing = false;
 }
@@ -151,7 +151,7 @@ static void rival_stop(void)
 #define DEFAULTS(kind)	(is_default(kind) && ((kind)->config.type == CFDS_TYPE_SKIP_TREE || \
 					      (kind)->config.type == CFDS_TYPE_CF_HASH))
 
-TEST(a_bounded_scan_ends_beside_an_appender, DEFAULTS(kind))
+TEST_ANY_KEYS(a_bounded_scan_ends_beside_an_appender, DEFAULTS(kind))
 {
 	for (int reverse = 0; reverse <= kind->ordered; reverse++) {
 		struct cfds_cursor cursor = { CFDS_SCAN_BOUNDED | (reverse ? CFDS_SCAN_REVERSE : 0) };
@@ -160,7 +160,7 @@ TEST(a_bounded_scan_ends_beside_an_appender, DEFAULTS(kind))
 		int got, old = 0;
 
 		rival_start(map, reverse ? 0 : FIRST + KEYS, reverse ? FIRST - 1 : 0);
-		while ((got = cfds_scan(map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_KERNEL)) > 0) {
+		while ((got = key_scan(map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_KERNEL)) > 0) {
 			while (got--)
 				old += pairs[got].key - FIRST < KEYS;
 		}
@@ -171,22 +171,22 @@ TEST(a_bounded_scan_ends_beside_an_appender, DEFAULTS(kind))
 }
 
 /* The greatest key is in use, so the clear cannot tell where the old keys end. */
-TEST(a_clear_ends_beside_an_appender, DEFAULTS(kind))
+TEST_ANY_KEYS(a_clear_ends_beside_an_appender, DEFAULTS(kind))
 {
 	struct cfds_map *map = filled(kind, FIRST, KEYS);
 	u64 value;
 
-	CHECK_EQ(cfds_put(map, U64_MAX, 0, NULL, GFP_KERNEL), 0);
+	CHECK_EQ(key_put(map, U64_MAX, 0, NULL, GFP_KERNEL), 0);
 	rival_start(map, FIRST + KEYS, 0);
 	CHECK_EQ(cfds_clear(map), 0);
 	for (u64 key = FIRST; key < FIRST + KEYS; key++)
-		CHECK_EQ(cfds_get(map, key, &value), -ENOENT);
-	CHECK_EQ(cfds_get(map, U64_MAX, &value), -ENOENT);
+		CHECK_EQ(key_get(map, key, &value), -ENOENT);
+	CHECK_EQ(key_get(map, U64_MAX, &value), -ENOENT);
 	rival_stop();
 }
 
 /* In the tiny variant, which gives up sooner. */
-TEST(a_clear_gives_up_on_writers_at_both_ends, CFDS_TINY && DEFAULTS(kind) && kind->ordered)
+TEST_ANY_KEYS(a_clear_gives_up_on_writers_at_both_ends, CFDS_TINY && DEFAULTS(kind) && kind->ordered)
 {
 	struct cfds_map *map = filled(kind, FIRST, 40);
 
@@ -217,7 +217,7 @@ TEST(the_end_of_a_vector_is_one_step_away, kind->vector)
 }
 
 /* With a signal always pending. Crossing the deleted keys again would take ever more steps. */
-TEST(an_interrupted_clear_goes_on, KEYED(kind) || kind->vector)
+TEST_ANY_KEYS(an_interrupted_clear_goes_on, KEYED(kind) || kind->vector)
 {
 	struct cfds_map *map = filled(kind, 0, 20 * KEYS);
 	unsigned int restarts = 0;
@@ -234,7 +234,7 @@ TEST(an_interrupted_clear_goes_on, KEYED(kind) || kind->vector)
 }
 
 /* As when a handler jumps out, and the program clears again later. */
-TEST(an_abandoned_clear_hides_no_key, KEYED(kind))
+TEST_ANY_KEYS(an_abandoned_clear_hides_no_key, KEYED(kind))
 {
 	struct cfds_map *map = filled(kind, 0, KEYS);
 
@@ -243,7 +243,7 @@ TEST(an_abandoned_clear_hides_no_key, KEYED(kind))
 		CHECK_EQ(cfds_clear_restartable(map), -ERESTARTNOINTR);
 	current->signalled = false;
 	for (u64 key = 0; key < KEYS; key++)
-		CHECK_EQ(cfds_put(map, key, 0, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_put(map, key, 0, NULL, GFP_KERNEL), 0);
 	CHECK_EQ(cfds_clear_restartable(map), 0);
 	CHECK_EQ(counts_of(map).entries, 0);
 	cfds_map_put(map);
@@ -257,7 +257,7 @@ TEST(an_abandoned_clear_lends_no_quota, CFDS_TINY && DEFAULTS(kind))
 	CHECK_EQ(cfds_clear_restartable(map), -ERESTARTNOINTR);
 	current->signalled = false;
 	for (u64 key = 0; key < 60000; key++)
-		CHECK_EQ(cfds_put(map, FIRST + key, 0, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_put(map, FIRST + key, 0, NULL, GFP_KERNEL), 0);
 	CHECK_EQ(cfds_clear_restartable(map), 0);
 	CHECK_EQ(counts_of(map).entries, 0);
 	cfds_map_put(map);

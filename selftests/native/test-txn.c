@@ -21,7 +21,7 @@ static struct pair pair_create(const struct kind *kind, size_t rounds)
 	const struct kind *other;
 
 	do {
-		other = &kinds[random_below(nr_kinds)];
+		other = kind_at_random(kind);
 	} while (other->vector || other->config.type == kind->config.type);
 	return (struct pair){
 		{ kind_create(kind, false, 0), kind_create(other, false, 0) }, rounds,
@@ -60,7 +60,7 @@ static int txn_op(struct cfds_txn *txn, u8 code, u64 place, u64 *value)
 {
 	const struct cfds_request req = { code, place % 2, .key = place / 2, .value.num = *value };
 	struct cfds_reply reply;
-	int status = cfds_txn_run(txn, &req, &reply);
+	int status = key_txn_run(txn, &req, &reply);
 
 	*value = reply.value.num;
 	return status;
@@ -119,8 +119,8 @@ static void bank_thread(void *arg, unsigned int id)
 
 		if (id == 0) {
 			/* Rewrites a balance without changing it. */
-			CHECK_EQ(cfds_get(map, in[0] / 2, &out), 0);
-			CHECK(cfds_cas(map, in[0] / 2, out, out, NULL, GFP_KERNEL) != -ENOENT);
+			CHECK_EQ(key_get(map, in[0] / 2, &out), 0);
+			CHECK(key_cas(map, in[0] / 2, out, out, NULL, GFP_KERNEL) != -ENOENT);
 		} else if (i % 8 == 0) {
 			CHECK_EQ(transact(pair, audit, in, &out), 0);
 			CHECK_EQ(out, OPENING * 2 * NR_ACCOUNTS);
@@ -133,7 +133,7 @@ static void bank_thread(void *arg, unsigned int id)
 	}
 }
 
-TEST(txn_bank, true)
+TEST_ANY_KEYS(txn_bank, true)
 {
 	struct pair pair = pair_create(kind, scaled(3000));
 	u64 in[2] = {}, total;
@@ -141,7 +141,7 @@ TEST(txn_bank, true)
 	fill(pair.maps[0], NR_ACCOUNTS, OPENING);
 	fill(pair.maps[1], NR_ACCOUNTS, OPENING);
 	for (u64 item = 0; item < NR_ITEMS; item++)
-		CHECK_EQ(cfds_insert(pair.maps[1], FIRST_ITEM + item, 0, NULL, GFP_KERNEL), 0);
+		CHECK_EQ(key_insert(pair.maps[1], FIRST_ITEM + item, 0, NULL, GFP_KERNEL), 0);
 	run_threads(NR_THREADS, bank_thread, &pair);
 	CHECK_EQ(transact(&pair, audit, in, &total), 0);
 	CHECK_EQ(map_verify(pair.maps[0]).entries + map_verify(pair.maps[1]).entries,
@@ -173,15 +173,15 @@ static void skew_thread(void *arg, unsigned int id)
 	}
 }
 
-TEST(txn_no_write_skew, is_default(kind) && !kind->vector)
+TEST_ANY_KEYS(txn_no_write_skew, is_default(kind) && !kind->vector)
 {
 	struct pair pair = pair_create(kind, min(scaled(500), 2000UL));
 	u64 value;
 
 	run_threads(2, skew_thread, &pair);
 	for (u64 round = 0; round < pair.rounds; round++)
-		CHECK(!cfds_get(pair.maps[0], scatter(round) / 2, &value) !=
-		      !cfds_get(pair.maps[1], scatter(round) / 2, &value));
+		CHECK(!key_get(pair.maps[0], scatter(round) / 2, &value) !=
+		      !key_get(pair.maps[1], scatter(round) / 2, &value));
 	pair_destroy(&pair);
 }
 
@@ -195,7 +195,7 @@ static void flood_thread(void *arg, unsigned int id)
 		u64 in[2] = { 2 * random_below(CFDS_TXN_OPS_MAX), 0 }, out;
 
 		if (id == 1)
-			CHECK_EQ(cfds_add(pair->maps[0], in[0] / 2, 0, NULL, GFP_KERNEL), 0);
+			CHECK_EQ(key_add(pair->maps[0], in[0] / 2, 0, NULL, GFP_KERNEL), 0);
 		else
 			CHECK_EQ(transact(pair, transfer, in, &out), 0);
 	}
@@ -212,14 +212,14 @@ static void flood_thread(void *arg, unsigned int id)
 	WRITE_ONCE(pair->running, 0);
 }
 
-TEST(txn_largest_amid_a_flood, is_default(kind))
+TEST_ANY_KEYS(txn_largest_amid_a_flood, is_default(kind))
 {
 	struct pair pair = pair_create(kind, scaled(CFDS_TUNE(10, 1)));
 
 	/* An odd multiplier visits every key, in an order that suits an unbalanced tree. */
 	for (u64 i = 0; !kind->vector && i < CFDS_TXN_OPS_MAX; i++)
-		CHECK_EQ(cfds_insert(pair.maps[0], i * 633 % CFDS_TXN_OPS_MAX, 1000, NULL,
-				     GFP_KERNEL), 0);
+		CHECK_EQ(key_insert(pair.maps[0], i * 633 % CFDS_TXN_OPS_MAX, 1000, NULL,
+				    GFP_KERNEL), 0);
 	if (kind->vector)
 		fill(pair.maps[0], CFDS_TXN_OPS_MAX, 1000);
 	pair.running = 1;
@@ -244,7 +244,7 @@ static void churn_thread(void *arg, unsigned int id)
 }
 
 /* Counted in live objects, which takes in the descriptors that a map's bytes leave out. */
-TEST(txn_memory_stays_flat, is_default(kind) && !kind->vector)
+TEST_ANY_KEYS(txn_memory_stays_flat, is_default(kind) && !kind->vector)
 {
 	struct pair pair = pair_create(kind, scaled(2000));
 	struct cfds_counts counts;
@@ -258,7 +258,7 @@ TEST(txn_memory_stays_flat, is_default(kind) && !kind->vector)
 	pair_destroy(&pair);
 }
 
-TEST(txn_abort_at_every_position, is_default(kind) && !kind->vector)
+TEST_ANY_KEYS(txn_abort_at_every_position, is_default(kind) && !kind->vector)
 {
 	static const u8 codes[] = { CFDS_OP_INSERT, CFDS_OP_GET, CFDS_OP_DELETE, CFDS_OP_PUT };
 	struct cfds_pair before[] = { { 1, { 7 } } };

@@ -43,6 +43,18 @@ static void cfds_batch_keep(const struct cfds_txn_spec *spec)
 	}
 }
 
+/* A run of the descriptor's input has answered with the copies of the byte keys in that. */
+static void cfds_batch_rename(const struct cfds_request *reqs, struct cfds_reply *replies,
+			      unsigned int count)
+{
+	unsigned int i;
+
+	for (i = 0; i < count; i++) {
+		if ((reqs[i].flags & CFDS_OP_F_KEY_BYTES) && replies[i].key)
+			replies[i].key = reqs[i].key;
+	}
+}
+
 /* Refuse a bad operation before anything is claimed, and see what the job needs. */
 static int cfds_batch_prepare(struct cfds_job *job)
 {
@@ -100,6 +112,8 @@ int cfds_batch_run(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_
 		err = cfds_job_run(&job, gfp);
 	if (unlikely(!job.answered) && count && count <= CFDS_TXN_OPS_MAX)
 		memset(replies, 0, job.spec.out_size);
+	else if (unlikely(job.keys_size))
+		cfds_batch_rename(reqs, replies, count);
 	if (failed_at)
 		*failed_at = job.failed_at;
 	return err;
