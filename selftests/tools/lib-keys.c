@@ -186,6 +186,24 @@ static void keys_scan_keeps_its_place(void)
 	CHECK(scans(map, &copy, false, "5678"));
 }
 
+static void keys_scan_names_the_field(void)
+{
+	struct cfds_scan_pos pos = { .flags = CFDS_SCAN_KEY_BYTES };
+	int map = full_map(CFDS_TYPE_SKIP_TREE);
+	struct cfds_item item;
+	char value;
+
+	CHECK(says(scan_one(map, POS(FROM("a")), 9), -EINVAL, "lacks CFDS_SCAN_FROM"));
+	CHECK(says(scan_one(map, POS(TO("a")), 9), -EINVAL, "lacks CFDS_SCAN_TO"));
+	CHECK(says(cfds_scan_keys(map, POS(0), &item, 1, NULL, 0, NULL, 0), -EINVAL, "keys is"));
+	CHECK(says(cfds_scan_next(map, &pos, &item, 1, NULL, 0), -EINVAL, "use cfds_scan_keys()"));
+
+	map = new_key_map(CFDS_TYPE_CF_HASH, CFDS_VALUES_BYTES);
+	CHECK_EQ(cfds_key_put_bytes(map, "k", 1, "long", 4), 0);
+	CHECK(says(cfds_scan_keys(map, POS(0), &item, 1, zeros, CFDS_KEY_MAX, &value, 1), -EMSGSIZE,
+		   "too small for the value"));
+}
+
 /* Add 1 to the key that the register 0 names, unless that would pass QUOTA. */
 static struct cfds_prog *check_and_add(bool byte_key)
 {
@@ -324,8 +342,6 @@ static void keys_of_the_wrong_kind(void)
 	plain = new_map(CFDS_TYPE_CF_HASH, CFDS_VALUES_U64, 0);
 	CHECK(says(run_check_and_add(map, false, NULL, 0, 0), -EOPNOTSUPP, has_bytes));
 	CHECK(says(run_check_and_add(plain, true, "k", 1, 1), -EINVAL, has_integers));
-	pos.flags = CFDS_SCAN_KEY_BYTES;
-	CHECK(says(cfds_scan_next(map, &pos, &item, 1, NULL, 0), -EINVAL, "use cfds_scan_keys()"));
 	CHECK(says(cfds_run(plain, &(struct cfds_op){ .code = CFDS_OP_GET, .key_len = 1 }, NULL),
 		   -EINVAL, "op.key_len"));
 }
@@ -372,7 +388,8 @@ static void keys_name_an_old_module(void)
 const struct test key_tests[] = {
 	TEST(keys_have_names), TEST(keys_with_integers), TEST(keys_with_bytes),
 	TEST(keys_floor_and_ceiling), TEST(keys_scan), TEST(keys_scan_keeps_its_place),
-	TEST(keys_program_under_contention), TEST(keys_program_on_both_kinds),
+	TEST(keys_scan_names_the_field), TEST(keys_program_under_contention),
+	TEST(keys_program_on_both_kinds),
 	TEST(keys_past_a_limit), TEST(keys_of_the_wrong_kind), TEST(keys_on_other_types),
 	TEST(keys_name_an_old_module), { 0 }
 };

@@ -250,6 +250,19 @@ int cfds_blame_input(int fd, size_t input_len)
 			  " bytes");
 }
 
+static const char *bad_key_scan(const struct cfds_scan_ext *arg)
+{
+	if (arg->scan.size < sizeof(*arg))
+		return "pos.flags has CFDS_SCAN_KEY_BYTES; use cfds_scan_keys()";
+	if (!arg->keys)
+		return "keys is NULL; a scan needs a buffer for them";
+	if (arg->from_len && !(arg->scan.flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER)))
+		return "pos.from_len is not 0, but pos.flags lacks CFDS_SCAN_FROM";
+	if (arg->to_len && !(arg->scan.flags & CFDS_SCAN_TO))
+		return "pos.to_len is not 0, but pos.flags lacks CFDS_SCAN_TO";
+	return NULL;
+}
+
 int cfds_blame_scan(int ret, int map, const struct cfds_scan_ext *arg)
 {
 	const struct cfds_scan *scan = &arg->scan;
@@ -261,6 +274,8 @@ int cfds_blame_scan(int ret, int map, const struct cfds_scan_ext *arg)
 	if (ret == -EINVAL && (scan->flags & CFDS_SCAN_BOUNDED) &&
 	    lacks(map, CFDS_FEATURE_SCAN_BOUNDED))
 		return cfds_blame(-ENOSYS, "the loaded cfds module is too old for CFDS_SCAN_BOUNDED");
+	if (ret == -EINVAL && byte_keys)
+		return cfds_blame(ret, bad_key_scan(arg));
 	if (ret == -E2BIG && arg->prefix_len > CFDS_KEY_MAX)
 		return cfds_blame(ret, "the prefix is too long" KEY_LIMIT);
 	if (ret == -E2BIG && (arg->from_len > CFDS_KEY_MAX || arg->to_len > CFDS_KEY_MAX))

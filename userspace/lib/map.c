@@ -172,12 +172,8 @@ int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
 		.scan.from = pos->from,
 		.scan.to = pos->to,
 	};
-	int ret;
+	int ret = scan(map, &arg, items, count, buf, room);
 
-	/* The kernel would take the integers for pointers. */
-	if (pos->flags & CFDS_SCAN_KEY_BYTES)
-		return cfds_blame(-EINVAL, "CFDS_SCAN_KEY_BYTES is set; use cfds_scan_keys()");
-	ret = scan(map, &arg, items, count, buf, room);
 	if (ret >= 0) {
 		pos->flags = arg.scan.flags;
 		pos->from = arg.scan.from;
