@@ -207,7 +207,9 @@ static int reuse_buffers(struct cfds_tx *tx, void *arg)
 	for (uint32_t i = 0; i < CFDS_TXN_OPS_MAX; i++) {
 		uint32_t round = *(uint32_t *)arg;
 
-		memcpy(key + sizeof(key) - sizeof(i), &i, sizeof(i));
+		/* Some of those that differ in their last byte alone share a bucket of the view. */
+		key[0] = (char)(i >> 8);
+		key[sizeof(key) - 1] = (char)i;
 		value = i + round;
 		if (!CHECK_EQ(cfds_tx_op(tx, 0, &op, NULL), 0) ||
 		    !CHECK_EQ(value, i + round - !!round))
