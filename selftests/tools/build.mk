@@ -15,7 +15,7 @@ TOOLS_SCRIPTS := $(patsubst $(TOOLS_TESTS)/%.sh,$(B)/guest/%,$(wildcard $(TOOLS_
 .PHONY: host-tests fuzzers
 GUEST += $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
 	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
-	$(TOOLS_DATA)/old-module.so \
+	$(addprefix $(TOOLS_DATA)/,sample-v2.dump dumps.md old-module.so) \
 	$(EXAMPLES:$(B)/%=$(TOOLS_DATA)/%)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
 fuzzers: $(addprefix $(B)/fuzz/fuzz-,records script bytes)
@@ -56,8 +56,8 @@ $(B)/guest/test-libcfds: $(addprefix $(TOOLS_TESTS)/,lib-main.c lib-tx.c lib-rea
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) $(LDFLAGS) -pthread -o $@ \
 		$(filter-out %.h,$^)
 
-$(B)/host/test-parsers: $(addprefix $(TOOLS_TESTS)/,host-parsers.c tap.c) $(TOOLS_PARSING) \
-		$(TOOLS_HEADERS)
+$(B)/host/test-parsers: $(addprefix $(TOOLS_TESTS)/,host-parsers.c host-keys.c host-dumps.c \
+		tap.c) $(TOOLS_PARSING) $(TOOLS_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(TOOLS_SANITIZED) -o $@ $(filter %.c,$^)
 

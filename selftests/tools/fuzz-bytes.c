@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Any value survives being written by scan or by dump and read by load. */
+/* Any key or value survives being written by scan or by dump and read by load. */
 #include <stdlib.h>
 
 #include "parsing.h"
@@ -8,6 +8,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
 	if (len <= CFDS_VALUE_MAX &&
 	    !(round_trips(data, len, 0) && round_trips(data, len, WRITE_ASCII)))
+		abort();
+	if (key_round_trips(data, len) != (len <= CFDS_KEY_MAX))
 		abort();
 	return 0;
 }

@@ -5,17 +5,29 @@
 
 #include "parsing.h"
 
+static void check(const uint8_t *data, size_t len, unsigned int how)
+{
+	struct parsed first, second = { 0 };
+
+	/* Any byte key may look like a title, but only on the first line. */
+	if (parse_records(data, len, how, &first) && first.len &&
+	    (!parse_records(first.text, first.len, first.kinds, &second) ||
+	     second.last_notice.line > (first.kinds & BYTE_KEYS ? 1 : 0) ||
+	     strcmp(first.text, second.text) != 0))
+		abort();
+	free(first.text);
+	free(second.text);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
-	for (int bytes = 0; bytes < 2; bytes++) {
-		struct parsed first, second = { 0 };
+	/* Without EDITED, hardly any changed dump gets past its sums. */
+	static const unsigned int ways[] = {
+		0, BYTE_VALUES | EDITED, BYTE_KEYS, BYTE_KEYS | BYTE_VALUES,
+		BYTE_KEYS | HEX_KEYS | HAS_HEADER,
+	};
 
-		if (parse_records(data, len, bytes, &first) && first.len &&
-		    (!parse_records(first.text, first.len, first.bytes, &second) ||
-		     second.notices || strcmp(first.text, second.text) != 0))
-			abort();
-		free(first.text);
-		free(second.text);
-	}
+	for (size_t i = 0; i < ARRAY_SIZE(ways); i++)
+		check(data, len, ways[i]);
 	return 0;
 }

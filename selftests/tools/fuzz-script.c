@@ -6,7 +6,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
 	struct problem problem;
 
-	if (parse_script(data, len, false, &problem))
-		parse_script(data, len, true, &problem);
+	if (parse_script(data, len, 0, &problem))
+		parse_script(data, len, BYTE_VALUES, &problem);
+	if (parse_script(data, len, BYTE_KEYS, &problem))
+		parse_script(data, len, BYTE_KEYS | BYTE_VALUES | HEX_KEYS, &problem);
 	return 0;
 }

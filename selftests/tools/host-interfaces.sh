@@ -60,6 +60,9 @@ completion() {
 		completes 'cfdsctl scan m --r' --reverse &&
 		completes 'cfdsctl create m --type cf-s' 'cf-skiplist cf-skiplist-locked' &&
 		completes 'cfdsctl create m --values=b' bytes &&
+		completes 'cfdsctl create m --keys b' bytes &&
+		completes 'cfdsctl scan m --p' --prefix &&
+		completes 'cfdsctl dump m --format ' '1 2' &&
 		completes 'cfdsctl create m --adapt r' random &&
 		completes 'cfdsctl load m --q 1/3' 1/32 &&
 		completes 'cfdsctl scan --limit 5 j' jobs &&

@@ -5,50 +5,34 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "parsing.h"
-#include "tap.h"
-
-/* From the top of the tree, where the tests are run. */
-#define SAMPLE_DUMP "selftests/tools/sample-v1.dump"
+#include "host-parsers.h"
 
 #define PAIRS	"1\t2\n3\t4\n"
 #define HEADER	"# cfds-dump version=1 type=cf-hash values=u64\n"
 
-struct accepted {
-	const char *input;
-	const char *records;
-	unsigned int notices;
-};
-
-struct refused {
-	const char *input;
-	unsigned long line;
-	const char *cause;
-};
-
-static void check_accepted(const void *input, size_t len, bool bytes, const struct accepted *want)
+void check_accepted(const void *input, size_t len, unsigned int how, const struct accepted *want)
 {
 	struct parsed got;
 
-	if (!CHECK(parse_records(input, len, bytes, &got)) ||
+	if (!CHECK(parse_records(input, len, how, &got)) ||
 	    !CHECK(strcmp(got.text, want->records) == 0) || !CHECK_EQ(got.notices, want->notices))
 		printf("# %s: %s\n", excerpt(token_of(want->input)).text, got.problem.text);
 	free(got.text);
 }
 
-static void check_problem(bool ok, const struct problem *got, const struct refused *want)
+void check_problem(bool ok, const struct problem *got, const struct refused *want)
 {
 	if (!CHECK(!ok) || !CHECK_EQ(got->line, want->line) ||
 	    !CHECK(strstr(got->text, want->cause)))
 		printf("# %s: %s\n", excerpt(token_of(want->input)).text, got->text);
 }
 
-static void check_refused(const struct refused *cases, size_t count, bool bytes)
+void check_refused(const struct refused *cases, size_t count, unsigned int how)
 {
 	for (const struct refused *want = cases; want < cases + count; want++) {
 		struct parsed got;
 
-		check_problem(parse_records(want->input, strlen(want->input), bytes, &got),
+		check_problem(parse_records(want->input, strlen(want->input), how, &got),
 			      &got.problem, want);
 		free(got.text);
 	}
@@ -78,7 +62,7 @@ static void tables_of_integers(void)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
-		check_accepted(cases[i].input, strlen(cases[i].input), false, &cases[i]);
+		check_accepted(cases[i].input, strlen(cases[i].input), 0, &cases[i]);
 }
 
 static void tables_of_bytes(void)
@@ -96,7 +80,7 @@ static void tables_of_bytes(void)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
-		check_accepted(cases[i].input, strlen(cases[i].input), true, &cases[i]);
+		check_accepted(cases[i].input, strlen(cases[i].input), BYTE_VALUES, &cases[i]);
 }
 
 static void utf16(void)
@@ -114,9 +98,9 @@ static void utf16(void)
 		CHECK_EQ(iconv(converter, &in, &left, &out, &room), 0);
 		iconv_close(converter);
 		len = out - encoded;
-		check_accepted(encoded, len, true, &want);
-		check_accepted(encoded + 2, len - 2, true, &want);
-		CHECK(!parse_records(encoded, len - 1, true, &got));
+		check_accepted(encoded, len, BYTE_VALUES, &want);
+		check_accepted(encoded + 2, len - 2, BYTE_VALUES, &want);
+		CHECK(!parse_records(encoded, len - 1, BYTE_VALUES, &got));
 		free(got.text);
 	}
 }
@@ -153,7 +137,7 @@ static void wrong_integers(void)
 		{ HEADER PAIRS "# cfds-end entries=3\n", 4, "should have 3" },
 		{ HEADER "# cfds-end entries=0\n1\t2\n", 3, "after the end" },
 		{ "1\t2\n" HEADER, 2, "middle" },
-		{ "# cfds-dump version=2 type=cf-hash values=u64\n", 1, "version" },
+		{ "# cfds-dump version=3 type=cf-hash values=u64\n", 1, "version" },
 		{ "# cfds-dump version=1 type=heap values=u64\n", 1, "type" },
 		{ "# cfds-dump version=1 type=cf-hash values=u64 ttl=1\n", 1, "ttl=1" },
 		{ "# cfds-dump version=1 type=cf-hash values=u64 reserve=268435457\n", 1,
@@ -162,7 +146,7 @@ static void wrong_integers(void)
 		{ "# cfds-dump version=1 type=skip-tree values=u64 q=\n", 1, "q=" },
 	};
 
-	check_refused(cases, ARRAY_SIZE(cases), false);
+	check_refused(cases, ARRAY_SIZE(cases), 0);
 }
 
 static void wrong_bytes(void)
@@ -179,7 +163,7 @@ static void wrong_bytes(void)
 		  "rewritten" },
 	};
 
-	check_refused(cases, ARRAY_SIZE(cases), true);
+	check_refused(cases, ARRAY_SIZE(cases), BYTE_VALUES);
 }
 
 static void lines_that_do_not_fit(void)
@@ -215,8 +199,8 @@ static void lines_that_do_not_fit(void)
 		{ "1,100\nTotal,100\n", 2, "footer" },
 	};
 
-	check_refused(bytes, ARRAY_SIZE(bytes), true);
-	check_refused(integers, ARRAY_SIZE(integers), false);
+	check_refused(bytes, ARRAY_SIZE(bytes), BYTE_VALUES);
+	check_refused(integers, ARRAY_SIZE(integers), 0);
 }
 
 static void what_may_be_lost_is_named(void)
@@ -239,8 +223,8 @@ static void what_may_be_lost_is_named(void)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(bytes); i++)
-		check_accepted(bytes[i].input, strlen(bytes[i].input), true, &bytes[i]);
-	check_accepted(integers->input, strlen(integers->input), false, integers);
+		check_accepted(bytes[i].input, strlen(bytes[i].input), BYTE_VALUES, &bytes[i]);
+	check_accepted(integers->input, strlen(integers->input), 0, integers);
 }
 
 static void lookalikes_pass_in_silence(void)
@@ -262,9 +246,9 @@ static void lookalikes_pass_in_silence(void)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(bytes); i++)
-		check_accepted(bytes[i].input, strlen(bytes[i].input), true, &bytes[i]);
+		check_accepted(bytes[i].input, strlen(bytes[i].input), BYTE_VALUES, &bytes[i]);
 	for (size_t i = 0; i < ARRAY_SIZE(integers); i++)
-		check_accepted(integers[i].input, strlen(integers[i].input), false, &integers[i]);
+		check_accepted(integers[i].input, strlen(integers[i].input), 0, &integers[i]);
 }
 
 /* The survey ends at every byte of the rows in turn, and before them. */
@@ -277,43 +261,11 @@ static void rows_past_the_survey(void)
 
 	for (size_t at = TEXT_HEAD_MAX - 20; at <= TEXT_HEAD_MAX; at++) {
 		memset(input, '#', at);
-		check_accepted(input, at + sprintf(input + at, "%s", good.input), true, &good);
-		check_problem(parse_records(input, at + sprintf(input + at, "%s", bad.input), true,
+		check_accepted(input, at + sprintf(input + at, "%s", good.input), BYTE_VALUES, &good);
+		check_problem(parse_records(input, at + sprintf(input + at, "%s", bad.input), BYTE_VALUES,
 					    &got), &got.problem, &bad);
 		free(got.text);
 	}
-}
-
-static void check_truncations(const char *dump, size_t len)
-{
-	for (size_t cut = 0; cut <= len; cut++) {
-		for (int bytes = 0; bytes < 2; bytes++) {
-			struct parsed got;
-
-			if (!CHECK_EQ(parse_records(dump, cut, bytes, &got), cut == len))
-				printf("# cut at byte %zu\n", cut);
-			free(got.text);
-		}
-	}
-}
-
-static void truncated_dumps(void)
-{
-	char dump[1024], crlf[2 * sizeof(dump)];
-	FILE *file = fopen(SAMPLE_DUMP, "r");
-	size_t len, crlf_len = 0;
-
-	if (!CHECK(file))
-		return;
-	len = fread(dump, 1, sizeof(dump), file);
-	fclose(file);
-	for (size_t i = 0; i < len; i++) {
-		if (dump[i] == '\n')
-			crlf[crlf_len++] = '\r';
-		crlf[crlf_len++] = dump[i];
-	}
-	check_truncations(dump, len);
-	check_truncations(crlf, crlf_len);
 }
 
 static void any_bytes_round_trip(void)
@@ -360,10 +312,10 @@ static void scripts(void)
 	};
 	struct problem problem;
 
-	CHECK(parse_script(good, strlen(good), false, &problem));
-	CHECK(!parse_script(good, strlen(good), true, &problem));
+	CHECK(parse_script(good, strlen(good), 0, &problem));
+	CHECK(!parse_script(good, strlen(good), BYTE_VALUES, &problem));
 	for (const struct refused *want = cases; want < cases + ARRAY_SIZE(cases); want++)
-		check_problem(parse_script(want->input, strlen(want->input), false, &problem),
+		check_problem(parse_script(want->input, strlen(want->input), 0, &problem),
 			      &problem, want);
 }
 
@@ -387,15 +339,15 @@ static void unsigned_mistakes(void)
 	struct problem problem;
 
 	for (const struct refused *want = cases; want < cases + ARRAY_SIZE(cases); want++)
-		check_problem(parse_script(want->input, strlen(want->input), false, &problem),
+		check_problem(parse_script(want->input, strlen(want->input), 0, &problem),
 			      &problem, want);
 }
 
-static void check_warning(const struct refused *want, bool bytes)
+void check_warning(const struct refused *want, unsigned int how)
 {
 	struct problem warning;
 
-	CHECK(parse_script(want->input, strlen(want->input), bytes, &warning));
+	CHECK(parse_script(want->input, strlen(want->input), how, &warning));
 	check_problem(false, &warning, want);
 }
 
@@ -426,9 +378,9 @@ static void script_warnings(void)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
-		check_warning(&cases[i], false);
-	check_warning(&(struct refused){ "put m 1 Room #5\n", 1, "only 'Room'" }, true);
-	check_warning(&(struct refused){ "put m 1 a # b\nput m 1 'a' #b\n", 0, "" }, true);
+		check_warning(&cases[i], 0);
+	check_warning(&(struct refused){ "put m 1 Room #5\n", 1, "only 'Room'" }, BYTE_VALUES);
+	check_warning(&(struct refused){ "put m 1 a # b\nput m 1 'a' #b\n", 0, "" }, BYTE_VALUES);
 }
 
 /* Whether @count lines, each of which is @before, its number and @after, are accepted. */
@@ -440,7 +392,7 @@ static bool fits(const char *before, const char *after, unsigned int count)
 
 	for (unsigned int i = 0; i < count; i++)
 		len += snprintf(script + len, sizeof(script) - len, "%s%u%s\n", before, i, after);
-	return parse_script(script, len, false, &problem);
+	return parse_script(script, len, 0, &problem);
 }
 
 static void script_limits(void)
@@ -525,10 +477,10 @@ int main(void)
 		TEST(tables_of_integers), TEST(tables_of_bytes), TEST(utf16), TEST(wrong_integers),
 		TEST(wrong_bytes), TEST(lines_that_do_not_fit), TEST(what_may_be_lost_is_named),
 		TEST(lookalikes_pass_in_silence), TEST(rows_past_the_survey),
-		TEST(truncated_dumps), TEST(any_bytes_round_trip), TEST(scripts),
+		TEST(any_bytes_round_trip), TEST(scripts),
 		TEST(unsigned_mistakes), TEST(script_warnings), TEST(script_limits),
 		TEST(builder_errors), TEST(names), { 0 }
 	};
 
-	return tap_run((const struct test *[]){ tests, NULL });
+	return tap_run((const struct test *[]){ tests, key_tests, dump_tests, NULL });
 }

@@ -45,6 +45,23 @@ same() {
 	cmp -s "$1" "$2" || fail "$1 and $2 differ: $(diff "$1" "$2" | head -n 8)"
 }
 
+# has MAP PATTERN: in stat's JSON.
+has() {
+	exits 0 cfdsctl stat "$1" --json
+	grep -q -- "$2" out || fail "no $2 in $(cat out)"
+}
+
+# unchanged MAP: since it was dumped to the file before.
+unchanged() {
+	cfdsctl dump "$1" >after
+	same before after
+}
+
+# txn LINE...
+txn() {
+	printf '%s\n' "$@" | cfdsctl txn
+}
+
 # run_tests FUNCTION...: or those that CFDS_ONLY names.
 run_tests() {
 	local number=0 status=0 test map

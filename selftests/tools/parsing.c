@@ -31,12 +31,19 @@ static void count_notice(void *arg, const struct problem *notice)
 
 	check_message(notice);
 	out->notices++;
+	out->last_notice = *notice;
 }
 
-bool parse_records(const void *data, size_t len, bool bytes, struct parsed *out)
+bool parse_records(const void *data, size_t len, unsigned int how, struct parsed *out)
 {
 	struct records records = {
-		.text = open_memory(data, len), .bytes = bytes, .listener = { count_notice, out },
+		.text = open_memory(data, len),
+		.byte_keys = how & BYTE_KEYS,
+		.bytes = how & BYTE_VALUES,
+		.hex_keys = how & HEX_KEYS,
+		.header = how & HAS_HEADER,
+		.listener = { count_notice, out },
+		.dump.edited = how & EDITED,
 	};
 	struct record record;
 	FILE *file;
@@ -46,8 +53,10 @@ bool parse_records(const void *data, size_t len, bool bytes, struct parsed *out)
 	file = open_memstream(&out->text, &out->len);
 	assert(file);
 	while ((got = records_next(&records, &record)) > 0) {
-		assert(record.bytes.len <= CFDS_VALUE_MAX);
-		fprintf(file, "%" PRIu64 "\t", record.key);
+		assert(record.bytes.len <= CFDS_VALUE_MAX && record.key.bytes.len <= CFDS_KEY_MAX);
+		assert(!record.key.bytes.data == !records.byte_keys);
+		write_key(file, record.key, 0);
+		putc('\t', file);
 		if (records.bytes)
 			write_bytes(file, record.bytes.data, record.bytes.len, 0);
 		else
@@ -55,9 +64,9 @@ bool parse_records(const void *data, size_t len, bool bytes, struct parsed *out)
 		putc('\n', file);
 	}
 	fclose(file);
-	out->bytes = records.bytes;
-	out->is_dump = records.is_dump;
-	out->config = records.config;
+	out->kinds = (records.byte_keys ? BYTE_KEYS : 0) | (records.bytes ? BYTE_VALUES : 0);
+	out->count = records.count;
+	out->config = records.dump.config;
 	out->problem = records.text->problem;
 	fclose(records.text->file);
 	if (got)
@@ -65,7 +74,26 @@ bool parse_records(const void *data, size_t len, bool bytes, struct parsed *out)
 	return !got;
 }
 
-static bool compile(const struct script *script, struct problem *problem)
+/* The register of an operation on a byte key names just that key in the input. */
+static void check_key(const struct script *script, const struct statement *st,
+		      const struct cfds_insn *insn)
+{
+	const struct cfds_insn *move = insn;
+	struct token key = st->key.bytes;
+
+	assert(!(insn->flags & CFDS_INSN_F_KEY_BYTES) ==
+	       !(script->maps[insn->map].byte_keys && st->a.text.data));
+	if (!(insn->flags & CFDS_INSN_F_KEY_BYTES))
+		return;
+	while ((--move)->dst != insn->a)
+		;
+	assert(move->code == CFDS_INSN_MOV && (uint32_t)move->imm == key.len);
+	assert((move->imm >> 32) + key.len <= script->input_len);
+	assert(script->hex_keys || (key.len == st->a.text.len &&
+	       memcmp(script->input + (move->imm >> 32), st->a.text.data, key.len) == 0));
+}
+
+static bool compile(struct script *script, struct problem *problem)
 {
 	static struct cfds_op ops[CFDS_TXN_OPS_MAX];
 	struct compiled compiled;
@@ -83,6 +111,8 @@ static bool compile(const struct script *script, struct problem *problem)
 		assert(i < count - 1 || insn->code <= CFDS_INSN_ABORT);
 		assert(insn->map < script->nr_maps && insn->dst < CFDS_REGS);
 		assert(compiled.statement_of[i] < script->count);
+		if (insn->code == CFDS_INSN_OP)
+			check_key(script, &script->statements[compiled.statement_of[i]], insn);
 	}
 	cfds_prog_free(compiled.prog);
 	return ok;
@@ -97,14 +127,17 @@ static void keep_first(void *arg, const struct problem *notice)
 		*first = *notice;
 }
 
-bool parse_script(const void *data, size_t len, bool bytes, struct problem *problem)
+bool parse_script(const void *data, size_t len, unsigned int how, struct problem *problem)
 {
 	struct text *text = open_memory(data, len);
 	struct script *script = script_parse(text);
 	bool ok;
 
-	for (unsigned int i = 0; script && i < script->nr_maps; i++)
-		script->maps[i].bytes = bytes;
+	for (unsigned int i = 0; script && i < script->nr_maps; i++) {
+		script->maps[i].byte_keys = how & BYTE_KEYS;
+		script->maps[i].bytes = how & BYTE_VALUES;
+		script->hex_keys = how & HEX_KEYS;
+	}
 	*problem = (struct problem){ 0 };
 	ok = script &&
 	     !script_review(script, &(struct listener){ keep_first, problem }, &text->problem) &&
@@ -137,4 +170,54 @@ bool round_trips(const void *data, size_t len, unsigned int flags)
 	fclose(records.text->file);
 	free(written.text);
 	return ok;
+}
+
+char *make_dump(const struct cfds_config *config, const char *entries, uint64_t count)
+{
+	struct dump_writer writer;
+	char *text;
+	size_t len;
+	FILE *file = open_memstream(&text, &len);
+	bool started = file && dump_start(&writer, file, 2, config);
+
+	assert(started);
+	fputs(entries, writer.entries);
+	dump_finish(&writer, true, count);
+	fclose(file);
+	return text;
+}
+
+static bool key_reads_back(struct key key, unsigned int flags)
+{
+	const struct cfds_config config = { .type = CFDS_TYPE_CF_HASH, .keys = CFDS_KEYS_BYTES };
+	struct parsed written = { 0 };
+	struct records records = {
+		.byte_keys = true, .hex_keys = flags & KEY_HEX, .listener = { count_notice, &written },
+	};
+	FILE *file = open_memstream(&written.text, &written.len);
+	struct record record;
+	char *input;
+	bool ok;
+
+	assert(file);
+	write_key(file, key, flags);
+	fputs("\t1\n", file);
+	fclose(file);
+	input = flags & KEY_IN_DUMP ? make_dump(&config, written.text, 1) : strdup(written.text);
+	assert(input);
+	records.text = open_memory(input, strlen(input));
+	ok = records_next(&records, &record) > 0 && compare_keys(record.key, key) == 0 &&
+	     record.number == 1 && !records_next(&records, &record);
+	fclose(records.text->file);
+	free(written.text);
+	free(input);
+	return ok;
+}
+
+bool key_round_trips(const void *data, size_t len)
+{
+	struct key key = byte_key(len ? data : "", len);
+
+	return key_reads_back(key, 0) && key_reads_back(key, KEY_HEX) &&
+	       key_reads_back(key, WRITE_ASCII | KEY_IN_DUMP);
 }

@@ -6,22 +6,34 @@
 #include "parse/records.h"
 #include "parse/script.h"
 
+/* How to read an input. */
+#define BYTE_VALUES	(1U << 0)
+#define BYTE_KEYS	(1U << 1)
+#define HEX_KEYS	(1U << 2)
+#define HAS_HEADER	(1U << 3)
+#define EDITED		(1U << 4)
+
 struct parsed {
 	char *text;		/* the records as scan would print them; free() it */
 	size_t len;
 	unsigned int notices;
-	bool bytes;
-	bool is_dump;
+	struct problem last_notice;
+	unsigned int kinds;	/* BYTE_KEYS and BYTE_VALUES, of the records */
+	uint64_t count;
 	struct cfds_config config;
 	struct problem problem;
 };
 
 /* Each returns whether the input was accepted, and aborts if a refusal does not say why. */
-bool parse_records(const void *data, size_t len, bool bytes, struct parsed *out);
-/* Every map holds bytes, or none does. After a success, @problem has the first warning, if any. */
-bool parse_script(const void *data, size_t len, bool bytes, struct problem *problem);
+bool parse_records(const void *data, size_t len, unsigned int how, struct parsed *out);
+/* Every map is of the same kinds. After a success, @problem has the first warning, if any. */
+bool parse_script(const void *data, size_t len, unsigned int how, struct problem *problem);
 /* Whether a value written with these flags reads back as itself. */
 bool round_trips(const void *data, size_t len, unsigned int flags);
+/* Whether a byte key reads back as itself from scan's output, in hex too, and from a dump. */
+bool key_round_trips(const void *data, size_t len);
+/* A dump of version 2 with @count entries, whose lines are @entries; free() it. */
+char *make_dump(const struct cfds_config *config, const char *entries, uint64_t count);
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
 

@@ -8,12 +8,6 @@ set -u
 
 a=${prefix}a b=${prefix}b v=${prefix}v max=18446744073709551615
 
-# has MAP PATTERN: in stat's JSON.
-has() {
-	exits 0 cfdsctl stat "$1" --json
-	grep -q -- "$2" out || fail "no $2 in $(cat out)"
-}
-
 usage() {
 	local commands command
 	refuses 2 Usage cfdsctl
@@ -176,11 +170,6 @@ vectors() {
 	refuses 3 'is a vector' cfdsctl del "$v" 0
 	prints 8 cfdsctl pop "$v"
 	prints 1 cfdsctl size "$v"
-}
-
-# txn LINE...
-txn() {
-	printf '%s\n' "$@" | cfdsctl txn
 }
 
 batches() {

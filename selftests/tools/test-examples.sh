@@ -34,5 +34,6 @@ session() {
 
 tutorial() { session tutorial.md; }
 cfdsctl_page() { session cfdsctl.md; }
+dumps_page() { session dumps.md; }
 
-run_tests shared_index ledger work_queue programs quota tutorial cfdsctl_page
+run_tests shared_index ledger work_queue programs quota tutorial cfdsctl_page dumps_page

@@ -13,12 +13,6 @@ table() {
 	seq "$1" "$2" | sed "s/\$/,$3/"
 }
 
-# unchanged MAP: since it was dumped to the file before.
-unchanged() {
-	cfdsctl dump "$1" >after
-	same before after
-}
-
 format_is_pinned() {
 	prints '' cfdsctl load "$a" "$data/sample-v1.dump" --hex
 	printf ' tab\there\r\nnext \\ '"' "'\000\033\303\251\377"quoted"' >want

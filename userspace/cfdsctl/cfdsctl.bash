@@ -24,7 +24,8 @@ _cfdsctl_value() {
 		_cfdsctl_offer "$3" < <("$1" create --help |
 			sed -n '/^Types:/,/^$/{s/Types:\|([^)]*)//g; p}' | grep -o '[a-z-]\+')
 		;;
-	--values) _cfdsctl_offer "$3" < <(printf '%s\n' u64 bytes) ;;
+	--format) _cfdsctl_offer "$3" < <(printf '%s\n' 1 2) ;;
+	--keys | --values) _cfdsctl_offer "$3" < <(printf '%s\n' u64 bytes) ;;
 	--adapt)
 		_cfdsctl_offer "$3" < <(printf '%s\n' background inline no-removal non-adapting random)
 		;;

@@ -2,7 +2,7 @@
 #ifndef CFDSCTL_H
 #define CFDSCTL_H
 
-#include "libcfds.h"
+#include "parse/key.h"
 #include "parse/text.h"
 
 /* Every function here that returns an int returns one of these, having said why. */
@@ -14,16 +14,16 @@ enum status {
 };
 
 enum option {
-	OPT_TYPE, OPT_VALUES, OPT_MAX_ENTRIES, OPT_RESERVE, OPT_ADAPT, OPT_Q,
+	OPT_TYPE, OPT_KEYS, OPT_VALUES, OPT_MAX_ENTRIES, OPT_RESERVE, OPT_ADAPT, OPT_Q,
 	OPT_HEAD_BITS, OPT_ARRAY_BITS, OPT_MODE,
-	OPT_FROM, OPT_TO, OPT_REVERSE, OPT_LIMIT,
+	OPT_FROM, OPT_TO, OPT_PREFIX, OPT_REVERSE, OPT_LIMIT, OPT_FORMAT, OPT_HEADER, OPT_EDITED,
 	OPT_IF, OPT_FILE, OPT_PREV, OPT_HEX, OPT_SIGNED, OPT_RAW, OPT_JSON, OPT_LONG,
 	NR_OPTIONS
 };
 
 #define OPT(name) (1U << OPT_##name)
-#define CONFIG_OPTIONS (OPT(TYPE) | OPT(VALUES) | OPT(MAX_ENTRIES) | OPT(RESERVE) | OPT(ADAPT) | \
-			OPT(Q) | OPT(HEAD_BITS) | OPT(ARRAY_BITS) | OPT(MODE))
+#define CONFIG_OPTIONS (OPT(TYPE) | OPT(KEYS) | OPT(VALUES) | OPT(MAX_ENTRIES) | OPT(RESERVE) | \
+			OPT(ADAPT) | OPT(Q) | OPT(HEAD_BITS) | OPT(ARRAY_BITS) | OPT(MODE))
 
 struct option_info {
 	const char *name;
@@ -63,7 +63,7 @@ int report(int status, const char *format, ...) PRINTF_LIKE(2);
 int report_errno(int err, const char *format, ...) PRINTF_LIKE(2);
 /* Likewise for an operation, which @where, "" or "FILE: line N: ", locates. */
 int report_op(const char *where, const char *verb, const struct cfds_stat *stat, uint8_t code,
-	      const uint64_t *key, int err);
+	      const struct key *key, int err);
 int report_problem(const char *file, const struct problem *problem);
 int report_no_memory(void);
 
@@ -94,6 +94,7 @@ void input_close(struct input *input);
 /* maps.c */
 struct map {
 	int fd;
+	bool byte_keys;
 	bool bytes;
 	struct cfds_stat stat;
 };
@@ -114,8 +115,12 @@ int run_clear(const struct args *args);
 int run_settle(const struct args *args);
 
 /* keys.c */
-void print_key(const struct args *args, uint64_t key);
-void print_number(const struct args *args, uint64_t value);
+/* The key of @map that @word spells, which a message calls @what. Bytes are put in @room. */
+int get_key(const struct args *args, const struct map *map, const char *what, const char *word,
+	    char room[CFDS_KEY_MAX], struct key *key);
+/* The flags for write_key(). */
+unsigned int key_style(const struct args *args);
+void print_number(FILE *out, const struct args *args, uint64_t value);
 /* For output in which the word "absent" stands for no value. */
 void print_found_bytes(const char *data, size_t len);
 int run_op(const struct args *args);

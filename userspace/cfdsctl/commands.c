@@ -6,6 +6,7 @@
 
 const struct option_info options[NR_OPTIONS] = {
 	[OPT_TYPE]	  = { "type", "T", "the structure; by default, ordered" },
+	[OPT_KEYS]	  = { "keys", "u64|bytes", "the kind of key; by default, u64" },
 	[OPT_VALUES]	  = { "values", "u64|bytes", "the kind of value; by default, u64" },
 	[OPT_MAX_ENTRIES] = { "max-entries", "N", "never hold more than N entries" },
 	[OPT_RESERVE]	  = { "reserve", "N", "hash maps: keep room for N keys from the start" },
@@ -17,8 +18,12 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_MODE]	  = { "mode", "0640", "exact permissions; by default, 0600" },
 	[OPT_FROM]	  = { "from", "K", "start at the key K" },
 	[OPT_TO]	  = { "to", "K", "end at the key K" },
+	[OPT_PREFIX]	  = { "prefix", "P", "byte keys: only those that start with P" },
 	[OPT_REVERSE]	  = { "reverse", NULL, "go from high keys to low ones" },
 	[OPT_LIMIT]	  = { "limit", "N", "print at most N entries" },
+	[OPT_FORMAT]	  = { "format", "1|2", "by default, 1 for integer keys; 2 has a checksum" },
+	[OPT_HEADER]	  = { "header", NULL, "skip a table's first line" },
+	[OPT_EDITED]	  = { "edited", NULL, "take a dump whose count or checksum is wrong" },
 	[OPT_IF]	  = { "if", "VALUE", "only if the key has this value" },
 	[OPT_FILE]	  = { "file", "FILE", "in place of VALUE: its bytes; - is stdin" },
 	[OPT_PREV]	  = { "prev", NULL, "print the previous value, or 'absent'" },
@@ -26,12 +31,12 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_SIGNED]	  = { "signed", NULL, "print values from 2^63 up as negative" },
 	[OPT_RAW]	  = { "raw", NULL, "print no newline after the value" },
 	[OPT_JSON]	  = { "json", NULL, "print one JSON object" },
-	[OPT_LONG]	  = { "long", NULL, "add each map's mode, owner, type and size" },
+	[OPT_LONG]	  = { "long", NULL, "add each map's mode, owner, type, kinds and size" },
 };
 
 #define READS	(OPT(SIGNED) | OPT(RAW))
 #define LISTS	(OPT(SIGNED) | OPT(HEX))
-#define WRITES	(OPT(SIGNED) | OPT(PREV))
+#define WRITES	(OPT(SIGNED) | OPT(PREV) | OPT(HEX))
 
 const struct command commands[] = {
 	{ "create", "NAME", run_create, 0, CONFIG_OPTIONS,
@@ -46,12 +51,12 @@ const struct command commands[] = {
 	  "Bytes are printed as they are, but escaped on a terminal.", "cfdsctl get accounts 7" },
 	{ "put", "NAME KEY VALUE", run_op, CFDS_OP_PUT, WRITES | OPT(FILE), "Set a key's value",
 	  NULL, "cfdsctl put accounts 7 100" },
-	{ "insert", "NAME KEY VALUE", run_op, CFDS_OP_INSERT, OPT(FILE),
+	{ "insert", "NAME KEY VALUE", run_op, CFDS_OP_INSERT, OPT(FILE) | OPT(HEX),
 	  "Add a key, if it is absent", NULL,
 	  "cfdsctl insert locks 1 $$ && echo mine" },
 	{ "update", "NAME KEY VALUE", run_op, CFDS_OP_UPDATE, WRITES | OPT(FILE),
 	  "Set a key's value, if it is present", NULL, "cfdsctl update accounts 7 0 --prev" },
-	{ "cas", "NAME KEY OLD NEW", run_op, CFDS_OP_CAS, 0,
+	{ "cas", "NAME KEY OLD NEW", run_op, CFDS_OP_CAS, OPT(HEX),
 	  "Set a key's value to NEW, if it is OLD", NULL, "cfdsctl cas accounts 7 100 90" },
 	{ "add", "NAME KEY VALUE", run_op, CFDS_OP_ADD, WRITES, "Add to a key's value",
 	  "An absent key counts as 0, and the sum wraps at 64 bits.",
@@ -63,10 +68,12 @@ const struct command commands[] = {
 	  "cfdsctl floor symbols 0xffffffff81000123 --hex" },
 	{ "ceil", "NAME KEY", run_op, CFDS_OP_CEIL, LISTS,
 	  "Print the first entry at or above a key", NULL, "cfdsctl ceil deadlines 1700000000" },
-	{ "scan", "NAME", run_scan, 0, LISTS | OPT(FROM) | OPT(TO) | OPT(REVERSE) | OPT(LIMIT),
+	{ "scan", "NAME", run_scan, 0,
+	  LISTS | OPT(FROM) | OPT(TO) | OPT(PREFIX) | OPT(REVERSE) | OPT(LIMIT),
 	  "Print entries as KEY<TAB>VALUE",
 	  "Bounds are inclusive and need an ordered map. With --reverse, two bounds may\n"
-	  "come in either order. A scan is not a snapshot.",
+	  "come in either order. A prefix works on any map of byte keys, but a hash map\n"
+	  "looks at every key for it. A scan is not a snapshot.",
 	  "cfdsctl scan accounts --from 10 --to 0xff --limit 5" },
 	{ "push", "NAME VALUE", run_op, CFDS_OP_PUSH, OPT(FILE),
 	  "Append to a vector, and print the index", NULL, "cfdsctl push jobs 42" },
@@ -74,17 +81,18 @@ const struct command commands[] = {
 	  "while job=$(cfdsctl pop jobs); do echo \"$job\"; done" },
 	{ "size", "NAME", run_op, CFDS_OP_SIZE, 0, "Print the size of a vector", NULL,
 	  "cfdsctl size jobs" },
-	{ "txn", "[FILE]", run_txn, 0, OPT(SIGNED), "Run lines as one transaction",
+	{ "txn", "[FILE]", run_txn, 0, OPT(SIGNED) | OPT(HEX), "Run lines as one transaction",
 	  "  get|del NAME KEY        put|insert|update|add NAME KEY VALUE\n"
 	  "  cas NAME KEY OLD NEW    expect NAME KEY VALUE|absent\n"
 	  "  push NAME VALUE         pop|size NAME\n"
 	  "get, pop and size print, once the transaction has committed. A failure aborts\n"
-	  "it, except in a get or after 'try'. Maps of integers also take:\n"
+	  "it, except in a get or after 'try'. Maps of integer values also take:\n"
 	  "  %r = OPERATION          %r = A [+ - * / % & | ^ << >> B]       print A\n"
 	  "  LABEL:                  [if TEST] goto LABEL|commit|abort [\"REASON\"]\n"
 	  "A key, a value, A or B is a number or a %register. TEST is ok, failed, found\n"
 	  "or absent, of the last operation, or A == != < <= > >= s< s<= s> s>= B.\n"
 	  "Numbers are unsigned, except to the tests that start with s.\n"
+	  "A byte key is a word, or is quoted with \"...\", '...' or $'...'.\n"
 	  "A map that has only get, expect and size needs only permission to read.",
 	  "cfdsctl txn <<EOF\n"
 	  "  %balance = get accounts 1\n"
@@ -92,15 +100,16 @@ const struct command commands[] = {
 	  "  add accounts 1 -30\n"
 	  "  add accounts 2 30\n"
 	  "  EOF" },
-	{ "dump", "NAME", run_dump, 0, 0, "Write a map in the form that load restores",
+	{ "dump", "NAME", run_dump, 0, OPT(FORMAT), "Write a map in the form that load restores",
 	  "A dump is not a snapshot: stop the writers first if it must be one.",
 	  "cfdsctl dump accounts >accounts.dump" },
-	{ "load", "NAME [FILE]", run_load, 0, CONFIG_OPTIONS | OPT(HEX),
+	{ "load", "NAME [FILE]", run_load, 0, CONFIG_OPTIONS | OPT(HEX) | OPT(HEADER) | OPT(EDITED),
 	  "Put the entries of a dump or a table in a map",
 	  "Takes two columns, separated by tabs, commas, semicolons or spaces; the last of\n"
 	  "a repeated key wins, with a notice. A missing map is created from a dump's\n"
 	  "header, or from the options of create. If the input is refused or does not fit,\n"
-	  "the map is left as it was.",
+	  "the map is left as it was. With byte keys no line is taken for a title or a\n"
+	  "comment, so a header row needs --header.",
 	  "cfdsctl load prices prices.csv --type ordered" },
 	{ "stat", "NAME", run_stat, 0, OPT(JSON), "Print a map's settings, size and counters", NULL,
 	  "cfdsctl stat accounts --json" },
@@ -119,8 +128,10 @@ void print_overview(FILE *out)
 	      "Use the concurrent maps of " CFDS_DEVICE ".\n\n", out);
 	for (const struct command *command = commands; command->name; command++)
 		fprintf(out, "  %-7s%-18s%s\n", command->name, command->operands, command->summary);
-	fputs("\nNumbers are decimal or 0x hex, and a value may be negative. 'cfdsctl COMMAND\n"
-	      "--help' gives a command's options, and 'cfdsctl --version' the version.\n"
+	fputs("\nNumbers are decimal or 0x hex, and a value may be negative. Byte keys and\n"
+	      "values are taken as they stand; put -- before one that looks like an option.\n"
+	      "'cfdsctl COMMAND --help' gives a command's options, and 'cfdsctl --version'\n"
+	      "the version.\n"
 	      "Exit status: 0 done; 1 missing, exists or aborted; 2 bad usage or input;\n"
 	      "3 any other failure.\n\n"
 	      "Example:\n"

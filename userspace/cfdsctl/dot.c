@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* dot: a map's nodes and edges in Graphviz's language. */
+#include <endian.h>
 #include <errno.h>
+#include <string.h>
 
 #include "cfdsctl.h"
 
@@ -10,8 +12,38 @@ static bool is_key(const struct cfds_mark *mark)
 	       mark->kind == CFDS_MARK_PIVOT;
 }
 
-static void print_node(const struct args *args, const struct cfds_mark *node,
-		       const struct cfds_mark *marks, int count)
+/* Graphviz reads a label as HTML, and then expands the backslashes in it. */
+static void print_label(const char *text)
+{
+	for (; *text; text++) {
+		if (strchr("&<>\"'[]", *text))
+			printf("&#%d;", *text);
+		else
+			printf(*text == '\\' ? "\\%c" : "%c", *text);
+	}
+}
+
+/* A mark has only the start of a byte key, and its length. */
+static int print_key(const struct args *args, const struct map *map, const struct cfds_mark *mark)
+{
+	uint64_t start = htobe64(mark->value);
+	bool cut = map->byte_keys && mark->slot > sizeof(start);
+	char text[64] = "";
+	FILE *file = fmemopen(text, sizeof(text), "w");
+
+	if (!file)
+		return report_no_memory();
+	write_key(file, map->byte_keys ? byte_key((char *)&start, cut ? sizeof(start) : mark->slot) :
+					 u64_key(mark->value), key_style(args) | WRITE_ASCII);
+	fclose(file);
+	print_label(text);
+	if (cut)
+		printf("<i>... %u bytes</i>", mark->slot);
+	return STATUS_DONE;
+}
+
+static int print_node(const struct args *args, const struct map *map, const struct cfds_mark *node,
+		      const struct cfds_mark *marks, int count)
 {
 	bool empty = true;
 
@@ -25,12 +57,14 @@ static void print_node(const struct args *args, const struct cfds_mark *node,
 		printf("<td bgcolor=\"%s\">%s",
 		       dead ? "lightgray" : mark->kind == CFDS_MARK_KEY ? "white" : "lightblue",
 		       dead ? "<s>" : "");
-		print_key(args, mark->value);
+		if (print_key(args, map, mark))
+			return STATUS_FAILED;
 		printf("%s</td>", dead ? "</s>" : "");
 		empty = false;
 	}
 	printf("%s</tr></table>>, tooltip=\"level %llu\"];\n",
 	       empty ? "<td bgcolor=\"lightblue\"> </td>" : "", node->value);
+	return STATUS_DONE;
 }
 
 static void print_edge(const struct cfds_mark *mark)
@@ -63,8 +97,8 @@ int run_dot(const struct args *args)
 	       "\tedge [arrowsize=0.6, fontsize=9];\n",
 	       cfds_type_name(map.stat.config.type), map.stat.counts.entries);
 	for (int i = 0; i < count; i++)
-		if (marks[i].kind == CFDS_MARK_NODE)
-			print_node(args, &marks[i], marks, count);
+		if (marks[i].kind == CFDS_MARK_NODE && print_node(args, &map, &marks[i], marks, count))
+			return STATUS_FAILED;
 	for (int i = 0; i < count; i++)
 		print_edge(&marks[i]);
 	puts("}");

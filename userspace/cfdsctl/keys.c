@@ -7,17 +7,29 @@
 
 #include "cfdsctl.h"
 
-void print_key(const struct args *args, uint64_t key)
+int get_key(const struct args *args, const struct map *map, const char *what, const char *word,
+	    char room[CFDS_KEY_MAX], struct key *key)
 {
-	printf(args->options[OPT_HEX] ? "0x%" PRIx64 : "%" PRIu64, key);
+	/* An integer says for itself whether it is hexadecimal. */
+	const char *why = parse_key(token_of(word), map->byte_keys ? KEY_BYTES | key_style(args) : 0,
+				    room, key);
+
+	if (!why)
+		return STATUS_DONE;
+	return report(STATUS_USAGE, "%s %s %s", what, excerpt(token_of(word)).text, why);
 }
 
-void print_number(const struct args *args, uint64_t value)
+unsigned int key_style(const struct args *args)
+{
+	return args->options[OPT_HEX] ? KEY_HEX : 0;
+}
+
+void print_number(FILE *out, const struct args *args, uint64_t value)
 {
 	if (args->options[OPT_SIGNED])
-		printf("%" PRId64, (int64_t)value);
+		fprintf(out, "%" PRId64, (int64_t)value);
 	else
-		printf("%" PRIu64, value);
+		fprintf(out, "%" PRIu64, value);
 }
 
 void print_found_bytes(const char *data, size_t len)
@@ -87,21 +99,22 @@ static int set_values(const struct args *args, const char *const *words, const s
 }
 
 static void print_result(const struct args *args, const struct map *map,
-			 const struct cfds_result *result, const char *buf)
+			 const struct cfds_result *result, const char *found, const char *buf)
 {
 	uint8_t code = args->command->opcode;
 	bool as_entry = code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
 
 	if (as_entry) {
-		print_key(args, result->key);
+		write_key(stdout, map->byte_keys ? byte_key(found, result->key) : u64_key(result->key),
+			  key_style(args));
 		putchar('\t');
 	}
 	if (code == CFDS_OP_PUSH || code == CFDS_OP_SIZE)
-		print_key(args, result->key);
+		printf("%llu", result->key);
 	else if (args->options[OPT_PREV] && !(result->flags & CFDS_RESULT_FOUND))
 		fputs("absent", stdout);
 	else if (!map->bytes)
-		print_number(args, result->value);
+		print_number(stdout, args, result->value);
 	else if (args->options[OPT_PREV])
 		print_found_bytes(buf, result->value);
 	else if (as_entry || isatty(STDOUT_FILENO))
@@ -114,26 +127,34 @@ static void print_result(const struct args *args, const struct map *map,
 
 int run_op(const struct args *args)
 {
-	static char buf[CFDS_VALUE_MAX];
-	struct cfds_op op = { .code = args->command->opcode };
-	bool keyed = op.code < CFDS_OP_PUSH;
-	bool reads = op.code == CFDS_OP_GET || op.code == CFDS_OP_FLOOR ||
-		     op.code == CFDS_OP_CEIL || op.code == CFDS_OP_SIZE;
+	static char room[CFDS_KEY_MAX], found[CFDS_KEY_MAX], buf[CFDS_VALUE_MAX];
+	uint8_t code = args->command->opcode;
+	bool keyed = code < CFDS_OP_PUSH, finds = code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
+	bool reads = code == CFDS_OP_GET || finds || code == CFDS_OP_SIZE;
 	bool prints = reads || !keyed || args->options[OPT_PREV];
 	struct cfds_result result;
-	uint64_t key = 0;
+	struct key key = { 0 };
+	struct cfds_op op;
 	struct map map;
-	int err, status;
+	int err, status = map_open(&map, args->words[0], reads ? CFDS_OPEN_RDONLY : 0);
 
-	if (keyed && get_number("the key", args->words[1], 0, &key))
-		return STATUS_USAGE;
-	op.key = key;
-	status = map_open(&map, args->words[0], reads ? CFDS_OPEN_RDONLY : 0);
-	if (!status)
-		status = set_values(args, &args->words[keyed ? 2 : 1], &map, &op);
 	if (status)
 		return status;
-	if (map.bytes && prints && op.code != CFDS_OP_PUSH && op.code != CFDS_OP_SIZE) {
+	/* Or else "put m 10 1 --hex" would write another key than it seems to. */
+	if (args->options[OPT_HEX] && !map.byte_keys && !reads)
+		return report(STATUS_USAGE, "'%s' has integer keys; leave out --hex, and write 0x",
+			      map.stat.name);
+	if (keyed && get_key(args, &map, "the key", args->words[1], room, &key))
+		return STATUS_USAGE;
+	op = op_on_key(code, key);
+	status = set_values(args, &args->words[keyed ? 2 : 1], &map, &op);
+	if (status)
+		return status;
+	if (map.byte_keys && finds) {
+		op.value = cfds_ptr(found);
+		op.value_len = sizeof(found);
+	}
+	if (map.bytes && prints && code != CFDS_OP_PUSH && code != CFDS_OP_SIZE) {
 		op.buf = cfds_ptr(buf);
 		op.buf_len = sizeof(buf);
 	}
@@ -141,6 +162,6 @@ int run_op(const struct args *args)
 	if (err)
 		return report_op("", args->command->name, &map.stat, op.code, &key, err);
 	if (prints)
-		print_result(args, &map, &result, buf);
+		print_result(args, &map, &result, found, buf);
 	return STATUS_DONE;
 }

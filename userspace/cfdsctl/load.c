@@ -21,7 +21,7 @@
 #define REPEATS_SHOWN	20
 
 struct entry {
-	uint64_t key;
+	uint64_t index;		/* of an element to pop */
 	uint64_t value;		/* for bytes, an offset in the chunk's data */
 	uint32_t len;
 	uint32_t code;		/* the operation to run */
@@ -51,6 +51,7 @@ struct load {
 	size_t journaled;		/* whole chunks in it */
 	off_t journal_end;		/* of those */
 	struct chunk chunk, undo;	/* entry N of the one undoes entry N of the other */
+	struct key keys[CHUNK_ENTRIES];	/* of both */
 	struct cfds_op ops[CHUNK_ENTRIES];
 	struct cfds_result results[CHUNK_ENTRIES];
 };
@@ -83,13 +84,24 @@ static bool may_create(const struct load *load)
 	for (int i = 0; i < NR_OPTIONS; i++)
 		if ((CONFIG_OPTIONS & 1U << i) && load->args->options[i])
 			return true;
-	return load->records.is_dump;
+	return load->records.dump.version;
+}
+
+static int check_kind(const struct load *load, const char *what, const char *(*name_of)(unsigned int),
+		      unsigned int in_dump, unsigned int in_map)
+{
+	if (in_dump == in_map)
+		return STATUS_DONE;
+	return report(STATUS_USAGE,
+		      "%s: line %u: the dump has %s=%s, but '%s' has %s=%s; load it under a new name",
+		      load->input.name, load->records.dump.version, what, name_of(in_dump),
+		      load->args->words[0], what, name_of(in_map));
 }
 
 /* Settle what kind of map the entries go to, now that any header has been read. */
 static int choose_config(struct load *load)
 {
-	const struct records *records = &load->records;
+	const struct dump_reader *dump = &load->records.dump;
 	const char *name = load->args->words[0];
 
 	if (load->map.fd >= 0) {
@@ -99,17 +111,38 @@ static int choose_config(struct load *load)
 		return report(STATUS_REFUSED,
 			      "no map is named '%s', and %s is not a dump; create it first, or add --type ordered",
 			      name, load->input.name);
-	} else if (records->is_dump) {
-		load->config = records->config;
+	} else if (dump->version) {
+		load->config = dump->config;
 		if (read_config(load->args, &load->config))
 			return STATUS_USAGE;
 	}
-	if (records->is_dump && records->config.values != load->config.values)
-		return report(STATUS_USAGE,
-			      "%s: line 1: the dump has values=%s, but '%s' has values=%s; load it under a new name",
-			      load->input.name, cfds_values_name(records->config.values), name,
-			      cfds_values_name(load->config.values));
-	return STATUS_DONE;
+	if (!dump->version)
+		return STATUS_DONE;
+	return check_kind(load, "keys", cfds_keys_name, dump->config.keys, load->config.keys) ?:
+	       check_kind(load, "values", cfds_values_name, dump->config.values,
+			  load->config.values);
+}
+
+/* The same text is another key in a map of the other kind. */
+static int check_keys_option(const struct load *load)
+{
+	unsigned int keys = load->map.stat.config.keys;
+
+	if (load->map.fd < 0 || !load->args->options[OPT_KEYS] || keys == load->config.keys)
+		return STATUS_DONE;
+	return report(STATUS_USAGE, "'%s' exists, with keys=%s; leave out --keys, or use a new name",
+		      load->map.stat.name, cfds_keys_name(keys));
+}
+
+static int report_input(const struct load *load)
+{
+	const struct records *records = &load->records;
+	int status = report_problem(load->input.name, &load->input.text->problem);
+
+	if (load->map.fd < 0 && !load->args->options[OPT_KEYS] && !records->dump.version &&
+	    records->titles && !records->count)
+		report(status, "if the keys are text, add --keys bytes");
+	return status;
 }
 
 static int read_input(struct load *load)
@@ -120,9 +153,13 @@ static int read_input(struct load *load)
 
 	*records = (struct records){
 		.text = load->input.text,
+		.byte_keys = load->map.fd < 0 ? load->config.keys == CFDS_KEYS_BYTES :
+						load->map.byte_keys,
 		.bytes = load->map.bytes,
 		.hex_keys = load->args->options[OPT_HEX],
+		.header = load->args->options[OPT_HEADER],
 		.listener = { show_notice, load },
+		.dump.edited = load->args->options[OPT_EDITED],
 	};
 	/* With no map to go to, any value is good enough to find out that this is no dump. */
 	if (load->map.fd < 0)
@@ -137,7 +174,7 @@ static int read_input(struct load *load)
 			got = records_next(records, &record);
 	}
 	progress_end(&load->progress);
-	return got < 0 ? report_problem(load->input.name, &load->input.text->problem) : status;
+	return got < 0 ? report_input(load) : status;
 }
 
 static int sort_input(struct load *load)
@@ -152,13 +189,14 @@ static int sort_input(struct load *load)
 		       load->input.name, load->repeats - REPEATS_SHOWN);
 	for (size_t i = 0; load->config.type == CFDS_TYPE_VECTOR && i < table->count; i++) {
 		const struct table_row *row = &table->rows[i];
+		uint64_t index = table_key(table, row).number;
 
-		if (row->key > size)
+		if (index > size)
 			return report(STATUS_USAGE,
 				      "%s: line %lu: the index %" PRIu64
 				      " would leave a gap in the vector; add the index %" PRIu64,
-				      load->input.name, (unsigned long)row->line, row->key, size);
-		size += row->key == size;
+				      load->input.name, (unsigned long)row->line, index, size);
+		size += index == size;
 	}
 	return STATUS_DONE;
 }
@@ -189,13 +227,15 @@ static int read_chunk(struct load *load, size_t index)
 	chunk->used = 0;
 	for (; chunk->count < chunk_size(load) && nth < load->table.count; nth++) {
 		const struct table_row *row = nth_row(load, nth);
-		bool pushes = load->config.type == CFDS_TYPE_VECTOR && row->key >= load->size;
+		struct key key = table_key(&load->table, row);
+		bool pushes = load->config.type == CFDS_TYPE_VECTOR && key.number >= load->size;
+		uint64_t number;
 
-		if (table_read(&load->table, row, chunk->data + chunk->used))
+		if (table_read(&load->table, row, chunk->data + chunk->used, &number))
 			return STATUS_FAILED;
+		load->keys[chunk->count] = pushes ? u64_key(0) : key;
 		chunk->entries[chunk->count++] = (struct entry){
-			.key = row->key,
-			.value = row->len ? chunk->used : row->value,
+			.value = row->len ? chunk->used : number,
 			.len = row->len,
 			.code = pushes ? CFDS_OP_PUSH : CFDS_OP_PUT,
 		};
@@ -209,6 +249,17 @@ static uint64_t word_of(const struct chunk *chunk, const struct entry *entry)
 	return entry->len ? cfds_ptr(chunk->data + entry->value) : entry->value;
 }
 
+/* The operation that the @nth entry of @chunk stands for. */
+static struct cfds_op op_of(const struct load *load, const struct chunk *chunk, unsigned int nth)
+{
+	const struct entry *entry = &chunk->entries[nth];
+	struct cfds_op op = op_on_key(entry->code, load->keys[nth]);
+
+	op.value = word_of(chunk, entry);
+	op.value_len = entry->len;
+	return op;
+}
+
 /* Turn the first @count results into the entries that undo them. */
 static void note_undo(struct load *load, unsigned int count)
 {
@@ -220,7 +271,7 @@ static void note_undo(struct load *load, unsigned int count)
 		const struct cfds_result *result = &load->results[i];
 		struct entry *entry = &undo->entries[i];
 
-		*entry = (struct entry){ .key = result->key };
+		*entry = (struct entry){ .index = result->key };
 		if (load->ops[i].code == CFDS_OP_PUSH) {
 			entry->code = CFDS_OP_POP;
 		} else if (!(result->flags & CFDS_RESULT_FOUND)) {
@@ -246,17 +297,13 @@ static int apply_chunk(struct load *load)
 	int done, err;
 
 	for (unsigned int i = 0; i < chunk->count; i++) {
-		const struct entry *entry = &chunk->entries[i];
-		bool saves = load->map.bytes && entry->code == CFDS_OP_PUT;
+		struct cfds_op *op = &load->ops[i];
 
-		load->ops[i] = (struct cfds_op){
-			.code = entry->code,
-			.key = entry->code == CFDS_OP_PUT ? entry->key : 0,
-			.value = word_of(chunk, entry),
-			.value_len = entry->len,
-			.buf = saves ? cfds_ptr(load->undo.data + (size_t)i * CFDS_VALUE_MAX) : 0,
-			.buf_len = saves ? CFDS_VALUE_MAX : 0,
-		};
+		*op = op_of(load, chunk, i);
+		if (load->map.bytes && op->code == CFDS_OP_PUT) {
+			op->buf = cfds_ptr(load->undo.data + (size_t)i * CFDS_VALUE_MAX);
+			op->buf_len = CFDS_VALUE_MAX;
+		}
 	}
 	done = cfds_run_batch(load->map.fd, load->ops, load->results, chunk->count,
 			      CFDS_BATCH_STOP);
@@ -298,18 +345,13 @@ static void undo_chunk(struct load *load)
 		if (undo->code == CFDS_OP_POP) {
 			run_undo(load, count);
 			count = 0;
-			load->popping = undo->key + 1;
+			load->popping = undo->index + 1;
 			load->stuck += cfds_transact(&load->map.fd, 1, pop_if_last, load) != 0;
 			continue;
 		}
-		load->ops[count++] = (struct cfds_op){
-			.code = undo->code,
-			.key = undo->key,
-			.value = word_of(&load->undo, undo),
-			.value_len = undo->len,
-			.expect = word_of(&load->chunk, entry),
-			.expect_len = entry->len,
-		};
+		load->ops[count] = op_of(load, &load->undo, i);
+		load->ops[count].expect = word_of(&load->chunk, entry);
+		load->ops[count++].expect_len = entry->len;
 	}
 	run_undo(load, count);
 }
@@ -413,6 +455,8 @@ int run_load(const struct args *args)
 	status = read_config(args, &load->config);
 	if (!status)
 		status = map_try_open("", &load->map, args->words[0], 0);
+	if (!status)
+		status = check_keys_option(load);
 	if (!status)
 		status = input_open(&load->input, args->words[1]);
 	if (!status)

@@ -42,9 +42,10 @@ static int adopt(struct map *map, int fd)
 	*map = (struct map){ .fd = fd };
 	err = fd < 0 ? fd : cfds_map_stat(fd, &map->stat);
 	/* A newer module may have kinds of map that this program would misread. */
-	if (!err && (!cfds_type_name(config->type) || !cfds_values_name(config->values) ||
-		     !cfds_adapt_name(config->adapt)))
+	if (!err && (!cfds_type_name(config->type) || !cfds_keys_name(config->keys) ||
+		     !cfds_values_name(config->values) || !cfds_adapt_name(config->adapt)))
 		err = -ENOTTY;
+	map->byte_keys = config->keys == CFDS_KEYS_BYTES;
 	map->bytes = config->values == CFDS_VALUES_BYTES;
 	return err;
 }
@@ -151,6 +152,7 @@ int read_config(const struct args *args, struct cfds_config *config)
 {
 	uint32_t type = config->type ? config->type : (uint32_t)cfds_type_from_name("ordered");
 	uint64_t max_entries = config->max_entries;
+	uint32_t keys = config->keys;
 	unsigned int mode;
 
 	if (get_choice(args, OPT_TYPE, cfds_type_from_name, cfds_type_name, &type))
@@ -158,21 +160,26 @@ int read_config(const struct args *args, struct cfds_config *config)
 	/* A dump's tuning belongs to the dump's type. */
 	if (type != config->type)
 		*config = (struct cfds_config){ .type = type, .values = config->values };
-	if (get_choice(args, OPT_VALUES, cfds_values_from_name, cfds_values_name,
+	if (get_choice(args, OPT_KEYS, cfds_keys_from_name, cfds_keys_name, &keys) ||
+	    get_choice(args, OPT_VALUES, cfds_values_from_name, cfds_values_name,
 		       &config->values) ||
 	    get_option(args, OPT_MAX_ENTRIES, UINT64_MAX, &max_entries) ||
 	    get_adaptation(args, config) || get_sizes(args, config) || get_mode(args, &mode))
 		return STATUS_USAGE;
+	config->keys = keys;
 	config->max_entries = max_entries;
 	return STATUS_DONE;
 }
 
 static int report_unsupported(const struct cfds_config *config)
 {
+	bool hashes = config->type == CFDS_TYPE_CF_HASH || config->type == CFDS_TYPE_WF_HASH;
 	const char *type = cfds_type_name(config->type);
 
-	if (config->reserve && config->type != CFDS_TYPE_CF_HASH &&
-	    config->type != CFDS_TYPE_WF_HASH)
+	if (config->keys && !hashes && config->type != CFDS_TYPE_SKIP_TREE)
+		return report(STATUS_USAGE,
+			      "%s takes no byte keys; use --type ordered, hash or wf-hash", type);
+	if (config->reserve && !hashes)
 		return report(STATUS_USAGE,
 			      "%s takes no reserve; leave out --reserve, or use --type hash", type);
 	if (config->q_bits && config->adapt != CFDS_ADAPT_RANDOM)
@@ -256,9 +263,9 @@ static void list_long(int dev, const char *name)
 	owner = getpwuid(map.stat.uid);
 	snprintf(mode, sizeof(mode), "%04o", map.stat.mode);
 	snprintf(uid, sizeof(uid), "%u", map.stat.uid);
-	printf(LONG_FORMAT " %10llu %12llu\n", name, mode, owner ? owner->pw_name : uid,
+	printf(LONG_FORMAT " %10llu %12llu %s\n", name, mode, owner ? owner->pw_name : uid,
 	       cfds_type_name(map.stat.config.type), cfds_values_name(map.stat.config.values),
-	       map.stat.counts.entries, map.stat.counts.bytes);
+	       map.stat.counts.entries, map.stat.counts.bytes, cfds_keys_name(map.stat.config.keys));
 }
 
 int run_list(const struct args *args)
@@ -269,8 +276,8 @@ int run_list(const struct args *args)
 	if (status)
 		return status;
 	if (args->options[OPT_LONG])
-		printf(LONG_FORMAT " %10s %12s\n", "NAME", "MODE", "OWNER", "TYPE", "VALUES",
-		       "ENTRIES", "BYTES");
+		printf(LONG_FORMAT " %10s %12s %s\n", "NAME", "MODE", "OWNER", "TYPE", "VALUES",
+		       "ENTRIES", "BYTES", "KEYS");
 	while (!(err = cfds_map_next(dev, name))) {
 		if (args->options[OPT_LONG])
 			list_long(dev, name);

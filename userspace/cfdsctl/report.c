@@ -80,12 +80,12 @@ static const char *why_unsupported(const struct cfds_stat *stat, uint8_t code)
 }
 
 int report_op(const char *where, const char *verb, const struct cfds_stat *stat, uint8_t code,
-	      const uint64_t *key, int err)
+	      const struct key *key, int err)
 {
-	char what[32] = "the key";
+	char what[sizeof(struct excerpt) + 8] = "the key";
 
 	if (key)
-		snprintf(what, sizeof(what), "key %" PRIu64, *key);
+		snprintf(what, sizeof(what), "key %s", key_excerpt(*key).text);
 	if (err == -EOPNOTSUPP)
 		return report(STATUS_FAILED, "%s%s is not supported by '%s': %s", where, verb,
 			      stat->name, why_unsupported(stat, code));

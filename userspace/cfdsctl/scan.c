@@ -6,6 +6,7 @@
  * into a file, at full speed; and if that does not get past the writer, it fails.
  */
 #include <errno.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "cfdsctl.h"
@@ -19,7 +20,9 @@
 
 struct listing {
 	struct map map;
-	struct cfds_scan_pos pos;
+	struct cfds_scan_pos pos;	/* its flags serve for both kinds of key */
+	struct cfds_key_pos key_pos;
+	FILE *out;
 	uint64_t limit;
 	uint64_t fetched;
 	uint64_t count;
@@ -31,9 +34,11 @@ struct listing {
 static struct {
 	struct page_size {
 		size_t items;
+		size_t keys;
 		size_t bytes;
 	} size;
 	struct cfds_item items[ITEMS];
+	char keys[256 * CFDS_KEY_MAX];
 	char bytes[4 * CFDS_VALUE_MAX];
 } page;
 
@@ -42,18 +47,35 @@ static bool finished(const struct listing *listing)
 	return listing->fetched == listing->limit || (listing->pos.flags & CFDS_SCAN_END);
 }
 
+static int scan_next(struct listing *listing, unsigned int count)
+{
+	const struct map *map = &listing->map;
+	char *buf = map->bytes ? page.bytes : NULL;
+	int got;
+
+	if (!map->byte_keys)
+		return cfds_scan_next(map->fd, &listing->pos, page.items, count, buf,
+				      sizeof(page.bytes));
+	listing->key_pos.flags = listing->pos.flags;
+	got = cfds_scan_keys(map->fd, &listing->key_pos, page.items, count, page.keys,
+			     sizeof(page.keys), buf, sizeof(page.bytes));
+	listing->pos.flags = listing->key_pos.flags;
+	return got;
+}
+
 static int fetch_page(struct listing *listing)
 {
 	uint64_t left = listing->limit - listing->fetched;
 	const struct map *map = &listing->map;
-	int got = cfds_scan_next(map->fd, &listing->pos, page.items, left < ITEMS ? left : ITEMS,
-				 map->bytes ? page.bytes : NULL, sizeof(page.bytes));
+	int got = scan_next(listing, left < ITEMS ? left : ITEMS);
 
 	if (got == -EOPNOTSUPP)
 		return report_op("", "a bounded or reverse scan", &map->stat, 0, NULL, got);
 	if (got < 0)
 		return report_errno(got, "cannot scan '%s'", map->stat.name);
 	page.size = (struct page_size){ .items = got };
+	if (got && map->byte_keys)
+		page.size.keys = page.items[got - 1].key + page.items[got - 1].key_len;
 	if (got && map->bytes)
 		page.size.bytes = page.items[got - 1].value + page.items[got - 1].len;
 	listing->fetched += got;
@@ -62,15 +84,20 @@ static int fetch_page(struct listing *listing)
 
 static void print_page(const struct args *args, struct listing *listing)
 {
+	unsigned int style = listing->dump ? WRITE_ASCII | KEY_IN_DUMP : key_style(args);
+	FILE *out = listing->out;
+
 	for (const struct cfds_item *item = page.items; item < page.items + page.size.items; item++) {
-		print_key(args, item->key);
-		putchar('\t');
-		if (listing->map.bytes)
-			write_bytes(stdout, page.bytes + item->value, item->len,
-				    listing->dump ? WRITE_ASCII : 0);
+		if (listing->map.byte_keys)
+			write_key(out, byte_key(page.keys + item->key, item->key_len), style);
 		else
-			print_number(args, item->value);
-		putchar('\n');
+			write_key(out, u64_key(item->key), style);
+		putc('\t', out);
+		if (listing->map.bytes)
+			write_bytes(out, page.bytes + item->value, item->len, style & WRITE_ASCII);
+		else
+			print_number(out, args, item->value);
+		putc('\n', out);
 	}
 	listing->count += page.size.items;
 	if (listing->dump && !isatty(STDOUT_FILENO))
@@ -96,6 +123,7 @@ static int spool_rest(struct listing *listing, struct spool *spool)
 		status = fetch_page(listing) ?:
 			 spool_write(spool, &page, sizeof(page.size) +
 						   page.size.items * sizeof(page.items[0])) ?:
+			 spool_write(spool, page.keys, page.size.keys) ?:
 			 spool_write(spool, page.bytes, page.size.bytes);
 	}
 	return status;
@@ -115,6 +143,7 @@ static int print_rest(const struct args *args, struct listing *listing)
 	for (off_t at = 0; !status && at < spool.size && !ferror(stdout);) {
 		status = take(&spool, &page.size, sizeof(page.size), &at) ?:
 			 take(&spool, page.items, page.size.items * sizeof(page.items[0]), &at) ?:
+			 take(&spool, page.keys, page.size.keys, &at) ?:
 			 take(&spool, page.bytes, page.size.bytes, &at);
 		if (!status)
 			print_page(args, listing);
@@ -143,41 +172,89 @@ static int print_entries(const struct args *args, struct listing *listing)
 	return status;
 }
 
+/* Leaves *@key alone if the option is not given. */
+static int get_key_option(const struct args *args, const struct map *map, enum option option,
+			  char room[CFDS_KEY_MAX], struct key *key)
+{
+	char what[16];
+
+	snprintf(what, sizeof(what), "--%s", options[option].name);
+	return args->options[option] ? get_key(args, map, what, args->options[option], room, key) :
+				       STATUS_DONE;
+}
+
+static uint32_t copy_key(char room[CFDS_KEY_MAX], struct key key)
+{
+	if (key.bytes.len)
+		memcpy(room, key.bytes.data, key.bytes.len);
+	return key.bytes.len;
+}
+
+static int set_range(const struct args *args, struct listing *listing)
+{
+	struct cfds_key_pos *key_pos = &listing->key_pos;
+	struct key from = { 0 }, to = { 0 }, prefix = { 0 };
+	char from_room[CFDS_KEY_MAX], to_room[CFDS_KEY_MAX];
+	const struct map *map = &listing->map;
+
+	if (args->options[OPT_PREFIX] && !map->byte_keys)
+		return report(STATUS_USAGE, "'%s' has integer keys; use --from and --to, not --prefix",
+			      map->stat.name);
+	if (get_key_option(args, map, OPT_FROM, from_room, &from) ||
+	    get_key_option(args, map, OPT_TO, to_room, &to) ||
+	    get_key_option(args, map, OPT_PREFIX, key_pos->prefix, &prefix))
+		return STATUS_USAGE;
+	/* "--from 1 --to 9 --reverse" can only mean that range, backwards. */
+	if (args->options[OPT_REVERSE] && args->options[OPT_FROM] && args->options[OPT_TO] &&
+	    compare_keys(from, to) < 0) {
+		struct key low = from;
+
+		from = to;
+		to = low;
+	}
+	listing->pos = (struct cfds_scan_pos){
+		.flags = (args->options[OPT_FROM] ? CFDS_SCAN_FROM : 0) |
+			 (args->options[OPT_TO] ? CFDS_SCAN_TO : 0) |
+			 (args->options[OPT_REVERSE] ? CFDS_SCAN_REVERSE : 0),
+		.from = from.number,
+		.to = to.number,
+	};
+	key_pos->from_len = copy_key(key_pos->from, from);
+	key_pos->to_len = copy_key(key_pos->to, to);
+	key_pos->prefix_len = prefix.bytes.len;
+	return STATUS_DONE;
+}
+
 int run_scan(const struct args *args)
 {
-	struct listing listing = { .limit = UINT64_MAX };
-	struct cfds_scan_pos *pos = &listing.pos;
-	int status;
+	struct listing listing = { .out = stdout, .limit = UINT64_MAX };
 
-	if (get_option(args, OPT_FROM, UINT64_MAX, &pos->from) ||
-	    get_option(args, OPT_TO, UINT64_MAX, &pos->to) ||
-	    get_option(args, OPT_LIMIT, UINT64_MAX, &listing.limit))
-		return STATUS_USAGE;
-	pos->flags = (args->options[OPT_FROM] ? CFDS_SCAN_FROM : 0) |
-		     (args->options[OPT_TO] ? CFDS_SCAN_TO : 0) |
-		     (args->options[OPT_REVERSE] ? CFDS_SCAN_REVERSE : 0);
-	/* "--from 1 --to 9 --reverse" can only mean that range, backwards. */
-	if (args->options[OPT_REVERSE] && args->options[OPT_FROM] && pos->from < pos->to) {
-		uint64_t low = pos->from;
-
-		pos->from = pos->to;
-		pos->to = low;
-	}
-	status = map_open(&listing.map, args->words[0], CFDS_OPEN_RDONLY);
-	return status ? status : print_entries(args, &listing);
+	return get_option(args, OPT_LIMIT, UINT64_MAX, &listing.limit) ?:
+	       map_open(&listing.map, args->words[0], CFDS_OPEN_RDONLY) ?:
+	       set_range(args, &listing) ?: print_entries(args, &listing);
 }
 
 int run_dump(const struct args *args)
 {
 	struct listing listing = { .limit = UINT64_MAX, .dump = true };
+	struct dump_writer writer;
+	uint64_t version;
 	int status = map_open(&listing.map, args->words[0], CFDS_OPEN_RDONLY);
 
 	if (status)
 		return status;
-	dump_write_header(stdout, &listing.map.stat.config);
+	version = listing.map.byte_keys ? 2 : 1;
+	if (get_option(args, OPT_FORMAT, DUMP_VERSION_MAX, &version))
+		return STATUS_USAGE;
+	if (!version)
+		return report(STATUS_USAGE, "--format is 1 or 2");
+	if (version == 1 && listing.map.byte_keys)
+		return report(STATUS_USAGE, "'%s' has byte keys, which only --format 2 can hold",
+			      listing.map.stat.name);
+	if (!dump_start(&writer, stdout, version, &listing.map.stat.config))
+		return report_no_memory();
+	listing.out = writer.entries;
 	status = print_entries(args, &listing);
-	/* A dump that lost anything gets no trailer, so that load refuses it. */
-	if (!status && !ferror(stdout))
-		dump_write_trailer(stdout, listing.count);
+	dump_finish(&writer, !status, listing.count);
 	return status;
 }

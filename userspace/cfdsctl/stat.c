@@ -76,6 +76,7 @@ static void put_settings(struct sheet *sheet, const struct cfds_stat *stat)
 	put_string(sheet, "name", stat->name);
 	put_number(sheet, "id", stat->id, NULL);
 	put_string(sheet, "type", cfds_type_name(stat->config.type));
+	put_string(sheet, "keys", cfds_keys_name(stat->config.keys));
 	put_string(sheet, "values", cfds_values_name(stat->config.values));
 	put_string(sheet, "adapt", cfds_adapt_name(stat->config.adapt));
 	if (q_name(stat->config.q_bits))

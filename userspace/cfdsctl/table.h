@@ -9,15 +9,16 @@
 #define TABLE_PENDING 4096
 
 struct table_row {
-	uint64_t key;
-	uint64_t value;		/* for bytes, an offset in the table's values */
+	uint64_t rank;		/* an integer key; for the sort, a piece of a byte key */
+	uint64_t value;		/* if the key or the value is bytes, an offset in the table's bytes */
 	uint64_t line : 47;
-	uint64_t len : 17;
+	uint64_t len : 17;	/* of the value */
 };
 
 /* Starts zeroed. */
 struct table {
-	struct spool keys, values;
+	bool byte_keys;
+	struct spool index, bytes;
 	struct table_row *rows;		/* once sorted: ascending, one for each key */
 	size_t count;
 
@@ -33,8 +34,11 @@ int table_add(struct table *table, const struct record *record, unsigned long li
 int table_sort(struct table *table, const struct listener *listener);
 /* The @nth row in an order that builds a balanced binary tree with no rotation. */
 const struct table_row *table_median(const struct table *table, size_t nth);
-/* Copy the @row->len bytes of its value. */
-int table_read(const struct table *table, const struct table_row *row, char *bytes);
+/* Once sorted. Its bytes last as long as the table. */
+struct key table_key(const struct table *table, const struct table_row *row);
+/* Copy the @row->len bytes of its value, or else give its integer, which is 0 for no bytes. */
+int table_read(const struct table *table, const struct table_row *row, char *bytes,
+	       uint64_t *number);
 void table_close(struct table *table);
 
 #endif /* CFDSCTL_TABLE_H */

@@ -40,6 +40,7 @@ static int open_map(struct txn *txn, unsigned int index, bool takes_rdonly)
 	if (map->fd < 0)
 		return report_no_map(locate(txn, named->line, ""), named->name);
 	txn->fds[index] = map->fd;
+	named->byte_keys = map->byte_keys;
 	named->bytes = map->bytes;
 	return STATUS_DONE;
 }
@@ -61,14 +62,12 @@ static int open_maps(struct txn *txn)
 /* @st is the statement to blame, if there is one. */
 static int report_abort(struct txn *txn, const struct statement *st, int err)
 {
-	uint64_t key;
-
 	if (!st)
 		return report_errno(err, "%s: aborted", txn->file);
 	if (st->kind == STATEMENT_OP)
 		return report_op(locate(txn, st->line, "aborted: "), st->verb,
 				 &txn->maps[st->map].stat, st->code,
-				 parse_number(st->a.text, 0, &key) ? NULL : &key, err);
+				 st->a.text.data && st->a.reg == NO_REG ? &st->key : NULL, err);
 	if (err != -ECANCELED)
 		return report_errno(err, "%s", locate(txn, st->line, "aborted"));
 	fprintf(stderr, "cfdsctl: %s", locate(txn, st->line, "aborted"));
@@ -98,7 +97,7 @@ static void print_results(const struct txn *txn, const struct cfds_result *resul
 		else if (prints_bytes(txn->script, st))
 			print_found_bytes(values, results[i].value);
 		else
-			print_number(txn->args,
+			print_number(stdout, txn->args,
 				     st->code == CFDS_OP_SIZE ? results[i].key : results[i].value);
 		putchar('\n');
 		if (prints_bytes(txn->script, st))
@@ -110,7 +109,7 @@ static int run_as_batch(struct txn *txn)
 {
 	static struct cfds_result results[CFDS_TXN_OPS_MAX];
 	static struct cfds_op ops[CFDS_TXN_OPS_MAX];
-	const struct script *script = txn->script;
+	struct script *script = txn->script;
 	struct problem problem = { 0 };
 	size_t room = 0;
 	uint32_t at;
@@ -149,7 +148,7 @@ static void print_outputs(const struct txn *txn, const struct compiled *compiled
 		if (marks & 2)
 			fputs("absent", stdout);
 		else if (marks & 1)
-			print_number(txn->args, *output);
+			print_number(stdout, txn->args, *output);
 		if (marks & 1)
 			putchar('\n');
 	}
@@ -157,7 +156,7 @@ static void print_outputs(const struct txn *txn, const struct compiled *compiled
 
 static int run_as_program(struct txn *txn)
 {
-	const struct script *script = txn->script;
+	struct script *script = txn->script;
 	const struct statement *blamed = NULL;
 	uint64_t regs[CFDS_REGS] = { 0 };
 	struct problem problem = { 0 };
@@ -169,7 +168,8 @@ static int run_as_program(struct txn *txn)
 		cfds_prog_free(compiled.prog);
 		return report_problem(txn->file, &problem);
 	}
-	err = cfds_prog_run(compiled.prog, txn->fds, script->nr_maps, regs, &at);
+	err = cfds_prog_run_input(compiled.prog, txn->fds, script->nr_maps, script->input,
+				  script->input_len, regs, &at);
 	if (at < cfds_prog_len(compiled.prog))
 		blamed = &script->statements[compiled.statement_of[at]];
 	cfds_prog_free(compiled.prog);
@@ -190,6 +190,7 @@ static int run_script(struct txn *txn)
 
 	if (!txn->script->count)
 		return report(STATUS_DONE, "%s: warning: there is no statement to run", txn->file);
+	txn->script->hex_keys = txn->args->options[OPT_HEX];
 	if (script_review(txn->script, &(struct listener){ warn, txn }, &problem))
 		return report_problem(txn->file, &problem);
 	return txn->script->dynamic ? run_as_program(txn) : run_as_batch(txn);

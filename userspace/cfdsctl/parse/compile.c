@@ -19,16 +19,39 @@ static const uint8_t opposite[] = {
 static int to_arg(const struct statement *st, const struct operand *operand, struct cfds_arg *arg,
 		  struct problem *problem)
 {
-	bool is_key = st->kind == STATEMENT_OP && operand == &st->a;
 	const char *why = NULL;
 
 	*arg = operand->reg == NO_REG ? cfds_imm(0) : cfds_reg(operand->reg);
 	if (operand->reg == NO_REG && operand->text.data)
-		why = parse_number(operand->text, is_key ? 0 : NUMBER_NEGATIVE, &arg->value);
+		why = parse_number(operand->text, NUMBER_NEGATIVE, &arg->value);
 	if (!why)
 		return 0;
-	return refuse(problem, st->line, "the %s %s %s", is_key ? "key" : "value",
-		      excerpt(operand->text).text, why);
+	return refuse(problem, st->line, "the value %s %s", excerpt(operand->text).text, why);
+}
+
+_Static_assert(sizeof((struct script){}.input) <= CFDS_INPUT_MAX, "any script's keys must fit");
+
+/* Set @st->key, and give the key as a program names it; zero if the operation has none. */
+static int to_key(struct script *script, struct statement *st, struct cfds_arg *arg,
+		  struct problem *problem)
+{
+	const struct script_map *map = &script->maps[st->map];
+	unsigned int flags = map->byte_keys ? KEY_BYTES | (script->hex_keys ? KEY_HEX : 0) : 0;
+	const char *why;
+
+	if (st->a.reg != NO_REG && map->byte_keys)
+		return refuse(problem, st->line,
+			      "'%s' has byte keys, and a register holds a number; if %s is the key itself, quote it",
+			      map->name, excerpt(st->a.text).text);
+	if (st->a.reg != NO_REG || !st->a.text.data)
+		return to_arg(st, &st->a, arg, problem);
+	why = parse_key(st->a.text, flags, script->input + script->input_len, &st->key);
+	if (why)
+		return refuse(problem, st->line, "the key %s %s", excerpt(st->a.text).text, why);
+	*arg = cfds_imm(map->byte_keys ? CFDS_INPUT_KEY(script->input_len, st->key.bytes.len) :
+					 st->key.number);
+	script->input_len += st->key.bytes.len;
+	return 0;
 }
 
 static int to_value(const struct statement *st, const struct operand *operand, bool bytes,
@@ -50,20 +73,20 @@ static int to_value(const struct statement *st, const struct operand *operand, b
 	return 0;
 }
 
-int script_to_batch(const struct script *script, struct cfds_op *ops, struct problem *problem)
+int script_to_batch(struct script *script, struct cfds_op *ops, struct problem *problem)
 {
 	for (unsigned int i = 0; i < script->count; i++) {
-		const struct statement *st = &script->statements[i];
+		struct statement *st = &script->statements[i];
 		bool bytes = script->maps[st->map].bytes;
 		struct cfds_op *op = &ops[i];
+		struct cfds_arg key;
 
-		*op = (struct cfds_op){
-			.code = st->code,
-			.map = st->map,
-			.flags = st->try ? CFDS_OP_F_TRY : 0,
-		};
-		if (to_value(st, &st->a, false, &op->key, &op->key_len, problem) ||
-		    to_value(st, &st->c, bytes, &op->expect, &op->expect_len, problem) ||
+		if (to_key(script, st, &key, problem))
+			return -1;
+		*op = op_on_key(st->code, st->key);
+		op->map = st->map;
+		op->flags |= st->try ? CFDS_OP_F_TRY : 0;
+		if (to_value(st, &st->c, bytes, &op->expect, &op->expect_len, problem) ||
 		    to_value(st, &st->b, bytes, &op->value, &op->value_len, problem))
 			return -1;
 	}
@@ -114,18 +137,23 @@ static void mark_output(const struct compiled *out, const struct statement *st, 
 	cfds_prog_place(out->prog, past);
 }
 
-static int emit(struct cfds_prog *prog, const struct statement *st, unsigned int dst,
-		const int *labels, struct problem *problem)
+static int emit(struct cfds_prog *prog, struct script *script, struct statement *st,
+		unsigned int dst, const int *labels, struct problem *problem)
 {
-	struct cfds_arg a, b, c;
+	struct cfds_arg a = { 0 }, b, c;
 
-	if (to_arg(st, &st->a, &a, problem) || to_arg(st, &st->b, &b, problem))
+	if (st->kind == STATEMENT_OP ? to_key(script, st, &a, problem) :
+				       to_arg(st, &st->a, &a, problem))
+		return -1;
+	if (to_arg(st, &st->b, &b, problem))
 		return -1;
 	switch (st->kind) {
 	case STATEMENT_OP:
 		if (to_arg(st, &st->c, &c, problem))
 			return -1;
 		cfds_prog_op(prog, st->code, dst, st->map, a, b, c);
+		if (st->key.bytes.data)
+			cfds_prog_key_bytes(prog);
 		if (st->try)
 			cfds_prog_try(prog);
 		break;
@@ -146,7 +174,7 @@ static int emit(struct cfds_prog *prog, const struct statement *st, unsigned int
 	return 0;
 }
 
-int script_to_program(const struct script *script, struct compiled *out, struct problem *problem)
+int script_to_program(struct script *script, struct compiled *out, struct problem *problem)
 {
 	unsigned int outputs = 0, done = 0;
 	int labels[CFDS_TXN_OPS_MAX];
@@ -161,13 +189,13 @@ int script_to_program(const struct script *script, struct compiled *out, struct 
 	for (unsigned int i = 0; i < script->nr_maps; i++)
 		if (script->maps[i].bytes)
 			return refuse(problem, script->maps[i].line,
-				      "'%s' holds bytes, but registers and branches take maps of integers; guard with 'expect' instead",
+				      "'%s' holds bytes, but registers and branches take maps of integer values; guard with 'expect' instead",
 				      script->maps[i].name);
 	for (unsigned int i = 0; i < script->nr_labels; i++)
 		labels[i] = cfds_prog_label(out->prog);
 
 	for (unsigned int i = 0; i < script->count; i++) {
-		const struct statement *st = &script->statements[i];
+		struct statement *st = &script->statements[i];
 		unsigned int dst = st->dst == NO_REG ? CFDS_DISCARD : (unsigned int)st->dst;
 
 		if (st->prints)
@@ -176,7 +204,7 @@ int script_to_program(const struct script *script, struct compiled *out, struct 
 			return refuse(problem, st->line,
 				      "registers and printed values come to more than %d; use fewer",
 				      CFDS_PROG_REGS - 1);
-		if (emit(out->prog, st, dst, labels, problem))
+		if (emit(out->prog, script, st, dst, labels, problem))
 			return -1;
 		if (st->prints)
 			mark_output(out, st, outputs++);

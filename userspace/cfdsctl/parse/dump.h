@@ -1,19 +1,57 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The first and last lines of a dump. docs/cfdsctl.md gives the format. */
+/* The lines of a dump that are no entries. docs/dumps.md gives the format. */
 #ifndef CFDSCTL_DUMP_H
 #define CFDSCTL_DUMP_H
 
-#include "text.h"
+#include "seal.h"
+
+/* How each of them starts. */
+#define DUMP_MARK	"# cfds-"
+#define DUMP_HEADER	DUMP_MARK "dump "
+#define DUMP_MAP	DUMP_MARK "map "
+#define DUMP_CHECK	DUMP_MARK "check "
+#define DUMP_END	DUMP_MARK "end "
+
+#define DUMP_VERSION_MAX 2
 
 /* How a dump and the command line spell q_bits, as "1/32" for 5. NULL or -1 if there is no such. */
 const char *q_name(unsigned int q_bits);
 int q_from_name(const char *name);
 
-void dump_write_header(FILE *out, const struct cfds_config *config);
-void dump_write_trailer(FILE *out, uint64_t entries);
+/* dump-write.c */
+struct dump_writer {
+	FILE *entries;		/* where to write them, a line each */
+	FILE *out;
+	struct seal seal;
+};
 
-/* Each takes a comment: 1 if it is such a line, 0 if it is not, -1 with a problem. */
-int dump_read_header(struct text *text, struct cfds_config *config);
-int dump_read_trailer(struct text *text, uint64_t *entries);
+/* False without memory. @writer must stay where it is until dump_finish(). */
+bool dump_start(struct dump_writer *writer, FILE *out, unsigned int version,
+		const struct cfds_config *config);
+/* A dump that is not @whole, or that lost any output, gets no last line, so load refuses it. */
+void dump_finish(struct dump_writer *writer, bool whole, uint64_t entries);
+
+/* Room for the last line of version 2. */
+#define DUMP_END_MAX 64
+void dump_format_end(char line[DUMP_END_MAX], uint64_t entries, const struct seal *seal);
+
+/* dump-read.c. The caller sets @edited, and zeroes the rest. */
+struct dump_reader {
+	bool edited;		/* the count and the sums go unchecked */
+	unsigned int version;	/* 0 until a header has been read */
+	bool has_config;
+	bool ended;
+	struct cfds_config config;
+	const char *ending;	/* that of the header */
+	struct seal seal;
+};
+
+/*
+ * Take a new line, which comes after @entries entries. Every line of the input must come here,
+ * dump or not. 1 if that is all to do with it, 0 if it is left untouched, -1 with a problem.
+ */
+int dump_read_line(struct dump_reader *reader, struct text *text, uint64_t entries);
+/* At the end of a dump's input. Zero, or -1 with a problem. */
+int dump_read_finish(const struct dump_reader *reader, struct text *text);
 
 #endif /* CFDSCTL_DUMP_H */

@@ -3,31 +3,34 @@
 #ifndef CFDSCTL_RECORDS_H
 #define CFDSCTL_RECORDS_H
 
-#include "text.h"
+#include "dump.h"
+#include "key.h"
 
+/* Its bytes are valid until the next record. */
 struct record {
-	uint64_t key;
+	struct key key;
 	uint64_t number;	/* the value, in a map of integers */
-	struct token bytes;	/* the value, in a map of bytes; valid until the next record */
+	struct token bytes;	/* the value, in a map of bytes */
 };
 
 struct records {
-	/* The caller sets these, and zeroes the rest. */
+	/* The caller sets these and @dump.edited, and zeroes the rest. */
 	struct text *text;
-	bool bytes;		/* the kind of value; a dump's header replaces it */
-	bool hex_keys;		/* even without 0x; a dump's are always decimal */
+	bool byte_keys;		/* the kind of key; a dump replaces it */
+	bool bytes;		/* the kind of value; likewise */
+	bool hex_keys;		/* even without 0x; a dump's never are */
+	bool header;		/* a table's first line is no row */
 	struct listener listener;
 
-	bool is_dump;
-	struct cfds_config config;	/* from a dump's header */
+	struct dump_reader dump;
 	uint64_t count;
 
 	bool surveyed;
 	char separator;		/* the file's, or 0 while no line has shown it */
-	bool doubtful;		/* so are half of its rows, and no notice has said it */
-	bool ended;		/* a dump's trailer has been read */
 	bool not_utf8;		/* a notice has said so */
-	const char *ending;	/* that of a dump's header */
+
+	/* For integer keys. */
+	bool doubtful;		/* so are half of the rows, and no notice has said it */
 	unsigned int titles;	/* lines skipped above the first record */
 	/*
 	 * A line above the first record that may be a mistyped record. It is a
@@ -35,6 +38,11 @@ struct records {
 	 */
 	struct problem suspect;
 	struct excerpt suspect_text;
+
+	/* For byte keys. */
+	bool ambiguous;		/* commas and semicolons fit equally well */
+	bool odd_first;		/* the first row lacks what all others in a column have */
+	char key_room[CFDS_KEY_MAX];
 };
 
 /* 1 with a record, 0 at a proper end, or -1 with the text's problem set. */

@@ -268,6 +268,18 @@ static void review_operand(const struct review *r, const struct statement *st,
 		       excerpt(operand->text).text);
 }
 
+/* Bytes may have been meant to go on where the comment starts. */
+static void review_cut(const struct review *r, const struct statement *st)
+{
+	const struct script_map *map = &r->script->maps[st->map];
+	bool ends_in_key = st->code == CFDS_OP_GET || st->code == CFDS_OP_DELETE;
+
+	if (ends_in_key ? map->byte_keys : map->bytes && st->b.text.data)
+		notify(r->listener, st->line,
+		       "# starts a comment, so the %s is only %s; if there is more, quote it all",
+		       ends_in_key ? "key" : "value", excerpt((ends_in_key ? st->a : st->b).text).text);
+}
+
 static int review_statement(struct review *r, const struct statement *st, struct problem *problem)
 {
 	review_operand(r, st, &st->a);
@@ -282,11 +294,8 @@ static int review_statement(struct review *r, const struct statement *st, struct
 		follow_leave(r, st);
 	if (st->kind == STATEMENT_OP)
 		r->flow.outcomes = outcomes_of(st);
-	if (st->kind == STATEMENT_OP && st->cut && st->b.text.data &&
-	    r->script->maps[st->map].bytes)
-		notify(r->listener, st->line,
-		       "# starts a comment, so the value is only %s; if there is more, quote it all",
-		       excerpt(st->b.text).text);
+	if (st->kind == STATEMENT_OP && st->cut)
+		review_cut(r, st);
 	if (st->dst != NO_REG)
 		follow_assignment(r, st);
 	return 0;

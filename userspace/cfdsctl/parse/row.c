@@ -143,3 +143,31 @@ int row_split(struct text *text, bool bytes, struct row *row)
 		read_sign(row);
 	return 0;
 }
+
+static void skip_spaces(struct text *text)
+{
+	while (text_skip(text, " ") || text_skip(text, NO_BREAK_SPACE))
+		;
+}
+
+int row_split_at(struct text *text, char separator, bool bytes, struct row *row)
+{
+	const char stops[] = { '\t', separator, '\0' };
+	const char *key_end;
+
+	*row = (struct row){ 0 };
+	skip_spaces(text);
+	if (text_token(text, stops, TOKEN_MULTILINE, &row->key))
+		return -1;
+	key_end = text->at;
+	skip_spaces(text);
+	if (separator == ' ' ? text->at > key_end && *text->at : *text->at == separator) {
+		row->separator = separator;
+		text->at += separator != ' ';
+		text_skip_blanks(text);
+		if (text_token(text, stops, bytes ? TOKEN_MULTILINE : 0, &row->value))
+			return -1;
+	}
+	row->rest = take_rest(text, separator, false);
+	return 0;
+}

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* One line of a table, cut into columns at whatever follows its key. */
+/* One line of a table, cut into columns. */
 #ifndef CFDSCTL_ROW_H
 #define CFDSCTL_ROW_H
 
@@ -21,8 +21,14 @@ struct row {
 	bool doubtful;		/* the value may not start where it seems to */
 };
 
-/* Cut the rest of the current line, which this rewrites. Zero, or -1 with a problem. */
+/*
+ * Cut the rest of the current line, which this rewrites, at whatever follows its first
+ * word. @bytes is the kind of value. Zero, or -1 with a problem.
+ */
 int row_split(struct text *text, bool bytes, struct row *row);
+
+/* Likewise where the key is any text, so that only a known @separator can end it. */
+int row_split_at(struct text *text, char separator, bool bytes, struct row *row);
 
 const char *separator_name(char separator);
 

@@ -157,7 +157,7 @@ static int parse_operand(struct parser *p, struct operand *operand)
 	if (is_register(word)) {
 		operand->reg = find_register(p->script, word);
 		if (operand->reg == NO_REG)
-			return fail(p, "no earlier line sets %s; if it is a value, quote it",
+			return fail(p, "no earlier line sets %s; if it is a key or a value, quote it",
 				    excerpt(word).text);
 	}
 	operand->text = word;
@@ -194,8 +194,9 @@ static int parse_op(struct parser *p, const struct verb *verb, struct statement 
 
 	if (given != needed)
 		return fail(p, "write '%s NAME%s%s'%s", verb->name, *verb->usage ? " " : "",
-			    verb->usage, given > needed && strchr(verb->operands, 'b') ?
-			    ", with quotes around a value that has spaces" : "");
+			    verb->usage, given > needed && *verb->operands ?
+			    ", with quotes around a key or a value that has spaces" :
+			    *p->text->at == '#' ? ", with quotes around a word that starts with #" : "");
 	st->kind = STATEMENT_OP;
 	st->verb = verb->name;
 	st->code = verb->code;

@@ -3,12 +3,12 @@
 #ifndef CFDSCTL_SCRIPT_H
 #define CFDSCTL_SCRIPT_H
 
-#include "libcfds.h"
+#include "key.h"
 #include "text.h"
 
 #define NO_REG (-1)
 
-/* A register, or else a literal, whose meaning depends on its map's kind of value. */
+/* A register, or else a literal, whose meaning depends on its map's kinds. */
 struct operand {
 	int reg;
 	struct token text;	/* owned by the script; data is NULL if there is no operand */
@@ -35,13 +35,16 @@ struct statement {
 	int dst;
 	unsigned int label;
 	struct operand a, b, c;
+	struct key key;		/* once compiled, @a of an operation, if that is a literal */
 };
 
 struct script_map {
 	char name[CFDS_NAME_MAX + 1];
 	unsigned long line;	/* of its first use */
 	unsigned long written_at;	/* the first line that can write it, or 0 */
-	bool bytes;		/* for the caller to set before compiling */
+	/* The kinds of key and of value, for the caller to set before compiling. */
+	bool byte_keys;
+	bool bytes;
 };
 
 struct script {
@@ -50,6 +53,7 @@ struct script {
 	unsigned int nr_regs;
 	unsigned int nr_labels;
 	bool dynamic;		/* it needs a program, not just a batch */
+	bool hex_keys;		/* its byte keys are; for the caller to set */
 	struct script_map maps[CFDS_TXN_MAPS_MAX];
 	struct token regs[CFDS_PROG_REGS];
 	struct {
@@ -59,6 +63,9 @@ struct script {
 	} labels[CFDS_TXN_OPS_MAX];
 	struct statement statements[CFDS_TXN_OPS_MAX];
 	struct script_string *strings;
+	/* Once compiled, its byte keys end to end, which are a program's input. */
+	size_t input_len;
+	char input[CFDS_TXN_OPS_MAX * CFDS_KEY_MAX];
 };
 
 /* NULL with the text's problem set. */
@@ -73,7 +80,7 @@ int script_review(const struct script *script, const struct listener *listener,
 		  struct problem *problem);
 
 /* A script that is not dynamic, as one operation a statement, with no buffers for results. */
-int script_to_batch(const struct script *script, struct cfds_op *ops, struct problem *problem);
+int script_to_batch(struct script *script, struct cfds_op *ops, struct problem *problem);
 
 /*
  * A dynamic script as a finished program. The Nth statement that prints leaves
@@ -88,6 +95,6 @@ struct compiled {
 };
 
 /* The caller frees the program, after a failure too. */
-int script_to_program(const struct script *script, struct compiled *out, struct problem *problem);
+int script_to_program(struct script *script, struct compiled *out, struct problem *problem);
 
 #endif /* CFDSCTL_SCRIPT_H */

@@ -120,8 +120,8 @@ static int append(struct text *text, int c)
 {
 	if (text->len == TEXT_LINE_MAX)
 		return refuse(&text->problem, text->line,
-			      "the line is too long, or a quote is not closed; a value holds at most %d bytes",
-			      CFDS_VALUE_MAX);
+			      "the line is too long, or a quote is not closed; a key holds at most %d bytes, and a value %d",
+			      CFDS_KEY_MAX, CFDS_VALUE_MAX);
 	text->buf[text->len++] = (char)c;
 	return 0;
 }
@@ -160,7 +160,7 @@ static int read_line(struct text *text)
 	return c != EOF || text->len > start;
 }
 
-static bool skip(struct text *text, const char *prefix)
+bool text_skip(struct text *text, const char *prefix)
 {
 	size_t len = strlen(prefix);
 
@@ -179,7 +179,7 @@ int text_next(struct text *text)
 	text->line = text->lines + 1;
 	ret = read_line(text);
 	/* On any line, since files that each have a mark get concatenated. */
-	while (ret > 0 && skip(text, BOM))
+	while (ret > 0 && text_skip(text, BOM))
 		;
 	return ret;
 }
@@ -191,7 +191,7 @@ bool text_skip_blanks(struct text *text)
 	do {
 		for (; *text->at == ' ' || *text->at == '\t'; text->at++)
 			tab |= *text->at == '\t';
-	} while (skip(text, NO_BREAK_SPACE));
+	} while (text_skip(text, NO_BREAK_SPACE));
 	return tab;
 }
 

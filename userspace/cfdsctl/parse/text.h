@@ -9,8 +9,8 @@
 #include "cfds.h"
 #include "token.h"
 
-/* Room for the two largest values with every byte escaped. */
-#define TEXT_LINE_MAX (8 * CFDS_VALUE_MAX + 4096)
+/* Room for the longest key and two of the largest values, with every byte escaped. */
+#define TEXT_LINE_MAX (4 * (CFDS_KEY_MAX + 2 * CFDS_VALUE_MAX) + 4096)
 
 /* How much of its start a text can read twice. */
 #define TEXT_HEAD_MAX	65536
@@ -65,6 +65,8 @@ void text_preview(struct text *text);
 void text_rewind(struct text *text);
 /* 1 with a new line, 0 at the end, -1 with a problem. Earlier tokens become invalid. */
 int text_next(struct text *text);
+/* If the rest of the line starts with @prefix, step over that. */
+bool text_skip(struct text *text, const char *prefix);
 /* Skip spaces, tabs and no-break spaces. True if there was a tab. */
 bool text_skip_blanks(struct text *text);
 

@@ -17,6 +17,11 @@ bool token_is(struct token token, const char *word)
 	       (!token.len || memcmp(token.data, word, token.len) == 0);
 }
 
+bool starts_with(struct token token, const char *prefix)
+{
+	return token.len >= strlen(prefix) && memcmp(token.data, prefix, strlen(prefix)) == 0;
+}
+
 bool is_map_name(struct token token)
 {
 	for (size_t i = 0; i < token.len; i++)

@@ -20,6 +20,7 @@ struct token {
 
 struct token token_of(const char *string);
 bool token_is(struct token token, const char *word);
+bool starts_with(struct token token, const char *prefix);
 
 #define NOT_A_NAME "is not a map's name: use 1 to 63 printable ASCII characters, and no space or /"
 
