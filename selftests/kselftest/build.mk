@@ -10,7 +10,7 @@ KSELFTESTS := $(basename $(filter test-%,$(KSELFTEST_SRCS))) run-kselftests
 # Where the compiler can make them. On Debian for x86, scripts/test sees to that.
 ifneq ($(shell echo 'int main(void) { return errno; }' | \
 	$(CC) -m32 -static -include errno.h -xc -o /dev/null - 2>/dev/null && echo y),)
-KSELFTESTS += test-abi32 test-errno32
+KSELFTESTS += test-abi32 test-errno32 test-keys32
 endif
 
 GUEST += $(addprefix $(B)/guest/,$(KSELFTESTS))
@@ -26,7 +26,8 @@ $(KSELFTEST_OBJ)/32/%.o: $(KSELFTEST)/%.c
 	@mkdir -p $(@D)
 	$(CC) -m32 $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(KSELFTEST_CFLAGS) -MMD -MP -c -o $@ $<
 
-$(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o map.o support.o)
+$(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o map.o spelling.o \
+		     support.o translate.o)
 	@mkdir -p $(@D)
 	$(CC) -m32 $(CFLAGS) $(LDFLAGS) -pthread -static -s -o $@ $^
 

@@ -130,8 +130,7 @@ static struct job *plan(char *const *words, size_t *count)
 		if (test->run)
 			*count += plan_job(&jobs[*count], test, NULL, words);
 		for (size_t i = 0; test->run_on && i < nr_kinds; i++)
-			if ((kinds[i].traits & (test->with | test->without)) == test->with &&
-			    kind_picked(&kinds[i]))
+			if (kind_fits(&kinds[i], test->with, test->without))
 				*count += plan_job(&jobs[*count], test, &kinds[i], words);
 	}
 	return jobs;

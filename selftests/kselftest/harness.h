@@ -6,7 +6,7 @@
  *
  *   CFDS_SEED    replays the random numbers of an earlier run
  *   CFDS_SCALE   scales sizes, in percent
- *   CFDS_TYPE    runs the tests of one type, or of one mode such as cf-tree+inline
+ *   CFDS_TYPE    runs the tests of one type, or of one mode such as cf-tree+inline or cf-hash+keys
  *
  * kselftest_harness.h would do much the same, but it comes only with a kernel's
  * source, and it cannot take a test's variants from a table.

@@ -33,16 +33,16 @@ static const struct variant {
 	{ "+reserve", CFDS_ADAPT_BACKGROUND, RESERVE, K_MODE, 0 },
 };
 
-struct kind kinds[ARRAY_SIZE(types) * ARRAY_SIZE(variants)];
+struct kind kinds[2 * ARRAY_SIZE(types) * ARRAY_SIZE(variants)];
 size_t nr_kinds;
-const struct kind *ordered_kind, *hash_kind, *vector_kind;
+const struct kind *ordered_kind, *hash_kind, *vector_kind, *spelled_kind;
 unsigned int unknown_type;
 
-static const struct kind *kind_of(enum cfds_type type)
+static const struct kind *kind_of(enum cfds_type type, bool spelled)
 {
 	const struct kind *kind = kinds;
 
-	while (kind->type != type)
+	while (kind->type != type || kind_is(kind, K_SPELLED) != spelled)
 		kind++;
 	return kind;
 }
@@ -54,29 +54,40 @@ static bool offers(const struct type *type, const struct variant *variant)
 	       !(variant->reserve && (type->traits & K_ORDERED));
 }
 
-static void kind_add(const struct type *type, const struct variant *variant)
+bool type_takes_byte_keys(enum cfds_type type)
+{
+	return type == CFDS_TYPE_SKIP_TREE || type == CFDS_TYPE_CF_HASH ||
+	       type == CFDS_TYPE_WF_HASH;
+}
+
+static void kind_add(const struct type *type, const struct variant *variant, bool spelled)
 {
 	struct kind *kind = &kinds[nr_kinds++];
 
-	snprintf(kind->name, sizeof(kind->name), "%s%s", type->name, variant->suffix);
+	snprintf(kind->name, sizeof(kind->name), "%s%s%s", type->name, variant->suffix,
+		 spelled ? "+keys" : "");
 	kind->type = type->number;
 	kind->adapt = variant->adapt;
 	kind->reserve = variant->reserve;
 	kind->traits = (type->traits | variant->adds) & ~variant->takes;
+	if (spelled)
+		kind->traits |= K_SPELLED | (kind_is(kind, K_MODE) ? K_SPELLED_MODE : 0);
 }
 
 void kinds_init(void)
 {
 	for (const struct type *type = types; type < types + ARRAY_SIZE(types); type++) {
-		for (size_t i = 0; i < ARRAY_SIZE(variants); i++)
-			if (offers(type, &variants[i]))
-				kind_add(type, &variants[i]);
+		for (int spelled = 0; spelled <= type_takes_byte_keys(type->number); spelled++)
+			for (size_t i = 0; i < ARRAY_SIZE(variants); i++)
+				if (offers(type, &variants[i]))
+					kind_add(type, &variants[i], spelled);
 		if (unknown_type <= type->number)
 			unknown_type = type->number + 1;
 	}
-	ordered_kind = kind_of(CFDS_TYPE_CF_TREE);
-	hash_kind = kind_of(CFDS_TYPE_CF_HASH);
-	vector_kind = kind_of(CFDS_TYPE_VECTOR);
+	ordered_kind = kind_of(CFDS_TYPE_CF_TREE, false);
+	hash_kind = kind_of(CFDS_TYPE_CF_HASH, false);
+	vector_kind = kind_of(CFDS_TYPE_VECTOR, false);
+	spelled_kind = kind_of(CFDS_TYPE_SKIP_TREE, true);
 }
 
 /* CFDS_TYPE names a type with all its modes, or one mode of it. */
@@ -89,16 +100,32 @@ bool kind_picked(const struct kind *kind)
 			(!kind->name[len] || kind->name[len] == '+'));
 }
 
-/* Any kind that has none of the traits @without; a picked one if there is such. */
-const struct kind *kind_random(unsigned int without)
+/* Whether a kind is picked, and has all the traits @with and none of @without. */
+bool kind_fits(const struct kind *kind, unsigned int with, unsigned int without)
 {
-	const struct kind *chosen = ordered_kind;
+	return (kind->traits & (with | without)) == with && kind_picked(kind);
+}
+
+static const struct kind *any_that_fits(unsigned int with, unsigned int without,
+					const struct kind *chosen)
+{
 	unsigned int seen = 0;
 
 	for (size_t i = 0; i < nr_kinds; i++)
-		if (!kind_is(&kinds[i], without) && kind_picked(&kinds[i]) && !rnd_below(++seen))
+		if (kind_fits(&kinds[i], with, without) && !rnd_below(++seen))
 			chosen = &kinds[i];
 	return chosen;
+}
+
+/* Any kind of integer keys that has none of the traits @without; a picked one if there is such. */
+const struct kind *kind_random(unsigned int without)
+{
+	return any_that_fits(0, without | K_SPELLED, ordered_kind);
+}
+
+const struct kind *kind_random_spelled(void)
+{
+	return any_that_fits(K_SPELLED, 0, spelled_kind);
 }
 
 /* As many of @wanted keys as the kind is sure to take. */

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Each type of uapi/cfds-types.h in each of its modes, and with a reserve: what tests run on. */
+/*
+ * What tests run on: each type of uapi/cfds-types.h in each of its modes, with a reserve,
+ * and with byte keys.
+ */
 #ifndef KINDS_H
 #define KINDS_H
 
@@ -8,6 +11,11 @@
 
 #include "cfds.h"
 #include "../traits.h"
+
+/* Its keys are bytes: see translate.h. Its other traits are those that it has with integers. */
+#define K_SPELLED	(1U << 16)
+/* Both K_SPELLED and K_MODE. */
+#define K_SPELLED_MODE	(1U << 17)
 
 struct kind {
 	char name[40];
@@ -21,7 +29,7 @@ extern struct kind kinds[];
 extern size_t nr_kinds;
 
 /* For the tests of what does not depend on the type. */
-extern const struct kind *ordered_kind, *hash_kind, *vector_kind;
+extern const struct kind *ordered_kind, *hash_kind, *vector_kind, *spelled_kind;
 
 /* The lowest number above those of all types. */
 extern unsigned int unknown_type;
@@ -33,7 +41,10 @@ static inline bool kind_is(const struct kind *kind, unsigned int traits)
 
 void kinds_init(void);
 bool kind_picked(const struct kind *kind);
+bool kind_fits(const struct kind *kind, unsigned int with, unsigned int without);
+bool type_takes_byte_keys(enum cfds_type type);
 const struct kind *kind_random(unsigned int without);
+const struct kind *kind_random_spelled(void);
 size_t kind_keys(const struct kind *kind, size_t wanted);
 
 #endif

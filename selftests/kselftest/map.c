@@ -2,7 +2,6 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "map.h"
@@ -27,17 +26,11 @@ void device_close(void)
 	device_fd = -1;
 }
 
-int request(int fd, unsigned long cmd, void *arg)
-{
-	int ret = ioctl(fd, cmd, arg);
-
-	return ret < 0 ? -errno : ret;
-}
-
 struct cfds_config config_of(const struct kind *kind)
 {
 	return (struct cfds_config){
 		.type = kind->type, .adapt = kind->adapt, .reserve = kind->reserve,
+		.keys = kind_is(kind, K_SPELLED) ? CFDS_KEYS_BYTES : CFDS_KEYS_U64,
 	};
 }
 
@@ -73,6 +66,26 @@ int map_new_with(const struct kind *kind, enum cfds_values values, u64 max_entri
 int map_new(const struct kind *kind)
 {
 	return map_new_with(kind, CFDS_VALUES_U64, 0);
+}
+
+bool op_takes_key(unsigned int code)
+{
+	return code != CFDS_OP_PUSH && code != CFDS_OP_POP && code != CFDS_OP_SIZE;
+}
+
+bool op_takes_value(unsigned int code)
+{
+	return (code >= CFDS_OP_INSERT && code <= CFDS_OP_ADD) || code == CFDS_OP_PUSH;
+}
+
+bool op_takes_expect(unsigned int code)
+{
+	return code == CFDS_OP_CAS || code == CFDS_OP_DELETE_IF || code == CFDS_OP_EXPECT;
+}
+
+bool op_finds_key(unsigned int code)
+{
+	return code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
 }
 
 int map_call(int map, struct cfds_op op, struct cfds_result *result)
@@ -140,6 +153,21 @@ struct cfds_txn_prog prog_of(const int *maps, size_t nr_maps, const struct cfds_
 	};
 }
 
+struct cfds_scan_ext scan_ext_of(struct cfds_scan scan, void *cursor, void *keys, size_t room)
+{
+	scan.size = sizeof(struct cfds_scan_ext);
+	scan.flags |= CFDS_SCAN_KEY_BYTES;
+	scan.from = addr(cursor);
+	scan.to = 0;
+	return (struct cfds_scan_ext){ .scan = scan, .keys = addr(keys), .keys_len = room };
+}
+
+struct cfds_txn_prog_ext prog_ext_of(struct cfds_txn_prog prog, const void *input, size_t len)
+{
+	prog.size = sizeof(struct cfds_txn_prog_ext);
+	return (struct cfds_txn_prog_ext){ .prog = prog, .input = addr(input), .input_len = len };
+}
+
 int transact(const int *maps, size_t nr_maps, const struct cfds_op *ops, size_t count,
 	     struct cfds_result *results)
 {
@@ -193,20 +221,26 @@ u64 map_digest(int map)
 	static _Thread_local unsigned char *buf;
 	struct cfds_stat stat = map_stat(map);
 	const bool bytes = stat.config.values == CFDS_VALUES_BYTES;
+	unsigned char cursor[CFDS_KEY_MAX], keys[4 * CFDS_KEY_MAX];
 	struct cfds_item items[128];
-	struct cfds_scan scan = scan_of(items, ARRAY_SIZE(items));
+	struct cfds_scan_ext ext = { .scan = scan_of(items, ARRAY_SIZE(items)) };
 	u64 digest = 0, count = 0;
 	int got;
 
 	if (bytes) {
 		buf = buf ?: alloc(CFDS_VALUE_MAX, 1);
-		scan.buf = addr(buf);
-		scan.buf_len = CFDS_VALUE_MAX;
+		ext.scan.buf = addr(buf);
+		ext.scan.buf_len = CFDS_VALUE_MAX;
 	}
-	while ((got = request(map, CFDS_IOC_SCAN, &scan)) > 0) {
-		for (const struct cfds_item *it = items; it < items + got; it++)
-			digest += mix(mix(it->key + 1) + (bytes ?
-				      digest_bytes(buf + it->value, it->len) : it->value));
+	if (stat.config.keys)
+		ext = scan_ext_of(ext.scan, cursor, keys, sizeof(keys));
+	while ((got = request_as_is(map, CFDS_IOC_SCAN, &ext)) > 0) {
+		for (const struct cfds_item *it = items; it < items + got; it++) {
+			u64 key = ext.keys ? digest_bytes(keys + it->key, it->key_len) : it->key;
+			u64 value = bytes ? digest_bytes(buf + it->value, it->len) : it->value;
+
+			digest += mix(mix(key + 1) + value);
+		}
 		count += got;
 	}
 	CHECK_EQ(got, 0);
@@ -226,11 +260,9 @@ u64 scattered(u64 i)
 
 static struct cfds_op op_on(enum cfds_opcode code, u64 key, u64 value)
 {
-	bool keyed = code != CFDS_OP_PUSH && code != CFDS_OP_POP;
-	bool valued = code != CFDS_OP_GET && code != CFDS_OP_DELETE && code != CFDS_OP_POP;
-
 	return (struct cfds_op){
-		.code = code, .key = keyed ? key : 0, .value = valued ? value : 0,
+		.code = code, .key = op_takes_key(code) ? key : 0,
+		.value = op_takes_value(code) ? value : 0,
 	};
 }
 
@@ -304,4 +336,23 @@ void map_check_depth(int map, const struct kind *kind, u64 count)
 	CHECK_LE(depth, 2 * bits + 4);
 	/* A list that never grew levels is shallow too. No node holds over 256 keys. */
 	CHECK_LE(kind_is(kind, K_ORDERED) && !kind_is(kind, K_VECTOR) ? (bits + 7) / 8 : 1, depth);
+}
+
+void map_check_refused(int map, struct cfds_op op, int status, int in_txn)
+{
+	int maps[] = { map, map_new(hash_kind) };
+	struct cfds_op ops[] = { OP(PUT, .map = 1), op };
+	struct cfds_result results[2];
+	struct cfds_txn_batch txn = txn_of(maps, 2, ops, 2, results);
+	u64 state = map_digest(map);
+
+	CHECK_EQ(map_call(map, op, &results[0]), status);
+	CHECK_EQ(results[0].status, status);
+	CHECK_EQ(map_batch(map, &op, results, 1), 1);
+	CHECK_EQ(results[0].status, status);
+	CHECK_EQ(request(map, CFDS_IOC_TXN, &txn), in_txn);
+	CHECK_EQ(txn.failed_at, 1);
+	CHECK_EQ(map_digest(map), state);
+	CHECK_EQ(map_digest(maps[1]), 0);
+	close(maps[1]);
 }

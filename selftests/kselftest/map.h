@@ -6,24 +6,31 @@
 #ifndef MAP_H
 #define MAP_H
 
-#include "support.h"
+#include "translate.h"
 
 #define DEVICE		"/dev/cfds"
 
 #define OP(what, ...)	((struct cfds_op){ .code = CFDS_OP_##what, __VA_ARGS__ })
 #define INSN(what, ...)	((struct cfds_insn){ .code = CFDS_INSN_##what, __VA_ARGS__ })
+/* An operation on the @len bytes at @bytes. */
+#define KEY_OP(what, bytes, len, ...) \
+	OP(what, .flags = CFDS_OP_F_KEY_BYTES, .key = addr(bytes), .key_len = (len), __VA_ARGS__)
 #define TRY		CFDS_OP_F_TRY
 #define IMM		CFDS_INSN_F_IMM
 
 int device(void);
 void device_close(void);
-int request(int fd, unsigned long cmd, void *arg);
 
 struct cfds_config config_of(const struct kind *kind);
 int map_create(struct cfds_config config, const char *name, unsigned int mode);
 int name_request(unsigned long cmd, const char *name, unsigned int flags);
 int map_new_with(const struct kind *kind, enum cfds_values values, u64 max_entries);
 int map_new(const struct kind *kind);
+
+bool op_takes_key(unsigned int code);
+bool op_takes_value(unsigned int code);
+bool op_takes_expect(unsigned int code);
+bool op_finds_key(unsigned int code);
 
 /* @result and @failed_at may be NULL. */
 int map_call(int map, struct cfds_op op, struct cfds_result *result);
@@ -36,6 +43,9 @@ struct cfds_txn_batch txn_of(const int *maps, size_t nr_maps, const struct cfds_
 			     size_t count, struct cfds_result *results);
 struct cfds_txn_prog prog_of(const int *maps, size_t nr_maps, const struct cfds_insn *insns,
 			     size_t count);
+/* For byte keys. @cursor has room for CFDS_KEY_MAX bytes. */
+struct cfds_scan_ext scan_ext_of(struct cfds_scan scan, void *cursor, void *keys, size_t room);
+struct cfds_txn_prog_ext prog_ext_of(struct cfds_txn_prog prog, const void *input, size_t len);
 int transact(const int *maps, size_t nr_maps, const struct cfds_op *ops, size_t count,
 	     struct cfds_result *results);
 
@@ -70,5 +80,14 @@ void map_check_filled(int map, const struct kind *kind, u64 count);
 
 /* Settle a map of @count keys, and check that its paths are logarithmic. */
 void map_check_depth(int map, const struct kind *kind, u64 count);
+
+/*
+ * Check that @op gives @status alone and in a batch, and @in_txn in a transaction after an
+ * operation that succeeded, and that it changes nothing.
+ */
+void map_check_refused(int map, struct cfds_op op, int status, int in_txn);
+
+#define OP_REFUSED(map, op, status) \
+	(doing("at line %d", __LINE__), map_check_refused(map, op, status, status))
 
 #endif

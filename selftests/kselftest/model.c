@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "model.h"
+#include "spelling.h"
 
 /* Byte values are prefixes of these two, which are equal but for a few bytes. */
 static unsigned char samples[2][CFDS_VALUE_MAX];
@@ -97,21 +98,6 @@ static void erase(struct model *model, struct pair *pair)
 	memmove(pair, pair + 1, (model->pairs + --model->count - pair) * sizeof(*pair));
 }
 
-bool op_takes_key(unsigned int code)
-{
-	return code != CFDS_OP_PUSH && code != CFDS_OP_POP && code != CFDS_OP_SIZE;
-}
-
-bool op_takes_value(unsigned int code)
-{
-	return (code >= CFDS_OP_INSERT && code <= CFDS_OP_ADD) || code == CFDS_OP_PUSH;
-}
-
-bool op_takes_expect(unsigned int code)
-{
-	return code == CFDS_OP_CAS || code == CFDS_OP_DELETE_IF || code == CFDS_OP_EXPECT;
-}
-
 bool is_miss(int status)
 {
 	return status == -ENOENT || status == -EEXIST || status == -ESTALE || status == -ERANGE;
@@ -185,7 +171,7 @@ struct cfds_op model_random_op(const struct model *model, unsigned int slot, boo
 	if (op_takes_key(op.code))
 		op.key = model->shrinking && model->count && rnd_below(2) ?
 			 model->pairs[rnd_below(model->count)].key : model_random_key(model);
-	if (op.code == CFDS_OP_FLOOR || op.code == CFDS_OP_CEIL)
+	if (op_finds_key(op.code))
 		op.key += (u64)rnd_below(3) - 1;
 	if (op_takes_value(op.code)) {
 		pair = random_value(model);
@@ -232,6 +218,10 @@ struct cfds_insn model_random_op_insn(const struct model *model, unsigned int ma
 	/* Keys that were computed only ever look, so that the maps stay small. */
 	if (op_takes_key(insn.op))
 		insn.a = op_takes_value(insn.op) ? rnd_below(KEY_REGS) : random_reg();
+	if (kind_is(model->kind, K_SPELLED)) {
+		insn.flags |= CFDS_INSN_F_KEY_BYTES;
+		insn.a = BYTE_KEY_REG + rnd_below(KEY_REGS - BYTE_KEY_REG);
+	}
 	if (op_takes_value(insn.op))
 		random_b(&insn);
 	if (op_takes_expect(insn.op))
@@ -418,7 +408,7 @@ static void check_scan(const struct model *model, struct cfds_scan *scan, size_t
 
 			CHECK(pair);
 			at = pair - model->pairs;
-			CHECK(!seen[at]);
+			CHECK(at >= first && at < end && !seen[at]);
 			seen[at] = true;
 			if (kind_is(model->kind, K_ORDERED))
 				CHECK_EQ(at, scan->flags & CFDS_SCAN_REVERSE ? end - 1 - total :
@@ -443,6 +433,44 @@ static struct cfds_scan whole_scan(const struct model *model, struct cfds_item *
 	return scan;
 }
 
+/* The start of some key, at times with another last byte. Returns its length. */
+static size_t random_prefix(const struct model *model, unsigned char *prefix)
+{
+	size_t len = spell(model_random_key(model), prefix);
+
+	len = rnd_below(4) ? rnd_below(len + 1) : len;
+	if (len && !rnd_below(4))
+		prefix[len - 1] = rnd_below(2) ? 0xff : prefix[len - 1] + 1;
+	return len;
+}
+
+static bool has_prefix(const struct pair *pair, const struct cfds_scan_ext *ext)
+{
+	unsigned char key[CFDS_KEY_MAX];
+
+	return spell(pair->key, key) >= ext->prefix_len &&
+	       !memcmp(key, ptr(ext->prefix), ext->prefix_len);
+}
+
+/* The keys with a prefix are neighbours, so it narrows the range. */
+static void check_prefix_scan(const struct model *model, struct cfds_scan scan, size_t first,
+			      size_t end)
+{
+	unsigned char prefix[CFDS_KEY_MAX];
+	struct cfds_scan_ext ext = {
+		.scan = scan, .prefix = addr(prefix), .prefix_len = random_prefix(model, prefix),
+	};
+
+	while (first < end && !has_prefix(&model->pairs[first], &ext))
+		first++;
+	while (first < end && !has_prefix(&model->pairs[end - 1], &ext))
+		end--;
+	ext.scan.size = sizeof(ext);
+	doing("scanning with flags %#x from %#llx to %#llx, and a prefix of %u bytes", scan.flags,
+	      scan.from, scan.to, ext.prefix_len);
+	check_scan(model, &ext.scan, first, end);
+}
+
 void model_scan(const struct model *model)
 {
 	struct cfds_item items[100];
@@ -454,6 +482,8 @@ void model_scan(const struct model *model)
 		scan.buf = scan.buf_len = 0;
 	if (kind_is(model->kind, K_ORDERED))
 		scan.flags = rnd_below(CFDS_SCAN_END);
+	if (!rnd_below(4))
+		scan.flags |= CFDS_SCAN_BOUNDED;
 	reverse = scan.flags & CFDS_SCAN_REVERSE;
 	after = scan.flags & CFDS_SCAN_AFTER;
 	if (after || (scan.flags & CFDS_SCAN_FROM)) {
@@ -466,6 +496,8 @@ void model_scan(const struct model *model)
 		*(reverse ? &first : &end) = reverse ? lower_bound(model, scan.to) :
 						       upper_bound(model, scan.to);
 	}
+	for (int i = 0; kind_is(model->kind, K_SPELLED) && i < 3; i++)
+		check_prefix_scan(model, scan, first, end);
 	doing("scanning with flags %#x from %#llx to %#llx", scan.flags, scan.from, scan.to);
 	check_scan(model, &scan, first, end);
 	doing("%s", "");

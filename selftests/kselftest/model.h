@@ -11,6 +11,8 @@
 
 /* Random instructions take keys from the first registers, and never write those. */
 #define KEY_REGS	4
+/* Byte keys come from those between this one and KEY_REGS. */
+#define BYTE_KEY_REG	2
 
 /* In a map of bytes, @value points at bytes that never change. */
 struct pair {
@@ -56,10 +58,6 @@ void model_step(struct model *model);
 void model_batch(struct model *model);
 void model_scan(const struct model *model);
 void model_check_all(const struct model *model);
-
-bool op_takes_key(unsigned int code);
-bool op_takes_value(unsigned int code);
-bool op_takes_expect(unsigned int code);
 
 /* Whether CFDS_OP_F_TRY carries on after this. */
 bool is_miss(int status);

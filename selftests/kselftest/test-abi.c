@@ -39,12 +39,16 @@ TEST(constants)
 	PIN(CFDS_FEATURE_TXN_RDONLY, 4), PIN(CFDS_FEATURE_RESERVE, 8);
 	PIN(CFDS_FEATURE_REOPEN, 32);
 	PIN(CFDS_FEATURE_RANDOM, 16), PIN(CFDS_Q_BITS_MAX, 6), PIN(CFDS_RESERVE_MAX, 1 << 28);
+	PIN(CFDS_KEY_MAX, 1024), PIN(CFDS_INPUT_MAX, 1 << 20), PIN(CFDS_FEATURE_KEY_BYTES, 64);
+	PIN(CFDS_OP_F_KEY_BYTES, 0x800), PIN(CFDS_SCAN_KEY_BYTES, 64);
+	PIN(CFDS_INSN_F_KEY_BYTES, 4), PIN(CFDS_INPUT_KEY(3, 5), 0x300000005);
 	PIN(CFDS_STAT_ORDERED, 1), PIN(CFDS_STAT_RDONLY, 2), PIN(CFDS_STAT_LINKED, 4);
 
 	PIN_RUN(1, CFDS_TYPE_CF_TREE, CFDS_TYPE_CF_SKIPLIST, CFDS_TYPE_CF_HASH, CFDS_TYPE_VECTOR,
 		CFDS_TYPE_WF_HASH, CFDS_TYPE_SKIP_TREE, CFDS_TYPE_CF_SKIPLIST_LOCKED,
 		CFDS_TYPE_HARRIS_LIST, CFDS_TYPE_FRASER_SKIPLIST, CFDS_TYPE_MDLIST,
 		CFDS_TYPE_HOWLEY_TREE);
+	PIN_RUN(0, CFDS_KEYS_U64, CFDS_KEYS_BYTES);
 	PIN_RUN(0, CFDS_VALUES_U64, CFDS_VALUES_BYTES);
 	PIN_RUN(0, CFDS_ADAPT_BACKGROUND, CFDS_ADAPT_INLINE, CFDS_ADAPT_NO_REMOVAL,
 		CFDS_ADAPT_NON_ADAPTING, CFDS_ADAPT_RANDOM);
@@ -97,6 +101,10 @@ TEST(layouts)
 	AT(scan, buf, 32), AT(scan, count, 40), AT(scan, buf_len, 44), AT(scan, item_size, 48);
 	AT(scan, reserved, 52);
 
+	SIZE(scan_ext, 88), AT(scan_ext, scan, 0), AT(scan_ext, keys, 56), AT(scan_ext, prefix, 64);
+	AT(scan_ext, keys_len, 72), AT(scan_ext, prefix_len, 76), AT(scan_ext, from_len, 80);
+	AT(scan_ext, to_len, 84);
+
 	REQUEST(plain, 8);
 
 	SIZE(counts, 192), AT(counts, entries, 0), AT(counts, bytes, 8), AT(counts, dead, 16);
@@ -126,6 +134,9 @@ TEST(layouts)
 	REQUEST(txn_prog, 296), AT(txn_prog, maps, 8), AT(txn_prog, insns, 16);
 	AT(txn_prog, nr_maps, 24), AT(txn_prog, count, 28), AT(txn_prog, reserved, 32);
 	AT(txn_prog, failed_at, 36), AT(txn_prog, regs, 40);
+
+	SIZE(txn_prog_ext, 312), AT(txn_prog_ext, prog, 0), AT(txn_prog_ext, input, 296);
+	AT(txn_prog_ext, input_len, 304), AT(txn_prog_ext, reserved, 308);
 }
 
 struct span {
@@ -135,13 +146,14 @@ struct span {
 #define SPAN(type, field) \
 	{ offsetof(struct cfds_##type, field), sizeof(((struct cfds_##type *)NULL)->field) }
 
-/* One ioctl: where it is served, and which parts of its structure are what. */
+/* One ioctl on one kind of key: where it is served, and which parts of its structure are what. */
 static const struct specimen {
 	unsigned long cmd;
 	enum { ON_DEVICE = 1, ON_MAP, ON_BOTH } where;
 	unsigned int flags;
+	bool byte_keys;
 	struct span reserved[3];
-	struct span pointers[3];
+	struct span pointers[5];
 } specimens[] = {
 	{ CFDS_IOC_CREATE, ON_DEVICE, .reserved = {
 		SPAN(create, reserved),
@@ -167,6 +179,16 @@ static const struct specimen {
 	{ CFDS_IOC_PROG, ON_BOTH, .reserved = { SPAN(txn_prog, reserved) },
 	  .pointers = { SPAN(txn_prog, maps), SPAN(txn_prog, insns) } },
 	{ CFDS_IOC_FEATURES, ON_BOTH, .flags = 0 },
+	{ CFDS_IOC_CALL, ON_MAP, .byte_keys = true,
+	  .reserved = { SPAN(call, op.reserved), SPAN(call, op.map) },
+	  .pointers = { SPAN(call, op.key) } },
+	{ CFDS_IOC_SCAN, ON_MAP, .byte_keys = true, .flags = 2 * CFDS_SCAN_KEY_BYTES - 1,
+	  .reserved = { SPAN(scan, reserved) }, .pointers = {
+		SPAN(scan, items), SPAN(scan, from), SPAN(scan, to), SPAN(scan_ext, keys),
+		SPAN(scan_ext, prefix) } },
+	{ CFDS_IOC_PROG, ON_BOTH, .byte_keys = true,
+	  .reserved = { SPAN(txn_prog, reserved), SPAN(txn_prog_ext, reserved) },
+	  .pointers = { SPAN(txn_prog_ext, input) } },
 };
 
 union arg {
@@ -176,9 +198,11 @@ union arg {
 	struct cfds_call call;
 	struct cfds_batch batch;
 	struct cfds_scan scan;
+	struct cfds_scan_ext scan_ext;
 	struct cfds_shape shape;
 	struct cfds_txn_batch txn;
 	struct cfds_txn_prog prog;
+	struct cfds_txn_prog_ext prog_ext;
 	unsigned char bytes[2 * PAGE];
 };
 
@@ -187,8 +211,10 @@ static struct {
 	char name[32];
 	int map, fd;
 	unsigned long cmd;
+	bool byte_keys;
 	union arg arg;
 	size_t size;
+	size_t least, known;	/* the sizes of the structure's first and latest versions */
 	u64 state;
 } trial;
 
@@ -206,18 +232,38 @@ static void end_trial(void)
 	close(trial.map);
 }
 
+/* Turn a request on the key 0 into one on the key "key". */
+static void use_byte_key(union arg *arg, unsigned long cmd, struct cfds_insn *insn)
+{
+	static char cursor[CFDS_KEY_MAX], keys[3];
+
+	if (cmd == CFDS_IOC_CALL) {
+		arg->call.op = KEY_OP(ADD, "key", 3, .value = 1);
+	} else if (cmd == CFDS_IOC_SCAN) {
+		arg->scan_ext = scan_ext_of(arg->scan, cursor, keys, sizeof(keys));
+		arg->scan.flags |= CFDS_SCAN_TO;
+		arg->scan.to = addr("lock");
+		arg->scan_ext.to_len = 4;
+		arg->scan_ext.prefix = addr("k");
+		arg->scan_ext.prefix_len = 1;
+	} else {
+		arg->prog_ext = prog_ext_of(arg->prog, "key", 3);
+		arg->prog.regs[0] = CFDS_INPUT_KEY(0, 3);
+		insn->flags |= CFDS_INSN_F_KEY_BYTES;
+	}
+}
+
 static void fill_request(union arg *arg, unsigned long cmd)
 {
-	static const struct cfds_insn insns[] = {
-		{ .code = CFDS_INSN_OP, .op = CFDS_OP_ADD, .flags = IMM, .imm = 1 },
-		{ .code = CFDS_INSN_COMMIT },
-	};
+	static struct cfds_insn insns[2];
 	static const struct cfds_op add = { .code = CFDS_OP_ADD, .value = 1 };
 	static struct cfds_result result;
 	static struct cfds_mark marks[64];
 	static struct cfds_item item;
 
 	memset(arg, 0, sizeof(*arg));
+	insns[0] = INSN(OP, .op = CFDS_OP_ADD, .flags = IMM, .imm = 1);
+	insns[1] = INSN(COMMIT);
 	if (cmd == CFDS_IOC_CREATE) {
 		arg->create.size = sizeof(arg->create);
 		arg->create.config = config_of(hash_kind);
@@ -244,16 +290,25 @@ static void fill_request(union arg *arg, unsigned long cmd)
 		arg->head.size = cmd == CFDS_IOC_STAT ? sizeof(struct cfds_stat) :
 							sizeof(arg->head);
 	}
+	trial.least = arg->head.size;
+	trial.known = cmd == CFDS_IOC_SCAN ? sizeof(arg->scan_ext) :
+		      cmd == CFDS_IOC_PROG ? sizeof(arg->prog_ext) : trial.least;
+	if (trial.byte_keys)
+		use_byte_key(arg, cmd, &insns[0]);
 }
 
 static void begin_trial(const struct specimen *specimen)
 {
-	doing("with ioctl %#lx", specimen->cmd);
+	doing("with ioctl %#lx%s", specimen->cmd, specimen->byte_keys ? " on byte keys" : "");
+	translate_nothing();
+	trial.byte_keys = specimen->byte_keys;
 	snprintf(trial.name, sizeof(trial.name), "kselftest.%d", getpid());
-	trial.map = map_create(config_of(ordered_kind), trial.name, 0600);
+	trial.map = map_create(config_of(trial.byte_keys ? spelled_kind : ordered_kind), trial.name,
+			       0600);
 	CHECK_LE(0, trial.map);
 	undo_later(end_trial);
-	CHECK_EQ(map_do(trial.map, OP(PUT, .value = 7)), 0);
+	CHECK_EQ(map_do(trial.map, trial.byte_keys ? KEY_OP(PUT, "key", 3, .value = 7) :
+						     OP(PUT, .value = 7)), 0);
 	trial.cmd = specimen->cmd;
 	trial.fd = specimen->where & ON_MAP ? trial.map : device();
 	fill_request(&trial.arg, trial.cmd);
@@ -284,7 +339,7 @@ static void accepted(int fd, void *arg)
 TEST(shorter_structures)
 {
 	for_each_trial(s) {
-		const size_t sizes[] = { 0, 4, trial.size - 8, trial.size - 1 };
+		const size_t sizes[] = { 0, 4, trial.least - 8, trial.least - 1 };
 
 		for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
 			trial.arg.head.size = sizes[i];
@@ -297,9 +352,9 @@ TEST(shorter_structures)
 TEST(longer_structures)
 {
 	for_each_trial(s) {
-		size_t longer = trial.size + 24;
+		size_t longer = trial.known + 24;
 
-		for (size_t at = trial.size; at < longer; at += 23) {
+		for (size_t at = trial.known; at < longer; at += 23) {
 			trial.arg.head.size = longer;
 			trial.arg.bytes[at] = 1;
 			REFUSED(-E2BIG);
@@ -315,13 +370,35 @@ TEST(longer_structures)
 	}
 }
 
+/* A program that was built against an earlier cfds.h has its own data past the structure. */
+TEST(earlier_structures)
+{
+	for_each_trial(s) {
+		memset(trial.arg.bytes + trial.size, 0xa5, PAGE);
+		accepted(trial.fd, &trial.arg);
+		CHECK_EQ(trial.arg.head.size, trial.size);
+		CHECK(all_bytes(trial.arg.bytes + trial.size, PAGE, 0xa5));
+	}
+}
+
+TEST(scan_of_integers_has_no_use_for_the_extension)
+{
+	for_each_trial(s) {
+		for (size_t at = trial.size; s->cmd == CFDS_IOC_SCAN && at < trial.known; at++) {
+			trial.arg.head.size = trial.known;
+			trial.arg.bytes[at] = 1;
+			REFUSED(-EINVAL);
+		}
+	}
+}
+
 TEST(unknown_flags_and_reserved_fields)
 {
 	for_each_trial(s) {
 		for (unsigned int flag = 1; flag; flag <<= 1) {
 			if (flag & s->flags)
 				continue;
-			trial.arg.head.flags = flag;
+			trial.arg.head.flags |= flag;
 			REFUSED(-EINVAL);
 		}
 		for (size_t i = 0; i < ARRAY_SIZE(s->reserved); i++) {

@@ -4,42 +4,19 @@
 
 static char big[CFDS_VALUE_MAX + 1];
 
-/* Alone, in a batch, and in a transaction after an operation that succeeded. */
-static void check_refused(int map, struct cfds_op op, int status, int in_txn)
-{
-	int maps[] = { map, map_new(hash_kind) };
-	struct cfds_op ops[] = { OP(PUT, .map = 1), op };
-	struct cfds_result results[2];
-	struct cfds_txn_batch txn = txn_of(maps, 2, ops, 2, results);
-	u64 state = map_digest(map);
-
-	CHECK_EQ(map_call(map, op, &results[0]), status);
-	CHECK_EQ(results[0].status, status);
-	CHECK_EQ(map_batch(map, &op, results, 1), 1);
-	CHECK_EQ(results[0].status, status);
-	CHECK_EQ(request(map, CFDS_IOC_TXN, &txn), in_txn);
-	CHECK_EQ(txn.failed_at, 1);
-	CHECK_EQ(map_digest(map), state);
-	CHECK_EQ(map_digest(maps[1]), 0);
-	close(maps[1]);
-}
-
-#define REFUSED(map, op, status) \
-	(doing("at line %d", __LINE__), check_refused(map, op, status, status))
-
 TEST_KINDS(failed_operations, 0, K_MODE | K_VECTOR)
 {
 	int map = map_new_with(kind, CFDS_VALUES_U64, 1);
 
 	CHECK_EQ(map_do(map, OP(PUT, .key = 1, .value = 10)), 0);
-	REFUSED(map, OP(UPDATE, .key = 2), -ENOENT);
-	REFUSED(map, OP(INSERT, .key = 1), -EEXIST);
-	REFUSED(map, OP(CAS, .key = 1, .expect = 11), -ESTALE);
-	REFUSED(map, OP(ADD, .key = 2), -ENOSPC);
-	REFUSED(map, OP(PUSH), -EOPNOTSUPP);
-	REFUSED(map, OP(POP), -EOPNOTSUPP);
-	REFUSED(map, OP(SIZE), -EOPNOTSUPP);
-	check_refused(map, OP(FLOOR), kind_is(kind, K_ORDERED) ? -ENOENT : -EOPNOTSUPP,
+	OP_REFUSED(map, OP(UPDATE, .key = 2), -ENOENT);
+	OP_REFUSED(map, OP(INSERT, .key = 1), -EEXIST);
+	OP_REFUSED(map, OP(CAS, .key = 1, .expect = 11), -ESTALE);
+	OP_REFUSED(map, OP(ADD, .key = 2), -ENOSPC);
+	OP_REFUSED(map, OP(PUSH), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(POP), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(SIZE), -EOPNOTSUPP);
+	map_check_refused(map, OP(FLOOR), kind_is(kind, K_ORDERED) ? -ENOENT : -EOPNOTSUPP,
 		      -EOPNOTSUPP);
 }
 
@@ -47,20 +24,20 @@ TEST(failed_vector_operations)
 {
 	int map = map_new_with(vector_kind, CFDS_VALUES_U64, 1);
 
-	REFUSED(map, OP(POP), -ERANGE);
+	OP_REFUSED(map, OP(POP), -ERANGE);
 	CHECK_EQ(map_do(map, OP(PUSH, .value = 10)), 0);
-	REFUSED(map, OP(PUSH), -ENOSPC);
+	OP_REFUSED(map, OP(PUSH), -ENOSPC);
 	for (int i = 1; i < NR_EDGES; i++) {
-		REFUSED(map, OP(GET, .key = edges[i]), -ERANGE);
-		REFUSED(map, OP(PUT, .key = edges[i]), -ERANGE);
-		REFUSED(map, OP(ADD, .key = edges[i]), -ERANGE);
+		OP_REFUSED(map, OP(GET, .key = edges[i]), -ERANGE);
+		OP_REFUSED(map, OP(PUT, .key = edges[i]), -ERANGE);
+		OP_REFUSED(map, OP(ADD, .key = edges[i]), -ERANGE);
 	}
-	REFUSED(map, OP(INSERT), -EOPNOTSUPP);
-	REFUSED(map, OP(DELETE), -EOPNOTSUPP);
-	REFUSED(map, OP(DELETE_IF), -EOPNOTSUPP);
-	REFUSED(map, OP(EXPECT_ABSENT), -EOPNOTSUPP);
-	REFUSED(map, OP(PUSH, .key = 1), -EINVAL);
-	REFUSED(map, OP(POP, .value = 1), -EINVAL);
+	OP_REFUSED(map, OP(INSERT), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(DELETE), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(DELETE_IF), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(EXPECT_ABSENT), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(PUSH, .key = 1), -EINVAL);
+	OP_REFUSED(map, OP(POP, .value = 1), -EINVAL);
 }
 
 TEST(malformed_operations)
@@ -68,19 +45,19 @@ TEST(malformed_operations)
 	int map = map_new(ordered_kind);
 
 	CHECK_EQ(map_do(map, OP(PUT, .value = 10)), 0);
-	REFUSED(map, (struct cfds_op){ .code = 0 }, -EINVAL);
-	REFUSED(map, (struct cfds_op){ .code = CFDS_OP_SIZE + 1 }, -EINVAL);
-	REFUSED(map, (struct cfds_op){ .code = 255 }, -EINVAL);
-	REFUSED(map, OP(PUT, .map = 2), -EINVAL);
-	REFUSED(map, OP(PUT, .flags = 2), -EINVAL);
-	REFUSED(map, OP(PUT, .key_len = 8), -EINVAL);
-	REFUSED(map, OP(PUT, .reserved = 1), -EINVAL);
-	REFUSED(map, OP(PUT, .expect = 1), -EINVAL);
-	REFUSED(map, OP(DELETE, .value = 1), -EINVAL);
-	REFUSED(map, OP(PUT, .value_len = 8), -EINVAL);
-	REFUSED(map, OP(CAS, .expect = 10, .expect_len = 8), -EINVAL);
-	REFUSED(map, OP(DELETE, .buf = addr(big)), -EINVAL);
-	REFUSED(map, OP(DELETE, .buf_len = 8), -EINVAL);
+	OP_REFUSED(map, (struct cfds_op){ .code = 0 }, -EINVAL);
+	OP_REFUSED(map, (struct cfds_op){ .code = CFDS_OP_SIZE + 1 }, -EINVAL);
+	OP_REFUSED(map, (struct cfds_op){ .code = 255 }, -EINVAL);
+	OP_REFUSED(map, OP(PUT, .map = 2), -EINVAL);
+	OP_REFUSED(map, OP(PUT, .flags = 2), -EINVAL);
+	OP_REFUSED(map, OP(PUT, .key_len = 8), -EINVAL);
+	OP_REFUSED(map, OP(PUT, .reserved = 1), -EINVAL);
+	OP_REFUSED(map, OP(PUT, .expect = 1), -EINVAL);
+	OP_REFUSED(map, OP(DELETE, .value = 1), -EINVAL);
+	OP_REFUSED(map, OP(PUT, .value_len = 8), -EINVAL);
+	OP_REFUSED(map, OP(CAS, .expect = 10, .expect_len = 8), -EINVAL);
+	OP_REFUSED(map, OP(DELETE, .buf = addr(big)), -EINVAL);
+	OP_REFUSED(map, OP(DELETE, .buf_len = 8), -EINVAL);
 	CHECK_EQ(map_do(map, OP(DELETE, .flags = TRY)), -EINVAL);
 	CHECK_EQ(map_get(map, 0), 10);
 }
@@ -92,12 +69,13 @@ TEST(operations_of_the_wrong_kind)
 
 	CHECK_EQ(map_plain(device(), CFDS_IOC_FEATURES),
 		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
-		 CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN);
+		 CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN |
+		 CFDS_FEATURE_KEY_BYTES);
 	CHECK_EQ(map_do(numbers, OP(PUT, .flags = CFDS_OP_F_U64, .value = 10)), 0);
 	CHECK_EQ(map_do(bytes, OP(PUT, .flags = CFDS_OP_F_BYTES, .value = addr("cfds"),
 				  .value_len = 4)), 0);
-	REFUSED(bytes, OP(PUT, .flags = CFDS_OP_F_U64, .value = 42), -EOPNOTSUPP);
-	REFUSED(numbers, OP(PUT, .flags = CFDS_OP_F_BYTES), -EINVAL);
+	OP_REFUSED(bytes, OP(PUT, .flags = CFDS_OP_F_U64, .value = 42), -EOPNOTSUPP);
+	OP_REFUSED(numbers, OP(PUT, .flags = CFDS_OP_F_BYTES), -EINVAL);
 	CHECK_EQ(transact(&numbers, 1, &OP(GET, .flags = CFDS_OP_F_U64 | TRY, .key = 1), 1, NULL), 0);
 }
 
@@ -110,15 +88,15 @@ TEST(failed_byte_operations)
 
 	CHECK_EQ(map_do(map, OP(PUT, .value = addr(big), .value_len = CFDS_VALUE_MAX)), 0);
 	CHECK_EQ(map_do(map, OP(PUT, .value = addr("cfds"), .value_len = 4)), 0);
-	REFUSED(map, OP(PUT, .value = addr(big), .value_len = sizeof(big)), -E2BIG);
-	REFUSED(map, OP(PUT, .value = addr(big), .value_len = ~0U), -E2BIG);
-	REFUSED(map, OP(DELETE_IF, .expect = addr(big), .expect_len = sizeof(big)), -E2BIG);
-	REFUSED(map, OP(DELETE_IF, .expect = addr("cfds"), .expect_len = 3), -ESTALE);
-	REFUSED(map, OP(PUT, .value_len = 1), -EFAULT);
-	REFUSED(map, OP(ADD), -EOPNOTSUPP);
-	REFUSED(map, OP(DELETE, .value_len = 1), -EINVAL);
-	REFUSED(map, OP(DELETE, .buf = addr(big), .buf_len = 3), -EMSGSIZE);
-	REFUSED(map, OP(PUT, .buf = addr(big)), -EMSGSIZE);
+	OP_REFUSED(map, OP(PUT, .value = addr(big), .value_len = sizeof(big)), -E2BIG);
+	OP_REFUSED(map, OP(PUT, .value = addr(big), .value_len = ~0U), -E2BIG);
+	OP_REFUSED(map, OP(DELETE_IF, .expect = addr(big), .expect_len = sizeof(big)), -E2BIG);
+	OP_REFUSED(map, OP(DELETE_IF, .expect = addr("cfds"), .expect_len = 3), -ESTALE);
+	OP_REFUSED(map, OP(PUT, .value_len = 1), -EFAULT);
+	OP_REFUSED(map, OP(ADD), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(DELETE, .value_len = 1), -EINVAL);
+	OP_REFUSED(map, OP(DELETE, .buf = addr(big), .buf_len = 3), -EMSGSIZE);
+	OP_REFUSED(map, OP(PUT, .buf = addr(big)), -EMSGSIZE);
 
 	/* The result says how much room would do. */
 	CHECK_EQ(map_call(map, OP(GET, .buf = addr(big), .buf_len = 3), &result), -EMSGSIZE);
@@ -165,9 +143,10 @@ TEST(bad_configurations)
 TEST_KINDS(modes_are_those_of_the_table, 0, K_MODE)
 {
 	for (unsigned int adapt = 0; adapt <= CFDS_ADAPT_RANDOM; adapt++) {
-		struct cfds_config config = { .type = kind->type, .adapt = adapt };
+		struct cfds_config config = config_of(kind);
 		bool listed = false;
 
+		config.adapt = adapt;
 		for (size_t i = 0; i < nr_kinds; i++)
 			listed |= kinds[i].type == kind->type && kinds[i].adapt == adapt;
 		doing("with mode %u", adapt);
@@ -181,6 +160,16 @@ TEST_KINDS(only_hash_maps_take_a_reserve, 0, 0)
 
 	config.reserve = 1;
 	CHECK_EQ(try_config(config), kind_is(kind, K_ORDERED) ? -EOPNOTSUPP : 0);
+}
+
+TEST_KINDS(only_some_types_take_byte_keys, 0, K_SPELLED)
+{
+	struct cfds_config config = config_of(kind);
+
+	config.keys = CFDS_KEYS_BYTES;
+	CHECK_EQ(try_config(config), type_takes_byte_keys(kind->type) ? 0 : -EOPNOTSUPP);
+	config.keys++;
+	CHECK_EQ(try_config(config), -EINVAL);
 }
 
 TEST(bad_scans)
@@ -284,14 +273,14 @@ TEST_KINDS(type_limit, K_LIMITED, 0)
 
 	CHECK_EQ(map_try_each(map, CFDS_OP_INSERT, ascending, &loaded, 100000), -EOVERFLOW);
 	CHECK_LE(LIMITED_KEYS, loaded);
-	REFUSED(map, OP(INSERT, .key = loaded), -EOVERFLOW);
+	OP_REFUSED(map, OP(INSERT, .key = loaded), -EOVERFLOW);
 	CHECK_EQ(map_counts(map).aborts_full, 1);
 	CHECK_EQ(map_do(map, OP(PUT, .key = loaded - 1, .value = loaded - 1)), 0);
 	map_each(map, CFDS_OP_DELETE, ascending, 0, loaded);
 	CHECK_EQ(map_do(map, OP(INSERT, .key = loaded)), 0);
 }
 
-TEST_KINDS(stat_and_shape, 0, K_MODE)
+TEST_KINDS(stat_and_shape, 0, K_MODE | K_SPELLED)
 {
 	static struct cfds_mark marks[CFDS_SHAPE_MAX];
 	struct cfds_shape shape = { .size = sizeof(shape), .marks = addr(marks) };

@@ -8,6 +8,7 @@
 #include "harness.h"
 #include "bank.h"
 #include "model.h"
+#include "spelling.h"
 #include "system.h"
 
 static struct knob {
@@ -190,7 +191,7 @@ TEST_KINDS(transactions_in_turn, 0, K_MODE)
 			};
 			const struct cfds_insn insns[] = {
 				INSN(OP, .op = CFDS_OP_ADD, .dst = 2, .flags = IMM, .imm = wide),
-				INSN(OP, .op = adder_of(kind), .a = !!ops[1].key, .b = 1),
+				INSN(OP, .op = adder_of(kind), .dst = 2, .a = !!ops[1].key, .b = 3),
 				INSN(COMMIT),
 			};
 			struct cfds_txn_batch txn = txn_of(maps, 2, ops, ARRAY_SIZE(ops), results);
@@ -199,6 +200,7 @@ TEST_KINDS(transactions_in_turn, 0, K_MODE)
 			bool committed;
 
 			prog.regs[1] = commits + 1;
+			prog.regs[3] = commits + 1;
 			committed = took_effect(as_program ?
 						request_failing(maps[0], CFDS_IOC_PROG, &prog) :
 						request_failing(maps[0], CFDS_IOC_TXN, &txn));
@@ -211,21 +213,20 @@ TEST_KINDS(transactions_in_turn, 0, K_MODE)
 	}
 }
 
-TEST(other_requests_in_turn)
+static void other_requests_on(const struct kind *kind)
 {
 	static struct cfds_mark marks[CFDS_SHAPE_MAX];
 	struct cfds_shape shape = { .size = sizeof(shape), .marks = addr(marks), .count = 100 };
 	struct cfds_plain plain = { .size = sizeof(plain) };
-	int map = map_new_with(ordered_kind, CFDS_VALUES_BYTES, 0);
+	int map = map_new_with(kind, CFDS_VALUES_BYTES, 0);
 	struct cfds_item item;
 	char buf[300] = "";
 
-	skip_if(lacks_failslab());
 	for_each_turn() {
 		struct cfds_call call = {
 			.size = sizeof(call),
-			.op = OP(PUT, .value = addr(buf), .value_len = turn, .buf = addr(buf),
-				 .buf_len = sizeof(buf)),
+			.op = OP(PUT, .key = LONGEST_KEY, .value = addr(buf), .value_len = turn,
+				 .buf = addr(buf), .buf_len = sizeof(buf)),
 		};
 		u64 state = map_digest(map);
 		int status = request_failing(map, CFDS_IOC_CALL, &call);
@@ -239,6 +240,16 @@ TEST(other_requests_in_turn)
 		scan.buf_len = sizeof(buf);
 		CHECK(request_failing(map, CFDS_IOC_SCAN, &scan));
 	}
+	for (int code = CFDS_OP_FLOOR; code <= CFDS_OP_CEIL; code++) {
+		for_each_turn() {
+			struct cfds_call call = {
+				.size = sizeof(call), .op = { .code = code, .key = LONGEST_KEY },
+			};
+
+			if (!request_failing(map, CFDS_IOC_CALL, &call))
+				CHECK_EQ(call.result.key, LONGEST_KEY);
+		}
+	}
 	for_each_turn()
 		CHECK(request_failing(map, CFDS_IOC_SHAPE, &shape));
 	for_each_turn() {
@@ -246,6 +257,13 @@ TEST(other_requests_in_turn)
 		if (!request_failing(map, CFDS_IOC_CLEAR, &plain))
 			CHECK_EQ(map_digest(map), 0);
 	}
+}
+
+TEST(other_requests_in_turn)
+{
+	skip_if(lacks_failslab());
+	other_requests_on(ordered_kind);
+	other_requests_on(spelled_kind);
 }
 
 static bool adapter_failed(void)

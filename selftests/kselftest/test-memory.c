@@ -123,6 +123,114 @@ TEST(byte_values_cost_little_more_than_their_length)
 	}
 }
 
+#define KEYS_AT_ONCE	100
+
+/* Run @code on the keys of @len bytes that are numbered from @first to @end - 1. */
+static void each_key_of(int map, enum cfds_opcode code, unsigned int len, u64 first, u64 end)
+{
+	static u64 keys[KEYS_AT_ONCE][CFDS_KEY_MAX / sizeof(u64)];
+	struct cfds_result results[KEYS_AT_ONCE];
+	struct cfds_op ops[KEYS_AT_ONCE];
+
+	for (; first < end; first += KEYS_AT_ONCE) {
+		for (int i = 0; i < KEYS_AT_ONCE; i++) {
+			keys[i][0] = scattered(first + i);
+			ops[i] = KEY_OP(GET, keys[i], len);
+			ops[i].code = code;
+		}
+		CHECK_EQ(map_batch(map, ops, results, KEYS_AT_ONCE), KEYS_AT_ONCE);
+		for (int i = 0; i < KEYS_AT_ONCE; i++)
+			CHECK_EQ(results[i].status, 0);
+	}
+}
+
+/* After a fill, and after every key has made way for another. */
+static void check_key_cost(const struct kind *kind, unsigned int len)
+{
+	u64 count = len < 200 ? 2000 : 600, most = count * (len + len / 4 + 64), bytes[2];
+	int map = cgroup_map(kind, CFDS_VALUES_U64);
+	u64 empty = map_counts(map).bytes;
+
+	doing("with %llu keys of %u bytes", count, len);
+	each_key_of(map, CFDS_OP_INSERT, len, 0, count);
+	bytes[0] = map_settle(map).bytes - empty;
+	for (u64 i = 0; i < count; i += KEYS_AT_ONCE) {
+		each_key_of(map, CFDS_OP_DELETE, len, i, i + KEYS_AT_ONCE);
+		each_key_of(map, CFDS_OP_INSERT, len, count + i, count + i + KEYS_AT_ONCE);
+	}
+	bytes[1] = map_settle(map).bytes - empty;
+	say("keys of %u bytes take %llu, and %llu after churn, of %llu allowed", len,
+	    bytes[0] / count, bytes[1] / count, most / count);
+	for (int i = 0; i < 2; i++) {
+		CHECK_LE(count * len, bytes[i]);
+		CHECK_LE(bytes[i], most);
+	}
+	CHECK_LE(bytes[1], cgroup_charge() + cgroup_residue());
+	close(map);
+}
+
+TEST_KINDS(byte_keys_cost_little_more_than_their_length, K_SPELLED, K_MODE | K_KEEPS_MEMORY)
+{
+	static const unsigned int lengths[] = { 9, 16, 17, 50, 300, CFDS_KEY_MAX };
+
+	skip_if(lacks_cgroup());
+	translate_nothing();
+	cgroup_create();
+	for (size_t i = 0; i < ARRAY_SIZE(lengths); i++)
+		check_key_cost(kind, lengths[i]);
+}
+
+/* The writer's cgroup has no room for the keys, and needs none. */
+TEST_KINDS(writer_does_not_pay_for_keys, K_SPELLED, K_MODE)
+{
+	const u64 count = 2000;
+	int map = map_new(kind);
+	pid_t writer;
+
+	skip_if(lacks_cgroup());
+	translate_nothing();
+	cgroup_create();
+	cgroup_limit(count * CFDS_KEY_MAX / 2);
+	writer = spawn();
+	if (!writer) {
+		const struct cfds_op op = KEY_OP(INSERT, alloc(CFDS_KEY_MAX, 1), CFDS_KEY_MAX);
+
+		cgroup_enter();
+		each_key_of(map, CFDS_OP_INSERT, CFDS_KEY_MAX, 0, count);
+		for (u64 i = 0; i < count / 10; i++) {
+			*(u64 *)ptr(op.key) = scattered(count + i);
+			CHECK_EQ(transact(&map, 1, &op, 1, NULL), 0);
+		}
+		_exit(0);
+	}
+	reap(writer);
+	CHECK_LE((count + count / 10) * CFDS_KEY_MAX, map_settle(map).bytes);
+	EVENTUALLY(cgroup_charge() <= cgroup_residue());
+}
+
+/* Deletes and a clear need no room, however long their keys, and give the keys' memory back. */
+TEST_KINDS(longest_keys_leave_a_full_cgroup, K_SPELLED, K_MODE)
+{
+	const u64 count = 1000, keys = count * CFDS_KEY_MAX;
+	u64 full;
+	int map;
+
+	skip_if(lacks_cgroup());
+	translate_nothing();
+	cgroup_create();
+	map = cgroup_map(kind, CFDS_VALUES_U64);
+	each_key_of(map, CFDS_OP_INSERT, CFDS_KEY_MAX, 0, count);
+	check_charge(map, "the longest keys");
+	full = cgroup_charge();
+	CHECK_LE(keys, full);
+
+	cgroup_limit(0);
+	each_key_of(map, CFDS_OP_DELETE, CFDS_KEY_MAX, 0, count / 2);
+	map_clear(map);
+	CHECK_EQ(map_digest(map), 0);
+	EVENTUALLY(map_counts(map).bytes <= keys / 10 && cgroup_charge() <= full / 5);
+}
+
 static u64 fill_until_no_memory(int map, const struct kind *kind, u64 first)
 {
 	CHECK_EQ(map_try_each(map, adder_of(kind), keys_of(kind), &first, first + LIMIT), -ENOMEM);
@@ -267,6 +375,7 @@ static void check_no_escape(const struct kind *kind, enum cfds_values values, si
 	user = spawn();
 	if (!user) {
 		/* A rehearsal faults in every page, which at the limit would be fatal. */
+		translate_prefault();
 		push_against_limit(map_new_with(kind, values, 0), values == CFDS_VALUES_BYTES, 8);
 		cgroup_enter();
 		become(65534, 65534);

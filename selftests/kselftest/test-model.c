@@ -175,8 +175,9 @@ TEST(wf_hash_of_any_geometry)
 TEST_KINDS(any_reserve, 0, K_ORDERED | K_MODE)
 {
 	for (u64 reserve = 1; reserve < 10000; reserve *= 17) {
-		struct cfds_config config = { .type = kind->type, .reserve = reserve };
+		struct cfds_config config = config_of(kind);
 
+		config.reserve = reserve;
 		CHECK_EQ(wander_with(kind, config).reserve, reserve);
 	}
 }

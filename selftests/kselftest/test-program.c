@@ -2,6 +2,7 @@
 /* Programs: random ones against an interpreter over the model, and the verifier's refusals. */
 #include "harness.h"
 #include "model.h"
+#include "spelling.h"
 
 #define MAX_INSNS	40
 
@@ -27,7 +28,13 @@ static bool jumps(unsigned int code, u64 a, u64 b, const struct cfds_result *las
 				      compared[code - CFDS_INSN_JEQ];
 }
 
-static void interpret(struct rehearsal *txn, const struct cfds_insn *insns, u64 *regs)
+static u64 input_key(const unsigned char *input, u64 name)
+{
+	return unspell(input + (name >> 32), (__u32)name);
+}
+
+static void interpret(struct rehearsal *txn, const struct cfds_insn *insns, u64 *regs,
+		      const unsigned char *input)
 {
 	struct cfds_result last = { 0 };
 
@@ -45,6 +52,8 @@ static void interpret(struct rehearsal *txn, const struct cfds_insn *insns, u64 
 				.flags = insn->flags & CFDS_INSN_F_TRY ? TRY : 0,
 			};
 
+			if (insn->flags & CFDS_INSN_F_KEY_BYTES)
+				op.key = input_key(input, a);
 			last = rehearsal_apply(txn, &op, at).result;
 			regs[insn->dst] = op.code == CFDS_OP_PUSH || op.code == CFDS_OP_SIZE ?
 					  last.key : last.value;
@@ -60,7 +69,9 @@ static int random_program(struct model *models, size_t nr_models)
 {
 	unsigned int count = 2 + rnd_below(MAX_INSNS - 1);
 	struct cfds_insn insns[MAX_INSNS];
-	struct cfds_txn_prog prog;
+	unsigned char input[KEY_REGS * CFDS_KEY_MAX];
+	bool spelled = kind_is(models[0].kind, K_SPELLED);
+	struct cfds_txn_prog_ext ext = {};
 	struct rehearsal right;
 	u64 regs[CFDS_REGS];
 
@@ -74,18 +85,22 @@ static int random_program(struct model *models, size_t nr_models)
 	insns[count - 1] = rnd_below(8) ? INSN(COMMIT) : INSN(ABORT);
 
 	rehearsal_begin(&right, models, nr_models);
-	prog = prog_of(right.maps, nr_models, insns, count);
+	ext.prog = prog_of(right.maps, nr_models, insns, count);
+	if (spelled)
+		ext = prog_ext_of(ext.prog, input, 0);
 	for (size_t i = 0; i < CFDS_REGS; i++) {
 		regs[i] = i < KEY_REGS ? model_random_key(&models[i % nr_models]) : rnd_value();
-		prog.regs[i] = regs[i];
+		if (spelled && i >= BYTE_KEY_REG && i < KEY_REGS)
+			regs[i] = spell_input(&ext, regs[i]);
+		ext.prog.regs[i] = regs[i];
 	}
-	interpret(&right, insns, regs);
+	interpret(&right, insns, regs, input);
 	rehearsal_end(&right);
 
-	CHECK_EQ(request(device(), CFDS_IOC_PROG, &prog), right.status);
-	CHECK_EQ(prog.failed_at, right.failed_at);
+	CHECK_EQ(request(device(), CFDS_IOC_PROG, &ext), right.status);
+	CHECK_EQ(ext.prog.failed_at, right.failed_at);
 	for (size_t i = 0; i < CFDS_REGS && right.status != -ENOSPC; i++)
-		CHECK_EQ(prog.regs[i], regs[i]);
+		CHECK_EQ(ext.prog.regs[i], regs[i]);
 	return right.status;
 }
 
@@ -135,7 +150,7 @@ TEST(arithmetic_on_the_edges)
 
 		memcpy(prog.regs, regs, sizeof(regs));
 		rehearsal_begin(&right, &model, 1);
-		interpret(&right, insns, regs);
+		interpret(&right, insns, regs, NULL);
 		rehearsal_end(&right);
 		CHECK_EQ(request(model.map, CFDS_IOC_PROG, &prog), 0);
 		for (int i = 0; i < CFDS_REGS; i++)
@@ -144,7 +159,7 @@ TEST(arithmetic_on_the_edges)
 	model_free(&model);
 }
 
-enum { ORDERED, VECTOR, BYTES, NR_MAPS };
+enum { ORDERED, VECTOR, BYTES, BYTE_KEYS, NR_MAPS };
 
 struct refusal {
 	const char *what;
@@ -176,7 +191,11 @@ static const struct refusal refusals[] = {
 	REFUSAL("no such map", EINVAL, OP, .op = CFDS_OP_GET, .map = NR_MAPS),
 	REFUSAL("operation 0", EINVAL, OP),
 	REFUSAL("operation 16", EINVAL, OP, .op = CFDS_OP_SIZE + 1),
-	REFUSAL("an unknown flag", EINVAL, ADD, .flags = 4),
+	REFUSAL("an unknown flag", EINVAL, ADD, .flags = 8),
+	REFUSAL("a byte key in arithmetic", EINVAL, ADD, .flags = CFDS_INSN_F_KEY_BYTES),
+	REFUSAL("a byte key among integers", EINVAL, OP, .op = CFDS_OP_GET,
+		.flags = CFDS_INSN_F_KEY_BYTES),
+	REFUSAL("an integer among byte keys", EOPNOTSUPP, OP, .op = CFDS_OP_GET, .map = BYTE_KEYS),
 	REFUSAL("a reserved field", EINVAL, MOV, .reserved = 1),
 	REFUSAL("TRY on arithmetic", EINVAL, ADD, .flags = CFDS_INSN_F_TRY),
 	REFUSAL("b beside IMM", EINVAL, ADD, .flags = IMM, .b = 1),
@@ -204,7 +223,7 @@ TEST(verifier_names_the_instruction)
 {
 	const int maps[NR_MAPS] = {
 		map_new(ordered_kind), map_new(vector_kind),
-		map_new_with(hash_kind, CFDS_VALUES_BYTES, 0),
+		map_new_with(hash_kind, CFDS_VALUES_BYTES, 0), map_new(spelled_kind),
 	};
 	struct cfds_insn insns[] = {
 		INSN(OP, .op = CFDS_OP_PUT, .dst = 1), INSN(JMP, .target = 3), INSN(MOV),
@@ -212,6 +231,7 @@ TEST(verifier_names_the_instruction)
 	};
 	struct cfds_txn_prog prog = prog_of(maps, NR_MAPS, insns, ARRAY_SIZE(insns));
 
+	translate_nothing();
 	for (const struct refusal *r = refusals; r < refusals + ARRAY_SIZE(refusals); r++) {
 		doing("with %s", r->what);
 		insns[2] = r->insn;

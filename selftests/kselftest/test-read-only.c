@@ -193,9 +193,9 @@ TEST_PATHS(audits_are_consistent, 0, 0)
 /* Raise this side's key to one more than the larger of both, and see the other read-only. */
 static void outbid(unsigned int id, void *arg)
 {
-	enum { KEY, OTHER, OWN };
+	enum { OTHER_KEY, KEY, OTHER, OWN };
 	const struct cfds_insn insns[] = {
-		INSN(OP, .op = CFDS_OP_GET, .dst = OTHER, .a = KEY),
+		INSN(OP, .op = CFDS_OP_GET, .dst = OTHER, .a = OTHER_KEY),
 		INSN(OP, .op = CFDS_OP_GET, .map = 1, .dst = OWN, .a = KEY),
 		INSN(JGE, .a = OWN, .b = OTHER, .target = 4),
 		INSN(MOV, .dst = OWN, .b = OTHER),
@@ -362,17 +362,18 @@ static void check_batch_refused(const int *maps, enum cfds_opcode code, size_t c
 static void check_program_refused(const int *maps, enum cfds_opcode code, bool reached)
 {
 	const struct cfds_insn insns[] = {
-		INSN(OP, .op = CFDS_OP_ADD, .map = 1, .flags = IMM, .imm = 1),
+		INSN(OP, .op = CFDS_OP_ADD, .map = 1, .dst = 2, .a = 3, .flags = IMM, .imm = 1),
 		INSN(JMP, .target = reached ? 2 : 3),
 		INSN(OP, .op = code, .dst = 1),
 		INSN(COMMIT),
 	};
 	struct cfds_txn_prog prog = prog_of(maps, 2, insns, ARRAY_SIZE(insns));
 
-	prog.regs[0] = 1;
+	prog.regs[2] = 77;
+	prog.regs[3] = 1;
 	CHECK_EQ(request(maps[1], CFDS_IOC_PROG, &prog), -EPERM);
 	CHECK_EQ(prog.failed_at, 2);
-	CHECK_EQ(prog.regs[0], 1);
+	CHECK_EQ(prog.regs[2], 77);
 }
 
 static void check_writes_refused(const struct kind *kind, enum cfds_values values)

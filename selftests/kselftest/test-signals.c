@@ -4,6 +4,7 @@
 #include <sys/time.h>
 
 #include "harness.h"
+#include "spelling.h"
 #include "system.h"
 
 static int subject;
@@ -148,4 +149,63 @@ TEST(abandoned_batch_skips_nothing_of_the_next)
 	CHECK_EQ(request(subject, CFDS_IOC_BATCH, &batch), SLOW_OPS);
 	CHECK_EQ(map_get(subject, 1), SLOW_OPS);
 	CHECK_EQ(map_get(subject, SLOW_KEY), done);
+}
+
+static const unsigned char long_key[CFDS_KEY_MAX];
+
+static void watch_sum(int signal __attribute__((unused)))
+{
+	struct cfds_result result;
+
+	map_call(subject, KEY_OP(GET, long_key, CFDS_KEY_MAX), &result);
+	midway += result.value && result.value < total;
+}
+
+/* A batch that goes on after a handler reads its keys afresh, and repeats nothing. */
+TEST(handled_during_a_batch_of_byte_keys)
+{
+	struct cfds_result *sums = alloc(CFDS_BATCH_MAX, sizeof(*sums));
+	struct cfds_op *adds = alloc(CFDS_BATCH_MAX, sizeof(*adds));
+
+	translate_nothing();
+	for (total = 2048; !midway; total *= 2) {
+		CHECK_LE(total, CFDS_BATCH_MAX);
+		subject = map_new(kind_random_spelled());
+		for (u64 i = 0; i < total; i++)
+			adds[i] = KEY_OP(ADD, long_key, CFDS_KEY_MAX, .value = 1);
+		tick(watch_sum);
+		CHECK_EQ(map_batch(subject, adds, sums, total), total);
+		tick(SIG_IGN);
+		for (u64 i = 0; i < total; i++)
+			CHECK(!sums[i].status && sums[i].value == i && sums[i].key == adds[i].key);
+	}
+	free(adds);
+	free(sums);
+}
+
+static void count_tick(int signal __attribute__((unused)))
+{
+	midway++;
+}
+
+/* A hash map looks at every key. A signal must not pass a long search off as the scan's end. */
+TEST_KINDS(handled_during_a_prefix_scan, K_SPELLED, K_ORDERED | K_MODE)
+{
+	unsigned char prefix[CFDS_KEY_MAX];
+	struct cfds_item item;
+
+	subject = map_new(kind);
+	total = 4000 + scaled(8000);
+	map_fill(subject, kind, total);
+	tick(count_tick);
+	for (u64 i = 1; i < 4 || midway < 30; i++) {
+		struct cfds_scan_ext ext = { .scan = scan_of(&item, 1), .prefix = addr(prefix) };
+
+		ext.scan.size = sizeof(ext);
+		ext.prefix_len = spell(scattered(i), prefix);
+		CHECK_EQ(request(subject, CFDS_IOC_SCAN, &ext), 1);
+		CHECK_EQ(item.value, i);
+		CHECK_EQ(request(subject, CFDS_IOC_SCAN, &ext), 0);
+	}
+	tick(SIG_IGN);
 }

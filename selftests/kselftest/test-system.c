@@ -238,6 +238,9 @@ TEST(fdinfo)
 	CHECK_EQ(field_of(text, "cfds-id:"), stat.id);
 	CHECK_EQ(field_of(text, "cfds-entries:"), 37);
 	CHECK_EQ(field_of(text, "cfds-bytes:"), stat.counts.bytes);
+	CHECK(strstr(text, "\ncfds-keys:\tu64\n"));
+	text = read_file("/proc/self/fdinfo/%d", map_new(spelled_kind));
+	CHECK(text && strstr(text, "\ncfds-keys:\tbytes\n"));
 }
 
 static char instance[PATH_MAX];

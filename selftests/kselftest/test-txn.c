@@ -106,10 +106,10 @@ TEST_KINDS(size_stays_in_step, K_VECTOR, 0)
 /* Insert a key on this thread's side only if the other side lacks it. Laggards catch up. */
 static void insert_unless_other(unsigned int id, void *arg)
 {
-	enum { KEY, FOUND, INSERTED };
+	enum { OTHER_KEY, KEY, FOUND, INSERTED };
 	const struct cfds_insn insns[] = {
 		INSN(OP, .op = CFDS_OP_GET, .flags = CFDS_INSN_F_TRY, .map = !(id % 2),
-		     .dst = FOUND, .a = KEY),
+		     .dst = FOUND, .a = OTHER_KEY),
 		INSN(JFOUND, .target = 5),
 		INSN(OP, .op = CFDS_OP_INSERT, .flags = CFDS_INSN_F_TRY, .map = id % 2,
 		     .dst = FOUND, .a = KEY),
@@ -123,6 +123,7 @@ static void insert_unless_other(unsigned int id, void *arg)
 		struct cfds_txn_prog prog = prog_of(scene->maps, 2, insns, ARRAY_SIZE(insns));
 
 		prog.regs[KEY] = scattered(next);
+		prog.regs[OTHER_KEY] = scattered(next);
 		CHECK_EQ(request(scene->maps[0], CFDS_IOC_PROG, &prog), 0);
 		if (prog.regs[INSERTED])
 			CHECK_EQ(atomic_fetch_add(&scene->total, 1), next);
@@ -324,6 +325,9 @@ TEST_KINDS(close_with_transactions_in_flight, 0, K_VECTOR | K_MODE)
 {
 	struct scene scene = scene_on(kind, 30);
 
+	/* A descriptor has to keep its kind of key. */
+	if (kind_is(kind, K_SPELLED))
+		scene.maps[1] = map_new(kind);
 	run_threads(3, replace_or_use, &scene);
 	CHECK_EQ(map_get(scene.maps[0], 0), scene.total);
 }
