@@ -43,12 +43,19 @@ static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
 #define RUN(kind, what, ...) \
 	run_in_kernel(kind, (struct cfds_test_run){ .which = CFDS_TEST_##what, __VA_ARGS__ })
 
-TEST_KINDS(calls, 0, K_MODE)
+TEST_KINDS(calls, 0, K_MODE | K_SPELLED)
 {
 	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(kind, OPERATIONS), 0);
 	CHECK_EQ(RUN(kind, BYTES), 0);
 	CHECK_EQ(RUN(kind, TRANSACTIONS), 0);
+}
+
+TEST_KINDS(calls_on_byte_keys, K_SPELLED, 0)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(kind, KEYS), 0);
+	CHECK_EQ(RUN(kind, KEY_TRANSACTIONS), 0);
 }
 
 TEST(refusals)

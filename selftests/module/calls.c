@@ -246,7 +246,7 @@ int test_refusals(const struct subject *s)
 {
 	struct cfds_map *maps[CFDS_TXN_MAPS_MAX + 1];
 	const struct chase args = { .hops = 1 };
-	struct cfds_cursor cursor = { .flags = 2 * CFDS_SCAN_BOUNDED };
+	struct cfds_cursor cursor = { .flags = 2 * CFDS_SCAN_KEY_BYTES };
 	struct cfds_pair pair;
 	u64 end;
 	const struct cfds_txn_spec spec = {

@@ -2,6 +2,9 @@
 #ifndef _CFDS_TEST_CHECK_H
 #define _CFDS_TEST_CHECK_H
 
+#include <linux/string.h>
+#include <asm/byteorder.h>
+
 #include "cfds-kernel.h"
 #include "cfds-test.h"
 
@@ -21,14 +24,62 @@ bool check_failed(void);
  * @map: an empty map of integers, of the kind under test
  * @blobs: one of bytes, of the same kind
  * @other: an empty cf-hash of integers
+ * @byte_keys: the kind has byte keys
  * @vector: the kind is the vector
  * @ordered: it scans in key order
  */
 struct subject {
 	const struct cfds_test_run *run;
 	struct cfds_map *map, *blobs, *other;
-	bool vector, ordered;
+	bool byte_keys, vector, ordered;
 };
+
+/* An integer as a byte key, in the same order: its bytes from the top down, and some NULs. */
+struct spelling {
+	struct cfds_key key;
+	__be64 words[4];
+};
+
+static inline const struct cfds_key *spell(struct spelling *room, u64 key)
+{
+	*room = (struct spelling){ { room->words, 8 + key % 25 }, { cpu_to_be64(key) } };
+	return &room->key;
+}
+
+static inline u64 unspell(const struct cfds_key *key)
+{
+	__be64 word = 0;
+
+	if (CHECK(key->len >= sizeof(word)))
+		memcpy(&word, key->data, sizeof(word));
+	CHECK_EQ(key->len, 8 + be64_to_cpu(word) % 25);
+	return be64_to_cpu(word);
+}
+
+static inline bool has_byte_keys(struct cfds_map *map)
+{
+	return cfds_map_config(map)->keys == CFDS_KEYS_BYTES;
+}
+
+/* If @byte_keys, spell the key of @req in @room. Returns @req. */
+static inline struct cfds_request *spell_if(bool byte_keys, struct cfds_request *req,
+					    struct spelling *room)
+{
+	if (byte_keys) {
+		req->flags |= CFDS_OP_F_KEY_BYTES;
+		req->key = cfds_mk_key(spell(room, req->key));
+	}
+	return req;
+}
+
+/* cfds_run() with an integer key, on a map of either kind. */
+static inline int run_on(struct cfds_map *map, struct cfds_request req, struct cfds_reply *reply,
+			 gfp_t gfp)
+{
+	struct spelling room;
+
+	return cfds_run(map, spell_if(has_byte_keys(map), &req, &room), reply, gfp);
+}
 
 /* Add @key, which on a vector is the next index. */
 static inline int append(struct cfds_map *map, u64 key, union cfds_value value, gfp_t gfp)
@@ -40,7 +91,7 @@ static inline int append(struct cfds_map *map, u64 key, union cfds_value value, 
 		req.code = CFDS_OP_INSERT;
 		req.key = key;
 	}
-	return cfds_run(map, &req, &reply, gfp);
+	return run_on(map, req, &reply, gfp);
 }
 
 static inline int append_num(struct cfds_map *map, u64 key, u64 num, gfp_t gfp)
@@ -50,9 +101,13 @@ static inline int append_num(struct cfds_map *map, u64 key, u64 num, gfp_t gfp)
 
 static inline u64 value_of(struct cfds_map *map, u64 key)
 {
+	struct spelling room;
 	u64 value = 0;
 
-	CHECK_EQ(cfds_get(map, key, &value), 0);
+	if (has_byte_keys(map))
+		CHECK_EQ(cfds_get_key(map, room.words, spell(&room, key)->len, &value), 0);
+	else
+		CHECK_EQ(cfds_get(map, key, &value), 0);
 	return value;
 }
 
@@ -73,6 +128,8 @@ int test_operations(const struct subject *s);
 int test_bytes(const struct subject *s);
 int test_transactions(const struct subject *s);
 int test_refusals(const struct subject *s);
+int test_keys(const struct subject *s);
+int test_key_transactions(const struct subject *s);
 int test_contexts(const struct subject *s);
 int test_atomic_load(const struct subject *s);
 

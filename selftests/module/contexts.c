@@ -7,6 +7,7 @@
 #include <linux/delay.h>
 #include <linux/err.h>
 #include <linux/kthread.h>
+#include <linux/percpu.h>
 #include <linux/prandom.h>
 #include <linux/slab.h>
 #include <linux/smp.h>
@@ -41,6 +42,7 @@ struct actor {
 struct transfer {
 	unsigned int from, to;
 	u64 amount;
+	bool byte_keys;
 };
 
 /* Each account is a key of the map under test and the same key of the other map. */
@@ -48,6 +50,7 @@ static int transfer_and_sum(struct cfds_txn *txn, const void *in, void *out)
 {
 	const struct transfer *t = in;
 	struct cfds_reply reply;
+	struct spelling room;
 	unsigned int i;
 	u64 *sum = out;
 	int err;
@@ -59,7 +62,7 @@ static int transfer_and_sum(struct cfds_txn *txn, const void *in, void *out)
 			.value.num = (account == t->to) * t->amount - !i * t->amount,
 		};
 
-		err = cfds_txn_run(txn, &req, &reply);
+		err = cfds_txn_run(txn, spell_if(t->byte_keys && !req.map, &req, &room), &reply);
 		if (err)
 			return err;
 		*sum += reply.value.num;
@@ -73,6 +76,7 @@ static int transfer(const struct subject *s, u32 random, gfp_t gfp)
 {
 	const struct transfer t = {
 		random % (2 * ACCOUNTS), (random >> 8) % (2 * ACCOUNTS), (u64)random << 30,
+		s->byte_keys,
 	};
 	struct cfds_map *const maps[] = { s->map, s->other };
 	u64 sum = 0;
@@ -88,12 +92,16 @@ static int transfer(const struct subject *s, u32 random, gfp_t gfp)
 
 static int count(struct actor *a, bool in_txn, gfp_t gfp)
 {
-	const struct cfds_request req = { .code = CFDS_OP_ADD, .key = COUNTER, .value.num = 1 };
+	struct cfds_request req = { .code = CFDS_OP_ADD, .key = COUNTER, .value.num = 1 };
 	struct cfds_reply reply;
+	struct spelling room;
 	int err;
 
+	spell_if(a->s->byte_keys, &req, &room);
 	if (in_txn)
 		err = cfds_transact_batch(&a->s->map, 1, &req, &reply, 1, NULL, gfp);
+	else if (a->s->byte_keys)
+		err = cfds_run(a->s->map, &req, &reply, gfp);
 	else
 		err = cfds_add(a->s->map, COUNTER, 1, NULL, gfp);
 	a->adds += !err;
@@ -112,7 +120,7 @@ static int toggle(struct actor *a, unsigned int which, gfp_t gfp)
 	int err;
 
 	if (present)
-		err = cfds_run(a->s->map, &req, &reply, gfp);
+		err = run_on(a->s->map, req, &reply, gfp);
 	else
 		err = append_num(a->s->map, key, WIDE, gfp);
 	if (!err)
@@ -126,10 +134,11 @@ static int replace_blob(const struct subject *s, size_t len, gfp_t gfp)
 		.code = CFDS_OP_PUT, .value.bytes = pattern_new(s->blobs, len, gfp),
 	};
 	struct cfds_reply reply;
+	struct spelling room;
 
 	if (IS_ERR(req.value.bytes))
 		return PTR_ERR(req.value.bytes);
-	cfds_run_batch(s->blobs, &req, &reply, 1, gfp);
+	cfds_run_batch(s->blobs, spell_if(s->byte_keys, &req, &room), &reply, 1, gfp);
 	cfds_bytes_put(req.value.bytes);
 	if (reply.found)
 		pattern_check_and_put(reply.value.bytes);
@@ -198,34 +207,63 @@ static void actor_timer(struct timer_list *timer)
 	mod_timer(timer, jiffies + 2);
 }
 
+/* One for each CPU's interrupt, whose stack is too small. */
+static struct cfds_key_cursor __percpu *key_cursors;
+
+static u64 last_key(const struct subject *s)
+{
+	struct cfds_request req = { .code = CFDS_OP_FLOOR, .key = U64_MAX };
+	struct cfds_reply reply;
+
+	if (s->byte_keys)
+		req.value.found = &this_cpu_ptr(key_cursors)->to;
+	if (!CHECK_EQ(run_on(s->map, req, &reply, GFP_ATOMIC), 0))
+		return 0;
+	return s->byte_keys ? unspell(cfds_to_key(reply.key)) : reply.key;
+}
+
+static int count_stayers(const struct subject *s)
+{
+	struct cfds_key_cursor *keys = memset(this_cpu_ptr(key_cursors), 0, sizeof(*keys));
+	struct cfds_cursor cursor = {};
+	struct cfds_pair pairs[8];
+	int got, i, stayers = 0;
+
+	do {
+		if (s->byte_keys)
+			got = cfds_scan_keys(s->map, keys, pairs, ARRAY_SIZE(pairs), GFP_ATOMIC);
+		else
+			got = cfds_scan(s->map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_ATOMIC);
+		for (i = 0; i < got; i++)
+			stayers += (s->byte_keys ? unspell(cfds_to_key(pairs[i].key)) :
+						   pairs[i].key) < FIRST_OWNED;
+	} while (got > 0);
+	return stayers;
+}
+
 /* Runs with interrupts off on every CPU, on the others in the middle of anything. */
 static void look_from_interrupt(void *arg)
 {
 	struct cfds_request req = { .code = CFDS_OP_GET };
 	const struct subject *s = arg;
-	struct cfds_cursor cursor = {};
 	struct cfds_bytes *bytes;
 	struct cfds_reply reply;
-	struct cfds_pair pairs[8];
-	int got, i, stayers = 0;
+	struct spelling room;
+	const struct cfds_key *key = spell(&room, 0);
 
 	value_of(s->map, COUNTER);
 	CHECK(entries_of(s->other) <= 2 * ACCOUNTS);
 	cfds_map_put(cfds_map_get(s->map));
-	if (CHECK_EQ(cfds_run(s->blobs, &req, &reply, GFP_ATOMIC), 0))
+	if (CHECK_EQ(run_on(s->blobs, req, &reply, GFP_ATOMIC), 0))
 		pattern_check_and_put(reply.value.bytes);
 	rcu_read_lock();
-	if (CHECK_EQ(cfds_peek(s->blobs, 0, &bytes), 0))
+	if (CHECK_EQ(s->byte_keys ? cfds_peek_key(s->blobs, key->data, key->len, &bytes) :
+				    cfds_peek(s->blobs, 0, &bytes), 0))
 		pattern_check(bytes);
 	rcu_read_unlock();
-	if (s->ordered && !s->vector) {
-		req = (struct cfds_request){ .code = CFDS_OP_FLOOR, .key = U64_MAX };
-		CHECK(!cfds_run(s->map, &req, &reply, GFP_ATOMIC) && reply.key >= COUNTER);
-	}
-	while ((got = cfds_scan(s->map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_ATOMIC)) > 0)
-		for (i = 0; i < got; i++)
-			stayers += pairs[i].key < FIRST_OWNED;
-	CHECK_EQ(stayers, FIRST_OWNED);
+	if (s->ordered && !s->vector)
+		CHECK(last_key(s) >= COUNTER);
+	CHECK_EQ(count_stayers(s), FIRST_OWNED);
 }
 
 static int open_accounts(const struct subject *s)
@@ -281,8 +319,12 @@ int test_contexts(const struct subject *s)
 	if (err)
 		return err;
 	actors = kcalloc(NR_ROLES, sizeof(*actors), GFP_KERNEL);
-	if (!actors)
+	key_cursors = alloc_percpu(struct cfds_key_cursor);
+	if (!actors || !key_cursors) {
+		kfree(actors);
+		free_percpu(key_cursors);
 		return -ENOMEM;
+	}
 	for (a = actors; a < actors + NR_ROLES; a++)
 		start_actor(a, s, a - actors);
 	for (a = actors; a < actors + NR_ROLES; a++) {
@@ -300,6 +342,7 @@ int test_contexts(const struct subject *s)
 		owned += hweight32(a->present);
 	}
 	kfree(actors);
+	free_percpu(key_cursors);
 	CHECK(adds);
 	CHECK_EQ(value_of(s->map, COUNTER), adds);
 	CHECK_EQ(entries_of(s->map), FIRST_OWNED + owned);

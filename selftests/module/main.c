@@ -88,6 +88,8 @@ static int (*const cases[CFDS_TEST_CASES])(const struct subject *s) = {
 	[CFDS_TEST_BYTES]		= test_bytes,
 	[CFDS_TEST_TRANSACTIONS]	= test_transactions,
 	[CFDS_TEST_REFUSALS]		= test_refusals,
+	[CFDS_TEST_KEYS]		= test_keys,
+	[CFDS_TEST_KEY_TRANSACTIONS]	= test_key_transactions,
 	[CFDS_TEST_CONTEXTS]		= test_contexts,
 	[CFDS_TEST_ATOMIC_LOAD]		= test_atomic_load,
 	[CFDS_TEST_ADD_TO_FD]		= test_add_to_fd,
@@ -113,6 +115,7 @@ static int run_case(void)
 	u32 type = run.config.type;
 	struct subject s = {
 		.run = &run,
+		.byte_keys = run.config.keys == CFDS_KEYS_BYTES,
 		.vector = type == CFDS_TYPE_VECTOR,
 		.ordered = type != CFDS_TYPE_CF_HASH && type != CFDS_TYPE_WF_HASH,
 	};
