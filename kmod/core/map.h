@@ -182,8 +182,9 @@ static inline void cfds_sweep_keep(const struct cfds_map *map, struct cfds_sweep
 		cfds_key_buf_store(buf, &sweep->after);
 		sweep->after = buf->key;
 	} else if (cfds_map_ordered(map) && cfds_rank_has_key(sweep->rank)) {
-		sweep->rank = cfds_key_buf_store(buf, cfds_rank_key(sweep->rank)) +
-			      cfds_rank_side(sweep->rank);
+		const struct cfds_key key = cfds_rank_key(sweep->rank);
+
+		sweep->rank = cfds_key_buf_store(buf, &key) + cfds_rank_side(sweep->rank);
 	}
 }
 

@@ -64,7 +64,7 @@ static int cfds_prefix_cmp(const struct cfds_walk *walk, u64 rank)
 		return 0;
 	if (!cfds_rank_has_key(rank))
 		return rank ? 1 : -1;
-	start = *cfds_rank_key(rank);
+	start = cfds_rank_key(rank);
 	start.len = min(start.len, walk->prefix->len);
 	return cfds_key_cmp(&start, walk->prefix, 0);
 }

@@ -107,7 +107,7 @@ struct cfds_found {
  * @count: out, and zero on entry: how many are there, in order and none absent
  * @passed: goes up by one for each key, leaf or slot passed, with or without an entry
  * @found: the entries
- * @keys: for byte keys, as much room again, which the keys of @found may point into
+ * @keys: for byte keys, as much room again, which the keys of @found point into
  * @after: in and out, for hashed byte keys: the last one examined at @rank, unless NULL
  */
 struct cfds_sweep {
@@ -274,6 +274,13 @@ static inline bool cfds_sweep_add(struct cfds_sweep *sweep, u64 rank, u64 key, u
 		sweep->found[sweep->count++] = (struct cfds_found){ key, entry };
 	cfds_sweep_pass(sweep, rank);
 	return !sweep->end && sweep->count < sweep->room;
+}
+
+/* Lend a byte key, as the one that the sweep will find next. */
+static inline u64 cfds_sweep_lend(struct cfds_sweep *sweep, struct cfds_key key)
+{
+	sweep->keys[sweep->count] = key;
+	return cfds_mk_key(&sweep->keys[sweep->count]);
 }
 
 #endif /* _CFDS_INDEX_H */

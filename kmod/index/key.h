@@ -9,38 +9,35 @@
  *    owns that alone: an index, for the map; a transaction, for one attempt.
  *  - One that an index passes up is lent until the RCU section ends.
  *
- * In an ordered map, a rank is such an address too, plus or minus one for the gap just
- * after or before that key. The ranks 0 and U64_MAX lie below and above every key.
+ * In an ordered map, a rank is a key, or the address of an index's own copy of one plus
+ * CFDS_RANK_KEPT. One more or less is the gap just after or before that key. The ranks 0
+ * and U64_MAX lie below and above every key.
  */
 #ifndef _CFDS_KEY_H
 #define _CFDS_KEY_H
 
 #include <asm/byteorder.h>
+#include <linux/align.h>
+#include <linux/bitops.h>
 #include <linux/limits.h>
+#include <linux/llist.h>
 #include <linux/minmax.h>
 #include <linux/string.h>
 
 #include "cfds-kernel.h"
-#include "base/heap.h"
+#include "base/compat.h"
 
 /* Enough for any length of a key, or offset into one. */
 #define CFDS_KEY_LEN_MASK	(2UL * CFDS_KEY_MAX - 1)
 
-struct cfds_key_copy {
+#define CFDS_RANK_KEPT		4UL
+
+/* An ordered index's copy of a key. There is one for each entry, so it is as small as can be. */
+struct cfds_kept_key {
 	struct llist_node link;
-	struct cfds_key key;
+	u16 len;
 	u8 bytes[];
 };
-
-static inline size_t cfds_key_copy_size(size_t len)
-{
-	return (sizeof(struct cfds_key_copy) + len) | CFDS_SNUG;
-}
-
-static inline struct cfds_key_copy *cfds_key_copy_of(const struct cfds_key *key)
-{
-	return container_of((struct cfds_key *)key, struct cfds_key_copy, key);
-}
 
 /* What a key takes among others, each followed by its bytes. */
 static inline size_t cfds_key_packed_size(size_t len)
@@ -70,12 +67,13 @@ static inline u64 cfds_key_pack(void *space, const struct cfds_key *from)
 
 static_assert(offsetof(struct cfds_key_buf, bytes) == sizeof(struct cfds_key));
 
-static __always_inline u64 cfds_key_load(const void *data)
+/* Eight bytes at any alignment, in the machine's order. */
+static __always_inline u64 cfds_key_word(const void *data)
 {
-	__be64 word;
+	u64 word;
 
 	__builtin_memcpy(&word, data, sizeof(word));
-	return be64_to_cpu(word);
+	return word;
 }
 
 /* The eight bytes from @at, which is at most the length, as a number. Zeros pad them. */
@@ -87,8 +85,9 @@ static __always_inline u64 cfds_key_slice(const struct cfds_key *key, size_t at)
 
 	if (likely(key->len >= sizeof(slice))) {
 		i = min_t(size_t, at, key->len - sizeof(slice));
+		slice = be64_to_cpu((__force __be64)cfds_key_word(data + i));
 		/* In two halves, since it may be by 64. */
-		return cfds_key_load(data + i) << 4 * (at - i) << 4 * (at - i);
+		return slice << 4 * (at - i) << 4 * (at - i);
 	}
 	for (i = key->len; i > at; i--)
 		slice = slice >> 8 | (u64)data[i - 1] << 56;
@@ -101,7 +100,7 @@ static __always_inline size_t cfds_keys_part(const struct cfds_key *a, const str
 {
 	const size_t len = min(a->len, b->len);
 
-	while (at + sizeof(u64) < len && cfds_key_load(a->data + at) == cfds_key_load(b->data + at))
+	while (at + sizeof(u64) < len && cfds_key_word(a->data + at) == cfds_key_word(b->data + at))
 		at += sizeof(u64);
 	return at;
 }
@@ -127,9 +126,31 @@ static __always_inline int cfds_key_cmp(const struct cfds_key *a, const struct c
 	return (x > y) - (x < y) ?: (int)(a->len - b->len);
 }
 
+/*
+ * Zero if as many @bytes are those of @key. No branch waits for them, so the CPU can go on
+ * to the next operation while they are on their way.
+ */
+static __always_inline u64 cfds_key_differs(const struct cfds_key *key, const u8 *bytes)
+{
+	const u8 *data = key->data;
+	const size_t len = key->len;
+	u64 differ = 0;
+	size_t at;
+
+	if (unlikely(len < sizeof(u64))) {
+		for (at = 0; at < len; at++)
+			differ |= data[at] ^ bytes[at];
+		return differ;
+	}
+	for (at = 0; at + sizeof(u64) < len; at += sizeof(u64))
+		differ |= cfds_key_word(data + at) ^ cfds_key_word(bytes + at);
+	at = len - sizeof(u64);
+	return differ | (cfds_key_word(data + at) ^ cfds_key_word(bytes + at));
+}
+
 static __always_inline bool cfds_keys_equal(const struct cfds_key *a, const struct cfds_key *b)
 {
-	return a->len == b->len && !cfds_key_cmp(a, b, 0);
+	return a->len == b->len && !cfds_key_differs(a, b->data);
 }
 
 static inline bool cfds_rank_has_key(u64 rank)
@@ -137,10 +158,23 @@ static inline bool cfds_rank_has_key(u64 rank)
 	return rank && rank != U64_MAX;
 }
 
-/* For a rank that has one. */
-static inline const struct cfds_key *cfds_rank_key(u64 rank)
+/* For a rank that has an index's own copy. */
+static inline struct cfds_kept_key *cfds_rank_kept(u64 rank)
 {
-	return cfds_to_key((rank + 1) & ~3ULL);
+	return (struct cfds_kept_key *)(unsigned long)(rank & ~7ULL);
+}
+
+static inline struct cfds_key cfds_kept_view(const struct cfds_kept_key *kept)
+{
+	return (struct cfds_key){ kept->bytes, kept->len };
+}
+
+/* For a rank that has a key. */
+static inline struct cfds_key cfds_rank_key(u64 rank)
+{
+	if ((rank + 1) & CFDS_RANK_KEPT)
+		return cfds_kept_view(cfds_rank_kept(rank));
+	return *cfds_to_key((rank + 1) & ~7ULL);
 }
 
 /* -1, 0 or 1: before, at or after its key. */
@@ -152,10 +186,13 @@ static inline int cfds_rank_side(u64 rank)
 /* As cfds_key_cmp(), for any two ranks. */
 static inline int cfds_rank_cmp(u64 a, u64 b, size_t at)
 {
+	struct cfds_key x, y;
+
 	if (unlikely(!cfds_rank_has_key(a) || !cfds_rank_has_key(b)))
 		return (a > b) - (a < b);
-	return cfds_key_cmp(cfds_rank_key(a), cfds_rank_key(b), at) ?:
-	       cfds_rank_side(a) - cfds_rank_side(b);
+	x = cfds_rank_key(a);
+	y = cfds_rank_key(b);
+	return cfds_key_cmp(&x, &y, at) ?: cfds_rank_side(a) - cfds_rank_side(b);
 }
 
 #endif /* _CFDS_KEY_H */

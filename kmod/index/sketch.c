@@ -50,9 +50,9 @@ bool cfds_sketch_pivot(struct cfds_sketch *sketch, u64 key)
 }
 
 bool cfds_sketch_string(struct cfds_sketch *sketch, enum cfds_mark_kind kind,
-			const struct cfds_key *key)
+			struct cfds_key key)
 {
-	return cfds_sketch_mark(sketch, kind, key->len, cfds_key_slice(key, 0));
+	return cfds_sketch_mark(sketch, kind, key.len, cfds_key_slice(&key, 0));
 }
 
 void cfds_sketch_divert(struct cfds_sketch *sketch, cfds_draw_fn draw)

@@ -16,7 +16,7 @@ bool cfds_sketch_pivot(struct cfds_sketch *sketch, u64 key);
 
 /* A byte key or pivot, of which only the start and the length are drawn. */
 bool cfds_sketch_string(struct cfds_sketch *sketch, enum cfds_mark_kind kind,
-			const struct cfds_key *key);
+			struct cfds_key key);
 
 /* From now on, have @draw take the place of cfds_sketch_key(). */
 typedef bool (*cfds_draw_fn)(struct cfds_sketch *sketch, u64 key, unsigned long entry);

@@ -83,8 +83,9 @@ struct cfds_desc *cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_st
 u64 cfds_key_dup(u64 key, struct cfds_ctx *ctx)
 {
 	const struct cfds_key *from = cfds_to_key(key);
-	struct cfds_key_copy *copy = cfds_alloc_loose(NULL, cfds_key_copy_size(from->len), false, ctx);
+	struct cfds_key_copy *copy;
 
+	copy = cfds_alloc_loose(NULL, struct_size(copy, bytes, from->len) | CFDS_SNUG, false, ctx);
 	return copy ? cfds_key_store(&copy->key, copy->bytes, from) : 0;
 }
 
@@ -99,7 +100,7 @@ static void cfds_run_put_boxes(const struct cfds_run *run)
 		if (step->intent.installed)
 			cfds_entry_put(step->intent.old);
 		if (step->owns_key)
-			cfds_memory_free(cfds_key_copy_of(cfds_to_key(step->intent.key)));
+			cfds_memory_free(cfds_key_copy_of(step->intent.key));
 	}
 }
 

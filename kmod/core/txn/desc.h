@@ -262,6 +262,18 @@ struct cfds_desc *__must_check cfds_desc_alloc(const struct cfds_job *job, unsig
 /* Likewise, inside a section: only the steps of an optimistic attempt. It is the youngest. */
 struct cfds_desc *__must_check cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *ctx);
 
+/* An attempt's own copy of a byte key. */
+struct cfds_key_copy {
+	struct cfds_key_copy *next;	/* for its owner's use */
+	struct cfds_key key;
+	u8 bytes[];
+};
+
+static inline struct cfds_key_copy *cfds_key_copy_of(u64 key)
+{
+	return container_of((struct cfds_key *)cfds_to_key(key), struct cfds_key_copy, key);
+}
+
 /* Inside a section: a copy of a byte key, on the current task's account; or 0. */
 u64 __must_check cfds_key_dup(u64 key, struct cfds_ctx *ctx);
 

@@ -115,7 +115,6 @@ u64 cfds_notes_name(struct cfds_txn *txn, unsigned int nr, u64 key)
 	const struct cfds_map *map = txn->maps[nr];
 	struct cfds_notes *notes = txn->notes;
 	const struct cfds_note *note;
-	struct cfds_key_copy *copy;
 
 	txn->budget -= cfds_to_key(key)->len / CFDS_KEY_COST;
 	if (txn->budget < 0)
@@ -131,21 +130,20 @@ u64 cfds_notes_name(struct cfds_txn *txn, unsigned int nr, u64 key)
 	key = cfds_key_dup(key, txn->ctx);
 	if (!key)
 		return (unsigned long)cfds_stop(txn, CFDS_STOP_ERROR);
-	copy = cfds_key_copy_of(cfds_to_key(key));
-	copy->link.next = notes->copies;
-	notes->copies = &copy->link;
+	cfds_key_copy_of(key)->next = notes->copies;
+	notes->copies = cfds_key_copy_of(key);
 	notes->has_boxes = true;
 	return key;
 }
 
 void cfds_notes_put_boxes(const struct cfds_notes *notes)
 {
-	struct llist_node *link, *next;
+	struct cfds_key_copy *copy, *next;
 	const struct cfds_note *note;
 
-	for (link = notes->copies; link; link = next) {
-		next = link->next;
-		cfds_memory_free(link);
+	for (copy = notes->copies; copy; copy = next) {
+		next = copy->next;
+		cfds_memory_free(copy);
 	}
 	cfds_for_each_note(note, notes) {
 		if (notes->job->keep)

@@ -55,7 +55,7 @@ struct cfds_notes {
 	unsigned int written;
 	unsigned int relied;
 	bool has_boxes;
-	struct llist_node *copies;
+	struct cfds_key_copy *copies;
 	u64 chained;
 	u16 chains[CFDS_NOTE_CHAINS];
 };

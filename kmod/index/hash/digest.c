@@ -47,6 +47,9 @@ struct dig_group {
 	struct dig_record *records[];
 };
 
+/* Stands in for the record of an absent key. */
+static const struct dig_record dig_none;
+
 /* What a position holds. The record is NULL if the key was absent. */
 enum { DIG_POS_RECORD };
 enum { DIG_POS_DIGEST };
@@ -93,8 +96,8 @@ static struct dig_record *dig_record(unsigned long bucket, unsigned long at)
 }
 
 /* The record of @key in the bucket of its digest, or NULL. Sets @at to where it is or would be. */
-static __always_inline struct dig_record *dig_search(unsigned long bucket,
-						     const struct cfds_key *key, unsigned long *at)
+static struct dig_record *dig_search(unsigned long bucket, const struct cfds_key *key,
+				     unsigned long *at)
 {
 	unsigned long end = dig_count(bucket);
 
@@ -115,12 +118,30 @@ static __always_inline struct dig_record *dig_search(unsigned long bucket,
 	return NULL;
 }
 
+/*
+ * The record of @key in the bucket of its digest, or &dig_none. No branch depends on whether
+ * the key is there, so the CPU can start the next operation's misses during this one's.
+ */
+static __always_inline const struct dig_record *dig_glance(unsigned long bucket,
+							   const struct cfds_key *key)
+{
+	const struct dig_record *record = (struct dig_record *)bucket ?: &dig_none;
+	const u8 *bytes;
+	unsigned long at;
+
+	OPTIMIZER_HIDE_VAR(record);
+	bytes = record != &dig_none ? record->bytes : key->data;
+	OPTIMIZER_HIDE_VAR(bytes);
+	if (unlikely((bucket & DIG_GROUP) || cfds_key_differs(key, bytes)))
+		return dig_search(bucket, key, &at) ?: &dig_none;
+	return record;
+}
+
 static unsigned long dig_lookup(const struct cfds_index *index, u64 key)
 {
 	const unsigned long bucket = index->inner->lookup(index, dig_digest(index, key));
-	unsigned long at;
 
-	return dig_entry(dig_search(bucket, cfds_to_key(key), &at));
+	return READ_ONCE(dig_glance(bucket, cfds_to_key(key))->entry) & ~CFDS_FROZEN;
 }
 
 /* Set the position from the key's @bucket, and return the key's entry. */
@@ -258,15 +279,12 @@ static bool dig_scan_bucket(const struct cfds_index *index, const struct cfds_fo
 		at++;
 	for (; at < dig_count(bucket->entry); at++) {
 		const struct dig_record *record = dig_record(bucket->entry, at);
-		struct cfds_key *key = &sweep->keys[sweep->count];
+		const u64 key = cfds_sweep_lend(sweep, dig_key(record, bucket->key));
 
-		*key = dig_key(record, bucket->key);
-		sweep->found[sweep->count++] = (struct cfds_found){
-			cfds_mk_key(key), dig_entry(record)
-		};
+		sweep->found[sweep->count++] = (struct cfds_found){ key, dig_entry(record) };
 		if (sweep->count == sweep->room) {
 			sweep->rank = rank;
-			sweep->after = *key;
+			sweep->after = *cfds_to_key(key);
 			return false;
 		}
 	}
@@ -361,9 +379,7 @@ static bool dig_draw(struct cfds_sketch *sketch, u64 digest, unsigned long bucke
 	unsigned long at;
 
 	for (at = 0; at < dig_count(bucket); at++) {
-		const struct cfds_key key = dig_key(dig_record(bucket, at), digest);
-
-		if (!cfds_sketch_string(sketch, CFDS_MARK_KEY, &key))
+		if (!cfds_sketch_string(sketch, CFDS_MARK_KEY, dig_key(dig_record(bucket, at), digest)))
 			return false;
 	}
 	return true;

@@ -28,7 +28,7 @@ static unsigned int skt_route_slot(const struct skt_route *route, u64 rank)
 
 	if (unlikely(!cfds_rank_has_key(rank)))
 		return rank ? route->count - 1 : 0;
-	key = *cfds_rank_key(rank);
+	key = cfds_rank_key(rank);
 
 #pragma GCC unroll 6
 	for (step = SKT_PROBES / 2; step; step /= 2) {
@@ -50,6 +50,7 @@ static unsigned int skt_route_slot(const struct skt_route *route, u64 rank)
 static u64 skt_probe(const struct skt_route *route, unsigned long at)
 {
 	const unsigned long step = BIT(__ffs(at + 1)), last = route->count - 1;
+	struct cfds_key a, b;
 	size_t shared = 0;
 	u64 low, high;
 
@@ -58,10 +59,13 @@ static u64 skt_probe(const struct skt_route *route, unsigned long at)
 		return ~CFDS_KEY_LEN_MASK;
 	low = at >= step ? route->slots[at - step].pivot : route->body.low;
 	high = route->slots[min(at + step, last)].pivot;
-	if (cfds_rank_has_key(low) && cfds_rank_has_key(high))
-		shared = cfds_keys_share(cfds_rank_key(low), cfds_rank_key(high));
-	return (cfds_key_slice(cfds_rank_key(route->slots[at].pivot), shared) & ~CFDS_KEY_LEN_MASK) |
-	       shared;
+	if (cfds_rank_has_key(low) && cfds_rank_has_key(high)) {
+		a = cfds_rank_key(low);
+		b = cfds_rank_key(high);
+		shared = cfds_keys_share(&a, &b);
+	}
+	a = cfds_rank_key(route->slots[at].pivot);
+	return (cfds_key_slice(&a, shared) & ~CFDS_KEY_LEN_MASK) | shared;
 }
 
 static void skt_route_survey(struct skt_route *route)
@@ -69,7 +73,7 @@ static void skt_route_survey(struct skt_route *route)
 	unsigned long at;
 
 	for (at = 0; at + 1 < route->count; at++)
-		prefetch(cfds_rank_key(route->slots[at].pivot));
+		prefetch(cfds_rank_kept(route->slots[at].pivot));
 	for (at = 0; at < ARRAY_SIZE(route->probes); at++)
 		route->probes[at] = skt_probe(route, at);
 }

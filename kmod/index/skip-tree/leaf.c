@@ -130,19 +130,20 @@ void skt_leaf_fill(struct skt_leaf *leaf, const struct skt_place *const *order, 
 static bool skt_draft_pivot(struct cfds_index *index, const struct skt_draft *draft,
 			    unsigned int cut, bool tall, u64 *pivot, struct cfds_ctx *ctx)
 {
-	struct cfds_key shortest;
+	struct cfds_key last, next;
+	size_t len = 0;
 
 	*pivot = draft->order[cut - 1]->key;
 	if (tall || (!SKT_BYTES && 2 * cut >= draft->count))
-		return skt_key_keep(index, pivot, ctx);
+		return skt_key_keep(index, pivot, CFDS_KEY_MAX, ctx);
 
 	*pivot = draft->order[cut]->key;
 	if (SKT_BYTES) {
-		shortest = *cfds_to_key(*pivot);
-		shortest.len = cfds_keys_share(cfds_to_key(draft->order[cut - 1]->key), &shortest) + 1;
-		*pivot = cfds_mk_key(&shortest);
+		last = cfds_rank_key(draft->order[cut - 1]->key);
+		next = cfds_rank_key(*pivot);
+		len = cfds_keys_share(&last, &next) + 1;
 	}
-	if (!skt_key_keep(index, pivot, ctx))
+	if (!skt_key_keep(index, pivot, len, ctx))
 		return false;
 	--*pivot;
 	return true;
@@ -422,7 +423,7 @@ int skt_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long ol
 	}
 	if (pos->node[SKT_POS_PLACE])
 		return skt_change(index, pos, old, new, ctx);
-	if (!skt_key_keep(index, &key, ctx))
+	if (!skt_key_keep(index, &key, CFDS_KEY_MAX, ctx))
 		return -ENOMEM;
 	ret = skt_insert(index, pos, key, new, ctx);
 	if (ret)

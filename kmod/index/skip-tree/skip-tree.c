@@ -160,8 +160,10 @@ static bool skt_scan_leaf(const struct skt_leaf *leaf, struct cfds_sweep *sweep)
 			      order);
 	for (i = 0; i < count; i++) {
 		const struct skt_place *place = order[reverse ? count - 1 - i : i];
+		const u64 key = SKT_BYTES ? cfds_sweep_lend(sweep, cfds_rank_key(place->key)) :
+					    place->key;
 
-		if (!cfds_sweep_add(sweep, place->key, place->key, skt_entry(place)))
+		if (!cfds_sweep_add(sweep, place->key, key, skt_entry(place)))
 			return false;
 	}
 	cfds_sweep_pass(sweep, reverse ? leaf->body.low : leaf->body.high);

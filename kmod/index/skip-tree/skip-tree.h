@@ -290,9 +290,13 @@ static __always_inline bool skt_same(u64 a, u64 b)
 /* Whether a published place is @key's. The byte key of a deleted entry may have been freed. */
 static __always_inline bool skt_holds(const struct skt_place *place, u64 key)
 {
-	if (SKT_BYTES)
-		return skt_entry(place) && cfds_keys_equal(cfds_to_key(place->key), cfds_to_key(key));
-	return place->key == key;
+	const struct cfds_kept_key *kept = cfds_rank_kept(place->key);
+	struct cfds_key string;
+
+	if (!SKT_BYTES)
+		return place->key == key;
+	string = cfds_rank_key(key);
+	return skt_entry(place) && kept->len == string.len && !cfds_key_differs(&string, kept->bytes);
 }
 
 /* Whether the successor of a node that is marked SKT_LEAVING has taken its @body's contents. */
@@ -315,12 +319,12 @@ static inline unsigned long skt_tag(u64 key)
 	const u64 golden = 0x9e3779b97f4a7c15ULL;
 
 	if (SKT_BYTES) {
-		const struct cfds_key *string = cfds_to_key(key);
+		const struct cfds_key string = cfds_rank_key(key);
 		size_t at;
 
-		for (key = string->len, at = 0; at + sizeof(key) < string->len; at += sizeof(key))
-			key = rol64((key ^ cfds_key_load(string->data + at)) * golden, 32);
-		key ^= rol64(cfds_key_slice(string, at), 32);
+		for (key = string.len, at = 0; at + sizeof(key) < string.len; at += sizeof(key))
+			key = rol64((key ^ cfds_key_word(string.data + at)) * golden, 32);
+		key ^= rol64(cfds_key_slice(&string, at), 32);
 	}
 	return (key * golden) >> CFDS_TUNE(57, 62) | SKT_TAG_PUBLISHED;
 }
@@ -423,37 +427,47 @@ static __always_inline struct skt_slot *skt_route_find(struct skt_route *route, 
 }
 #endif
 
-/* Make *@key the map's own. False if out of memory. */
-static inline bool __must_check skt_key_keep(struct cfds_index *index, u64 *key,
+static inline size_t skt_kept_size(size_t len)
+{
+	return max_t(size_t, offsetof(struct cfds_kept_key, bytes) + len, 16) | CFDS_SNUG;
+}
+
+/* Make *@key the map's own, and at most @len bytes long. False if out of memory. */
+static inline bool __must_check skt_key_keep(struct cfds_index *index, u64 *key, size_t len,
 					     struct cfds_ctx *ctx)
 {
-	const struct cfds_key *from = cfds_to_key(*key);
-	struct cfds_key_copy *copy;
+	struct cfds_kept_key *kept;
+	struct cfds_key from;
 
 	if (!SKT_BYTES)
 		return true;
-	copy = cfds_alloc(&index->heap, cfds_key_copy_size(from->len), ctx);
-	if (copy)
-		*key = cfds_key_store(&copy->key, copy->bytes, from);
-	return copy;
+	from = cfds_rank_key(*key);
+	len = min(len, from.len);
+	kept = cfds_alloc(&index->heap, skt_kept_size(len), ctx);
+	if (!kept)
+		return false;
+	kept->len = len;
+	if (len)
+		memcpy(kept->bytes, from.data, len);
+	*key = (unsigned long)kept + CFDS_RANK_KEPT;
+	return true;
 }
 
 /* Free the copy in a key or an upper bound that no other thread can reach. */
 static inline void skt_key_free(struct cfds_index *index, u64 rank, struct cfds_ctx *ctx)
 {
-	const struct cfds_key *key = cfds_rank_key(rank);
+	struct cfds_kept_key *kept = cfds_rank_kept(rank);
 
 	if (SKT_BYTES && cfds_rank_has_key(rank))
-		cfds_free(&index->heap, cfds_key_copy_of(key), cfds_key_copy_size(key->len), ctx);
+		cfds_free(&index->heap, kept, skt_kept_size(kept->len), ctx);
 }
 
 static inline void skt_key_retire(struct cfds_index *index, u64 rank)
 {
-	const struct cfds_key *key = cfds_rank_key(rank);
+	struct cfds_kept_key *kept = cfds_rank_kept(rank);
 
 	if (SKT_BYTES)
-		cfds_retire(&index->heap, &cfds_key_copy_of(key)->link,
-			    cfds_key_copy_size(key->len));
+		cfds_retire(&index->heap, &kept->link, skt_kept_size(kept->len));
 }
 
 /* Have the adapter look at a node. Pairs with test_and_clear_bit() in skt_take_hint(). */
