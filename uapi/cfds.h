@@ -233,7 +233,7 @@ struct cfds_op {
  * @status: zero or a negative errno
  * @flags: CFDS_RESULT_*
  * @key: the operation's @key; the key found by FLOOR and CEIL, or for a byte key its
- *	length; the index used by PUSH and POP; the size for SIZE
+ *	length, and 0 if there is none; the index used by PUSH and POP; the size for SIZE
  * @value: the value found, or zero; in a map of bytes, its length
  */
 struct cfds_result {

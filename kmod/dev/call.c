@@ -146,25 +146,59 @@ long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *
 	return call.result.status;
 }
 
+/*
+ * Warm the paths of as many byte keys as fit on the stack. These copies serve nothing else:
+ * each operation reads its own key in its turn, when an earlier one may have written it.
+ */
+static noinline void cfds_batch_warm_keys(const struct cfds_map *map, const struct cfds_op *ops,
+					  unsigned int count)
+{
+	u64 space[192] __uninitialized, keys[CFDS_PREFETCH_MAX] __uninitialized;
+	unsigned int i;
+	size_t used = 0;
+
+	for (i = 0; i < count && ops[i].key_len <= CFDS_KEY_MAX; i++) {
+		void *key = (void *)space + used;
+
+		used += cfds_key_packed_size(ops[i].key_len);
+		if (used > sizeof(space) || cfds_key_copy_in(key, ops[i].key, ops[i].key_len))
+			break;
+		keys[i] = cfds_mk_key(key);
+	}
+	rcu_read_lock();
+	cfds_prefetch_keys(map, keys, i);
+	rcu_read_unlock();
+}
+
+static void cfds_batch_warm(const struct cfds_map *map, const struct cfds_op *ops,
+			    unsigned int count)
+{
+	u64 keys[CFDS_PREFETCH_MAX] __uninitialized;
+	unsigned int i;
+
+	for (i = 0; i < count; i++)
+		keys[i] = ops[i].key;
+	rcu_read_lock();
+	cfds_prefetch_keys(map, keys, count);
+	rcu_read_unlock();
+}
+
 /* Run up to CFDS_PREFETCH_MAX operations of @batch from @done on. Returns how many. */
 static int cfds_batch_chunk(const struct cfds_handle *handle, struct cfds_batch *batch, size_t done,
 			    bool *changed)
 {
 	struct cfds_result results[CFDS_PREFETCH_MAX];
 	struct cfds_op ops[CFDS_PREFETCH_MAX];
-	u64 keys[CFDS_PREFETCH_MAX];
 	int count, i;
 
 	count = cfds_ops_copy_in(ops, u64_to_user_ptr(batch->ops) + done * batch->op_size,
 				 batch->op_size, min(batch->count - done, ARRAY_SIZE(ops)));
 	if (count < 0)
 		return count;
-	for (i = 0; i < count; i++)
-		keys[i] = ops[i].key;
-	rcu_read_lock();
-	/* Byte keys are still in user memory. */
-	cfds_prefetch_keys(handle->map, keys, handle->map->byte_keys ? 0 : count);
-	rcu_read_unlock();
+	if (handle->map->byte_keys)
+		cfds_batch_warm_keys(handle->map, ops, count);
+	else
+		cfds_batch_warm(handle->map, ops, count);
 
 	for (i = 0; i < count; i++) {
 		*changed |= cfds_call_one(handle, &ops[i], &results[i]);

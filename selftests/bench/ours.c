@@ -61,7 +61,8 @@ static void add_map(unsigned int type)
 	if (type == CFDS_TYPE_CF_HASH || type == CFDS_TYPE_WF_HASH)
 		config.reserve = setup.expected;
 	if (type == CFDS_TYPE_WF_HASH) {
-		const bool sized = setup.variant & VARIANT_SIZED;
+		/* With byte keys, the reserve alone is how to size it. */
+		const bool sized = (setup.variant & VARIANT_SIZED) && !config.keys;
 
 		/* Sized as its manual advises: one slot for each key, and arrays of two. */
 		config.head_bits = sized ? sized_head_bits() - 1 : setup.head_bits;

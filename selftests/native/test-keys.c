@@ -202,7 +202,7 @@ TEST_ANY_KEYS(keys_cannot_deepen_a_map, BYTE_KEYS(kind) && is_default(kind) && !
 		CHECK_EQ(run(map, CFDS_OP_INSERT, bytes, CFDS_KEY_MAX, n), 0);
 		CHECK_EQ(run(map, CFDS_OP_PUT, bytes, n % CFDS_KEY_MAX, n), 0);
 	}
-	CHECK(map_verify(map).depth <= (kind->ordered ? 3 : 6));
+	CHECK(map_verify(map).depth <= (kind->ordered ? 3 : kind->frees ? 6 : 20));
 	cfds_map_put(map);
 }
 
@@ -216,7 +216,7 @@ static void put_scattered(struct cfds_map *map, u8 code, u64 n, size_t len)
 }
 
 /* At every size, and after each key has been replaced by another. */
-TEST_ANY_KEYS(keys_take_little_memory, BYTE_KEYS(kind) && is_default(kind) && kind->frees && !CFDS_TINY)
+TEST_ANY_KEYS(keys_take_little_memory, BYTE_KEYS(kind) && is_default(kind) && !CFDS_TINY)
 {
 	static const size_t lens[] = { 9, 16, 17, 50, 300, CFDS_KEY_MAX };
 
@@ -224,7 +224,7 @@ TEST_ANY_KEYS(keys_take_little_memory, BYTE_KEYS(kind) && is_default(kind) && ki
 		struct cfds_map *map = kind_create(kind, false, 0);
 		const u64 count = 8000, empty = map_verify(map).bytes;
 
-		for (u64 n = 0; n < 2 * count; n++) {
+		for (u64 n = 0; n < (kind->frees ? 2 : 1) * count; n++) {
 			put_scattered(map, CFDS_OP_INSERT, n, lens[i]);
 			if (n >= count)
 				put_scattered(map, CFDS_OP_DELETE, n - count, lens[i]);

@@ -72,7 +72,10 @@ static const struct option long_options[] = {
 	{ "size", required_argument, NULL, 'n' },
 	{ "range", required_argument, NULL, 'r' },
 	{ "keys", required_argument, NULL, 'k' },
-	{ "key", required_argument, NULL, 'k' },	/* short for --keys, not --key-kind */
+	/* These are short for --keys, and not for --key-kind. */
+	{ "k", required_argument, NULL, 'k' },
+	{ "ke", required_argument, NULL, 'k' },
+	{ "key", required_argument, NULL, 'k' },
 	{ "theta", required_argument, NULL, 'z' },
 	{ "update", required_argument, NULL, 'u' },
 	{ "mix", required_argument, NULL, 'm' },

@@ -493,13 +493,19 @@ static size_t wfh_homes_size(const struct wfh *wfh)
 static int wfh_create(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx)
 {
 	struct wfh *wfh = wfh_of(index);
+	u64 slots = config->reserve;
 
 	if (config->head_bits > WFH_HEAD_BITS_MAX || config->array_bits > WFH_ARRAY_BITS_MAX)
 		return -EINVAL;
-	if (config->reserve > BIT(WFH_HEAD_BITS) && !config->head_bits) {
-		config->head_bits = min(order_base_2(config->reserve), WFH_HOMES_BITS_MAX);
+	/* A byte key's record takes half of what an entry may, so the trie has to be dense. */
+	if (config->keys) {
+		slots /= WFH_HOME_KEYS;
+		config->array_bits = config->array_bits ?: 1;
+	}
+	if (slots > BIT(WFH_HEAD_BITS) && !config->head_bits) {
+		config->head_bits = min(order_base_2(slots), WFH_HOMES_BITS_MAX);
 		/* Few keys share a slot then, and wider arrays would stay nearly empty. */
-		if (config->reserve <= BIT(config->head_bits))
+		if (slots <= BIT(config->head_bits))
 			config->array_bits = config->array_bits ?: 1;
 	}
 	config->head_bits = config->head_bits ?: WFH_HEAD_BITS;
