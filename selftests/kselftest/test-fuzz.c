@@ -299,6 +299,12 @@ static bool is_documented(int status)
 	return status >= 0;
 }
 
+/* Damage can ask for a table that the machine has no memory for. */
+static bool reserves_much(const struct arena *arena, unsigned long cmd)
+{
+	return cmd == CFDS_IOC_CREATE && arena->create.config.reserve >= CFDS_RESERVE_MAX / 64;
+}
+
 static void fuzz_once(struct fuzzer *f, u64 *state)
 {
 	unsigned int which = rnd_below(8) ? rnd_below(NR_COMMON) : rnd_below(NR_COMMANDS);
@@ -319,7 +325,7 @@ static void fuzz_once(struct fuzzer *f, u64 *state)
 	status = request(on_device == !!rnd_below(64) ? device() : f->arena->maps[0], cmd,
 			 f->arena);
 
-	if (!is_documented(status))
+	if (!is_documented(status) && !(status == -ENOMEM && reserves_much(f->arena, cmd)))
 		FAIL("ioctl %#lx gave %d", cmd, status);
 	(status < 0 ? failures : successes)[has_byte_keys(f, 0)][which]++;
 	if (status >= 0 && (cmd == CFDS_IOC_CREATE || cmd == CFDS_IOC_OPEN)) {
