@@ -161,17 +161,19 @@ static void check_key_cost(const struct kind *kind, unsigned int len)
 	bytes[1] = map_settle(map).bytes - empty;
 	say("keys of %u bytes take %llu, and %llu after churn, of %llu allowed", len,
 	    bytes[0] / count, bytes[1] / count, most / count);
-	for (int i = 0; i < 2; i++) {
-		CHECK_LE(count * len, bytes[i]);
-		CHECK_LE(bytes[i], most);
-	}
+	CHECK_LE(count * len, bytes[0]);
+	CHECK_LE(bytes[0], most);
+	CHECK_LE(count * len, bytes[1]);
+	/* No bound is promised for the arrays that earlier keys left behind. */
+	if (!kind_is(kind, K_KEEPS_MEMORY))
+		CHECK_LE(bytes[1], most);
 	CHECK_LE(bytes[1], cgroup_charge() + cgroup_residue());
 	close(map);
 }
 
-TEST_KINDS(byte_keys_cost_little_more_than_their_length, K_SPELLED, K_MODE | K_KEEPS_MEMORY)
+TEST_KINDS(byte_keys_cost_little_more_than_their_length, K_SPELLED, K_MODE)
 {
-	static const unsigned int lengths[] = { 9, 16, 17, 50, 300, CFDS_KEY_MAX };
+	static const unsigned int lengths[] = { 9, 16, 17, 25, 50, 300, CFDS_KEY_MAX };
 
 	skip_if(lacks_cgroup());
 	translate_nothing();
