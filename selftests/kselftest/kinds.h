@@ -14,7 +14,7 @@
 
 /* Its keys are bytes: see translate.h. Its other traits are those that it has with integers. */
 #define K_SPELLED	(1U << 16)
-/* Both K_SPELLED and K_MODE. */
+/* Both K_SPELLED and K_MODE: for slow tests to leave out, where others cover the modes. */
 #define K_SPELLED_MODE	(1U << 17)
 
 struct kind {

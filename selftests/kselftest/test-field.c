@@ -37,18 +37,18 @@ static void check_load(const struct kind *kind, key_fn key)
 	close(map);
 }
 
-TEST_KINDS(load_ascending_on_one_cpu, 0, 0)
+TEST_KINDS(load_ascending_on_one_cpu, 0, K_SPELLED_MODE)
 {
 	pin_to_cpu(0, first_cpu());
 	check_load(kind, ascending);
 }
 
-TEST_KINDS(load_descending, 0, K_VECTOR)
+TEST_KINDS(load_descending, 0, K_VECTOR | K_SPELLED_MODE)
 {
 	check_load(kind, descending);
 }
 
-TEST_KINDS(load_strided, 0, K_VECTOR | K_MODE)
+TEST_KINDS(load_strided, 0, K_VECTOR | K_MODE | K_SPELLED)
 {
 	check_load(kind, strided);
 }
@@ -86,7 +86,7 @@ static void drain_in_scan_order(int map, u64 count, u64 keep)
 }
 
 /* What is left shares the top bits of its hashes, so a table shrunk by count would be one list. */
-TEST_KINDS(drain_in_hash_order, 0, K_ORDERED)
+TEST_KINDS(drain_in_hash_order, 0, K_ORDERED | K_SPELLED_MODE)
 {
 	u64 count = many_keys(), keep = count / 1000 + 20;
 	struct cfds_item *items = alloc(keep + 1, sizeof(*items));

@@ -153,7 +153,8 @@ static void drain_maps(unsigned int id, void *arg)
 }
 
 /* Every delete succeeds, and every adapter finishes, in the room that one map would have. */
-TEST_KINDS(threads_and_maps_share_one_overdraft, K_ORDERED, K_MODE | K_VECTOR | K_LINEAR)
+TEST_KINDS(threads_and_maps_share_one_overdraft, K_ORDERED,
+	   K_MODE | K_VECTOR | K_LINEAR | K_SPELLED)
 {
 	int maps[NR_MAPS];
 	u64 before;

@@ -129,7 +129,7 @@ static void store_and_take(unsigned int id, void *arg)
 }
 
 /* Each value that was stored is the previous value of exactly one later operation. */
-TEST_KINDS(one_key_has_one_history, 0, 0)
+TEST_KINDS(one_key_has_one_history, 0, K_SPELLED_MODE)
 {
 	struct race race = race_on(kind, map_new(kind), 500);
 	struct cfds_op take = {

@@ -66,7 +66,7 @@ static void move_or_look(unsigned int id __attribute__((unused)), void *arg)
 	}
 }
 
-TEST_KINDS(moved_item_is_in_one_map, 0, K_VECTOR)
+TEST_KINDS(moved_item_is_in_one_map, 0, K_VECTOR | K_SPELLED_MODE)
 {
 	struct scene scene = scene_on(kind, 120);
 
@@ -132,7 +132,7 @@ static void insert_unless_other(unsigned int id, void *arg)
 	}
 }
 
-TEST_KINDS(no_write_skew_on_absent_keys, 0, K_VECTOR)
+TEST_KINDS(no_write_skew_on_absent_keys, 0, K_VECTOR | K_SPELLED_MODE)
 {
 	struct scene scene = scene_on(kind, 0);
 
