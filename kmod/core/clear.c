@@ -160,7 +160,8 @@ static int cfds_lap_run(struct cfds_map *map, struct cfds_lap *lap, bool restart
 		if (ret)
 			return ret;
 		/* Each call must get somewhere. */
-		if (restartable && signal_pending(current) && (sweep.count || !cfds_lap_forgets(map)))
+		if (restartable && signal_pending(current) &&
+		    (sweep.count || !cfds_lap_forgets(map)))
 			return -ERESTARTNOINTR;
 	}
 }

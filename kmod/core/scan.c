@@ -17,6 +17,9 @@
 /* Empty places that a step may cross, beyond two for each entry, before it urges the adapter. */
 #define CFDS_SWEEP_WASTE	CFDS_TUNE(16, 1)
 
+/* Keys of a hash map that a caller who cannot sleep passes in one call, in search of a prefix. */
+#define CFDS_SKIPS_MAX		CFDS_TUNE(256, 8)
+
 #define CFDS_SCAN_IN_ORDER	(CFDS_SCAN_REVERSE | CFDS_SCAN_FROM | CFDS_SCAN_TO)
 #define CFDS_SCAN_FLAGS		(CFDS_SCAN_IN_ORDER | CFDS_SCAN_AFTER | CFDS_SCAN_END | \
 				 CFDS_SCAN_BOUNDED)
@@ -32,7 +35,9 @@ static_assert(sizeof_field(struct cfds_key_cursor, space) >= sizeof(struct cfds_
  * @place: holds the byte key that it stands at between sections
  * @space: where the next byte key that it returns goes
  * @room: the bytes left there
- * @full: they were too few
+ * @skips: the keys that it has passed for lack of the prefix
+ * @paused: the last of those, if they were too many
+ * @full: it has found all that it can in this call
  */
 struct cfds_walk {
 	struct cfds_map *map;
@@ -42,6 +47,8 @@ struct cfds_walk {
 	struct cfds_key_buf *place;
 	void *space;
 	size_t room;
+	unsigned int skips;
+	u64 paused;
 	bool full;
 };
 
@@ -52,6 +59,8 @@ static void cfds_walk_init(struct cfds_walk *walk, struct cfds_map *map, struct 
 	walk->cursor = cursor;
 	cfds_ctx_init(&walk->ctx, gfp, 0);
 	walk->prefix = NULL;
+	walk->skips = 0;
+	walk->paused = 0;
 	walk->full = false;
 }
 
@@ -147,10 +156,15 @@ static __always_inline unsigned int cfds_collect(struct cfds_walk *walk,
 		size_t size = 0;
 
 		if (byte_keys) {
-			if (cfds_prefix_cmp(walk, key))
+			const bool wanted = !cfds_prefix_cmp(walk, key);
+
+			if (!wanted &&
+			    (++walk->skips < CFDS_SKIPS_MAX || cfds_may_sleep(&walk->ctx)))
 				continue;
 			size = cfds_key_packed_size(cfds_to_key(key)->len);
-			walk->full = size > walk->room;
+			if (!wanted && size <= walk->room)
+				walk->paused = cfds_key_pack(walk->space, cfds_to_key(key));
+			walk->full = !wanted || size > walk->room;
 			if (walk->full)
 				break;
 		}
@@ -230,11 +244,11 @@ static noinline int cfds_walk(struct cfds_walk *walk, struct cfds_pair *pairs, u
 
 	if (whole)
 		cursor->flags |= CFDS_SCAN_END;
-	if (!got)
+	if (!got && !walk->paused)
 		return whole ? 0 : err;
 	cursor->flags |= CFDS_SCAN_AFTER;
-	cursor->from = pairs[got - 1].key;
-	return got;
+	cursor->from = walk->paused ?: pairs[got - 1].key;
+	return got ? (int)got : -EAGAIN;
 }
 
 /* Walk to one entry. A byte key goes to @found. */
@@ -318,6 +332,8 @@ int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct 
 	      cfds_key_check(map, &cursor->to.key);
 	if (ret)
 		return ret;
+	/* It may be a key that the last call returned. */
+	cfds_key_buf_store(&cursor->to, &cursor->to.key);
 	cfds_walk_init(&walk, map, words, gfp);
 	walk.prefix = cursor->prefix.len ? &cursor->prefix : NULL;
 	walk.place = &place;
@@ -326,7 +342,7 @@ int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct 
 
 	ret = cfds_walk_scan(&walk, pairs, count, &cursor->to);
 	cursor->flags = walk.cursor.flags | (cursor->flags & CFDS_SCAN_KEY_BYTES);
-	if (ret > 0)
+	if (ret > 0 || ret == -EAGAIN)
 		cfds_key_buf_store(&cursor->from, cfds_to_key(walk.cursor.from));
 	return ret;
 }
@@ -346,9 +362,9 @@ static noinline int cfds_walk_to_key(struct cfds_walk *walk, struct cfds_pair *p
 int cfds_scan_nearest(struct cfds_map *map, u64 key, bool reverse, struct cfds_pair *pair,
 		      struct cfds_key_buf *found, gfp_t gfp)
 {
-	const struct cfds_cursor cursor = { CFDS_SCAN_FROM | (reverse ? CFDS_SCAN_REVERSE : 0), key };
+	const u32 flags = CFDS_SCAN_FROM | (reverse ? CFDS_SCAN_REVERSE : 0);
 	struct cfds_walk walk __uninitialized;
 
-	cfds_walk_init(&walk, map, cursor, gfp);
+	cfds_walk_init(&walk, map, (struct cfds_cursor){ flags, key }, gfp);
 	return map->byte_keys ? cfds_walk_to_key(&walk, pair, found) : cfds_walk(&walk, pair, 1);
 }

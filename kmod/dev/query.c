@@ -71,7 +71,7 @@ long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape 
 		return -EINVAL;
 	if (shape.count > CFDS_SHAPE_MAX)
 		return -E2BIG;
-	marks = cfds_scratch(shape.count * sizeof(*marks));
+	marks = cfds_scratch(shape.count * sizeof(*marks), false);
 	if (!marks)
 		return -ENOMEM;
 	ret = cfds_sketch(&handle->map->index, marks, shape.count);

@@ -17,7 +17,7 @@ struct cfds_outlet {
 	u32 used;
 };
 
-/* The byte keys of a scan. @cursor gets ahead of @last, the last key written, if that fills up. */
+/* The byte keys of a scan. @cursor gets ahead of @last, the caller's, if a buffer fills up. */
 struct cfds_key_scan {
 	struct cfds_key_cursor cursor;
 	struct cfds_key_buf last;
@@ -31,6 +31,7 @@ struct cfds_key_scan {
  * @done: items written
  * @keys: where byte keys go
  * @values: and byte values
+ * @moved: the cursor has
  * @full: the next entry does not fit
  */
 struct cfds_scanner {
@@ -39,6 +40,7 @@ struct cfds_scanner {
 	size_t done;
 	struct cfds_outlet keys;
 	struct cfds_outlet values;
+	bool moved;
 	bool full;
 };
 
@@ -78,29 +80,36 @@ static int cfds_scan_strings(const struct cfds_map *map, struct cfds_scanner *sc
 	return err;
 }
 
+/* Have the scan resume after @key. */
+static void cfds_scan_advance(struct cfds_scanner *scanner, u64 key)
+{
+	scanner->ext.scan.flags |= CFDS_SCAN_AFTER;
+	scanner->moved = true;
+	if (scanner->strings)
+		cfds_key_buf_store(&scanner->strings->last, cfds_to_key(key));
+	else
+		scanner->ext.scan.from = key;
+}
+
 /* The next @count entries or fewer. @after is where the scan stands if all of them are kept. */
 static int cfds_scan_fetch(struct cfds_map *map, struct cfds_scanner *scanner,
 			   struct cfds_cursor *after, struct cfds_pair *pairs, unsigned int count)
 {
 	const struct cfds_scan *scan = &scanner->ext.scan;
+	struct cfds_key_cursor *cursor;
 	int got;
 
 	*after = (struct cfds_cursor){ scan->flags, scan->from, scan->to };
 	if (!scanner->strings)
 		return cfds_scan(map, after, pairs, count, GFP_KERNEL);
-	got = cfds_scan_keys(map, &scanner->strings->cursor, pairs, count, GFP_KERNEL);
-	after->flags = scanner->strings->cursor.flags;
-	return got;
-}
-
-/* Have the scan resume after @key. */
-static void cfds_scan_advance(struct cfds_scanner *scanner, u64 key)
-{
-	scanner->ext.scan.flags |= CFDS_SCAN_AFTER;
-	if (scanner->strings)
-		cfds_key_buf_store(&scanner->strings->last, cfds_to_key(key));
-	else
-		scanner->ext.scan.from = key;
+	cursor = &scanner->strings->cursor;
+	/* So that a search of a hash map for a prefix comes back, and lets signals in. */
+	got = cfds_scan_keys(map, cursor, pairs, count,
+			     cfds_map_ordered(map) ? GFP_KERNEL : GFP_NOWAIT);
+	after->flags = cursor->flags;
+	if (got == -EAGAIN)
+		cfds_scan_advance(scanner, cfds_mk_key(&cursor->from.key));
+	return got == -EAGAIN ? 0 : got;
 }
 
 static int cfds_scan_chunk(struct cfds_map *map, struct cfds_scanner *scanner)
@@ -144,7 +153,8 @@ static int cfds_scan_check(const struct cfds_map *map, const struct cfds_scan_ex
 	const struct cfds_scan *scan = &ext->scan;
 	const bool from = scan->flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER);
 	const bool to = scan->flags & CFDS_SCAN_TO;
-	u64 unused = scan->reserved | (scan->buf ? 0 : scan->buf_len) | (map->bytes ? 0 : scan->buf);
+	u64 unused = scan->reserved | (scan->buf ? 0 : scan->buf_len) |
+		     (map->bytes ? 0 : scan->buf);
 	int err;
 
 	err = cfds_size_check(sizeof(struct cfds_item), scan->item_size) ?:
@@ -154,8 +164,9 @@ static int cfds_scan_check(const struct cfds_map *map, const struct cfds_scan_ex
 	if (map->byte_keys)
 		unused |= (from ? 0 : ext->from_len) | (to ? 0 : ext->to_len);
 	else
-		unused |= (from ? 0 : scan->from) | (to ? 0 : scan->to) | ext->keys | ext->keys_len |
-			  ext->prefix | ext->prefix_len | ext->from_len | ext->to_len;
+		unused |= (from ? 0 : scan->from) | (to ? 0 : scan->to) | ext->keys |
+			  ext->keys_len | ext->prefix | ext->prefix_len | ext->from_len |
+			  ext->to_len;
 	if (unused || (map->byte_keys && (scan->size < sizeof(*ext) || !ext->keys || !scan->from)))
 		return -EINVAL;
 	if (scan->count > CFDS_BATCH_MAX || ext->prefix_len > CFDS_KEY_MAX ||
@@ -168,8 +179,10 @@ static int cfds_scan_check(const struct cfds_map *map, const struct cfds_scan_ex
 static int cfds_scan_read_keys(struct cfds_scanner *scanner)
 {
 	const struct cfds_scan_ext *ext = &scanner->ext;
-	struct cfds_key_scan *strings = cfds_scratch(struct_size(strings, prefix, ext->prefix_len));
+	struct cfds_key_scan *strings;
 
+	/* In a full cgroup, this is how to learn which keys there are to delete. */
+	strings = cfds_scratch(struct_size(strings, prefix, ext->prefix_len), true);
 	scanner->strings = strings;
 	if (!strings)
 		return -ENOMEM;
@@ -201,7 +214,8 @@ static bool cfds_scan_write_cursor(const struct cfds_scanner *scanner, bool boun
 	if (bounded && (scan->flags & CFDS_SCAN_TO) &&
 	    !cfds_scan_write_key(&strings->cursor.to.key, scan->to, &arg->to_len))
 		return false;
-	return !scanner->done || cfds_scan_write_key(&strings->last.key, scan->from, &arg->from_len);
+	return !scanner->moved ||
+	       cfds_scan_write_key(&strings->last.key, scan->from, &arg->from_len);
 }
 
 static long cfds_scan_run(struct cfds_map *map, struct cfds_scanner *scanner,
@@ -222,8 +236,12 @@ static long cfds_scan_run(struct cfds_map *map, struct cfds_scanner *scanner,
 
 	if (scanner->full && !scanner->done)
 		return -EMSGSIZE;
-	if (!cfds_scan_write_cursor(scanner, bounded, arg) || put_user(scan->flags, &arg->scan.flags))
+	if (!cfds_scan_write_cursor(scanner, bounded, arg) ||
+	    put_user(scan->flags, &arg->scan.flags))
 		return -EFAULT;
+	/* No item would mean the end. */
+	if (!scanner->done && !(scan->flags & CFDS_SCAN_END))
+		return -ERESTARTNOINTR;
 	return scanner->done;
 }
 
@@ -235,7 +253,8 @@ long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan_ext __us
 	long ret;
 
 	/* The core checks the flags. */
-	ret = __cfds_copy_in(ext, sizeof(ext->scan), sizeof(*ext), arg) ?: cfds_scan_check(map, ext);
+	ret = __cfds_copy_in(ext, sizeof(ext->scan), sizeof(*ext), arg) ?:
+	      cfds_scan_check(map, ext);
 	if (ret)
 		return ret;
 	scanner.keys = (struct cfds_outlet){ ext->keys, ext->keys_len };

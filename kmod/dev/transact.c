@@ -80,7 +80,7 @@ static int cfds_party_get(struct cfds_party *party, u64 address, u32 count, size
 			cfds_heap_adopt(&handle->map->index.heap);
 	}
 	if (size > sizeof(party->small))
-		party->scratch = cfds_scratch(size);
+		party->scratch = cfds_scratch(size, false);
 	return party->scratch ? 0 : -ENOMEM;
 }
 
@@ -179,7 +179,9 @@ static int cfds_txn_room_for_keys(struct cfds_party *party, const struct cfds_op
 		if ((ops[i].flags & CFDS_OP_F_KEY_BYTES) && ops[i].key_len <= CFDS_KEY_MAX)
 			size += cfds_key_packed_size(ops[i].key_len);
 	}
-	party->keys = cfds_scratch(size);
+	/* As for the job itself, a lone delete must work in a full cgroup. */
+	party->keys = cfds_scratch(size, count == 1 && (ops->code == CFDS_OP_DELETE ||
+							ops->code == CFDS_OP_DELETE_IF));
 	return party->keys ? 0 : -ENOMEM;
 }
 
@@ -268,8 +270,8 @@ static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog_ext
 	if (copy_from_user(program->insns, u64_to_user_ptr(prog->insns),
 			   flex_array_size(program, insns, prog->count)))
 		return -EFAULT;
-	if (ext->input_len &&
-	    copy_from_user(&program->insns[prog->count], u64_to_user_ptr(ext->input), ext->input_len))
+	if (ext->input_len && copy_from_user(&program->insns[prog->count],
+					     u64_to_user_ptr(ext->input), ext->input_len))
 		return -EFAULT;
 
 	program->count = prog->count;

@@ -3,12 +3,12 @@
 
 #include "dev/user.h"
 
-void *cfds_scratch(size_t size)
+void *cfds_scratch(size_t size, bool urgent)
 {
 	struct cfds_ctx ctx;
 	void *scratch;
 
-	cfds_ctx_init(&ctx, GFP_KERNEL, 0);
+	cfds_ctx_init(&ctx, GFP_KERNEL, urgent ? CFDS_CTX_URGENT : 0);
 	scratch = cfds_alloc_loose(NULL, size, true, &ctx);
 	cfds_ctx_finish(&ctx);
 	return scratch;

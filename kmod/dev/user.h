@@ -50,8 +50,11 @@ static inline bool cfds_signal_due(unsigned long start)
 	       time_after(jiffies, start + msecs_to_jiffies(10));
 }
 
-/* A buffer for one ioctl, on the caller's account. Free it with cfds_memory_free(). */
-void *__must_check cfds_scratch(size_t size);
+/*
+ * A buffer for one ioctl, on the caller's account, which it may overdraw if @urgent. Free it
+ * with cfds_memory_free().
+ */
+void *__must_check cfds_scratch(size_t size, bool urgent);
 
 /* Read @count operations, @stride apart. Returns how many it could, or an error if none. */
 int __must_check cfds_ops_copy_in(struct cfds_op *ops, const void __user *from, size_t stride,

@@ -296,7 +296,7 @@ int __must_check cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor,
 /**
  * struct cfds_key_cursor - where a scan of byte keys stands; all zero scans a whole map
  * @flags: CFDS_SCAN_*, of which CFDS_SCAN_KEY_BYTES may be left out
- * @prefix: what every key returned must start with
+ * @prefix: what every key returned must start with; it must not point into the cursor
  * @from: as in struct cfds_cursor; the caller sets its key, which may point anywhere
  * @to: likewise
  * @space: holds the keys that the latest call returned
@@ -320,7 +320,9 @@ struct cfds_key_cursor {
  * @gfp: as for cfds_scan()
  *
  * Context: As cfds_scan(). It allocates nothing for the keys.
- * Return: The number of entries, which is zero only at the end, or a negative errno.
+ * Return: The number of entries, which is zero only at the end, or a negative errno. If
+ * @gfp does not allow blocking, a hash map gives -EAGAIN after 256 keys without the prefix.
+ * The cursor has then moved past those, so call again.
  */
 int __must_check cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor,
 				struct cfds_pair *pairs, unsigned int count, gfp_t gfp);
@@ -396,9 +398,11 @@ int __must_check cfds_transact(const struct cfds_txn_spec *spec, gfp_t gfp);
 /**
  * cfds_txn_run() - Run one operation of a transaction.
  * @txn: the handle given to the transaction's function
- * @req: the operation; the caller of cfds_transact() holds any values in it, and a
- *	byte key is in @in, in a value that was lent or on the function's stack
+ * @req: the operation; the caller of cfds_transact() holds any values in it
  * @reply: always filled in; bytes are lent until the function returns
+ *
+ * The function builds a struct cfds_key itself, of bytes in its @in, on its stack or in a value
+ * that it was lent. One that came in @in would point at what the caller may have freed.
  *
  * -EAGAIN means that this run of the function is over: all later operations
  * fail likewise, and what the function returns and outputs is ignored.

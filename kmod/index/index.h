@@ -105,7 +105,7 @@ struct cfds_found {
  * @end: out, and false on entry: every rank in this direction has been examined
  * @room: how many entries fit in @found, at least 1
  * @count: out, and zero on entry: how many are there, in order and none absent
- * @passed: goes up by one for each key, leaf or slot passed, with or without an entry
+ * @passed: in an ordered index, goes up by one for each key, leaf or slot passed, entry or not
  * @found: the entries
  * @keys: for byte keys, as much room again, which the keys of @found point into
  * @after: in and out, for hashed byte keys: the last one examined at @rank, unless NULL
@@ -130,7 +130,7 @@ struct cfds_sweep {
  * @trusting: a hostile writer can make its paths as long as the map is large
  * @long_paths: a search can cross thousands of nodes
  * @needs_sparing: it may keep the place of a deleted key for good, or has a limit on places
- * @for_byte_keys: the operations that serve those, with this size and these traits; or NULL
+ * @for_byte_keys: the operations that serve those, in this much room; or NULL
  *
  * @create: Set up an empty index, and fill in any defaults in the config. May
  *	sleep. On failure it frees what it allocated. For a mode that is another
@@ -160,7 +160,7 @@ struct cfds_sweep {
  *	RCU. If it replaces it is fully ordered, and if not it leaves @ctx alone.
  * @prefetch: Optional. Start loading what lookups of these keys will read,
  *	overlapping the misses. Under RCU.
- * @scan: Do a bounded step of a scan, which moves the rank or sets the end. Each
+ * @scan: Do a bounded step of a scan, which moves it on or sets the end. Each
  *	entry was its key's at some instant of the call, and a key with an entry
  *	throughout the call is not passed over. Under RCU; as @lookup, changes nothing.
  * @rank: The rank of a key. NULL in an ordered index.

@@ -94,7 +94,7 @@ static __always_inline u64 cfds_key_slice(const struct cfds_key *key, size_t at)
 	return slice;
 }
 
-/* From @at, up to which they agree: the offset of the slices that tell two keys apart, if any do. */
+/* From @at, up to which they agree: the offset of the slices that part two keys, if any do. */
 static __always_inline size_t cfds_keys_part(const struct cfds_key *a, const struct cfds_key *b,
 					     size_t at)
 {

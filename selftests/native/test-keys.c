@@ -78,6 +78,7 @@ static unsigned int scan_at_random(struct cfds_map *map, const struct cfds_key_b
 				   const bool *present)
 {
 	static struct cfds_key_cursor cursor;
+	const gfp_t gfp = random_below(2) ? GFP_KERNEL : GFP_NOWAIT;
 	const struct cfds_key *last = NULL;
 	unsigned int found = 0, wanted = 0;
 	struct cfds_key_buf prefix;
@@ -98,8 +99,8 @@ static unsigned int scan_at_random(struct cfds_map *map, const struct cfds_key_b
 		wanted += due[i];
 	}
 
-	while ((got = cfds_scan_keys(map, &cursor, pairs, 1 + random_below(40), GFP_KERNEL))) {
-		CHECK(got > 0);
+	while ((got = cfds_scan_keys(map, &cursor, pairs, 1 + random_below(40), gfp))) {
+		CHECK(got > 0 || (got == -EAGAIN && gfp == GFP_NOWAIT && !cfds_map_ordered(map)));
 		for (int i = 0; i < got; i++, found++) {
 			const u64 nr = pairs[i].value.num;
 
@@ -133,6 +134,37 @@ TEST_ANY_KEYS(keys_are_scanned_by_range_and_prefix, BYTE_KEYS(kind))
 	}
 	CHECK(found > scaled(3000));
 	map_verify(map);
+	cfds_map_put(map);
+}
+
+TEST_ANY_KEYS(keys_that_lack_a_prefix_end_an_atomic_call, BYTE_KEYS(kind) && !kind->ordered)
+{
+	static struct cfds_key_cursor cursor = { .prefix = { "none", 4 } };
+	struct cfds_map *map = kind_create(kind, false, 0);
+	unsigned int calls = 0;
+	struct cfds_pair pair;
+	int got;
+
+	for (u16 n = 0; n < 1024; n++)
+		CHECK_EQ(run(map, CFDS_OP_INSERT, &n, sizeof(n), 0), 0);
+	while ((got = cfds_scan_keys(map, &cursor, &pair, 1, GFP_NOWAIT)) == -EAGAIN)
+		CHECK(++calls <= 1024);
+	CHECK(!got && calls >= 1024 / 256);
+	cfds_map_put(map);
+}
+
+TEST_ANY_KEYS(keys_that_a_scan_returned_can_bound_the_next, BYTE_KEYS(kind) && kind->ordered)
+{
+	struct cfds_map *map = kind_create(kind, false, 0);
+	static struct cfds_key_cursor cursor;
+	struct cfds_pair pairs[10];
+
+	for (u8 n = 0; n < ARRAY_SIZE(pairs); n++)
+		CHECK_EQ(run(map, CFDS_OP_INSERT, &n, 1, n), 0);
+	CHECK_EQ(cfds_scan_keys(map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_KERNEL), 10);
+	cursor.flags = CFDS_SCAN_REVERSE | CFDS_SCAN_TO;
+	cursor.to.key = *cfds_to_key(pairs[1].key);
+	CHECK_EQ(cfds_scan_keys(map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_KERNEL), 9);
 	cfds_map_put(map);
 }
 
@@ -257,7 +289,30 @@ TEST_ANY_KEYS(keys_are_deleted_in_a_full_cgroup, BYTE_KEYS(kind))
 	cfds_map_put(map);
 }
 
-static bool fail_unless_sleeping(size_t size, gfp_t gfp)
+static bool fail_pivots(size_t size, gfp_t gfp)
+{
+	return size < 32;
+}
+
+/* In a leaf that stayed frozen, even an overwrite would need memory. */
+TEST_ANY_KEYS(keys_stay_writable_after_a_failed_split,
+	      BYTE_KEYS(kind) && kind->ordered && is_default(kind))
+{
+	struct cfds_map *map = kind_create(kind, false, 0);
+	u8 bytes[100] = {};
+
+	WRITE_ONCE(shim_fail_alloc, fail_pivots);
+	while (!run(map, CFDS_OP_INSERT, bytes, sizeof(bytes), 0))
+		CHECK(++bytes[0] < 100);
+	WRITE_ONCE(shim_fail_alloc, fail_unless_urgent);
+	bytes[0] = 0;
+	CHECK_EQ(run(map, CFDS_OP_UPDATE, bytes, sizeof(bytes), 1), 0);
+	WRITE_ONCE(shim_fail_alloc, NULL);
+	map_verify(map);
+	cfds_map_put(map);
+}
+
+static bool fail_atomic_callers(size_t size, gfp_t gfp)
 {
 	return !gfpflags_allow_blocking(gfp);
 }
@@ -267,7 +322,7 @@ TEST_ANY_KEYS(keys_outlast_a_refill, BYTE_KEYS(kind) && is_default(kind))
 {
 	struct cfds_map *map = kind_create(kind, false, 0);
 
-	WRITE_ONCE(shim_fail_alloc, fail_unless_sleeping);
+	WRITE_ONCE(shim_fail_alloc, fail_atomic_callers);
 	for (u8 byte = 0; byte < 100; byte++)
 		CHECK_EQ(run(map, CFDS_OP_INSERT, &byte, 1, 0), 0);
 	WRITE_ONCE(shim_fail_alloc, NULL);

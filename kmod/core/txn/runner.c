@@ -214,6 +214,18 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step, unsigned lo
 	return true;
 }
 
+/* Have a step's byte key last as long as the descriptor. One that is in the log does already. */
+static bool cfds_step_keep_key(struct cfds_txn *txn, struct cfds_step *step)
+{
+	/* As in cfds_acquire(). */
+	const struct cfds_intent *logged = smp_load_acquire(&txn->desc->log[step->intent.step]);
+
+	step->intent.key = logged ? logged->key : cfds_key_dup(step->intent.key, txn->ctx);
+	step->owns_key = !logged && step->intent.key;
+	txn->run->has_boxes |= step->owns_key;
+	return step->intent.key;
+}
+
 static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsigned int code,
 			   const struct cfds_request *req)
 {
@@ -227,18 +239,14 @@ static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsi
 	if (nr == run->begun) {
 		const bool reads = txn->desc->unwritten & BIT(map);
 
-		step->owns_key = txn->maps[map]->byte_keys;
-		if (unlikely(step->owns_key)) {
-			key = cfds_key_dup(key, txn->ctx);
-			if (!key)
-				return cfds_stop_on(txn, -ENOMEM);
-			run->has_boxes = true;
-		}
 		step->intent = (struct cfds_intent){
 			.desc = txn->desc, .key = key, .step = nr, .map = map,
 			.claim = reads ? CFDS_CLAIM_READ : CFDS_CLAIM_WRITE,
 		};
 		step->made = 0;
+		step->owns_key = false;
+		if (unlikely(txn->maps[map]->byte_keys) && !cfds_step_keep_key(txn, step))
+			return cfds_stop_on(txn, -ENOMEM);
 		run->begun++;
 	}
 

@@ -275,7 +275,8 @@ static bool dig_scan_bucket(const struct cfds_index *index, const struct cfds_fo
 	const u64 rank = index->inner->rank(index, bucket->key);
 	unsigned long at = 0;
 
-	if (sweep->after.data && rank == sweep->rank && dig_search(bucket->entry, &sweep->after, &at))
+	if (sweep->after.data && rank == sweep->rank &&
+	    dig_search(bucket->entry, &sweep->after, &at))
 		at++;
 	for (; at < dig_count(bucket->entry); at++) {
 		const struct dig_record *record = dig_record(bucket->entry, at);
@@ -312,9 +313,10 @@ static void dig_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 	sweep->after.data = NULL;
 }
 
+typedef bool (*dig_bucket_fn)(const struct cfds_index *index, u64 digest, unsigned long bucket);
+
 /* Call @fn on each bucket of an index that nobody else uses, while it returns true. */
-static bool dig_for_each(const struct cfds_index *index, bool may_sleep,
-			 bool (*fn)(const struct cfds_index *index, u64 digest, unsigned long bucket))
+static bool dig_for_each(const struct cfds_index *index, bool may_sleep, dig_bucket_fn fn)
 {
 	struct cfds_found buckets[DIG_SCAN_BUCKETS];
 	struct cfds_sweep sweep = { .room = DIG_SCAN_BUCKETS, .found = buckets };
@@ -323,8 +325,10 @@ static bool dig_for_each(const struct cfds_index *index, bool may_sleep,
 		rcu_read_lock();
 		index->inner->scan(index, &sweep);
 		rcu_read_unlock();
-		for (; sweep.count; sweep.count--) {
-			if (!fn(index, buckets[sweep.count - 1].key, buckets[sweep.count - 1].entry))
+		while (sweep.count) {
+			const struct cfds_found *bucket = &buckets[--sweep.count];
+
+			if (!fn(index, bucket->key, bucket->entry))
 				return false;
 		}
 		if (may_sleep)
@@ -379,7 +383,9 @@ static bool dig_draw(struct cfds_sketch *sketch, u64 digest, unsigned long bucke
 	unsigned long at;
 
 	for (at = 0; at < dig_count(bucket); at++) {
-		if (!cfds_sketch_string(sketch, CFDS_MARK_KEY, dig_key(dig_record(bucket, at), digest)))
+		const struct cfds_key key = dig_key(dig_record(bucket, at), digest);
+
+		if (!cfds_sketch_string(sketch, CFDS_MARK_KEY, key))
 			return false;
 	}
 	return true;

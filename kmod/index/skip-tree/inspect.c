@@ -33,7 +33,8 @@ void skt_describe(const struct cfds_index *index, const void *from, unsigned int
 			if (!SKT_BYTES)
 				cfds_sketch_key(sketch, place->key, skt_entry(place));
 			else if (skt_entry(place))
-				cfds_sketch_string(sketch, CFDS_MARK_KEY, cfds_rank_key(place->key));
+				cfds_sketch_string(sketch, CFDS_MARK_KEY,
+						   cfds_rank_key(place->key));
 		}
 	}
 	cfds_sketch_next(sketch, 0, body->next, 0);

@@ -5,7 +5,8 @@
  * A key that has a place is updated by one cmpxchg() of its entry. Deleting it
  * keeps the place for its return, if it is an integer. A new key reserves the next
  * free place, fills it, and publishes it in the leaf's state. That last cmpxchg()
- * fails if any other place was published meanwhile, so no key has two.
+ * fails if any other place was published meanwhile, so no key has two, but for
+ * those that a byte key has given up.
  *
  * When no place is free the leaf is frozen: sealed, and then CFDS_FROZEN set in
  * every entry. An updater that meets a frozen leaf does not wait. It makes its
@@ -282,6 +283,10 @@ static noinline int skt_replace_by_copy(struct cfds_index *index, struct cfds_po
 		cut = skt_draft_cut(&draft, leaf, rank);
 	swap.height = height;
 	err = skt_draft_commit(index, &swap, &draft, cut, ctx);
+	/* Only now is the size of a byte key's pivot known. Without one, thaw the leaf as it is. */
+	if (SKT_BYTES && err == -ENOMEM)
+		return skt_swap_begin(index, &swap, swap.node, &leaf->body, ctx) ?:
+		       skt_leaf_copy(index, &swap, ctx) ?: -ENOMEM;
 	if (err)
 		return err;
 

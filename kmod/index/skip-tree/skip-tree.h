@@ -41,7 +41,8 @@
  *
  *  - A place owns a copy of its key while it has an entry. Whoever deletes the entry
  *    retires the copy, and leaves a tombstone for good, so the key returns to another
- *    place. Copying a leaf hands its keys on.
+ *    place. A lookup that meets the tombstone linearizes at that deletion, or at its
+ *    read of the state if that is later. Copying a leaf hands its keys on.
  *  - A leaf owns the copy in its upper bound, which its split made. Every other bound
  *    and pivot is one of those, and leaves all routes before its leaf is merged away.
  *    The adapter retires it with that leaf.
@@ -136,8 +137,9 @@ struct skt_place {
 #define SKT_SEALED		BIT(63)
 
 /*
- * All but the places is one cache line. A published place keeps its key. Place 0
- * is published from the start, or else is reserved and stays without an entry.
+ * All but the places is one cache line. A published place keeps its key, though
+ * a byte key is freed with its entry. Place 0 is published from the start, or else is
+ * reserved and stays without an entry.
  */
 struct skt_leaf {
 	struct skt_body body;
@@ -296,7 +298,8 @@ static __always_inline bool skt_holds(const struct skt_place *place, u64 key)
 	if (!SKT_BYTES)
 		return place->key == key;
 	string = cfds_rank_key(key);
-	return skt_entry(place) && kept->len == string.len && !cfds_key_differs(&string, kept->bytes);
+	return skt_entry(place) && kept->len == string.len &&
+	       !cfds_key_differs(&string, kept->bytes);
 }
 
 /* Whether the successor of a node that is marked SKT_LEAVING has taken its @body's contents. */
