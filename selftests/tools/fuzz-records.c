@@ -5,15 +5,23 @@
 
 #include "parsing.h"
 
+/* With byte keys, the first row may look like a title, and the last like a total. */
+static bool has_undue_notice(const struct parsed *parsed)
+{
+	unsigned long line = parsed->last_notice.line;
+
+	if (!(parsed->kinds & BYTE_KEYS))
+		return parsed->notices;
+	return line > 1 && !(line == parsed->count && strstr(parsed->last_notice.text, "a total"));
+}
+
 static void check(const uint8_t *data, size_t len, unsigned int how)
 {
 	struct parsed first, second = { 0 };
 
-	/* Any byte key may look like a title, but only on the first line. */
 	if (parse_records(data, len, how, &first) && first.len &&
 	    (!parse_records(first.text, first.len, first.kinds, &second) ||
-	     second.last_notice.line > (first.kinds & BYTE_KEYS ? 1 : 0) ||
-	     strcmp(first.text, second.text) != 0))
+	     has_undue_notice(&second) || strcmp(first.text, second.text) != 0))
 		abort();
 	free(first.text);
 	free(second.text);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Dumps that are whole, damaged and edited. The samples are what later releases must go on reading. */
+/* Dumps that are whole, damaged and edited. Later releases must go on reading the samples. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -47,7 +47,8 @@ static bool accepts(const char *dump, size_t len, unsigned int how)
 static void truncated_dumps(void)
 {
 	static const char *const commands[] = {
-		"cat " SAMPLE_1, "sed 's/$/\\r/' " SAMPLE_1, "cat " SAMPLE_2, "sed 's/$/\\r/' " SAMPLE_2,
+		"cat " SAMPLE_1, "sed 's/$/\\r/' " SAMPLE_1,
+		"cat " SAMPLE_2, "sed 's/$/\\r/' " SAMPLE_2,
 	};
 	/* The kinds are those of the map that a dump is loaded into. */
 	static const unsigned int ways[] = { 0, BYTE_VALUES, BYTE_KEYS | BYTE_VALUES | EDITED };
@@ -162,9 +163,11 @@ static void damaged_lines_are_named(void)
 {
 	for (unsigned int line = 1; line <= LINES; line++) {
 		bool is_entry = line > 2 && line != SEAL_BLOCK + 1 && line < LINES - 1;
+		/* More after a closing quote is refused before the sums are read. */
+		bool is_bare = is_entry && line > 17 && line < LINES - 2;
 		bool before_entry = is_entry && line != SEAL_BLOCK && line != LINES - 2;
 
-		check_damage("s/$/x/", line, line, is_entry && line > 17 && line < 69 ? "changed" : NULL);
+		check_damage("s/$/x/", line, line, is_bare ? "changed" : NULL);
 		check_damage("d", line, line, is_entry ? "missing above" : NULL);
 		check_damage("p", line, line + 1, is_entry ? "repeated" : NULL);
 		check_damage("s/^/\\n/", line, line, is_entry ? "added" : NULL);
@@ -172,6 +175,7 @@ static void damaged_lines_are_named(void)
 			check_damage("{N; s/\\(.*\\)\\n\\(.*\\)/\\2\\n\\1/}", line, line,
 				     before_entry ? "out of order" : NULL);
 	}
+	check_damage("s/$/ /", 5, 5, "ends in a space");
 	check_damage("d", 1, 1, "first line is missing");
 	check_damage("d", 2, 2, "'# cfds-map' line is missing");
 	check_damage("s/100/200/", 2, 2, "changed");
@@ -219,6 +223,7 @@ static void the_unknown_is_named(void)
 
 const struct test dump_tests[] = {
 	TEST(truncated_dumps), TEST(sample_is_written_alike), TEST(sum_is_that_of_cksum),
-	TEST(every_length_and_kind), TEST(editors_change_nothing), TEST(any_changed_byte_is_refused),
-	TEST(damaged_lines_are_named), TEST(edited_on_purpose), TEST(the_unknown_is_named), { 0 }
+	TEST(every_length_and_kind), TEST(editors_change_nothing),
+	TEST(any_changed_byte_is_refused), TEST(damaged_lines_are_named), TEST(edited_on_purpose),
+	TEST(the_unknown_is_named), { 0 }
 };

@@ -17,7 +17,8 @@ static void tables_of_byte_keys(void)
 {
 	static const struct accepted numbers[] = {
 		{ "Ann Lee\t1\n\nb, c; d\t2\n \t \n", "Ann Lee\t1\nb, c; d\t2\n", 0 },
-		{ "\xef\xbb\xbf" " Ann Lee , 1,,\r\n,,\r\n\"b,\"\"c\",\"2\"", "Ann Lee\t1\nb,\"c\t2\n", 0 },
+		{ "\xef\xbb\xbf" " Ann Lee , 1,,\r\n,,\r\n\"b,\"\"c\",\"2\"",
+		  "Ann Lee\t1\nb,\"c\t2\n", 0 },
 		{ "Lee, Ann;1\rRay, Bob;2\r", "Lee, Ann\t1\nRay, Bob\t2\n", 0 },
 		{ "ann  1\n\"b c\" 2\n", "ann\t1\nb c\t2\n", 0 },
 		{ "007,1\n7,2\n-1,3\n0x7,4\n", "007\t1\n7\t2\n-1\t3\n0x7\t4\n", 0 },
@@ -54,6 +55,9 @@ static void no_line_is_guessed(void)
 		{ "Kunde,Preis\na,1\nb,2.50\n", "Kunde\tPreis\na\t1\nb\t2.50\n", 1 },
 		{ "Customers,\na,b\n", "Customers\t$''\na\tb\n", 1 },
 		{ "# this, that\na,b\n", "# this\tthat\na\tb\n", 1 },
+		{ "a,1\nb,2\nTotal:,3\n\n", "a\t1\nb\t2\nTotal:\t3\n", 1 },
+		{ "a,1\ntotal,2\nb,3\n", "a\t1\ntotal\t2\nb\t3\n", 0 },
+		{ "a,\"b\tc\"\n", "a,\"b\tc\"\n", 1 },
 		{ "David,valid\nkey,value\n", "David\tvalid\nkey\tvalue\n", 0 },
 	};
 	static const struct accepted headed[] = {
@@ -66,6 +70,7 @@ static void no_line_is_guessed(void)
 	static const struct refused cases[] = {
 		{ "user,count\na,1\n", 1, "--header" },
 		{ "My users\na,1\nb,2\n", 1, "--header" },
+		{ "\nuser,count\na,1\n", 2, "only line 1" },
 		{ "a,1\n# note\nb,2\n", 2, "every line is a row" },
 		{ "a\t1\nb\t2\n2 rows selected.\n", 3, "lacks a tab" },
 	};
@@ -89,6 +94,7 @@ static void wrong_byte_keys(void)
 		{ "a\t1\n\tb\t2\n", 2, "extra column" },
 		{ "a,1\n\"b\"c,2\n", 2, "closing quote" },
 		{ "a,1\n\"b,2\n", 2, "not closed" },
+		{ "a,1\nb\tc,2\nd,3\n", 2, "followed by a tab" },
 		{ "a,1\nb;2\nc,3\n", 2, "lacks a comma" },
 		{ "$'\\q'\t1\n", 1, "bad escape" },
 	};
@@ -119,10 +125,10 @@ static void key_limit(void)
 		const struct refused want = { "a long key", 2, "limit is 1024 bytes" };
 		struct problem problem;
 		struct parsed got;
-		bool in_table = parse_records(table, sprintf(table, "61,1\n%0*d,2\n", digits, 0), how,
-					      &got);
-		bool in_script = parse_script(script, sprintf(script, "\nget m %0*d\n", digits, 0), how,
-					      &problem);
+		size_t table_len = sprintf(table, "61,1\n%0*d,2\n", digits, 0);
+		size_t script_len = sprintf(script, "\nget m %0*d\n", digits, 0);
+		bool in_table = parse_records(table, table_len, how, &got);
+		bool in_script = parse_script(script, script_len, how, &problem);
 
 		if (over) {
 			check_problem(in_table, &got.problem, &want);
@@ -137,9 +143,10 @@ static void key_limit(void)
 static void first_row_past_the_survey(void)
 {
 	static char table[CFDS_VALUE_MAX + 64];
+	size_t len = sprintf(table, "a b,%0*d\nc,d\n", CFDS_VALUE_MAX, 0);
 	struct parsed got;
 
-	CHECK(parse_records(table, sprintf(table, "a b,%0*d\nc,d\n", CFDS_VALUE_MAX, 0), BOTH, &got));
+	CHECK(parse_records(table, len, BOTH, &got));
 	CHECK(strncmp(got.text, "a b\t0", 5) == 0 && got.count == 2);
 	free(got.text);
 }
@@ -148,7 +155,8 @@ static void any_key_round_trips(void)
 {
 	static const char awkward[] = " \t\r\n\"'$\\#,;-\x1b\xc2\xa0\xff";
 	static const char *const marks[] = {
-		"# cfds-dump version=2", "# cfds-end entries=0", "# cfds-map type=", "\xef\xbb\xbf" "a",
+		"# cfds-dump version=2", "# cfds-end entries=0", "# cfds-map type=",
+		"\xef\xbb\xbf" "a",
 	};
 	static char key[CFDS_KEY_MAX + 1];
 	const size_t n = sizeof(awkward);
@@ -192,5 +200,6 @@ static void scripts_of_byte_keys(void)
 
 const struct test key_tests[] = {
 	TEST(tables_of_byte_keys), TEST(no_line_is_guessed), TEST(wrong_byte_keys), TEST(key_limit),
-	TEST(first_row_past_the_survey), TEST(any_key_round_trips), TEST(scripts_of_byte_keys), { 0 }
+	TEST(first_row_past_the_survey), TEST(any_key_round_trips), TEST(scripts_of_byte_keys),
+	{ 0 }
 };

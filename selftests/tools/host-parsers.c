@@ -261,9 +261,10 @@ static void rows_past_the_survey(void)
 
 	for (size_t at = TEXT_HEAD_MAX - 20; at <= TEXT_HEAD_MAX; at++) {
 		memset(input, '#', at);
-		check_accepted(input, at + sprintf(input + at, "%s", good.input), BYTE_VALUES, &good);
-		check_problem(parse_records(input, at + sprintf(input + at, "%s", bad.input), BYTE_VALUES,
-					    &got), &got.problem, &bad);
+		check_accepted(input, at + sprintf(input + at, "%s", good.input), BYTE_VALUES,
+			       &good);
+		check_problem(parse_records(input, at + sprintf(input + at, "%s", bad.input),
+					    BYTE_VALUES, &got), &got.problem, &bad);
 		free(got.text);
 	}
 }

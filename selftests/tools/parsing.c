@@ -192,7 +192,9 @@ static bool key_reads_back(struct key key, unsigned int flags)
 	const struct cfds_config config = { .type = CFDS_TYPE_CF_HASH, .keys = CFDS_KEYS_BYTES };
 	struct parsed written = { 0 };
 	struct records records = {
-		.byte_keys = true, .hex_keys = flags & KEY_HEX, .listener = { count_notice, &written },
+		.byte_keys = true,
+		.hex_keys = flags & KEY_HEX,
+		.listener = { count_notice, &written },
 	};
 	FILE *file = open_memstream(&written.text, &written.len);
 	struct record record;

@@ -17,6 +17,8 @@ says() {
 kinds() {
 	refuses 2 'from: u64 bytes$' cfdsctl create "$a" --keys text
 	refuses 2 'cf-tree takes no byte keys' cfdsctl create "$a" --keys bytes --type cf-tree
+	refuses 3 'too old for byte keys' env CFDS_OLD_MODULE=1 LD_PRELOAD="$data/old-module.so" \
+		cfdsctl create "$a" --keys bytes
 	prints '' cfdsctl create "$a" --keys bytes
 	prints '' cfdsctl create "$n" --keys u64 --values bytes
 	has "$a" '"keys": "bytes", "values": "u64"'
@@ -250,6 +252,19 @@ damaged_dumps_change_nothing() {
 	cfdsctl scan "$b" | same want -
 }
 
+# The dump waits for its reader with a page in hand, and then meets more keys than there were.
+dump_outlasts_a_writer() {
+	paths >rows
+	cfdsctl load "$a" rows --keys bytes --values bytes && cfdsctl put "$a" z last
+	cfdsctl dump "$a" | {
+		dd bs=1 count=1 2>/dev/null
+		sed 's/^/more-/' rows | cfdsctl load "$a"
+		cat
+	} >before
+	grep -q '^# cfds-end entries=8961 ' before || fail "$(tail -n 1 before)"
+	unchanged "$a"
+}
+
 transactions() {
 	cfdsctl create "$a" --keys bytes && cfdsctl create "$n"
 	cfdsctl create "$b" --keys bytes --values bytes --type hash
@@ -291,4 +306,4 @@ shapes() {
 
 run_tests kinds operations long_keys_are_refused order any_key_round_trips scan_equals_sort \
 	tables repeated_keys_are_named full_map_is_restored format_2_is_pinned \
-	damaged_dumps_change_nothing transactions shapes
+	damaged_dumps_change_nothing dump_outlasts_a_writer transactions shapes

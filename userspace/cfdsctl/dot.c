@@ -28,13 +28,14 @@ static int print_key(const struct args *args, const struct map *map, const struc
 {
 	uint64_t start = htobe64(mark->value);
 	bool cut = map->byte_keys && mark->slot > sizeof(start);
+	struct key bytes = byte_key((const char *)&start, cut ? sizeof(start) : mark->slot);
 	char text[64] = "";
 	FILE *file = fmemopen(text, sizeof(text), "w");
 
 	if (!file)
 		return report_no_memory();
-	write_key(file, map->byte_keys ? byte_key((char *)&start, cut ? sizeof(start) : mark->slot) :
-					 u64_key(mark->value), key_style(args) | WRITE_ASCII);
+	write_key(file, map->byte_keys ? bytes : u64_key(mark->value),
+		  key_style(args) | WRITE_ASCII);
 	fclose(file);
 	print_label(text);
 	if (cut)
@@ -97,7 +98,8 @@ int run_dot(const struct args *args)
 	       "\tedge [arrowsize=0.6, fontsize=9];\n",
 	       cfds_type_name(map.stat.config.type), map.stat.counts.entries);
 	for (int i = 0; i < count; i++)
-		if (marks[i].kind == CFDS_MARK_NODE && print_node(args, &map, &marks[i], marks, count))
+		if (marks[i].kind == CFDS_MARK_NODE &&
+		    print_node(args, &map, &marks[i], marks, count))
 			return STATUS_FAILED;
 	for (int i = 0; i < count; i++)
 		print_edge(&marks[i]);

@@ -11,8 +11,8 @@ int get_key(const struct args *args, const struct map *map, const char *what, co
 	    char room[CFDS_KEY_MAX], struct key *key)
 {
 	/* An integer says for itself whether it is hexadecimal. */
-	const char *why = parse_key(token_of(word), map->byte_keys ? KEY_BYTES | key_style(args) : 0,
-				    room, key);
+	unsigned int flags = map->byte_keys ? KEY_BYTES | key_style(args) : 0;
+	const char *why = parse_key(token_of(word), flags, room, key);
 
 	if (!why)
 		return STATUS_DONE;
@@ -105,7 +105,8 @@ static void print_result(const struct args *args, const struct map *map,
 	bool as_entry = code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
 
 	if (as_entry) {
-		write_key(stdout, map->byte_keys ? byte_key(found, result->key) : u64_key(result->key),
+		write_key(stdout,
+			  map->byte_keys ? byte_key(found, result->key) : u64_key(result->key),
 			  key_style(args));
 		putchar('\t');
 	}

@@ -87,14 +87,14 @@ static bool may_create(const struct load *load)
 	return load->records.dump.version;
 }
 
-static int check_kind(const struct load *load, const char *what, const char *(*name_of)(unsigned int),
-		      unsigned int in_dump, unsigned int in_map)
+static int check_kind(const struct load *load, const char *what,
+		      const char *(*name_of)(unsigned int), unsigned int in_dump, unsigned int in_map)
 {
 	if (in_dump == in_map)
 		return STATUS_DONE;
 	return report(STATUS_USAGE,
-		      "%s: line %u: the dump has %s=%s, but '%s' has %s=%s; load it under a new name",
-		      load->input.name, load->records.dump.version, what, name_of(in_dump),
+		      "%s: line %lu: the dump has %s=%s, but '%s' has %s=%s; load it under a new name",
+		      load->input.name, load->records.dump.config_at, what, name_of(in_dump),
 		      load->args->words[0], what, name_of(in_map));
 }
 
@@ -130,7 +130,8 @@ static int check_keys_option(const struct load *load)
 
 	if (load->map.fd < 0 || !load->args->options[OPT_KEYS] || keys == load->config.keys)
 		return STATUS_DONE;
-	return report(STATUS_USAGE, "'%s' exists, with keys=%s; leave out --keys, or use a new name",
+	return report(STATUS_USAGE,
+		      "'%s' exists, with keys=%s; leave out --keys, or use a new name",
 		      load->map.stat.name, cfds_keys_name(keys));
 }
 

@@ -265,7 +265,8 @@ static void list_long(int dev, const char *name)
 	snprintf(uid, sizeof(uid), "%u", map.stat.uid);
 	printf(LONG_FORMAT " %10llu %12llu %s\n", name, mode, owner ? owner->pw_name : uid,
 	       cfds_type_name(map.stat.config.type), cfds_values_name(map.stat.config.values),
-	       map.stat.counts.entries, map.stat.counts.bytes, cfds_keys_name(map.stat.config.keys));
+	       map.stat.counts.entries, map.stat.counts.bytes,
+	       cfds_keys_name(map.stat.config.keys));
 }
 
 int run_list(const struct args *args)

@@ -85,9 +85,10 @@ static int fetch_page(struct listing *listing)
 static void print_page(const struct args *args, struct listing *listing)
 {
 	unsigned int style = listing->dump ? WRITE_ASCII | KEY_IN_DUMP : key_style(args);
+	const struct cfds_item *end = page.items + page.size.items;
 	FILE *out = listing->out;
 
-	for (const struct cfds_item *item = page.items; item < page.items + page.size.items; item++) {
+	for (const struct cfds_item *item = page.items; item < end; item++) {
 		if (listing->map.byte_keys)
 			write_key(out, byte_key(page.keys + item->key, item->key_len), style);
 		else
@@ -198,7 +199,8 @@ static int set_range(const struct args *args, struct listing *listing)
 	const struct map *map = &listing->map;
 
 	if (args->options[OPT_PREFIX] && !map->byte_keys)
-		return report(STATUS_USAGE, "'%s' has integer keys; use --from and --to, not --prefix",
+		return report(STATUS_USAGE,
+			      "'%s' has integer keys; use --from and --to, not --prefix",
 			      map->stat.name);
 	if (get_key_option(args, map, OPT_FROM, from_room, &from) ||
 	    get_key_option(args, map, OPT_TO, to_room, &to) ||

@@ -10,7 +10,7 @@
 
 struct table_row {
 	uint64_t rank;		/* an integer key; for the sort, a piece of a byte key */
-	uint64_t value;		/* if the key or the value is bytes, an offset in the table's bytes */
+	uint64_t value;		/* for a key or a value of bytes, an offset in @bytes */
 	uint64_t line : 47;
 	uint64_t len : 17;	/* of the value */
 };

@@ -29,7 +29,7 @@ static int to_arg(const struct statement *st, const struct operand *operand, str
 	return refuse(problem, st->line, "the value %s %s", excerpt(operand->text).text, why);
 }
 
-_Static_assert(sizeof((struct script){}.input) <= CFDS_INPUT_MAX, "any script's keys must fit");
+_Static_assert(CFDS_TXN_OPS_MAX * CFDS_KEY_MAX <= CFDS_INPUT_MAX, "any script's keys must fit");
 
 /* Set @st->key, and give the key as a program names it; zero if the operation has none. */
 static int to_key(struct script *script, struct statement *st, struct cfds_arg *arg,

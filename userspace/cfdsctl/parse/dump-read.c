@@ -94,7 +94,7 @@ static int read_config(struct dump_reader *reader, struct text *text)
 	uint32_t keys = CFDS_KEYS_U64;
 	const char *word;
 
-	if (reader->has_config)
+	if (reader->config_at)
 		return fail(text,
 			    "a second '# cfds-map' line, and this cfdsctl takes one map to a dump; load it with the cfdsctl that wrote it");
 	if (read_kind(text, "type", cfds_type_from_name, &config->type) ||
@@ -105,14 +105,14 @@ static int read_config(struct dump_reader *reader, struct text *text)
 	while ((word = next_word(text)))
 		if (!read_option(word, config))
 			return bad_setting(text, word);
-	reader->has_config = true;
+	reader->config_at = text->line;
 	return 1;
 }
 
 static int truncated(struct text *text, unsigned long line)
 {
 	return refuse(&text->problem, line,
-		      "the dump is truncated: it must end with a whole '# cfds-end' line and its newline; dump or copy it again");
+		      "the dump is truncated: it must end with a whole '# cfds-end' line; dump or copy it again");
 }
 
 static int read_header(struct dump_reader *reader, struct text *text, uint64_t entries)
@@ -146,11 +146,10 @@ static int read_check(const struct seal *block, struct text *text)
 
 	digits = number_setting(next_word(text), "from", UINT64_MAX, &from) ?
 		 setting(next_word(text), "sums") : NULL;
-	for (; digits && count < SEAL_BLOCK && strlen(digits) >= SEAL_DIGITS; digits += SEAL_DIGITS) {
-		if (parse_number((struct token){ .data = digits, .len = SEAL_DIGITS }, NUMBER_HEX,
-				 &sum))
-			break;
+	while (digits && count < SEAL_BLOCK && strlen(digits) >= SEAL_DIGITS &&
+	       !parse_number((struct token){ digits, SEAL_DIGITS, 0 }, NUMBER_HEX, &sum)) {
 		sums[count++] = sum;
+		digits += SEAL_DIGITS;
 	}
 	if (!digits || *digits)
 		return fail(text, "this line was changed" IF_EDITED);
@@ -192,10 +191,16 @@ static int read_sealed_end(struct dump_reader *reader, struct text *text, uint64
 	if (end_of_line(text) < 0)
 		return -1;
 	if (!same && !reader->edited)
-		return fail(text, "the dump's checksum is wrong, so this line or one above it was changed"
+		return fail(text,
+			    "the dump's checksum is wrong, so this line or one above it was changed"
 			    IF_EDITED);
 	reader->ended = true;
 	return 1;
+}
+
+static bool ends_in_blank(const char *line)
+{
+	return *line && strchr(" \t", line[strlen(line) - 1]);
 }
 
 static void seal_line(struct seal *seal, const char *line)
@@ -216,9 +221,11 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 		return 1;
 	if (reader->ended)
 		return fail(text, "there is more after the end of the dump; load it by itself");
-	if (reader->has_config && text_skip(text, DUMP_END))
+	if (!reader->edited && ends_in_blank(line.data))
+		return fail(text, "this line was changed, and ends in a space or a tab" IF_EDITED);
+	if (reader->config_at && text_skip(text, DUMP_END))
 		return read_sealed_end(reader, text, entries);
-	if (reader->has_config && text_skip(text, DUMP_CHECK)) {
+	if (reader->config_at && text_skip(text, DUMP_CHECK)) {
 		block = reader->seal;
 		seal_line(&reader->seal, line.data);
 		seal_next_block(&reader->seal);
@@ -239,8 +246,9 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 			    "in a dump, a key that starts with # stands in $'...', and a comment starts with '# '");
 	if (blank || is_comment)
 		return 1;
-	if (!reader->has_config)
-		return fail(text, "the '# cfds-map' line is missing above this one; load the original");
+	if (!reader->config_at)
+		return fail(text,
+			    "the '# cfds-map' line is missing above this one; load the original");
 	return 0;
 }
 
@@ -255,6 +263,9 @@ int dump_read_line(struct dump_reader *reader, struct text *text, uint64_t entri
 {
 	char *line = text->at;
 
+	if (is_cut_short(reader, text->ending) && starts_with(token_of(line), DUMP_END))
+		return fail(text,
+			    "the last line has no newline, so the dump may be truncated; if an editor dropped it, add it again");
 	if (is_cut_short(reader, text->ending))
 		return truncated(text, text->line);
 	if (reader->version > 1)
@@ -269,7 +280,8 @@ int dump_read_line(struct dump_reader *reader, struct text *text, uint64_t entri
 		return read_count(reader, text, entries);
 	}
 	/* Or else a dump that has lost its first line would pass for a table, unchecked. */
-	if (!reader->version && (text_skip(text, DUMP_MAP "type=") || text_skip(text, DUMP_CHECK "from=")))
+	if (!reader->version &&
+	    (text_skip(text, DUMP_MAP "type=") || text_skip(text, DUMP_CHECK "from=")))
 		return fail(text,
 			    "this is part of a dump whose first line is missing or was changed; load the original");
 	if (reader->version && *text->at == '#')

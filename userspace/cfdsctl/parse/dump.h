@@ -39,7 +39,7 @@ void dump_format_end(char line[DUMP_END_MAX], uint64_t entries, const struct sea
 struct dump_reader {
 	bool edited;		/* the count and the sums go unchecked */
 	unsigned int version;	/* 0 until a header has been read */
-	bool has_config;
+	unsigned long config_at;	/* the line of the settings; 0 until then */
 	bool ended;
 	struct cfds_config config;
 	const char *ending;	/* that of the header */

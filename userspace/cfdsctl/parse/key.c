@@ -22,8 +22,8 @@ static const char *from_hex(struct token token, char *room, size_t *len)
 	*len = token.len / 2;
 	if (*len > CFDS_KEY_MAX)
 		return TOO_LONG;
-	for (size_t i = 0; i < *len; i++)
-		room[i] = (char)(hex_digit(token.data[2 * i]) * 16 + hex_digit(token.data[2 * i + 1]));
+	for (const char *at = token.data; at < token.data + token.len; at += 2)
+		*room++ = (char)(hex_digit(at[0]) * 16 + hex_digit(at[1]));
 	return NULL;
 }
 

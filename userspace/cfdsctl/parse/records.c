@@ -10,10 +10,10 @@ static const struct row_reader *reader_of(const struct records *records)
 static int read_line(struct records *records, struct record *record)
 {
 	const struct cfds_config *config = &records->dump.config;
-	bool had_config = records->dump.has_config;
+	bool had_config = records->dump.config_at;
 	int ret = dump_read_line(&records->dump, records->text, records->count);
 
-	if (records->dump.has_config && !had_config) {
+	if (records->dump.config_at && !had_config) {
 		records->byte_keys = config->keys == CFDS_KEYS_BYTES;
 		records->bytes = config->values == CFDS_VALUES_BYTES;
 		records->separator = records->byte_keys ? '\t' : 0;
@@ -29,7 +29,7 @@ static int finish(struct records *records)
 {
 	struct text *text = records->text;
 
-	if (reader_of(records)->finish && reader_of(records)->finish(records))
+	if (reader_of(records)->finish(records))
 		return -1;
 	if (records->dump.version)
 		return dump_read_finish(&records->dump, text);

@@ -42,6 +42,7 @@ struct records {
 	/* For byte keys. */
 	bool ambiguous;		/* commas and semicolons fit equally well */
 	bool odd_first;		/* the first row lacks what all others in a column have */
+	unsigned long total_at;	/* the line of the latest row, if that looks like a total */
 	char key_room[CFDS_KEY_MAX];
 };
 

@@ -277,7 +277,8 @@ static void review_cut(const struct review *r, const struct statement *st)
 	if (ends_in_key ? map->byte_keys : map->bytes && st->b.text.data)
 		notify(r->listener, st->line,
 		       "# starts a comment, so the %s is only %s; if there is more, quote it all",
-		       ends_in_key ? "key" : "value", excerpt((ends_in_key ? st->a : st->b).text).text);
+		       ends_in_key ? "key" : "value",
+		       excerpt((ends_in_key ? st->a : st->b).text).text);
 }
 
 static int review_statement(struct review *r, const struct statement *st, struct problem *problem)

@@ -8,8 +8,6 @@
 
 #include "rows.h"
 
-#define IF_HEADER "; if the line is a header, add --header"
-
 /* What the head of the text looks like when it is cut at one separator. */
 struct trial {
 	unsigned int lines;
@@ -38,7 +36,7 @@ static bool is_cut_in_quotes(const struct row *row)
 {
 	static const char *const openings[] = { ",\"", ";\"", ", \"", "; \"", " \"" };
 
-	for (size_t i = 0; row->separator != '\t' && !row->key.quote && i < ARRAY_SIZE(openings); i++)
+	for (size_t i = 0; !row->key.quote && i < ARRAY_SIZE(openings); i++)
 		if (memmem(row->key.data, row->key.len, openings[i], strlen(openings[i])))
 			return true;
 	return false;
@@ -71,7 +69,7 @@ static struct trial try_separator(const struct records *records, char separator)
 		if (!broken && is_empty(&row))
 			continue;
 		trial.lines++;
-		trial.rows += row.separator && !is_cut_in_quotes(&row);
+		trial.rows += row.separator && (separator == '\t' || !is_cut_in_quotes(&row));
 		if (!broken && row.separator && !(records->header && text->line == 1))
 			count_digits(&trial, &row);
 	}
@@ -156,9 +154,17 @@ static bool looks_like_title(const struct records *records, const struct row *ro
 				   names_a_column(row->key) || names_a_column(row->value)));
 }
 
+static bool names_a_total(struct token key)
+{
+	key.len -= key.len && key.data[key.len - 1] == ':';
+	return is_named(key, "total") || is_named(key, "totals") || is_named(key, "grand total") ||
+	       is_named(key, "sum");
+}
+
 static bool is_in_apostrophes(struct token cell)
 {
-	return !cell.quote && cell.len > 1 && cell.data[0] == '\'' && cell.data[cell.len - 1] == '\'';
+	return !cell.quote && cell.len > 1 && cell.data[0] == '\'' &&
+	       cell.data[cell.len - 1] == '\'';
 }
 
 static void note_doubts(struct records *records, const struct row *row)
@@ -168,6 +174,7 @@ static void note_doubts(struct records *records, const struct row *row)
 
 	if (!row->key.len && !row->key.quote)
 		notify(listener, line, "the key's column is empty, so this is the empty key");
+	records->total_at = records->count && names_a_total(row->key) ? line : 0;
 	if (records->count)
 		return;
 	if (looks_like_title(records, row))
@@ -175,6 +182,10 @@ static void note_doubts(struct records *records, const struct row *row)
 		       "this looks like a title or a header row, but is loaded as the key %s; %s",
 		       excerpt(row->key).text,
 		       line == 1 ? "--header skips it" : "delete the line if it is one");
+	if (is_cut_in_quotes(row) && row->value.len && row->value.data[row->value.len - 1] == '"')
+		notify(listener, line,
+		       "took the key to be %s, though what follows seems to be within a quoted value; if it is, quote that with $'...'",
+		       excerpt(row->key).text);
 	if (is_in_apostrophes(row->key))
 		notify(listener, line,
 		       "the apostrophes are part of the key, and likewise below; only \"...\" and $'...' quote");
@@ -190,11 +201,15 @@ static int convert(struct records *records, const struct row *row, struct record
 		return refuse(problem, line,
 			      "the key's closing quote is followed by %s, and not by %s; quote the whole key, and double a quote within",
 			      excerpt(row->rest).text, separator_name(records->separator));
+	if (!row->separator && row->rest.len)
+		return refuse(problem, line,
+			      "the key is followed by a tab, but on other lines by %s; use one separator, and quote a key that has a tab in it",
+			      separator_name(records->separator));
 	if (!row->separator)
 		return refuse(problem, line,
-			      "the line lacks %s and a value; with byte keys every line is a row, so delete any title, footer or comment",
+			      "the value's column is missing, as the line lacks %s; with byte keys every line is a row, so delete any title, footer or comment",
 			      separator_name(records->separator));
-	/* A comment of one word has two columns, and so has a dump that is cut in its first word. */
+	/* A comment of one word has two columns, as has a dump that is cut in its first word. */
 	if (row->separator == ' ' && token_is(row->key, "#"))
 		return refuse(problem, line,
 			      "this is a comment, or a dump that is truncated, and with byte keys every line is a row; delete it, or quote the key");
@@ -207,10 +222,17 @@ static int convert(struct records *records, const struct row *row, struct record
 	       read_value(records, row, record);
 }
 
+static void suggest_header(struct problem *problem)
+{
+	size_t len = strlen(problem->text);
+
+	snprintf(problem->text + len, sizeof(problem->text) - len, "; if the line is a header, %s",
+		 problem->line == 1 ? "add --header" : "delete it, as --header skips only line 1");
+}
+
 static int read_row(struct records *records, struct record *record)
 {
 	struct text *text = records->text;
-	size_t len;
 	struct row row;
 
 	if (!text->at[strspn(text->at, " \t")])
@@ -227,9 +249,8 @@ static int read_row(struct records *records, struct record *record)
 	}
 	*record = (struct record){ 0 };
 	if (convert(records, &row, record)) {
-		len = strlen(text->problem.text);
-		if (text->line == 1 && row.key.len <= CFDS_KEY_MAX)
-			snprintf(text->problem.text + len, sizeof(text->problem.text) - len, IF_HEADER);
+		if (!records->count && !records->dump.version && row.key.len <= CFDS_KEY_MAX)
+			suggest_header(&text->problem);
 		return -1;
 	}
 	if (!records->dump.version)
@@ -238,4 +259,12 @@ static int read_row(struct records *records, struct record *record)
 	return 1;
 }
 
-const struct row_reader byte_rows = { survey, read_row, NULL };
+static int finish(struct records *records)
+{
+	if (records->total_at)
+		notify(&records->listener, records->total_at,
+		       "this last row looks like a total, but is loaded; delete the line if it is one");
+	return 0;
+}
+
+const struct row_reader byte_rows = { survey, read_row, finish };

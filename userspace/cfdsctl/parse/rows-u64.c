@@ -46,7 +46,8 @@ static bool looks_numeric(struct token token)
 static bool fits(const struct records *records, char separator, char wanted)
 {
 	return separator == wanted ||
-	       (is_blank(separator) && is_blank(wanted) && (!records->bytes || records->dump.version));
+	       (is_blank(separator) && is_blank(wanted) &&
+		(!records->bytes || records->dump.version));
 }
 
 static int check_separator(struct records *records, const struct row *row)
@@ -56,7 +57,8 @@ static int check_separator(struct records *records, const struct row *row)
 
 	if (!wanted)
 		wanted = row->separator;
-	if (row->rival && (!records->separator || row->rival == wanted) && !records->dump.version)
+	if (row->rival && (!records->separator || row->rival == wanted) &&
+	    !records->dump.version)
 		return refuse(&text->problem, text->line, row->rival == '|' ?
 			      "a bar seems to separate the columns; use tabs or, if the value really is %s, quote that" :
 			      "the key seems to have grouped digits or a decimal comma; write it in digits alone or, if the value really is %s, quote that",

@@ -63,7 +63,9 @@ int read_value(struct records *records, const struct row *row, struct record *re
 			      excerpt(row->rest).text);
 	if (!records->bytes) {
 		why = parse_number(trimmed(row->value), NUMBER_NEGATIVE, &record->number);
-		return why ? refuse(problem, line, "the value %s %s", excerpt(row->value).text, why) : 0;
+		if (!why)
+			return 0;
+		return refuse(problem, line, "the value %s %s", excerpt(row->value).text, why);
 	}
 	if (row->value.len > CFDS_VALUE_MAX)
 		return refuse(problem, line, "the value has %zu bytes; the limit is %d",

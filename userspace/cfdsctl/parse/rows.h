@@ -11,7 +11,7 @@ struct row_reader {
 	void (*survey)(struct records *records);
 	/* Take the current line: 1 if it is a record, 0 if it is skipped, -1 with a problem. */
 	int (*read)(struct records *records, struct record *record);
-	/* After the last line, if not NULL. Zero, or -1 with a problem. */
+	/* After the last line. Zero, or -1 with a problem. */
 	int (*finish)(struct records *records);
 };
 

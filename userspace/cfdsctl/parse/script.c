@@ -196,7 +196,8 @@ static int parse_op(struct parser *p, const struct verb *verb, struct statement 
 		return fail(p, "write '%s NAME%s%s'%s", verb->name, *verb->usage ? " " : "",
 			    verb->usage, given > needed && *verb->operands ?
 			    ", with quotes around a key or a value that has spaces" :
-			    *p->text->at == '#' ? ", with quotes around a word that starts with #" : "");
+			    *p->text->at == '#' ?
+			    ", with quotes around a word that starts with #" : "");
 	st->kind = STATEMENT_OP;
 	st->verb = verb->name;
 	st->code = verb->code;
