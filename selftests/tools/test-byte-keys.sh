@@ -273,6 +273,7 @@ transactions() {
 	refuses 1 "line 2: aborted: expect: key 'Ann Lee' exists" txn "del $a ''" \
 		"expect $a 'Ann Lee' absent"
 	printf '%s\n' "get $b 0023" "get $n 16" | prints 'x y|3' cfdsctl txn --hex
+	echo "put $n 10 1" | refuses 2 'integer keys.*0x' cfdsctl txn --hex
 
 	set -- "%used = get $a 'Ann Lee'" "%most = get $n 16" 'if %used >= %most abort "over"' \
 		"%step = get $a ''" "add $a 'Ann Lee' %step" "cas $a '' 2 4" "put $a $longest %most" \

@@ -49,9 +49,10 @@ int table_add(struct table *table, const struct record *record, unsigned long li
 		.line = line,
 		.len = len,
 	};
-	if (key.data)
+	if (key.data) {
 		append(table, &(struct head){ record->number, key.len }, sizeof(struct head));
-	append(table, key.data, key.len);
+		append(table, key.data, key.len);
+	}
 	append(table, record->bytes.data, len);
 	table->count++;
 	return STATUS_DONE;

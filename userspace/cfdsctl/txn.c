@@ -184,6 +184,14 @@ static void warn(void *arg, const struct problem *notice)
 	report(STATUS_DONE, "%s%s", locate(arg, notice->line, "warning: "), notice->text);
 }
 
+static bool has_byte_keys(const struct script *script)
+{
+	for (unsigned int i = 0; i < script->nr_maps; i++)
+		if (script->maps[i].byte_keys)
+			return true;
+	return false;
+}
+
 static int run_script(struct txn *txn)
 {
 	struct problem problem = { 0 };
@@ -191,6 +199,10 @@ static int run_script(struct txn *txn)
 	if (!txn->script->count)
 		return report(STATUS_DONE, "%s: warning: there is no statement to run", txn->file);
 	txn->script->hex_keys = txn->args->options[OPT_HEX];
+	if (txn->script->hex_keys && !has_byte_keys(txn->script))
+		return report(STATUS_USAGE,
+			      "%s: every map has integer keys; leave out --hex, and write 0x",
+			      txn->file);
 	if (script_review(txn->script, &(struct listener){ warn, txn }, &problem))
 		return report_problem(txn->file, &problem);
 	return txn->script->dynamic ? run_as_program(txn) : run_as_batch(txn);

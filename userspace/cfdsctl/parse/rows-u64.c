@@ -297,7 +297,7 @@ static int check_comment(struct records *records)
 static int read_row(struct records *records, struct record *record)
 {
 	struct text *text = records->text;
-	struct title title;
+	struct title title = { 0 };
 	struct row row;
 
 	/* What stood above a dump's header was no row of it. */
