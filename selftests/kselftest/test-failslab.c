@@ -154,8 +154,14 @@ static void batch_in_turn(const struct kind *kind, enum cfds_opcode code)
 		batch.flags = CFDS_BATCH_STOP;
 		done = request_failing(map, CFDS_IOC_BATCH, &batch);
 		count = map_counts(map).entries;
-		if (done > 0 && results[done - 1].status)
-			CHECK_EQ(results[--done].status, -ENOMEM);
+		if (done > 0 && results[done - 1].status) {
+			int status = results[--done].status;
+
+			/* The copy of a byte key takes its turn too. */
+			CHECK(fired);
+			if (status != -EFAULT || !kind_is(kind, K_SPELLED))
+				CHECK_EQ(status, -ENOMEM);
+		}
 		if (done != -ENOBUFS)
 			CHECK_EQ(adding ? count : LOAD - count, done < 0 ? 0 : done);
 		map_each(map, CFDS_OP_GET, ascending, 0, count);
@@ -284,7 +290,7 @@ static void await_adapter(int map)
 		nap_ms(3);
 }
 
-TEST_KINDS(adapter_in_turn, K_ADAPTS, K_MODE)
+TEST_KINDS(adapter_in_turn, K_ADAPTS, K_MODE | K_SPELLED)
 {
 	/* A hash table takes many more keys before its adapter has work. */
 	u64 count = kind_is(kind, K_ORDERED) ? 2 * LOAD : 500;
@@ -349,6 +355,8 @@ static void bank_or_fail(unsigned int id, void *arg)
 {
 	const struct bank *bank = arg;
 
+	/* A thread's first request allocates room to translate keys. */
+	CHECK_EQ(bank_audit(bank), 0);
 	make_me_fail(id % 2);
 	for (size_t round = 0; round < 40 + scaled(100); round++) {
 		int status = round % 4 ? bank_transfer(bank) : bank_audit(bank);

@@ -64,7 +64,7 @@ TEST(refusals)
 	CHECK_EQ(RUN(ordered_kind, REFUSALS), 0);
 }
 
-TEST_KINDS(every_context_at_once, 0, 0)
+TEST_KINDS(every_context_at_once, 0, K_SPELLED_MODE)
 {
 	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(kind, CONTEXTS, .rounds = 30 + scaled(120)), 0);
