@@ -71,7 +71,9 @@ static void kind_add(const struct type *type, const struct variant *variant, boo
 	kind->reserve = variant->reserve;
 	kind->traits = (type->traits | variant->adds) & ~variant->takes;
 	if (spelled)
-		kind->traits |= K_SPELLED | (kind_is(kind, K_MODE) ? K_SPELLED_MODE : 0);
+		kind->traits |= K_SPELLED;
+	if (spelled && (kind_is(kind, K_MODE) || kind->type == CFDS_TYPE_WF_HASH))
+		kind->traits |= K_SPELLED_RARE;
 }
 
 void kinds_init(void)

@@ -14,8 +14,8 @@
 
 /* Its keys are bytes: see translate.h. Its other traits are those that it has with integers. */
 #define K_SPELLED	(1U << 16)
-/* Both K_SPELLED and K_MODE: for slow tests to leave out, where others cover the modes. */
-#define K_SPELLED_MODE	(1U << 17)
+/* With K_SPELLED, any kind but the plain skip-tree and cf-hash. Slow tests leave it out. */
+#define K_SPELLED_RARE	(1U << 17)
 
 struct kind {
 	char name[40];

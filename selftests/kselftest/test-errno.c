@@ -154,7 +154,7 @@ TEST_KINDS(modes_are_those_of_the_table, 0, K_MODE)
 	}
 }
 
-TEST_KINDS(only_hash_maps_take_a_reserve, 0, K_SPELLED_MODE)
+TEST_KINDS(only_hash_maps_take_a_reserve, 0, K_SPELLED_RARE)
 {
 	struct cfds_config config = config_of(kind);
 

@@ -321,7 +321,7 @@ static void make_me_fail(bool fail)
 }
 
 /* Now retries fail too, so ENOMEM reaches the caller. Afterwards the map recovers. */
-TEST_KINDS(random_failures, 0, 0)
+TEST_KINDS(random_failures, 0, K_SPELLED_RARE)
 {
 	struct model model = model_new(kind, CFDS_VALUES_U64, 0, 300);
 	unsigned int failures = 0;

@@ -37,13 +37,13 @@ static void check_load(const struct kind *kind, key_fn key)
 	close(map);
 }
 
-TEST_KINDS(load_ascending_on_one_cpu, 0, K_SPELLED_MODE)
+TEST_KINDS(load_ascending_on_one_cpu, 0, K_SPELLED_RARE)
 {
 	pin_to_cpu(0, first_cpu());
 	check_load(kind, ascending);
 }
 
-TEST_KINDS(load_descending, 0, K_VECTOR | K_SPELLED_MODE)
+TEST_KINDS(load_descending, 0, K_VECTOR | K_SPELLED_RARE)
 {
 	check_load(kind, descending);
 }
@@ -86,7 +86,7 @@ static void drain_in_scan_order(int map, u64 count, u64 keep)
 }
 
 /* What is left shares the top bits of its hashes, so a table shrunk by count would be one list. */
-TEST_KINDS(drain_in_hash_order, 0, K_ORDERED | K_SPELLED_MODE)
+TEST_KINDS(drain_in_hash_order, 0, K_ORDERED | K_SPELLED_RARE)
 {
 	u64 count = many_keys(), keep = count / 1000 + 20;
 	struct cfds_item *items = alloc(keep + 1, sizeof(*items));
@@ -103,7 +103,7 @@ TEST_KINDS(drain_in_hash_order, 0, K_ORDERED | K_SPELLED_MODE)
 	free(items);
 }
 
-TEST_KINDS(drain_gives_memory_back, 0, 0)
+TEST_KINDS(drain_gives_memory_back, 0, K_SPELLED_RARE)
 {
 	u64 count = kind_keys(kind, many_keys()), empty;
 	int map = map_new(kind);

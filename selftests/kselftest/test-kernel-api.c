@@ -64,7 +64,7 @@ TEST(refusals)
 	CHECK_EQ(RUN(ordered_kind, REFUSALS), 0);
 }
 
-TEST_KINDS(every_context_at_once, 0, K_SPELLED_MODE)
+TEST_KINDS(every_context_at_once, 0, K_SPELLED_RARE)
 {
 	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(kind, CONTEXTS, .rounds = 30 + scaled(120)), 0);
@@ -78,7 +78,7 @@ TEST(every_context_under_a_limit)
 		     .config.max_entries = 200), 0);
 }
 
-TEST_KINDS(ascending_load_that_cannot_wait, 0, K_SPELLED_MODE)
+TEST_KINDS(ascending_load_that_cannot_wait, 0, K_SPELLED_RARE)
 {
 	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(kind, ATOMIC_LOAD, .rounds = kind_keys(kind, many_keys() / 2)), 0);

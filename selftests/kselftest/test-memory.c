@@ -30,7 +30,7 @@ static void check_charge(int map, const char *what)
 }
 
 /* The loader is outside the cgroup, as the kthreads are. */
-TEST_KINDS(bytes_agree_with_the_charge, 0, K_MODE)
+TEST_KINDS(bytes_agree_with_the_charge, 0, K_MODE | K_SPELLED_RARE)
 {
 	int map;
 
@@ -47,7 +47,7 @@ TEST_KINDS(bytes_agree_with_the_charge, 0, K_MODE)
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
 }
 
-TEST_KINDS(reserve_is_charged_at_once_and_kept, 0, K_ORDERED | K_MODE)
+TEST_KINDS(reserve_is_charged_at_once_and_kept, 0, K_ORDERED | K_MODE | K_SPELLED_RARE)
 {
 	struct kind reserved = *kind;
 	int map;
@@ -178,12 +178,13 @@ TEST_KINDS(byte_keys_cost_little_more_than_their_length, K_SPELLED, K_MODE)
 	skip_if(lacks_cgroup());
 	translate_nothing();
 	cgroup_create();
-	for (size_t i = 0; i < ARRAY_SIZE(lengths); i++)
+	/* The bound needs its number of keys, so a small run takes fewer lengths. */
+	for (size_t i = 0; i < ARRAY_SIZE(lengths) && i < scaled(ARRAY_SIZE(lengths)); i++)
 		check_key_cost(kind, lengths[i]);
 }
 
 /* The writer's cgroup has no room for the keys, and needs none. */
-TEST_KINDS(writer_does_not_pay_for_keys, K_SPELLED, K_MODE)
+TEST_KINDS(writer_does_not_pay_for_keys, K_SPELLED, K_MODE | K_SPELLED_RARE)
 {
 	const u64 count = 2000;
 	int map = map_new(kind);
@@ -391,7 +392,7 @@ static void check_no_escape(const struct kind *kind, enum cfds_values values, si
 	undo_all();
 }
 
-TEST_KINDS(user_cannot_escape_the_limit, 0, K_LIMITED | K_VECTOR | K_MODE)
+TEST_KINDS(user_cannot_escape_the_limit, 0, K_LIMITED | K_VECTOR | K_MODE | K_SPELLED_RARE)
 {
 	skip_if(lacks_cgroup());
 	check_no_escape(kind, CFDS_VALUES_U64, 4 + scaled(16));

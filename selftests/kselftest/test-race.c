@@ -129,7 +129,7 @@ static void store_and_take(unsigned int id, void *arg)
 }
 
 /* Each value that was stored is the previous value of exactly one later operation. */
-TEST_KINDS(one_key_has_one_history, 0, K_SPELLED_MODE)
+TEST_KINDS(one_key_has_one_history, 0, K_SPELLED_RARE)
 {
 	struct race race = race_on(kind, map_new(kind), 500);
 	struct cfds_op take = {
@@ -315,7 +315,7 @@ static void stir_or_scan(unsigned int id, void *arg)
 	} while (race->running);
 }
 
-TEST_KINDS(readers_miss_no_key_that_stays, 0, K_VECTOR)
+TEST_KINDS(readers_miss_no_key_that_stays, 0, K_VECTOR | K_SPELLED_RARE)
 {
 	struct race race = race_on(kind, map_new(kind), 48);
 

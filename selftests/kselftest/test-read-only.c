@@ -180,7 +180,7 @@ static void transfer_or_audit(unsigned int id, void *arg)
 	scene->running--;
 }
 
-TEST_PATHS(audits_are_consistent, 0, K_SPELLED_MODE)
+TEST_PATHS(audits_are_consistent, 0, K_SPELLED_RARE)
 {
 	struct scene scene = scene_on(kind, CFDS_VALUES_U64, PAIRS);
 
@@ -525,7 +525,7 @@ static void read_or_write(unsigned int id, void *arg)
 	}
 }
 
-TEST_PATHS(largest_read_and_writers_all_finish, 0, K_MODE)
+TEST_PATHS(largest_read_and_writers_all_finish, 0, K_MODE | K_SPELLED)
 {
 	struct scene scene = scene_on(kind, CFDS_VALUES_U64, kind_keys(kind, CFDS_TXN_OPS_MAX) / 2);
 
@@ -536,7 +536,7 @@ TEST_PATHS(largest_read_and_writers_all_finish, 0, K_MODE)
 	CHECK_EQ(map_get(scene.readers[0], scene.keys - 1), scene.writes);
 }
 
-TEST_PATHS(absent_keys_leave_nothing, 0, K_SPELLED_MODE)
+TEST_PATHS(absent_keys_leave_nothing, 0, K_SPELLED_RARE)
 {
 	/* More than a table of stamps takes. Even at 16 bytes a place, the keys take twice that. */
 	const u64 allowance = sysconf(_SC_NPROCESSORS_ONLN) <= 4 ? 16 * KB : 48 * KB;

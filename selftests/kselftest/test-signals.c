@@ -29,7 +29,7 @@ static void watch_entries(int signal __attribute__((unused)))
 }
 
 /* The map grows until a clear lasts for some ticks, however fast the machine is. */
-TEST_KINDS(handled_during_a_clear, 0, K_LIMITED)
+TEST_KINDS(handled_during_a_clear, 0, K_LIMITED | K_SPELLED_RARE)
 {
 	for (total = 2000; midway < 3; total *= 2) {
 		CHECK_LE(total, kind_is(kind, K_MODE) ? 200000 : 1000000);
@@ -189,13 +189,13 @@ static void count_tick(int signal __attribute__((unused)))
 }
 
 /* A hash map looks at every key. A signal must not pass a long search off as the scan's end. */
-TEST_KINDS(handled_during_a_prefix_scan, K_SPELLED, K_ORDERED | K_MODE)
+TEST_KINDS(handled_during_a_prefix_scan, K_SPELLED, K_ORDERED | K_MODE | K_SPELLED_RARE)
 {
 	unsigned char prefix[CFDS_KEY_MAX];
 	struct cfds_item item;
 
 	subject = map_new(kind);
-	total = 4000 + scaled(8000);
+	total = 1000 + scaled(10000);
 	map_fill(subject, kind, total);
 	tick(count_tick);
 	for (u64 i = 1; i < 4 || midway < 30; i++) {

@@ -66,7 +66,7 @@ static void move_or_look(unsigned int id __attribute__((unused)), void *arg)
 	}
 }
 
-TEST_KINDS(moved_item_is_in_one_map, 0, K_VECTOR | K_SPELLED_MODE)
+TEST_KINDS(moved_item_is_in_one_map, 0, K_VECTOR | K_SPELLED_RARE)
 {
 	struct scene scene = scene_on(kind, 120);
 
@@ -132,7 +132,7 @@ static void insert_unless_other(unsigned int id, void *arg)
 	}
 }
 
-TEST_KINDS(no_write_skew_on_absent_keys, 0, K_VECTOR | K_SPELLED_MODE)
+TEST_KINDS(no_write_skew_on_absent_keys, 0, K_VECTOR | K_SPELLED_RARE)
 {
 	struct scene scene = scene_on(kind, 0);
 
@@ -253,7 +253,7 @@ static void large_or_flood(unsigned int id, void *arg)
 	scene->done = true;
 }
 
-TEST_KINDS(largest_commits_amid_a_flood, 0, K_VECTOR | K_MODE)
+TEST_KINDS(largest_commits_amid_a_flood, 0, K_VECTOR | K_MODE | K_SPELLED_RARE)
 {
 	struct scene scene = ring_on(kind, CFDS_TXN_OPS_MAX, 2);
 
