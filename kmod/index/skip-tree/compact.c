@@ -27,7 +27,7 @@
 
 /* The most entries or slots that a merge puts in one node. */
 #define SKT_LEAF_MERGED		CFDS_TUNE(20, 2)
-#define SKT_ROUTE_MERGED	CFDS_TUNE(SKT_BYTES ? 48 : 60, 3)
+#define SKT_ROUTE_MERGED	CFDS_TUNE(SKT_BYTES ? 38 : 60, 3)
 
 /* What a merge takes from the budget: it copies two routes and two other bodies. */
 #define SKT_MERGE_COST		CFDS_TUNE(16, 1)

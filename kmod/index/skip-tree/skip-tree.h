@@ -71,18 +71,18 @@
 
 /* The capacities make a leaf 512 bytes, and a route 2048. A route splits at SKT_SLOTS. */
 #define SKT_PLACES		CFDS_TUNE(28, 3)
-#define SKT_SLOTS		CFDS_TUNE(SKT_BYTES ? 62 : 77, 4)
+#define SKT_SLOTS		CFDS_TUNE(SKT_BYTES ? 49 : 77, 4)
 
 /* A route's guide has this many marks, and is written this many at a time. */
 #define SKT_MARKS		CFDS_TUNE(120, 4)
 #define SKT_STROKE		CFDS_TUNE(8, 2)
 
-/* With byte keys it has a binary search of this many probes, less one. */
+/* With byte keys, a binary search picks among this many slots, of which not all exist. */
 #define SKT_PROBES		CFDS_TUNE(64, 4)
 
 /* The most that skip_tree.sparse can be. */
 #define SKT_LEAF_SPARSE		CFDS_TUNE(6, 1)
-#define SKT_ROUTE_SPARSE	CFDS_TUNE(SKT_BYTES ? 16 : 20, 1)
+#define SKT_ROUTE_SPARSE	CFDS_TUNE(SKT_BYTES ? 12 : 20, 1)
 
 /* The paper's best q is 1/32. */
 #define SKT_Q_BITS		CFDS_TUNE(5, 2)
@@ -157,6 +157,12 @@ struct skt_slot {
 	const void *guess;
 };
 
+/* See bytes.c. */
+struct skt_probe {
+	u64 head;
+	u64 tail;
+};
+
 /**
  * struct skt_route - a body above the leaves
  * @body: its range
@@ -177,7 +183,7 @@ struct skt_route {
 	struct skt_body body;
 	unsigned long count;
 #if SKT_BYTES
-	u64 probes[SKT_PROBES - 1];
+	struct skt_probe probes[SKT_SLOTS - 1];
 #else
 	u64 origin;
 	u64 span;
