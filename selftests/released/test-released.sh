@@ -29,13 +29,17 @@ dumps_load_whole() {
 		"$(find "$data/released" -name '*.dump' | wc -l)" ] || fail "a dump is missing"
 }
 
-# The order of a hash map's entries is that of its seed.
+# The order of a hash map's entries is that of its seed, and the checksums follow it.
+in_any_order() {
+	sed '/^# cfds-check /d; /^# cfds-end /s/ cksum=.*//' | LC_ALL=C sort
+}
+
 dumps_are_written_alike() {
 	local dump
 	for dump in "$data"/released/*/dumps/*.dump; do
 		cfdsctl load "${prefix}map" "$dump"
-		cfdsctl dump "${prefix}map" | LC_ALL=C sort >again
-		LC_ALL=C sort "$dump" | same again -
+		cfdsctl dump "${prefix}map" | in_any_order >again
+		in_any_order <"$dump" | same again -
 		cfdsctl rm "${prefix}map"
 	done
 }
