@@ -401,7 +401,9 @@ static void check_scan(const struct model *model, struct cfds_scan *scan, size_t
 
 	while ((got = request(model->map, CFDS_IOC_SCAN, scan)) > 0) {
 		CHECK_LE(got, scan->count);
-		CHECK_EQ(scan->from, items[got - 1].key);
+		/* A hash map's cursor may go on past keys that lack the prefix. */
+		if (kind_is(model->kind, K_ORDERED) || scan->size == sizeof(*scan))
+			CHECK_EQ(scan->from, items[got - 1].key);
 		for (int i = 0; i < got; i++, total++) {
 			const struct pair *pair = find(model, items[i].key);
 			size_t at;

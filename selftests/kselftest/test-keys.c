@@ -411,6 +411,11 @@ TEST_KINDS(refused_scans, K_SPELLED, K_MODE)
 	SCAN_REFUSED(CFDS_SCAN_AFTER, (walk.ext.scan.from = bad_pointer(), walk.ext.from_len = 1),
 		     -EFAULT);
 	SCAN_REFUSED(0, walk.ext.prefix_len = 1, -EFAULT);
+	SCAN_REFUSED(0, walk.ext.scan.size = sizeof(walk.ext.scan), -EINVAL);
+	SCAN_REFUSED(0, walk.ext.scan.from = 0, -EINVAL);
+	SCAN_REFUSED(0, walk.ext.keys = 0, -EINVAL);
+	SCAN_REFUSED(0, walk.ext.from_len = 1, -EINVAL);
+	SCAN_REFUSED(0, walk.ext.to_len = 1, -EINVAL);
 	if (ordered) {
 		SCAN_REFUSED(CFDS_SCAN_TO,
 			     (walk.ext.scan.to = bad_pointer(), walk.ext.to_len = ~0U), -E2BIG);

@@ -211,10 +211,22 @@ TEST_KINDS(writer_does_not_pay_for_keys, K_SPELLED, K_MODE | K_SPELLED_RARE)
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
 }
 
-/* Deletes and a clear need no room, however long their keys, and give the keys' memory back. */
+/* Delete whichever key a scan gives first, in a transaction. */
+static void delete_first(int map)
+{
+	static unsigned char cursor[CFDS_KEY_MAX], key[CFDS_KEY_MAX];
+	struct cfds_item item;
+	struct cfds_scan_ext ext = scan_ext_of(scan_of(&item, 1), cursor, key, sizeof(key));
+
+	CHECK_EQ(request(map, CFDS_IOC_SCAN, &ext), 1);
+	CHECK_EQ(transact(&map, 1, &KEY_OP(DELETE, key, item.key_len), 1, NULL), 0);
+}
+
+/* Scans, deletes and a clear need no room, however long the keys, whose memory comes back. */
 TEST_KINDS(longest_keys_leave_a_full_cgroup, K_SPELLED, K_MODE)
 {
 	const u64 count = 1000, keys = count * CFDS_KEY_MAX;
+	pid_t user;
 	u64 full;
 	int map;
 
@@ -229,6 +241,16 @@ TEST_KINDS(longest_keys_leave_a_full_cgroup, K_SPELLED, K_MODE)
 
 	cgroup_limit(0);
 	each_key_of(map, CFDS_OP_DELETE, CFDS_KEY_MAX, 0, count / 2);
+	user = spawn();
+	if (!user) {
+		/* A rehearsal faults in every page, which at the limit would be fatal. */
+		delete_first(map);
+		cgroup_enter();
+		for (int i = 0; i < 20; i++)
+			delete_first(map);
+		_exit(0);
+	}
+	reap(user);
 	map_clear(map);
 	CHECK_EQ(map_digest(map), 0);
 	EVENTUALLY(map_counts(map).bytes <= keys / 10 && cgroup_charge() <= full / 5);

@@ -183,29 +183,42 @@ TEST(handled_during_a_batch_of_byte_keys)
 	free(sums);
 }
 
-static void count_tick(int signal __attribute__((unused)))
+static struct cfds_scan_ext search;
+
+static void watch_search(int signal __attribute__((unused)))
 {
-	midway++;
+	midway += (search.scan.flags & (CFDS_SCAN_AFTER | CFDS_SCAN_END)) == CFDS_SCAN_AFTER;
 }
 
-/* A hash map looks at every key. A signal must not pass a long search off as the scan's end. */
-TEST_KINDS(handled_during_a_prefix_scan, K_SPELLED, K_ORDERED | K_MODE | K_SPELLED_RARE)
+/* Returns how many keys start with that of scattered(@i), which is one at most. */
+static int search_for(u64 i)
 {
-	unsigned char prefix[CFDS_KEY_MAX];
-	struct cfds_item item;
+	static unsigned char prefix[CFDS_KEY_MAX], cursor[CFDS_KEY_MAX], keys[CFDS_KEY_MAX];
+	static struct cfds_item item;
+	int got;
+
+	search = scan_ext_of(scan_of(&item, 1), cursor, keys, sizeof(keys));
+	search.prefix = addr(prefix);
+	search.prefix_len = spell(scattered(i), prefix);
+	tick(watch_search);
+	got = request_as_is(subject, CFDS_IOC_SCAN, &search);
+	tick(SIG_IGN);
+	CHECK(got ? got == 1 && item.value == i : search.scan.flags & CFDS_SCAN_END);
+	return got;
+}
+
+/* A hash map looks at every key. A signal gets in, and does not pass for the scan's end. */
+TEST_KINDS(handled_during_a_prefix_scan, K_SPELLED, K_ORDERED | K_SPELLED_RARE)
+{
+	u64 filled = 0;
 
 	subject = map_new(kind);
-	total = 1000 + scaled(10000);
-	map_fill(subject, kind, total);
-	tick(count_tick);
-	for (u64 i = 1; i < 4 || midway < 30; i++) {
-		struct cfds_scan_ext ext = { .scan = scan_of(&item, 1), .prefix = addr(prefix) };
-
-		ext.scan.size = sizeof(ext);
-		ext.prefix_len = spell(scattered(i), prefix);
-		CHECK_EQ(request(subject, CFDS_IOC_SCAN, &ext), 1);
-		CHECK_EQ(item.value, i);
-		CHECK_EQ(request(subject, CFDS_IOC_SCAN, &ext), 0);
+	for (total = 1000; midway < 2; filled = total, total *= 2) {
+		CHECK_LE(total, 4000000);
+		map_each(subject, CFDS_OP_INSERT, scattered, filled, total);
+		midway = 0;
+		CHECK_EQ(search_for(total), 0);
 	}
-	tick(SIG_IGN);
+	for (u64 i = 1; i < 5; i++)
+		CHECK_EQ(search_for(i), 1);
 }

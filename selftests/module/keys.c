@@ -147,6 +147,26 @@ static void check_scans(const struct subject *s, struct cfds_key_cursor *cursor)
 	CHECK_EQ(scan_rest(s, cursor), BIT_ULL(FF));
 }
 
+/* A caller that cannot sleep gets its CPU back during a hash map's search, and resumes it. */
+static void check_long_search(const struct subject *s, struct cfds_key_cursor *cursor)
+{
+	unsigned int key, found = 0, pauses = 0;
+	struct cfds_pair pair;
+	int got;
+
+	for (key = 0; key < 800; key++)
+		CHECK_EQ(append_num(s->map, key, 0, GFP_KERNEL), 0);
+	memset(cursor, 0, sizeof(*cursor));
+	cursor->prefix = keys[B];
+	while ((got = cfds_scan_keys(s->map, cursor, &pair, 1, GFP_ATOMIC)) && pauses < key) {
+		if (got == -EAGAIN)
+			pauses++;
+		else if (!CHECK(got == 1 && pair.value.num == B && !found++))
+			return;
+	}
+	CHECK(!got && found && pauses);
+}
+
 /* No call may take an integer, which here is no pointer, for a byte key, nor the reverse. */
 static void check_refusals(const struct subject *s, struct cfds_key_cursor *cursor)
 {
@@ -210,6 +230,8 @@ int test_keys(const struct subject *s)
 	check_refusals(s, cursor);
 	if (s->ordered)
 		check_neighbours(s->map, &cursor->from);
+	else
+		check_long_search(s, cursor);
 	CHECK_EQ(cfds_clear(s->map), 0);
 	CHECK_EQ(entries_of(s->map), 0);
 	kfree(cursor);
