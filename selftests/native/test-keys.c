@@ -65,7 +65,8 @@ static bool is_wanted(const struct cfds_key_cursor *cursor, const struct cfds_ke
 {
 	const int ahead = cursor->flags & CFDS_SCAN_REVERSE ? -1 : 1;
 
-	if (key->len < cursor->prefix.len || memcmp(key->data, cursor->prefix.data, cursor->prefix.len))
+	if (key->len < cursor->prefix.len ||
+	    memcmp(key->data, cursor->prefix.data, cursor->prefix.len) != 0)
 		return false;
 	if ((cursor->flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER)) &&
 	    ahead * compare(key, &cursor->from.key) < !!(cursor->flags & CFDS_SCAN_AFTER))
@@ -159,7 +160,7 @@ TEST_ANY_KEYS(keys_that_a_scan_returned_can_bound_the_next, BYTE_KEYS(kind) && k
 	static struct cfds_key_cursor cursor;
 	struct cfds_pair pairs[10];
 
-	for (u8 n = 0; n < ARRAY_SIZE(pairs); n++)
+	for (u8 n = 0; n < 10; n++)
 		CHECK_EQ(run(map, CFDS_OP_INSERT, &n, 1, n), 0);
 	CHECK_EQ(cfds_scan_keys(map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_KERNEL), 10);
 	cursor.flags = CFDS_SCAN_REVERSE | CFDS_SCAN_TO;

@@ -125,7 +125,7 @@ static struct dig_record *dig_search(unsigned long bucket, const struct cfds_key
 static __always_inline const struct dig_record *dig_glance(unsigned long bucket,
 							   const struct cfds_key *key)
 {
-	const struct dig_record *record = (struct dig_record *)bucket ?: &dig_none;
+	const struct dig_record *record = (struct dig_record *)(bucket & ~DIG_GROUP) ?: &dig_none;
 	const u8 *bytes;
 	unsigned long at;
 
