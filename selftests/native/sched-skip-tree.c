@@ -175,3 +175,31 @@ SCENARIO_ANY_KEYS(heights, kind->config.adapt == CFDS_ADAPT_RANDOM)
 	scan(&tide);
 	tally_map(tally, tide.map);
 }
+
+static long allocations_left;
+
+static bool fail_from_then_on(size_t size, gfp_t gfp)
+{
+	return --allocations_left < 0;
+}
+
+/* A merge that has stopped after any of its steps leaves two leaves that name the same keys. */
+SCENARIO_ANY_KEYS(dies_in_a_merge, kind->config.type == CFDS_TYPE_SKIP_TREE)
+{
+	struct tide tide = { create(kind) };
+
+	for (u64 key = 0; key < KEYS; key++)
+		toggle(&tide, key);
+	allocations_left = (long)random_below(20);
+	shim_fail_alloc = fail_from_then_on;
+	for (u64 key = 0; key < KEYS; key++) {
+		if (random_below(4))
+			toggle(&tide, key);
+		adapt(&tide);
+	}
+	scan(&tide);
+	cfds_map_put(tide.map);
+	fibers_drain();
+	shim_fail_alloc = NULL;
+	tally->calls += 2 * KEYS;
+}
