@@ -167,6 +167,37 @@ TEST_ANY_KEYS(frozen_optimist_is_cancelled_by_a_get_if_it_reads, is_default(kind
 	}
 }
 
+static __thread unsigned int allocations;
+
+static bool count_allocation(size_t size, gfp_t gfp)
+{
+	allocations++;
+	return false;
+}
+
+static void help_out(void *arg, unsigned int id)
+{
+	if (!id) {
+		owner();
+		return;
+	}
+	await(&stage.held, 1);
+	CHECK_EQ(key_add(stage.map, 0, 100, NULL, GFP_KERNEL), 0);
+	CHECK_EQ(allocations, 1);
+	smp_store_release(&stage.released, 1);
+}
+
+/* A helper pays for its run, and not for the byte keys that are in the log. */
+TEST_ANY_KEYS(frozen_owner_lends_its_keys, is_default(kind) && kind->config.keys)
+{
+	stage_init(kind, NR_KEYS, CFDS_HOOK_DECIDE);
+	map_verify(stage.map);
+	shim_fail_alloc = count_allocation;
+	run_threads(2, help_out, NULL);
+	CHECK_EQ(map_verify(stage.map).helps, 1);
+	cfds_map_put(stage.map);
+}
+
 static void bystand(void *arg, unsigned int id)
 {
 	if (id < 3) {
