@@ -52,6 +52,13 @@ static unsigned int skt_order_add(const struct skt_place **order, unsigned int c
 	return count;
 }
 
+static __always_inline bool skt_has_entry_between(const struct skt_place *place, u64 low, u64 high)
+{
+	if (SKT_BYTES)
+		return skt_entry(place) && skt_le(low, place->key) && skt_le(place->key, high);
+	return place->key - low <= high - low && skt_entry(place);
+}
+
 /*
  * List by key the places that have an entry and a key from @low to @high, and
  * return how many. Only those added since the leaf was made are out of order.
@@ -64,7 +71,7 @@ unsigned int skt_leaf_sort(const struct skt_leaf *leaf, u64 low, u64 high,
 	for (; places; places &= places - 1) {
 		const struct skt_place *place = &leaf->places[__ffs(places)];
 
-		if (skt_entry(place) && skt_le(low, place->key) && skt_le(place->key, high))
+		if (skt_has_entry_between(place, low, high))
 			skt_order_add(order, count++, place);
 	}
 	return count;
