@@ -358,7 +358,8 @@ struct cfds_scan {
  * room for CFDS_KEY_MAX bytes, where the ioctl reads and writes the cursor. So does
  * @scan.to with CFDS_SCAN_BOUNDED, and with only CFDS_SCAN_TO it points to the bound.
  *
- * An ordered map goes straight to the keys of a prefix. A hash map looks at every key.
+ * An ordered map goes straight to the keys of a prefix. A hash map looks at every key, and
+ * may leave the cursor at one that it has passed over.
  */
 struct cfds_scan_ext {
 	struct cfds_scan scan;

@@ -108,6 +108,7 @@ typedef __s64 s64;
 #define swap(a, b)		do { typeof(a) swap_ = (a); (a) = (b); (b) = swap_; } while (0)
 
 #define be64_to_cpu(x)		be64toh(x)
+#define cpu_to_be64(x)		htobe64(x)
 #define __ffs(x)		((unsigned long)__builtin_ctzl(x))
 #define __fls(x)		(63UL - __builtin_clzl(x))
 #define ilog2(x)		((int)__fls(x))

@@ -5,9 +5,9 @@
  *
  * That is a binary search, so each pivot is only ever compared with keys that lie
  * between the same two others. Such a key starts with all that those two share, however
- * much that is. The pivot's probe has its next eight bytes as the head. The tail has the 53
+ * much that is. The pivot's probe has its next eight bytes as the head. The tail has the 48
  * bits after those, and below them the length of the prefix. The pivot itself, which is
- * a cache miss away, is read only if the key's 117 bits are the same.
+ * a cache miss away, is read only if the key's 14 bytes are the same.
  */
 #define SKT_BYTES	1
 #define SKT_SHARED	static
@@ -23,47 +23,91 @@
 /* A search reaches no probe beyond the last, which is above every key. */
 static_assert(SKT_SLOTS - 1 == SKT_PROBES / 4 * 3);
 
-static __always_inline u64 skt_tail(const struct cfds_key *key, size_t shared)
+/* A route of up to this many slots, as a root often is, takes only the last steps. */
+#define SKT_FEW		CFDS_TUNE(8, 2)
+
+/**
+ * struct skt_seeker - a search of one route
+ * @route: the route
+ * @rank: what it seeks
+ * @key: the key in that
+ * @end_at: where the key's last eight bytes start, or 0
+ * @end: those bytes and then zeros, so that any slice is one load
+ */
+struct skt_seeker {
+	const struct skt_route *route;
+	u64 rank;
+	struct cfds_key key;
+	size_t end_at;
+	__be64 end[2];
+};
+
+static __always_inline u64 skt_tail(const struct cfds_key *key, u16 shared)
 {
-	return (cfds_key_slice(key, min(shared + sizeof(u64), key->len)) & ~CFDS_KEY_LEN_MASK) |
-	       shared;
+	return (cfds_key_slice(key, min(shared + sizeof(u64), key->len)) & ~(u64)U16_MAX) | shared;
 }
 
-/* Whether @rank, of @key, is above pivot @at, whose head is the same as its own. */
-static bool skt_above_tie(const struct skt_route *route, unsigned long at,
-			  const struct cfds_key *key, u64 rank)
+/* Whether the rank is above the pivot of @probe, whose head is the same as its own. */
+static noinline bool skt_above_tie(const struct skt_seeker *seeker, const struct skt_probe *probe)
 {
-	const u64 tail = route->probes[at].tail, shared = tail & CFDS_KEY_LEN_MASK;
+	const unsigned long at = probe - seeker->route->probes;
+	const u64 tail = skt_tail(&seeker->key, probe->tail);
 
-	if (at + 1 >= route->count)
+	if (at + 1 >= seeker->route->count)
 		return false;
-	if (skt_tail(key, shared) != tail)
-		return skt_tail(key, shared) > tail;
-	return cfds_rank_cmp(rank, route->slots[at].pivot, shared) > 0;
+	if (tail != probe->tail)
+		return tail > probe->tail;
+	return cfds_rank_cmp(seeker->rank, seeker->route->slots[at].pivot, (u16)tail) > 0;
+}
+
+/*
+ * Halve a search among twice @step slots, from that of @first on. Each step waits for the
+ * last, so this is as short as can be, and branches only on a tie.
+ */
+static __always_inline const struct skt_probe *skt_step(const struct skt_seeker *seeker,
+							const struct skt_probe *first,
+							unsigned int step)
+{
+	const struct skt_probe *upper = first + step, *probe = upper - 1;
+	const size_t shared = (u16)probe->tail;
+	unsigned long start = (unsigned long)seeker->end - seeker->end_at;
+	u64 head;
+
+	start = shared < seeker->end_at ? (unsigned long)seeker->key.data : start;
+	OPTIMIZER_HIDE_VAR(start);
+	head = be64_to_cpu((__force __be64)cfds_key_word((void *)(start + shared)));
+	if (unlikely(head == probe->head))
+		return skt_above_tie(seeker, probe) ? upper : first;
+	OPTIMIZER_HIDE_VAR(upper);
+	first = head > probe->head ? upper : first;
+	OPTIMIZER_HIDE_VAR(first);
+	return first;
 }
 
 static unsigned int skt_route_slot(const struct skt_route *route, u64 rank)
 {
-	unsigned long first = 0, step;
-	struct cfds_key key;
+	struct skt_seeker seeker __uninitialized;
+	const struct skt_probe *first = route->probes;
+	unsigned int step;
 
 	if (unlikely(!cfds_rank_has_key(rank)))
 		return rank ? route->count - 1 : 0;
-	key = cfds_rank_key(rank);
+	seeker.route = route;
+	seeker.rank = rank;
+	seeker.key = cfds_rank_key(rank);
+	seeker.end_at = seeker.key.len - min(seeker.key.len, sizeof(u64));
+	seeker.end[0] = cpu_to_be64(cfds_key_slice(&seeker.key, seeker.end_at));
+	seeker.end[1] = 0;
 
-#pragma GCC unroll 6
-	for (step = SKT_PROBES / 2; step; step /= 2) {
-		const unsigned long at = first + step - 1;
-		const struct skt_probe *probe = &route->probes[at];
-		const u64 head = cfds_key_slice(&key, probe->tail & CFDS_KEY_LEN_MASK);
-		bool above = head > probe->head;
-
-		if (unlikely(head == probe->head))
-			above = skt_above_tie(route, at, &key, rank);
-		first += step & -(unsigned long)above;
-		OPTIMIZER_HIDE_VAR(first);
+	if (route->count > SKT_FEW) {
+#pragma GCC unroll 3
+		for (step = SKT_PROBES / 2; step >= SKT_FEW; step /= 2)
+			first = skt_step(&seeker, first, step);
 	}
-	return first;
+#pragma GCC unroll 3
+	for (step = SKT_FEW / 2; step; step /= 2)
+		first = skt_step(&seeker, first, step);
+	return first - route->probes;
 }
 
 static struct skt_probe skt_probe(const struct skt_route *route, unsigned long at)
