@@ -17,7 +17,7 @@
 /* Empty places that a step may cross, beyond two for each entry, before it urges the adapter. */
 #define CFDS_SWEEP_WASTE	CFDS_TUNE(16, 1)
 
-/* Keys of a hash map that a caller who cannot sleep passes in one call, in search of a prefix. */
+/* Keys of a hash map that a call which pauses passes over, in search of a prefix. */
 #define CFDS_SKIPS_MAX		CFDS_TUNE(256, 8)
 
 #define CFDS_SCAN_IN_ORDER	(CFDS_SCAN_REVERSE | CFDS_SCAN_FROM | CFDS_SCAN_TO)
@@ -35,7 +35,7 @@ static_assert(sizeof_field(struct cfds_key_cursor, space) >= sizeof(struct cfds_
  * @place: holds the byte key that it stands at between sections
  * @space: where the next byte key that it returns goes
  * @room: the bytes left there
- * @skips: the keys that it has passed for lack of the prefix
+ * @skips: the keys that it may still pass over for lack of the prefix
  * @paused: the last of those, if they were too many
  * @full: it has found all that it can in this call
  */
@@ -47,7 +47,7 @@ struct cfds_walk {
 	struct cfds_key_buf *place;
 	void *space;
 	size_t room;
-	unsigned int skips;
+	unsigned long skips;
 	u64 paused;
 	bool full;
 };
@@ -59,7 +59,6 @@ static void cfds_walk_init(struct cfds_walk *walk, struct cfds_map *map, struct 
 	walk->cursor = cursor;
 	cfds_ctx_init(&walk->ctx, gfp, 0);
 	walk->prefix = NULL;
-	walk->skips = 0;
 	walk->paused = 0;
 	walk->full = false;
 }
@@ -158,8 +157,7 @@ static __always_inline unsigned int cfds_collect(struct cfds_walk *walk,
 		if (byte_keys) {
 			const bool wanted = !cfds_prefix_cmp(walk, key);
 
-			if (!wanted &&
-			    (++walk->skips < CFDS_SKIPS_MAX || cfds_may_sleep(&walk->ctx)))
+			if (!wanted && --walk->skips)
 				continue;
 			size = cfds_key_packed_size(cfds_to_key(key)->len);
 			if (!wanted && size <= walk->room)
@@ -317,8 +315,8 @@ int cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair
 }
 EXPORT_SYMBOL_GPL(cfds_scan);
 
-int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct cfds_pair *pairs,
-		   unsigned int count, gfp_t gfp)
+int __cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct cfds_pair *pairs,
+		     unsigned int count, bool pauses, gfp_t gfp)
 {
 	const struct cfds_cursor words = {
 		cursor->flags & ~CFDS_SCAN_KEY_BYTES,
@@ -336,6 +334,7 @@ int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct 
 	cfds_key_buf_store(&cursor->to, &cursor->to.key);
 	cfds_walk_init(&walk, map, words, gfp);
 	walk.prefix = cursor->prefix.len ? &cursor->prefix : NULL;
+	walk.skips = pauses ? CFDS_SKIPS_MAX : ULONG_MAX;
 	walk.place = &place;
 	walk.space = cursor->space;
 	walk.room = sizeof(cursor->space);
@@ -345,6 +344,12 @@ int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct 
 	if (ret > 0 || ret == -EAGAIN)
 		cfds_key_buf_store(&cursor->from, cfds_to_key(walk.cursor.from));
 	return ret;
+}
+
+int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct cfds_pair *pairs,
+		   unsigned int count, gfp_t gfp)
+{
+	return __cfds_scan_keys(map, cursor, pairs, count, !gfpflags_allow_blocking(gfp), gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_scan_keys);
 

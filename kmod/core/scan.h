@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Floor and ceiling, as the shortest of scans. */
+/* Scans as only the module's own callers can ask for them. */
 #ifndef _CFDS_SCAN_H
 #define _CFDS_SCAN_H
 
@@ -11,5 +11,10 @@
  */
 int __must_check cfds_scan_nearest(struct cfds_map *map, u64 key, bool reverse,
 				   struct cfds_pair *pair, struct cfds_key_buf *found, gfp_t gfp);
+
+/* cfds_scan_keys(), which if it @pauses can give -EAGAIN whatever @gfp is. */
+int __must_check __cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor,
+				  struct cfds_pair *pairs, unsigned int count, bool pauses,
+				  gfp_t gfp);
 
 #endif /* _CFDS_SCAN_H */

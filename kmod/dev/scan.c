@@ -5,6 +5,7 @@
 #include <linux/sched.h>
 #include <linux/string.h>
 
+#include "core/scan.h"
 #include "dev/ioctls.h"
 #include "dev/user.h"
 
@@ -103,9 +104,8 @@ static int cfds_scan_fetch(struct cfds_map *map, struct cfds_scanner *scanner,
 	if (!scanner->strings)
 		return cfds_scan(map, after, pairs, count, GFP_KERNEL);
 	cursor = &scanner->strings->cursor;
-	/* So that a search of a hash map for a prefix comes back, and lets signals in. */
-	got = cfds_scan_keys(map, cursor, pairs, count,
-			     cfds_map_ordered(map) ? GFP_KERNEL : GFP_NOWAIT);
+	/* It pauses, so that a search of a hash map for a prefix lets signals in. */
+	got = __cfds_scan_keys(map, cursor, pairs, count, true, GFP_KERNEL);
 	after->flags = cursor->flags;
 	if (got == -EAGAIN)
 		cfds_scan_advance(scanner, cfds_mk_key(&cursor->from.key));

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What only byte keys have. The other tests run on them too, by way of spelling.h. */
+#include "core/scan.h"
 #include "harness.h"
 #include "index/sketch.h"
 
@@ -151,6 +152,22 @@ TEST_ANY_KEYS(keys_that_lack_a_prefix_end_an_atomic_call, BYTE_KEYS(kind) && !ki
 	while ((got = cfds_scan_keys(map, &cursor, &pair, 1, GFP_NOWAIT)) == -EAGAIN)
 		CHECK(++calls <= 1024);
 	CHECK(!got && calls >= 1024 / 256);
+	cfds_map_put(map);
+}
+
+/* Where there is no key to pause at, a scan for the device must still reschedule. */
+TEST_ANY_KEYS(keys_are_sought_killably_in_an_empty_table, BYTE_KEYS(kind) && !kind->ordered)
+{
+	static struct cfds_key_cursor cursor;
+	struct kind reserved = *kind;
+	struct cfds_pair pair;
+	struct cfds_map *map;
+
+	reserved.config.reserve = 20000;
+	map = kind_create(&reserved, false, 0);
+	current->killed = true;
+	CHECK_EQ(__cfds_scan_keys(map, &cursor, &pair, 1, true, GFP_KERNEL), -EINTR);
+	current->killed = false;
 	cfds_map_put(map);
 }
 
