@@ -160,8 +160,9 @@ test_byte_keys() {
 		--size 6 --txn 50
 	check "the same with byte values, on the marking path" when_marking stress 6000 $mixed \
 		"$@" --workload every --size 6 --txn 50 --values bytes
-	check "a bank over both kinds of key" read_only '[1-9]' $mixed "$@" --workload bank \
-		--size 48 --processes
+	# An audit counts as 48 operations, so it takes this many to be sure of a read-only one.
+	check "a bank over both kinds of key" reports '"read_only":[1-9]' stress 12000 $mixed "$@" \
+		--workload bank --size 48 --update 60 --processes
 	check "prefixes of keys over many nodes" reports '"prefix_scans":[1-9]' stress 10000 \
 		ordered --key-kind bytes --workload every --size 1000
 	check "prefixes in hash maps" reports '"prefix_scans":[1-9]' stress 10000 hash,wf-hash \
