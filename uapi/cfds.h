@@ -21,11 +21,16 @@
  *   EMSGSIZE      The caller's buffer is too small for a key or a value.
  *   ENAMETOOLONG  The name is longer than CFDS_NAME_MAX.
  *   EDQUOT        The user owns too many named maps.
+ *   EMLINK        The map has a name already.
+ *   ETOOMANYREFS  The user has CFDS_SNAPSHOTS_USER_MAX snapshots of the map.
+ *   EUSERS        All users together have CFDS_SNAPSHOTS_MAX snapshots of the map.
+ *   ENOTRECOVERABLE  The snapshot is lost. CFDS_IOC_STAT tells why.
  *   ENOMEM        The machine or a cgroup is out of memory.
- *   EACCES        The map's owner and mode forbid this open or unlink, or
- *                 creating a map of this type or mode needs CAP_SYS_RESOURCE.
+ *   EACCES        The map's owner and mode forbid this open, or this change of a name,
+ *                 owner or mode; or a map of this type or mode needs CAP_SYS_RESOURCE.
  *   EPERM         The descriptor is read-only.
- *   EOPNOTSUPP    The map's type, or kind of key or value, lacks this operation or mode.
+ *   EOPNOTSUPP    The map's type, its kind of key or value, or a snapshot, lacks this
+ *                 operation or mode.
  *   EINVAL        The request is malformed.
  *   EBADF         A descriptor is not that of a map.
  *   EMFILE        The process, or with ENFILE the system, has too many open files.
@@ -47,11 +52,13 @@
 #define CFDS_VALUE_MAX		65536	/* bytes in a value */
 #define CFDS_BATCH_MAX		65536	/* operations in a batch, items in a scan */
 #define CFDS_TXN_OPS_MAX	1024	/* operations or instructions in a transaction */
-#define CFDS_TXN_MAPS_MAX	16	/* maps in a transaction */
+#define CFDS_TXN_MAPS_MAX	16	/* maps in a transaction, a snapshot or a link */
 #define CFDS_REGS		32	/* registers of a program */
 #define CFDS_INPUT_MAX		1048576	/* bytes in the input of a program */
 #define CFDS_NAMED_MAX		1024	/* named maps that one user may own */
 #define CFDS_SHAPE_MAX		4096	/* records in a shape */
+#define CFDS_SNAPSHOTS_MAX	64	/* snapshots of one map */
+#define CFDS_SNAPSHOTS_USER_MAX	8	/* those of them that one user may have */
 
 enum cfds_type {
 	CFDS_TYPE_CF_TREE		= 1,
@@ -116,10 +123,16 @@ struct cfds_config {
 	__aligned_u64 reserved1[2];
 };
 
+/*
+ * If the name exists, open its map for writing. That gives EEXIST only if the map has another
+ * type, or kind of key or value. Its other settings, its owner and its mode stay as they are.
+ */
+#define CFDS_CREATE_OR_OPEN	0x01U
+
 /**
  * struct cfds_create - CFDS_IOC_CREATE, which returns a writable map descriptor
  * @size: sizeof(struct cfds_create)
- * @flags: zero
+ * @flags: zero or, with a name, CFDS_CREATE_OR_OPEN
  * @config: the kind of map
  * @mode: permission bits of a named map, less the umask; zero if anonymous
  * @reserved: zero
@@ -139,17 +152,103 @@ struct cfds_create {
 #define CFDS_OPEN_RDONLY	0x01U
 
 /**
- * struct cfds_name - CFDS_IOC_OPEN, CFDS_IOC_UNLINK and CFDS_IOC_NEXT
+ * struct cfds_name - CFDS_IOC_OPEN, CFDS_IOC_UNLINK, CFDS_IOC_NEXT and CFDS_IOC_IS_NAMED
  * @size: sizeof(struct cfds_name)
  * @flags: CFDS_OPEN_RDONLY or zero for an open; otherwise zero
  * @name: padded with NULs
  *
  * An open returns a map descriptor. CFDS_IOC_NEXT replaces @name, which may be
  * empty, by the next name in byte order, or fails with ENOENT.
+ *
+ * CFDS_IOC_IS_NAMED, on a map, returns 1 if @name leads to that map and otherwise 0. It
+ * takes no lock, so the holder of a map can often ask whether it has been replaced.
  */
 struct cfds_name {
 	__u32 size;
 	__u32 flags;
+	char name[CFDS_NAME_MAX + 1];
+};
+
+/* Without one of these two, a name that exists gives EEXIST. */
+#define CFDS_NAME_REPLACE	0x01U	/* unlink the map that has the name, in the same step */
+#define CFDS_NAME_EXCHANGE	0x02U	/* in a rename: both names exist, and their maps swap */
+/* In a link, with CFDS_NAME_REPLACE: take over the owner, group and mode of a map replaced. */
+#define CFDS_NAME_INHERIT	0x04U
+
+/**
+ * struct cfds_naming - a name to give
+ * @map: a writable descriptor of a map that has no name
+ * @mode: permission bits, less the umask
+ * @name: padded with NULs
+ */
+struct cfds_naming {
+	__s32 map;
+	__u32 mode;
+	char name[CFDS_NAME_MAX + 1];
+};
+
+/**
+ * struct cfds_link - CFDS_IOC_LINK: give names to maps, all in one step or none
+ * @size: sizeof(struct cfds_link)
+ * @flags: CFDS_NAME_*
+ * @namings: pointer to @count struct cfds_naming, no two with the same name
+ * @count: 1 to CFDS_TXN_MAPS_MAX
+ * @naming_size: sizeof(struct cfds_naming)
+ * @failed_at: out, after a failure: the naming that was refused, or CFDS_NOWHERE
+ * @reserved: zero
+ *
+ * The caller becomes the maps' owner. To replace a map it must be allowed to unlink that,
+ * and to inherit from another user it needs CAP_CHOWN too.
+ */
+struct cfds_link {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 namings;
+	__u32 count;
+	__u32 naming_size;
+	__u32 failed_at;
+	__u32 reserved;
+};
+
+/**
+ * struct cfds_rename - CFDS_IOC_RENAME: move a map to another name, in one step
+ * @size: sizeof(struct cfds_rename)
+ * @flags: zero, CFDS_NAME_REPLACE or CFDS_NAME_EXCHANGE
+ * @from: padded with NULs
+ * @to: likewise
+ *
+ * The caller must be allowed to unlink each map concerned. A map keeps its owner and mode.
+ */
+struct cfds_rename {
+	__u32 size;
+	__u32 flags;
+	char from[CFDS_NAME_MAX + 1];
+	char to[CFDS_NAME_MAX + 1];
+};
+
+#define CFDS_ACCESS_MODE	0x01U
+#define CFDS_ACCESS_UID		0x02U
+#define CFDS_ACCESS_GID		0x04U
+
+/**
+ * struct cfds_access - CFDS_IOC_SET_ACCESS: change the mode, owner or group of a named map
+ * @size: sizeof(struct cfds_access)
+ * @flags: CFDS_ACCESS_* of each field to set; the others are zero
+ * @mode: permission bits, which the umask does not cut
+ * @uid: the owner
+ * @gid: the group
+ * @reserved: zero
+ * @name: padded with NULs
+ *
+ * The rules are those of chmod(2) and chown(2). Open descriptors keep their rights.
+ */
+struct cfds_access {
+	__u32 size;
+	__u32 flags;
+	__u32 mode;
+	__u32 uid;
+	__u32 gid;
+	__u32 reserved;
 	char name[CFDS_NAME_MAX + 1];
 };
 
@@ -393,11 +492,14 @@ struct cfds_plain {
 #define CFDS_FEATURE_RANDOM		0x10U	/* CFDS_ADAPT_RANDOM and q_bits */
 #define CFDS_FEATURE_REOPEN		0x20U
 #define CFDS_FEATURE_KEY_BYTES		0x40U
+#define CFDS_FEATURE_SNAPSHOTS		0x80U
+/* CFDS_CREATE_OR_OPEN, and the ioctls LINK, RENAME, SET_ACCESS and IS_NAMED. */
+#define CFDS_FEATURE_RENAME		0x100U
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet
- * @entries: keys present
- * @bytes: memory held, with the allocator's rounding
+ * @entries: keys present; in a snapshot, exactly those at its instant
+ * @bytes: memory held, with the allocator's rounding; in a snapshot, beyond its map's
  * @dead: deleted keys whose place is not yet removed
  * @depth: levels that a search descends, at most; zero if not known
  * @buckets: buckets of a hash map, or the capacity of a vector
@@ -413,6 +515,8 @@ struct cfds_plain {
  * @conflicts: attempts that lost a conflict and were retried
  * @helps: times that a thread ran another's transaction
  * @announcements: attempts that asked every updater for help
+ * @snapshots: those of this map that its writers have to keep
+ * @saved: in a snapshot, the keys whose old state it holds
  * @reserved: zero
  */
 struct cfds_counts {
@@ -433,12 +537,20 @@ struct cfds_counts {
 	__aligned_u64 conflicts;
 	__aligned_u64 helps;
 	__aligned_u64 announcements;
-	__aligned_u64 reserved[7];
+	__aligned_u64 snapshots;
+	__aligned_u64 saved;
+	__aligned_u64 reserved[5];
 };
 
 #define CFDS_STAT_ORDERED	0x01U	/* scans are in key order */
 #define CFDS_STAT_RDONLY	0x02U	/* this descriptor is read-only */
 #define CFDS_STAT_LINKED	0x04U	/* @name still leads to this map */
+#define CFDS_STAT_SNAPSHOT	0x08U
+/* A lost snapshot has one of these, which is why. */
+#define CFDS_STAT_LOST_LIMIT	0x10U	/* more keys changed than its max_saved */
+#define CFDS_STAT_LOST_MEMORY	0x20U	/* there was no memory to save a key */
+#define CFDS_STAT_LOST_RACE	0x40U	/* a write that could not wait overlapped its instant */
+#define CFDS_STAT_LOST		0x70U
 
 /**
  * struct cfds_stat - CFDS_IOC_STAT; all but @size and @flags is output
@@ -449,7 +561,7 @@ struct cfds_counts {
  * @uid: owner of a named map
  * @gid: group of a named map
  * @id: tells maps apart until the module is unloaded
- * @name: the name that the map was created with, if any
+ * @name: the map's name, or the last that it had, if any
  * @config: as created, with the defaults filled in
  * @counts: size and history
  */
@@ -667,6 +779,33 @@ struct cfds_txn_prog_ext {
 	__u32 reserved;
 };
 
+/**
+ * struct cfds_snapshot - CFDS_IOC_SNAPSHOT: several maps as they are at one instant
+ * @size: sizeof(struct cfds_snapshot)
+ * @flags: zero
+ * @max_saved: the most keys that may change in each map before its snapshot is lost; or 0
+ * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
+ * @failed_at: out: the index in @maps of one that was refused, or CFDS_NOWHERE
+ * @maps: map descriptors, which may be read-only; zero beyond @nr_maps
+ * @snapshots: out: for each, a close-on-exec descriptor
+ *
+ * A snapshot is a read-only map that never changes, with the configuration of its original.
+ * It takes part in no transaction, since its reads agree anyway, and has no shape, name or
+ * snapshot. The instant lies within the call, which takes two RCU grace periods.
+ *
+ * A writer saves a key's old state before it first changes it, in memory that is charged to
+ * the caller. If it cannot, it goes on, and every later read of that snapshot fails.
+ */
+struct cfds_snapshot {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 max_saved;
+	__u32 nr_maps;
+	__u32 failed_at;
+	__s32 maps[CFDS_TXN_MAPS_MAX];
+	__s32 snapshots[CFDS_TXN_MAPS_MAX];
+};
+
 #define CFDS_IOC_MAGIC		0xCF
 
 /* On /dev/cfds. */
@@ -674,6 +813,9 @@ struct cfds_txn_prog_ext {
 #define CFDS_IOC_OPEN		_IO(CFDS_IOC_MAGIC, 0x81)
 #define CFDS_IOC_UNLINK		_IO(CFDS_IOC_MAGIC, 0x82)
 #define CFDS_IOC_NEXT		_IO(CFDS_IOC_MAGIC, 0x83)
+#define CFDS_IOC_LINK		_IO(CFDS_IOC_MAGIC, 0x84)
+#define CFDS_IOC_RENAME		_IO(CFDS_IOC_MAGIC, 0x85)
+#define CFDS_IOC_SET_ACCESS	_IO(CFDS_IOC_MAGIC, 0x86)
 
 /* On a map. */
 #define CFDS_IOC_CALL		_IO(CFDS_IOC_MAGIC, 0x90)
@@ -684,10 +826,12 @@ struct cfds_txn_prog_ext {
 #define CFDS_IOC_STAT		_IO(CFDS_IOC_MAGIC, 0x95)
 #define CFDS_IOC_SHAPE		_IO(CFDS_IOC_MAGIC, 0x96)
 #define CFDS_IOC_REOPEN		_IO(CFDS_IOC_MAGIC, 0x97)
+#define CFDS_IOC_IS_NAMED	_IO(CFDS_IOC_MAGIC, 0x98)
 
 /* On /dev/cfds or on any map, which need not take part. */
 #define CFDS_IOC_TXN		_IO(CFDS_IOC_MAGIC, 0xa0)
 #define CFDS_IOC_PROG		_IO(CFDS_IOC_MAGIC, 0xa1)
 #define CFDS_IOC_FEATURES	_IO(CFDS_IOC_MAGIC, 0xa2)
+#define CFDS_IOC_SNAPSHOT	_IO(CFDS_IOC_MAGIC, 0xa3)
 
 #endif /* _UAPI_CFDS_H */

@@ -17,6 +17,7 @@
 #include <linux/compiler.h>
 #include <linux/gfp.h>
 #include <linux/types.h>
+#include <linux/uidgid.h>
 
 #include "cfds.h"
 
@@ -126,9 +127,60 @@ struct cfds_map *__must_check cfds_map_from_fd(int fd, bool write);
  * @write: whether the descriptor is writable
  *
  * Context: Process context. May sleep.
- * Return: A close-on-exec descriptor, or a negative errno.
+ * Return: A close-on-exec descriptor, or a negative errno: -EPERM to write a snapshot.
  */
 int __must_check cfds_map_new_fd(struct cfds_map *map, bool write);
+
+/**
+ * cfds_map_link() - Give a map a name, by which processes and modules can open it.
+ * @map: a map that has none; the name takes its own reference
+ * @name: as in struct cfds_create
+ * @mode: permission bits, which no umask cuts
+ * @flags: CFDS_NAME_REPLACE, with or without CFDS_NAME_INHERIT; or zero
+ *
+ * This and the next four act with the current task's credentials, as the ioctls do.
+ *
+ * Context: Process context. May sleep.
+ * Return: 0, or an errno of CFDS_IOC_LINK.
+ */
+int __must_check cfds_map_link(struct cfds_map *map, const char *name, umode_t mode, u32 flags);
+
+/**
+ * cfds_map_open() - Take a reference to the map of a name.
+ * @name: the name
+ * @write: whether the caller means to change the map, and so needs permission to
+ *
+ * Any user of the device may have made it, so look at cfds_map_config().
+ *
+ * Context: Process context. May sleep.
+ * Return: The map, or an ERR_PTR().
+ */
+struct cfds_map *__must_check cfds_map_open(const char *name, bool write);
+
+/* As CFDS_IOC_RENAME and CFDS_IOC_SET_ACCESS. An invalid @uid or @gid is left as it is. */
+int __must_check cfds_map_rename(const char *from, const char *to, u32 flags);
+int __must_check cfds_map_chmod(const char *name, umode_t mode);
+int __must_check cfds_map_chown(const char *name, kuid_t uid, kgid_t gid);
+
+/**
+ * cfds_map_unlink() - Take away a map's name, whatever that is by now, if it has one.
+ * @map: the map
+ *
+ * It needs no permission. A module calls it before it unloads, or the map stays.
+ *
+ * Context: Process context. May sleep.
+ */
+void cfds_map_unlink(struct cfds_map *map);
+
+/**
+ * cfds_map_is_named() - Tell whether a name leads to a map, or that has been replaced.
+ * @map: the map
+ * @name: the name
+ *
+ * Context: Process or softirq context. Takes no lock, and writes no shared memory.
+ * Return: Whether cfds_map_open() of @name would have found @map.
+ */
+bool cfds_map_is_named(const struct cfds_map *map, const char *name);
 
 /**
  * cfds_map_get() - Take another reference to a map.
@@ -344,6 +396,32 @@ int __must_check cfds_clear(struct cfds_map *map);
  * Return: 0, -EINTR if a signal is pending, or -ENOMEM.
  */
 int __must_check cfds_settle(struct cfds_map *map);
+
+/**
+ * cfds_snapshot_take() - Get several maps as they are at one instant.
+ * @maps: the maps
+ * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
+ * @max_saved: as in struct cfds_snapshot
+ * @snapshots: for each, set to a map that never changes, with a reference to put
+ *
+ * Every call that reads a map reads a snapshot, in the same contexts, and may then give
+ * -ENOTRECOVERABLE. One that writes gives -EPERM, and a transaction -EOPNOTSUPP. The
+ * current task's cgroup pays for what writers save. All modules count as one user.
+ *
+ * Context: Process context. Sleeps for two grace periods.
+ * Return: 0, or an errno of CFDS_IOC_SNAPSHOT.
+ */
+int __must_check cfds_snapshot_take(struct cfds_map *const *maps, unsigned int nr_maps,
+				    u64 max_saved, struct cfds_map **snapshots);
+
+/**
+ * cfds_snapshot_lost() - Tell why a snapshot is lost.
+ * @snapshot: any map
+ *
+ * Context: Any context.
+ * Return: One of the bits of CFDS_STAT_LOST, or 0 if it is not.
+ */
+u32 cfds_snapshot_lost(const struct cfds_map *snapshot);
 
 /**
  * typedef cfds_txn_fn - the body of a transaction

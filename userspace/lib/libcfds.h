@@ -65,6 +65,32 @@ int cfds_map_unlink(int dev, const char *name);
 /* Replace @name, at first "", by the next one; -ENOENT after the last. */
 int cfds_map_next(int dev, char name[CFDS_NAME_MAX + 1]);
 
+/* The calls from here to cfds_snapshot_take() give -ENOSYS on a module that is too old. */
+
+/* cfds_map_create() with CFDS_CREATE_OR_OPEN. */
+int cfds_map_open_or_create(int dev, const char *name, const struct cfds_config *config,
+			    unsigned int mode);
+/* Name a map that has no name. @flags is CFDS_NAME_*, and the umask cuts @mode. */
+int cfds_map_link(int dev, int map, const char *name, unsigned int mode, unsigned int flags);
+/* The same for several maps, all in one step or none. */
+int cfds_map_link_all(int dev, const struct cfds_naming *namings, unsigned int count,
+		      unsigned int flags, uint32_t *failed_at);
+/* @flags is zero, CFDS_NAME_REPLACE or CFDS_NAME_EXCHANGE. */
+int cfds_map_rename(int dev, const char *from, const char *to, unsigned int flags);
+int cfds_map_chmod(int dev, const char *name, unsigned int mode);
+/* As for chown(2), a @uid or @gid of -1 is left as it is. */
+int cfds_map_chown(int dev, const char *name, uint32_t uid, uint32_t gid);
+/* 1 if @name leads to @map, and 0 if that has been replaced, renamed or unlinked. */
+int cfds_map_is_named(int map, const char *name);
+
+/*
+ * Set each of @snapshots to a read-only map that shows one of @maps as they all were at one
+ * instant of this call. Read it with the usual calls, and close(2) it. Those give
+ * -ENOTRECOVERABLE once more than @max_saved of its keys have changed, unless that is zero,
+ * or the caller's cgroup has no memory left for their old values.
+ */
+int cfds_snapshot_take(const int *maps, unsigned int nr_maps, uint64_t max_saved, int *snapshots);
+
 /*
  * Another descriptor of @map, which is read-only if @map is or @flags is CFDS_OPEN_RDONLY.
  * Give each busy thread its own: those that share one, or a dup() of it, slow each other.
