@@ -3,8 +3,7 @@
 
 TOOLS_TESTS := selftests/tools
 TOOLS_DATA := $(B)/guest/tools-data
-TOOLS_PARSING := $(TOOLS_TESTS)/parsing.c $(CFDSCTL_PARSE_SRCS) \
-	$(addprefix userspace/lib/,blame.c map.c names.c prog.c)
+TOOLS_PARSING := $(TOOLS_TESTS)/parsing.c $(CFDSCTL_PARSE_SRCS) $(LIBCFDS_SRCS)
 TOOLS_HEADERS := $(wildcard $(TOOLS_TESTS)/*.h userspace/cfdsctl/parse/*.h userspace/lib/*.h) \
 	$(wildcard uapi/*.h)
 TOOLS_SANITIZED := -O1 -g $(WARNINGS) $(LIBCFDS_CFLAGS) -Iuserspace/cfdsctl \

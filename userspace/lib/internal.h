@@ -10,8 +10,17 @@
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
+#define QUOTE(text)	#text
+#define TEXT(macro)	QUOTE(macro)
+
 #define NO_MAPS "nr_maps is 0; a transaction needs a map"
-#define TOO_OLD_FOR_KEYS "the loaded cfds module is too old for byte keys"
+#define MAPS_LIMIT " at most " TEXT(CFDS_TXN_MAPS_MAX) " maps"
+#define NOT_A_MAP "the descriptor is not that of a map"
+#define NAME_TOO_LONG "the name is too long; it has at most " TEXT(CFDS_NAME_MAX) " characters"
+#define NO_SNAPSHOT_IN_TXN \
+	"a map is a snapshot, which takes part in no transaction; its plain reads agree anyway"
+#define TOO_OLD "the loaded cfds module is too old "
+#define TOO_OLD_FOR_KEYS TOO_OLD "for byte keys"
 
 /*
  * Record the @cause of this thread's latest failure for cfds_strerror(), and
@@ -25,14 +34,23 @@ const char *cfds_blamed(int err);
  * Each passes on what a request returned, and finds the argument to blame for a refusal.
  * Where that is the module's age, it returns -ENOSYS instead.
  */
-int cfds_blame_create(int ret, const char *name, const struct cfds_config *config,
-		      unsigned int mode);
+int cfds_blame_create(int ret, int dev, const struct cfds_create *arg);
 int cfds_blame_name(int ret, const char *name, unsigned int flags);
+int cfds_blame_link(int ret, int dev, const struct cfds_link *arg,
+		    const struct cfds_naming *namings);
+int cfds_blame_rename(int ret, int dev, const struct cfds_rename *arg);
+int cfds_blame_access(int ret, int dev, const struct cfds_access *arg);
 int cfds_blame_op(int ret, const struct cfds_op *op, const int *maps, unsigned int nr_maps);
 int cfds_blame_insn(int ret, const struct cfds_insn *insn, const int *maps, unsigned int nr_maps);
 int cfds_blame_scan(int ret, int map, const struct cfds_scan_ext *arg);
 /* Likewise, for a program with an input that was refused as a whole with -E2BIG. */
 int cfds_blame_input(int fd, size_t input_len);
+/* Likewise, for a request on @map that an old module lacks; @too_old is the cause then. */
+int cfds_blame_map(int ret, int map, const char *too_old);
+/* Likewise, for a read or a write of a @map that may be a snapshot. */
+int cfds_blame_snapshot(int ret, int map);
+bool cfds_is_snapshot(int map);
+bool cfds_lacks(int fd, unsigned int feature);
 /* -EPERM, with the module named as the cause, if it takes no read-only map in a transaction. */
 int cfds_need_txn_rdonly(int fd);
 

@@ -1,86 +1,19 @@
 // SPDX-License-Identifier: MIT
-/* One function for each ioctl. */
+/* One function for each ioctl that takes no name. */
 #include <string.h>
 
 #include "internal.h"
-
-static int copy_name(char dst[CFDS_NAME_MAX + 1], const char *name)
-{
-	size_t len = name ? strnlen(name, CFDS_NAME_MAX + 1) : 0;
-
-	if (len > CFDS_NAME_MAX)
-		return -ENAMETOOLONG;
-	if (len)
-		memcpy(dst, name, len);
-	return 0;
-}
-
-/* To an older module, these settings are reserved fields and an unknown mode. */
-static const char *too_old_for(int dev, const struct cfds_config *config)
-{
-	int features = cfds_features(dev);
-
-	if (config->reserve && !(features & CFDS_FEATURE_RESERVE))
-		return "the loaded cfds module is too old for config.reserve";
-	if (config->adapt == CFDS_ADAPT_RANDOM && !(features & CFDS_FEATURE_RANDOM))
-		return "the loaded cfds module is too old for the mode random";
-	if (config->keys == CFDS_KEYS_BYTES && !(features & CFDS_FEATURE_KEY_BYTES))
-		return TOO_OLD_FOR_KEYS;
-	return NULL;
-}
-
-int cfds_map_create(int dev, const char *name, const struct cfds_config *config,
-		    unsigned int mode)
-{
-	struct cfds_create arg = { .size = sizeof(arg), .config = *config, .mode = mode };
-	int ret = copy_name(arg.name, name);
-	const char *cause;
-
-	if (!ret)
-		ret = cfds_ioctl(dev, CFDS_IOC_CREATE, &arg);
-	cause = ret == -EINVAL ? too_old_for(dev, config) : NULL;
-	return cause ? cfds_blame(-ENOSYS, cause) : cfds_blame_create(ret, name, config, mode);
-}
-
-int cfds_map_open(int dev, const char *name, unsigned int flags)
-{
-	struct cfds_name arg = { .size = sizeof(arg), .flags = flags };
-	int err = copy_name(arg.name, name);
-
-	return cfds_blame_name(err ? err : cfds_ioctl(dev, CFDS_IOC_OPEN, &arg), name, flags);
-}
 
 int cfds_map_reopen(int map, unsigned int flags)
 {
 	struct cfds_plain arg = { .size = sizeof(arg), .flags = flags };
 	int ret = cfds_ioctl(map, CFDS_IOC_REOPEN, &arg);
-	struct cfds_stat stat;
 
-	if (ret == -ENOTTY && !cfds_map_stat(map, &stat))
-		return cfds_blame(-ENOSYS, "the loaded cfds module is too old to reopen a map");
+	if (ret == -ENOTTY)
+		return cfds_blame_map(ret, map, TOO_OLD "to reopen a map");
 	if (ret == -EINVAL && (flags & ~CFDS_OPEN_RDONLY))
 		return cfds_blame(ret, "the only flag of a reopen is CFDS_OPEN_RDONLY");
 	return ret;
-}
-
-int cfds_map_unlink(int dev, const char *name)
-{
-	struct cfds_name arg = { .size = sizeof(arg) };
-	int err = copy_name(arg.name, name);
-
-	return cfds_blame_name(err ? err : cfds_ioctl(dev, CFDS_IOC_UNLINK, &arg), name, 0);
-}
-
-int cfds_map_next(int dev, char name[CFDS_NAME_MAX + 1])
-{
-	struct cfds_name arg = { .size = sizeof(arg) };
-	int err = copy_name(arg.name, name);
-
-	if (!err)
-		err = cfds_ioctl(dev, CFDS_IOC_NEXT, &arg);
-	if (!err)
-		memcpy(name, arg.name, sizeof(arg.name));
-	return cfds_blame_name(err, name, 0);
 }
 
 int cfds_map_stat(int map, struct cfds_stat *stat)
@@ -92,15 +25,18 @@ int cfds_map_stat(int map, struct cfds_stat *stat)
 int cfds_map_shape(int map, struct cfds_mark *marks, unsigned int count)
 {
 	struct cfds_shape arg = { .size = sizeof(arg), .marks = cfds_ptr(marks), .count = count };
+	int ret = cfds_ioctl(map, CFDS_IOC_SHAPE, &arg);
 
-	return cfds_ioctl(map, CFDS_IOC_SHAPE, &arg);
+	if (ret == -EOPNOTSUPP && cfds_is_snapshot(map))
+		return cfds_blame(ret, "the map is a snapshot, which has no shape");
+	return ret;
 }
 
 int cfds_clear(int map)
 {
 	struct cfds_plain arg = { .size = sizeof(arg) };
 
-	return cfds_ioctl(map, CFDS_IOC_CLEAR, &arg);
+	return cfds_blame_snapshot(cfds_ioctl(map, CFDS_IOC_CLEAR, &arg), map);
 }
 
 int cfds_settle(int map)
@@ -128,7 +64,7 @@ int cfds_run(int map, const struct cfds_op *op, struct cfds_result *result)
 		/* A request that is refused outright has no result written. */
 		result->status = err;
 	}
-	return err ? cfds_blame_op(err, op, &map, 1) : 0;
+	return err ? cfds_blame_op(cfds_blame_snapshot(err, map), op, &map, 1) : 0;
 }
 
 int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *results,
@@ -143,10 +79,15 @@ int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *resul
 		.op_size = sizeof(*ops),
 		.result_size = sizeof(*results),
 	};
+	int done;
 
 	/* Its operations fail in their results, where no earlier cause applies. */
 	cfds_blame(0, NULL);
-	return cfds_ioctl(map, CFDS_IOC_BATCH, &arg);
+	done = cfds_ioctl(map, CFDS_IOC_BATCH, &arg);
+	/* A snapshot stays lost, so the last of its reads tells for them all. */
+	if (done > 0 && results)
+		cfds_blame_snapshot(results[done - 1].status, map);
+	return done;
 }
 
 /* The caller has filled in the cursor, and what is particular to its kind of key. */
@@ -160,7 +101,8 @@ static int scan(int map, struct cfds_scan_ext *arg, struct cfds_item *items, uns
 	arg->scan.count = count;
 	arg->scan.buf_len = buf ? len32(room) : 0;
 	arg->scan.item_size = sizeof(*items);
-	return cfds_blame_scan(cfds_ioctl(map, CFDS_IOC_SCAN, arg), map, arg);
+	return cfds_blame_scan(cfds_blame_snapshot(cfds_ioctl(map, CFDS_IOC_SCAN, arg), map), map,
+			       arg);
 }
 
 int cfds_scan_next(int map, struct cfds_scan_pos *pos, struct cfds_item *items,
@@ -211,7 +153,7 @@ int cfds_need_txn_rdonly(int fd)
 {
 	if (cfds_features(fd) & CFDS_FEATURE_TXN_RDONLY)
 		return 0;
-	return cfds_blame(-EPERM, "the loaded cfds module is too old for a read-only map in a transaction");
+	return cfds_blame(-EPERM, TOO_OLD "for a read-only map in a transaction");
 }
 
 /* Any map takes a transaction's ioctl, which spares the caller a descriptor of the device. */
@@ -222,6 +164,11 @@ static int submit(const int *maps, unsigned int nr_maps, unsigned int request, v
 	if (err == -EPERM && cfds_need_txn_rdonly(maps[0]))
 		return -EPERM;
 	return err == -ENOTTY ? -EBADF : err;
+}
+
+static bool refused_snapshot(int err, unsigned int map, const int *maps, unsigned int nr_maps)
+{
+	return (err == -EOPNOTSUPP || err == -EPERM) && map < nr_maps && cfds_is_snapshot(maps[map]);
 }
 
 int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *ops,
@@ -242,9 +189,11 @@ int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *op
 
 	if (failed_at)
 		*failed_at = arg.failed_at;
-	if (arg.failed_at < count)
-		return cfds_blame_op(err, &ops[arg.failed_at], maps, nr_maps);
-	return err;
+	if (arg.failed_at >= count)
+		return err;
+	if (refused_snapshot(err, ops[arg.failed_at].map, maps, nr_maps))
+		return cfds_blame(err, NO_SNAPSHOT_IN_TXN);
+	return cfds_blame_op(err, &ops[arg.failed_at], maps, nr_maps);
 }
 
 int cfds_run_prog_input(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,
@@ -270,9 +219,11 @@ int cfds_run_prog_input(const int *maps, unsigned int nr_maps, const struct cfds
 		memcpy(regs, arg.prog.regs, sizeof(arg.prog.regs));
 	if (failed_at)
 		*failed_at = arg.prog.failed_at;
-	if (arg.prog.failed_at < count)
-		return cfds_blame_insn(err, &insns[arg.prog.failed_at], maps, nr_maps);
-	return err == -E2BIG && input_len ? cfds_blame_input(maps[0], input_len) : err;
+	if (arg.prog.failed_at >= count)
+		return err == -E2BIG && input_len ? cfds_blame_input(maps[0], input_len) : err;
+	if (refused_snapshot(err, insns[arg.prog.failed_at].map, maps, nr_maps))
+		return cfds_blame(err, NO_SNAPSHOT_IN_TXN);
+	return cfds_blame_insn(err, &insns[arg.prog.failed_at], maps, nr_maps);
 }
 
 int cfds_run_prog(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,

@@ -214,6 +214,8 @@ static int add_map(struct cfds_tx *tx, int fd)
 
 	if (err)
 		return err == -ENOTTY ? -EBADF : err;
+	if (stat.state & CFDS_STAT_SNAPSHOT)
+		return cfds_blame(-EOPNOTSUPP, NO_SNAPSHOT_IN_TXN);
 	map->rdonly = stat.state & CFDS_STAT_RDONLY;
 	if (map->rdonly && cfds_need_txn_rdonly(fd))
 		return -EPERM;
