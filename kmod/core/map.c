@@ -32,8 +32,10 @@ static u32 cfds_opcodes(const struct cfds_map *map)
 	       CFDS_OP(EXPECT_ABSENT);
 }
 
-static int cfds_config_check(const struct cfds_config *config, const struct cfds_index_type *type)
+int cfds_config_check(const struct cfds_config *config)
 {
+	const struct cfds_index_type *type = cfds_index_type(config->type);
+
 	if (!type || config->values > CFDS_VALUES_BYTES ||
 	    config->adapt > CFDS_ADAPT_RANDOM || config->q_bits > CFDS_Q_BITS_MAX ||
 	    config->reserve > CFDS_RESERVE_MAX || config->keys > CFDS_KEYS_BYTES ||
@@ -108,6 +110,7 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 		cfds_free(&index->heap, link, sizeof(struct cfds_notice), NULL);
 	}
 	cfds_heap_destroy(&index->heap);
+	kfree(map->label);
 	cfds_memory_free(map);
 }
 
@@ -131,7 +134,7 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	bool adapts;
 	int err;
 
-	err = cfds_config_check(config, type);
+	err = cfds_config_check(config);
 	if (err)
 		return ERR_PTR(err);
 	ops = type->ops;

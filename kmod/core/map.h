@@ -14,6 +14,7 @@
 #include "index/index.h"
 
 struct cfds_desc;
+struct cfds_label;
 struct cfds_stamps;
 
 /* A place to announce a transaction. The list only grows, until the map is destroyed. */
@@ -28,7 +29,8 @@ struct cfds_notice {
  * @bytes: its values are byte strings
  * @vector: it is a vector
  * @byte_keys: its keys are byte strings
- * @unusual: it is any of those three
+ * @is_snapshot: it is a snapshot of another map
+ * @unusual: it is any of those four
  * @nr_stamps: how many words @stamps has
  * @stamps: see stamps.h; NULL while no transaction relies on them
  * @quota: NULL without max_entries
@@ -37,6 +39,7 @@ struct cfds_notice {
  * @notices: see txn/announce.c
  * @config: as created
  * @refs: descriptors, its name and kernel users
+ * @label: see dev/names.c; from kmalloc(), or NULL
  * @bookmark: see clear.c
  * @death: destroys it
  * @index: the keys
@@ -47,6 +50,7 @@ struct cfds_map {
 	bool bytes;
 	bool vector;
 	bool byte_keys;
+	bool is_snapshot;
 	bool unusual;
 	u16 nr_stamps;
 	struct cfds_stamps __rcu *stamps;
@@ -61,11 +65,15 @@ struct cfds_map {
 
 	/* No get or update reads these. */
 	refcount_t refs ____cacheline_aligned;
+	struct cfds_label *label;
 	struct cfds_bookmark bookmark;
 	struct cfds_deferred death;
 
 	struct cfds_index index;
 };
+
+/* 0 if cfds_map_create() knows every setting, and they go together. */
+int __must_check cfds_config_check(const struct cfds_config *config);
 
 static inline u64 cfds_map_id(const struct cfds_map *map)
 {

@@ -10,6 +10,7 @@
 #include "core/map.h"
 #include "dev/file.h"
 #include "dev/ioctls.h"
+#include "dev/names.h"
 #include "dev/user.h"
 #include "index/types.h"
 
@@ -18,8 +19,7 @@ static long cfds_file_reopen(const struct cfds_handle *handle, const struct cfds
 	struct cfds_plain plain;
 
 	return cfds_copy_in(&plain, arg, CFDS_OPEN_RDONLY) ?:
-	       cfds_file_install(handle->map, handle->label,
-				 handle->writable && !(plain.flags & CFDS_OPEN_RDONLY), false);
+	       cfds_map_new_fd(handle->map, handle->writable && !(plain.flags & CFDS_OPEN_RDONLY));
 }
 
 static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long address)
@@ -47,6 +47,8 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 		return cfds_ioctl_shape(handle, arg);
 	case CFDS_IOC_REOPEN:
 		return cfds_file_reopen(handle, arg);
+	case CFDS_IOC_IS_NAMED:
+		return cfds_ioctl_is_named(handle, arg);
 	case CFDS_IOC_FEATURES:
 		return cfds_ioctl_features(arg);
 	default:
@@ -58,12 +60,14 @@ static void cfds_file_show_fdinfo(struct seq_file *seq, struct file *file)
 {
 	const struct cfds_handle *handle = file->private_data;
 	struct cfds_map *map = handle->map;
+	struct cfds_identity identity;
 	struct cfds_counts counts;
 
+	cfds_identity_read(map, &identity);
 	cfds_map_counts(map, &counts);
 	seq_printf(seq, "cfds-id:\t%llu\n", cfds_map_id(map));
-	if (handle->label)
-		seq_printf(seq, "cfds-name:\t%s\n", handle->label->name);
+	if (identity.name[0])
+		seq_printf(seq, "cfds-name:\t%s\n", identity.name);
 	seq_printf(seq, "cfds-type:\t%s\n", cfds_index_type(map->config.type)->name);
 	seq_printf(seq, "cfds-keys:\t%s\n", map->byte_keys ? "bytes" : "u64");
 	seq_printf(seq, "cfds-values:\t%s\n", map->bytes ? "bytes" : "u64");
@@ -80,7 +84,7 @@ static const struct file_operations cfds_file_ops = {
 	.release	= cfds_handle_release,
 };
 
-static struct file *cfds_file_alloc(struct cfds_map *map, struct cfds_label *label, bool writable)
+static struct file *cfds_file_alloc(struct cfds_map *map, bool writable)
 {
 	struct cfds_handle *handle;
 	struct file *file;
@@ -93,37 +97,38 @@ static struct file *cfds_file_alloc(struct cfds_map *map, struct cfds_label *lab
 		kfree(handle);
 		return file;
 	}
-	*handle = (struct cfds_handle){ cfds_map_get(map), cfds_label_get(label), writable };
+	*handle = (struct cfds_handle){ cfds_map_get(map), writable };
 	return file;
 }
 
-int cfds_file_install(struct cfds_map *map, struct cfds_label *label, bool writable, bool link)
+int cfds_fd_prepare(struct cfds_new_fd *new, struct cfds_map *map, bool writable)
 {
-	int fd = get_unused_fd_flags(O_CLOEXEC), err;
-	struct file *file;
+	if (writable && map->is_snapshot)
+		return -EPERM;
+	new->fd = get_unused_fd_flags(O_CLOEXEC);
+	if (new->fd < 0)
+		return new->fd;
+	new->file = cfds_file_alloc(map, writable);
+	if (IS_ERR(new->file))
+		put_unused_fd(new->fd);
+	return PTR_ERR_OR_ZERO(new->file);
+}
 
-	if (fd < 0)
-		return fd;
-	file = cfds_file_alloc(map, label, writable);
-	err = PTR_ERR_OR_ZERO(file);
-	if (err)
-		goto put_fd;
-	/* Others can see the name at once, so linking is the last thing that can fail. */
-	err = link ? cfds_name_link(label, map) : 0;
-	if (err)
-		goto put_file;
-	fd_install(fd, file);
-	return fd;
-
-put_file:
-	fput(file);
-put_fd:
-	put_unused_fd(fd);
+int cfds_fd_finish(const struct cfds_new_fd *new, int err)
+{
+	if (!err) {
+		fd_install(new->fd, new->file);
+		return new->fd;
+	}
+	fput(new->file);
+	put_unused_fd(new->fd);
 	return err;
 }
 
 int cfds_map_new_fd(struct cfds_map *map, bool write)
 {
-	return cfds_file_install(map, NULL, write, false);
+	struct cfds_new_fd new;
+
+	return cfds_fd_prepare(&new, map, write) ?: cfds_fd_finish(&new, 0);
 }
 EXPORT_SYMBOL_GPL(cfds_map_new_fd);

@@ -1,15 +1,19 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Giving a process a descriptor of a map. */
+/* Giving a process a descriptor of a map, in two steps, since the second cannot be undone. */
 #ifndef _CFDS_FILE_H
 #define _CFDS_FILE_H
 
-#include "dev/names.h"
+#include "cfds-kernel.h"
 
-/*
- * Install a descriptor, or return an error having changed nothing. With @link,
- * @label is entered in the directory too.
- */
-int __must_check cfds_file_install(struct cfds_map *map, struct cfds_label *label, bool writable,
-				   bool link);
+struct cfds_new_fd {
+	int fd;
+	struct file *file;
+};
+
+/* Do all that can fail. After success, cfds_fd_finish() must follow. */
+int __must_check cfds_fd_prepare(struct cfds_new_fd *new, struct cfds_map *map, bool writable);
+
+/* Install the descriptor and return it or, if there is an @err, drop it and return that. */
+int cfds_fd_finish(const struct cfds_new_fd *new, int err);
 
 #endif /* _CFDS_FILE_H */

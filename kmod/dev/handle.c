@@ -10,7 +10,6 @@ int cfds_handle_release(struct inode *inode, struct file *file)
 {
 	struct cfds_handle *handle = file->private_data;
 
-	cfds_label_put(handle->label);
 	cfds_map_put(handle->map);
 	kfree(handle);
 	return 0;

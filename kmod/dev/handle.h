@@ -5,12 +5,11 @@
 
 #include <linux/fs.h>
 
-#include "dev/names.h"
+#include "cfds-kernel.h"
 
-/* What an open file keeps, with references. Nothing in its cache line ever changes. */
+/* What an open file keeps, with a reference. Nothing in its cache line ever changes. */
 struct cfds_handle {
 	struct cfds_map *map;
-	struct cfds_label *label;	/* NULL if the map was not reached by a name */
 	bool writable;
 } ____cacheline_aligned;
 

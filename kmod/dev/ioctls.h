@@ -10,6 +10,10 @@ long cfds_ioctl_create(const struct cfds_create __user *arg);
 long cfds_ioctl_open(const struct cfds_name __user *arg);
 long cfds_ioctl_unlink(const struct cfds_name __user *arg);
 long cfds_ioctl_next(struct cfds_name __user *arg);
+long cfds_ioctl_is_named(const struct cfds_handle *handle, const struct cfds_name __user *arg);
+long cfds_ioctl_link(struct cfds_link __user *arg);
+long cfds_ioctl_rename(const struct cfds_rename __user *arg);
+long cfds_ioctl_set_access(const struct cfds_access __user *arg);
 
 /* call.c */
 long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *arg);

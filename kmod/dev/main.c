@@ -23,6 +23,12 @@ static long cfds_device_ioctl(struct file *file, unsigned int cmd, unsigned long
 		return cfds_ioctl_unlink(arg);
 	case CFDS_IOC_NEXT:
 		return cfds_ioctl_next(arg);
+	case CFDS_IOC_LINK:
+		return cfds_ioctl_link(arg);
+	case CFDS_IOC_RENAME:
+		return cfds_ioctl_rename(arg);
+	case CFDS_IOC_SET_ACCESS:
+		return cfds_ioctl_set_access(arg);
 	case CFDS_IOC_FEATURES:
 		return cfds_ioctl_features(arg);
 	default:

@@ -1,50 +1,52 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The names of maps, and who may use them. */
+/* The names of maps, and who may use them. cfds-kernel.h has the rest. */
 #ifndef _CFDS_NAMES_H
 #define _CFDS_NAMES_H
 
-#include <linux/kref.h>
-#include <linux/rbtree.h>
 #include <linux/uidgid.h>
 
 #include "cfds-kernel.h"
 
 /**
- * struct cfds_label - a map's name and permissions, which are constant
- * @refs: the directory, and each descriptor opened through it
- * @node: in the directory, under its mutex
- * @map: a reference while the label is linked, and then NULL; changes under the mutex
+ * struct cfds_identity - a map's name and permissions, or the last that it had
  * @uid: the owner
  * @gid: the group
  * @mode: the permission bits
- * @name: padded with NULs
+ * @linked: @name leads to the map
+ * @name: padded with NULs; empty if it has never had one
  */
-struct cfds_label {
-	struct kref refs;
-	struct rb_node node;
-	struct cfds_map *map;
+struct cfds_identity {
 	kuid_t uid;
 	kgid_t gid;
 	umode_t mode;
+	bool linked;
 	char name[CFDS_NAME_MAX + 1];
 };
 
-/* @name has CFDS_NAME_MAX + 1 bytes, and may be empty. The others take names that passed. */
+/* A name that a map is to get, with its final mode. */
+struct cfds_bid {
+	struct cfds_map *map;
+	const char *name;
+	umode_t mode;
+};
+
+/* 0 if @name is one. It reads CFDS_NAME_MAX + 1 bytes at most. */
 int __must_check cfds_name_check(const char *name);
 
-/* An unlinked label that the current task owns, or NULL. */
-struct cfds_label *__must_check cfds_label_alloc(const char *name, umode_t mode);
-struct cfds_label *cfds_label_get(struct cfds_label *label);
-void cfds_label_put(struct cfds_label *label);
+/* In process or softirq context, without a lock. */
+void cfds_identity_read(const struct cfds_map *map, struct cfds_identity *identity);
 
-int __must_check cfds_name_link(struct cfds_label *label, struct cfds_map *map);
+/* As CFDS_IOC_LINK. It sets @failed_at only to blame a bid. */
+int __must_check cfds_names_link(const struct cfds_bid *bids, unsigned int count, u32 flags,
+				 u32 *failed_at);
+
 int __must_check cfds_name_unlink(const char *name);
 
-/* Returns the label, or an ERR_PTR(), and sets @map. Both come with a reference. */
-struct cfds_label *__must_check cfds_name_open(const char *name, bool write,
-					       struct cfds_map **map);
+/* Change the mode unless @mode is NULL, and the owner and group unless they are invalid. */
+int __must_check cfds_name_set_access(const char *name, const umode_t *mode, kuid_t uid,
+				      kgid_t gid);
 
-/* Replace @name by the next. */
+/* Replace @name, which has room for any and may be empty, by the next. */
 int __must_check cfds_name_next(char *name);
 
 #endif /* _CFDS_NAMES_H */

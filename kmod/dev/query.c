@@ -5,6 +5,7 @@
 #include <linux/string.h>
 
 #include "dev/ioctls.h"
+#include "dev/names.h"
 #include "dev/user.h"
 #include "index/sketch.h"
 
@@ -25,8 +26,8 @@ long cfds_ioctl_settle(const struct cfds_handle *handle, const struct cfds_plain
 long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *arg)
 {
 	const size_t output = offsetof(struct cfds_stat, state);
-	const struct cfds_label *label = handle->label;
 	struct cfds_map *map = handle->map;
+	struct cfds_identity identity;
 	struct cfds_stat stat;
 	int err = cfds_copy_in(&stat, arg, 0);
 
@@ -38,12 +39,13 @@ long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *
 	stat.id = cfds_map_id(map);
 	stat.config = map->config;
 	cfds_map_counts(map, &stat.counts);
-	if (label) {
-		stat.state |= READ_ONCE(label->map) ? CFDS_STAT_LINKED : 0;
-		stat.mode = label->mode;
-		stat.uid = from_kuid_munged(current_user_ns(), label->uid);
-		stat.gid = from_kgid_munged(current_user_ns(), label->gid);
-		memcpy(stat.name, label->name, sizeof(stat.name));
+	cfds_identity_read(map, &identity);
+	if (identity.name[0]) {
+		stat.state |= identity.linked ? CFDS_STAT_LINKED : 0;
+		stat.mode = identity.mode;
+		stat.uid = from_kuid_munged(current_user_ns(), identity.uid);
+		stat.gid = from_kgid_munged(current_user_ns(), identity.gid);
+		memcpy(stat.name, identity.name, sizeof(stat.name));
 	}
 	return copy_to_user((void __user *)arg + output, (void *)&stat + output,
 			    sizeof(stat) - output) ? -EFAULT : 0;
@@ -56,7 +58,7 @@ long cfds_ioctl_features(const struct cfds_plain __user *arg)
 	return cfds_copy_in(&plain, arg, 0) ?:
 	       CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
 	       CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN |
-	       CFDS_FEATURE_KEY_BYTES;
+	       CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_RENAME;
 }
 
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg)

@@ -23,6 +23,9 @@ typedef __s8 s8;
 typedef __s16 s16;
 typedef __s32 s32;
 typedef __s64 s64;
+typedef u16 umode_t;
+typedef struct { u32 val; } kuid_t;
+typedef struct { u32 val; } kgid_t;
 
 #define U8_MAX			UINT8_MAX
 #define U16_MAX			UINT16_MAX
