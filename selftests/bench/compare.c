@@ -35,7 +35,7 @@ static void check_fit(const struct subject *subject, const struct comparison *co
 		die("this subject has no transactions; add :singly, :mutex or :boosted");
 	for (unsigned int i = 0; i < comparison->nr_jobs; i++)
 		if (comparison->jobs[i].workload == WORKLOAD_SCAN && !subject->scan)
-			die("this subject has no ordered scan");
+			die("this subject has no scan");
 }
 
 static void __attribute__((noreturn)) serve(const struct child *child,

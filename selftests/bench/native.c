@@ -24,7 +24,7 @@ static const char usage[] =
 "                    thread scans), hot (every group has the same keys); or load,\n"
 "                    ascending, grow, shrink, resize (latency)\n"
 "  --keys KIND       integers (default), random (16 bytes) or paths; byte keys take\n"
-"                    the workloads uniform and load\n"
+"                    the workloads uniform, scan and load\n"
 "  --paths FILE      sorted lines, to repeat under roots (default " PATHS_FILE ")\n"
 "  --values KIND     inline (default), boxed or none\n"
 "  --group N[-M]     run operations in transactions of N, or of N to M\n"
@@ -264,8 +264,9 @@ static void add_job(const char *workload, const char *mix, const char *threads)
 	if (!comparison.plan.group_max && job->workload == WORKLOAD_HOT)
 		die("the hot workload needs --group");
 	if (setup.keys != KEYS_INTEGERS && (comparison.plan.group_max ||
-	    (job->workload != WORKLOAD_UNIFORM && job->workload != WORKLOAD_LOAD)))
-		die("byte keys take the uniform or the load workload, and no --group");
+	    (job->workload != WORKLOAD_UNIFORM && job->workload != WORKLOAD_SCAN &&
+	     job->workload != WORKLOAD_LOAD)))
+		die("byte keys take the uniform, scan or load workload, and no --group");
 }
 
 static void choose_size(const char *text)

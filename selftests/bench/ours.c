@@ -180,16 +180,38 @@ static bool run_batch(struct step *steps, unsigned int count)
 	return true;
 }
 
-static void scan(struct tally *tally)
+static void scan_numbers(struct tally *tally)
 {
-	struct cfds_cursor cursor = { .flags = CFDS_SCAN_FROM };
+	const bool ordered = cfds_map_ordered(maps[0]);
+	struct cfds_cursor cursor = { 0 };
 	struct cfds_pair pairs[STEPS_MAX];
 	int count;
 
-	while ((count = cfds_scan(maps[0], &cursor, pairs, STEPS_MAX, GFP_KERNEL)) > 0)
-		for (int i = 0; i < count; i++)
+	while ((count = cfds_scan(maps[0], &cursor, pairs, STEPS_MAX, GFP_KERNEL)) > 0) {
+		for (int i = 0; i < count; i++) {
 			tally_add(tally, pairs[i].key, pairs[i].value.num);
+			if (!ordered)
+				tally->next = 0;
+		}
+	}
 	must(count);
+}
+
+static void scan_keys(struct tally *tally)
+{
+	struct cfds_key_cursor cursor = { 0 };
+	struct cfds_pair pairs[STEPS_MAX];
+	int count;
+
+	while ((count = cfds_scan_keys(maps[0], &cursor, pairs, STEPS_MAX, GFP_KERNEL)) > 0)
+		for (int i = 0; i < count; i++)
+			tally_value(tally, pairs[i].value.num);
+	must(count);
+}
+
+static void scan(struct tally *tally)
+{
+	(setup.keys == KEYS_INTEGERS ? scan_numbers : scan_keys)(tally);
 }
 
 /* On the marking path, a transaction claims even the keys that it reads, and absent ones. */

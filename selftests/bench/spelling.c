@@ -142,5 +142,7 @@ struct subject wrap_spelled(struct subject subject, spell_fn *spell)
 	subject.get = spelled_get;
 	subject.insert = spelled_insert;
 	subject.remove = spelled_remove;
+	if (!setup.type)
+		subject.scan = NULL;	/* the peers scan only integers */
 	return subject;
 }

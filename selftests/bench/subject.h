@@ -58,6 +58,7 @@ struct setup {
 /* What a scan has seen. */
 struct tally {
 	uint64_t count;
+	uint64_t sum;		/* of the values */
 	uint64_t next;		/* the least key that may follow */
 	uint64_t wrong;
 };
@@ -79,7 +80,7 @@ struct subject {
 	struct subject (*with_keys)(void);
 	/* Run the steps as a transaction, retrying conflicts. Returns whether it committed. */
 	bool (*group)(struct step *steps, unsigned int count);
-	void (*scan)(struct tally *tally);	/* every entry, in key order */
+	void (*scan)(struct tally *tally);	/* every entry, in the map's order */
 	void (*loaded)(void);	/* after the preload */
 	void (*settle)(void);	/* finish deferred restructuring and freeing */
 	uint64_t (*conflicts)(void);		/* attempts that were retried, so far */
@@ -99,11 +100,17 @@ static inline uint64_t value_of(uint64_t key)
 	return (key & setup.value_mask) | setup.value_bits;
 }
 
+static inline void tally_value(struct tally *tally, uint64_t value)
+{
+	tally->sum += value;
+	tally->count++;
+}
+
 static inline void tally_add(struct tally *tally, uint64_t key, uint64_t value)
 {
 	tally->wrong |= (value ^ value_of(key)) | (uint64_t)(key < tally->next);
 	tally->next = key + 1;
-	tally->count++;
+	tally_value(tally, value);
 }
 
 /* The head of a hash trie with two slots for each key expected. */

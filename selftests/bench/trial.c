@@ -123,6 +123,11 @@ static void *thread_main(void *arg)
 
 static void run_threads(const struct job *job, double *latencies)
 {
+	const struct tally whole = {
+		.count = keys_held,
+		.sum = (key_sum_held & setup.value_mask) + keys_held * setup.value_bits,
+	};
+
 	atomic_store(&phase, PHASE_WARM);
 	pthread_barrier_init(&start_line, NULL, job->threads);
 	for (unsigned int id = 0; id < job->threads; id++) {
@@ -132,6 +137,7 @@ static void run_threads(const struct job *job, double *latencies)
 			.job = job,
 			.id = id,
 			.random = next_random(&seeds),
+			.whole = job->threads == 1 ? &whole : NULL,
 		};
 		threads[id].worker.latencies = latencies;
 		if (pthread_create(&threads[id].handle, NULL, thread_main, &threads[id]))

@@ -236,11 +236,14 @@ static void run_hot(struct worker *worker)
 
 static void run_scan(struct worker *worker)
 {
+	const struct tally *whole = worker->whole;
 	struct tally tally = { 0 };
 
 	worker->subject->scan(&tally);
 	worker->ledger.work += tally.count;
 	worker->ledger.wrong |= tally.wrong;
+	if (whole)
+		worker->ledger.wrong |= (tally.count ^ whole->count) | (tally.sum ^ whole->sum);
 }
 
 void workload_chunk(struct worker *worker)

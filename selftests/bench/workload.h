@@ -25,6 +25,7 @@ struct worker {
 	uint64_t random;
 	struct ledger ledger;
 	double *latencies;	/* WORKLOAD_RESIZE: one for each key, shared by all workers */
+	const struct tally *whole;	/* what a scan must see; NULL if others write */
 };
 
 /* The key that a random load inserts at this place. */
