@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An ioctl() to link or to preload. While CFDS_OLD_MODULE is set, it plays a module
- * that refuses a read-only map in a transaction, a reserve, the mode random, REOPEN
- * and byte keys.
+ * that refuses a read-only map in a transaction, a reserve, the mode random, REOPEN,
+ * byte keys, snapshots and every change of a name, owner or mode.
+ *
+ * While CFDS_LOST_AS is one of the CFDS_STAT_LOST bits, it gives that as the reason of
+ * each lost snapshot: only the limit is easy to bring about.
  */
 #include <errno.h>
 #include <stdarg.h>
@@ -16,12 +19,20 @@
 #include "cfds.h"
 
 #define LACKS	(int)(CFDS_FEATURE_TXN_RDONLY | CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | \
-		      CFDS_FEATURE_REOPEN | CFDS_FEATURE_KEY_BYTES)
+		      CFDS_FEATURE_REOPEN | CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | \
+		      CFDS_FEATURE_RENAME)
 
 static bool is_new(const struct cfds_create *create)
 {
-	return create->config.reserve || create->config.q_bits || create->config.keys ||
-	       create->config.adapt == CFDS_ADAPT_RANDOM;
+	return create->flags || create->config.reserve || create->config.q_bits ||
+	       create->config.keys || create->config.adapt == CFDS_ADAPT_RANDOM;
+}
+
+static bool is_unknown(unsigned long request)
+{
+	return request == CFDS_IOC_REOPEN || request == CFDS_IOC_LINK ||
+	       request == CFDS_IOC_RENAME || request == CFDS_IOC_SET_ACCESS ||
+	       request == CFDS_IOC_IS_NAMED || request == CFDS_IOC_SNAPSHOT;
 }
 
 static bool any_read_only(uint64_t maps, unsigned int nr_maps)
@@ -67,7 +78,7 @@ static int old_ioctl(int fd, unsigned long request, void *arg)
 		errno = E2BIG;
 		return -1;
 	}
-	if (request == CFDS_IOC_REOPEN) {
+	if (is_unknown(request)) {
 		errno = ENOTTY;
 		return -1;
 	}
@@ -79,14 +90,26 @@ static int old_ioctl(int fd, unsigned long request, void *arg)
 	return request == CFDS_IOC_FEATURES && ret > 0 ? ret & ~LACKS : ret;
 }
 
+static int stat_lost_as(int fd, struct cfds_stat *stat, const char *reason)
+{
+	int ret = (int)syscall(SYS_ioctl, fd, CFDS_IOC_STAT, stat);
+
+	if (!ret && (stat->state & CFDS_STAT_LOST))
+		stat->state = (stat->state & ~CFDS_STAT_LOST) | strtoul(reason, NULL, 0);
+	return ret;
+}
+
 int ioctl(int fd, unsigned long request, ...)
 {
+	const char *reason = request == CFDS_IOC_STAT ? getenv("CFDS_LOST_AS") : NULL;
 	va_list args;
 	void *arg;
 
 	va_start(args, request);
 	arg = va_arg(args, void *);
 	va_end(args);
+	if (reason)
+		return stat_lost_as(fd, arg, reason);
 	if (getenv("CFDS_OLD_MODULE"))
 		return old_ioctl(fd, request, arg);
 	return (int)syscall(SYS_ioctl, fd, request, arg);
