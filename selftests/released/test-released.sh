@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
 # Every dump that a release wrote must load as the map that it was taken from,
-# and that map must give the same dump.
+# and that map must give the same dump in that format, but for its name.
 
 # shellcheck source=selftests/tools/ktap.sh
 . "$(dirname "$0")/tools-data/ktap.sh"
@@ -31,14 +31,15 @@ dumps_load_whole() {
 
 # The order of a hash map's entries is that of its seed, and the checksums follow it.
 in_any_order() {
-	sed '/^# cfds-check /d; /^# cfds-end /s/ cksum=.*//' | LC_ALL=C sort
+	nameless | LC_ALL=C sort
 }
 
 dumps_are_written_alike() {
-	local dump
+	local dump format
 	for dump in "$data"/released/*/dumps/*.dump; do
 		cfdsctl load "${prefix}map" "$dump"
-		cfdsctl dump "${prefix}map" | in_any_order >again
+		format=$(sed 's/^# cfds-dump version=\([0-9]*\).*/\1/; q' "$dump")
+		cfdsctl dump "${prefix}map" --format "$format" | in_any_order >again
 		in_any_order <"$dump" | same again -
 		cfdsctl rm "${prefix}map"
 	done

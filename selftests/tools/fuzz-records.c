@@ -19,7 +19,8 @@ static void check(const uint8_t *data, size_t len, unsigned int how)
 {
 	struct parsed first, second = { 0 };
 
-	if (parse_records(data, len, how, &first) && first.len &&
+	/* The entries of several maps may be of several kinds, which no one table is. */
+	if (parse_records(data, len, how, &first) && first.len && first.nr_maps < 2 &&
 	    (!parse_records(first.text, first.len, first.kinds, &second) ||
 	     has_undue_notice(&second) || strcmp(first.text, second.text) != 0))
 		abort();
@@ -32,7 +33,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 	/* Without EDITED, hardly any changed dump gets past its sums. */
 	static const unsigned int ways[] = {
 		0, BYTE_VALUES | EDITED, BYTE_KEYS, BYTE_KEYS | BYTE_VALUES,
-		BYTE_KEYS | HEX_KEYS | HAS_HEADER,
+		BYTE_KEYS | HEX_KEYS | HAS_HEADER, NO_TABLE | EDITED,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(ways); i++)

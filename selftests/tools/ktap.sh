@@ -41,6 +41,11 @@ refuses() {
 	[ ! -s out ] || fail "$*: printed '$(cat out)'"
 }
 
+# says PATTERN: in the latest command's message.
+says() {
+	grep -q -- "$1" err || fail "said '$(cat err)', wanted '$1'"
+}
+
 same() {
 	cmp -s "$1" "$2" || fail "$1 and $2 differ: $(diff "$1" "$2" | head -n 8)"
 }
@@ -51,10 +56,15 @@ has() {
 	grep -q -- "$2" out || fail "no $2 in $(cat out)"
 }
 
-# unchanged MAP: since it was dumped to the file before.
+# A filter that leaves what the dumps of equal maps share, whatever their names.
+nameless() {
+	sed '/^# cfds-check /d; /^# cfds-end /s/ cksum=.*//; /^# cfds-map /s/ name=[^ ]*//'
+}
+
+# unchanged MAP: since it, or its original, was dumped to the file before.
 unchanged() {
-	cfdsctl dump "$1" >after
-	same before after
+	cfdsctl dump "$1" | nameless >after
+	nameless <before | same - after
 }
 
 # txn LINE...

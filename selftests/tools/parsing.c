@@ -34,6 +34,17 @@ static void count_notice(void *arg, const struct problem *notice)
 	out->last_notice = *notice;
 }
 
+static void note_map(const struct records *records, struct parsed *out)
+{
+	const char *name = records->dump.names[out->nr_maps++];
+	size_t len = strlen(out->maps);
+
+	assert(out->nr_maps == records->dump.nr_maps && out->nr_maps <= DUMP_MAPS_MAX);
+	assert(is_map_name(token_of(name)) || (!*name && out->nr_maps == 1));
+	snprintf(out->maps + len, sizeof(out->maps) - len, "%s%s %" PRIu64, len ? " " : "", name,
+		 records->count);
+}
+
 bool parse_records(const void *data, size_t len, unsigned int how, struct parsed *out)
 {
 	struct records records = {
@@ -42,6 +53,7 @@ bool parse_records(const void *data, size_t len, unsigned int how, struct parsed
 		.bytes = how & BYTE_VALUES,
 		.hex_keys = how & HEX_KEYS,
 		.header = how & HAS_HEADER,
+		.no_table = how & NO_TABLE,
 		.listener = { count_notice, out },
 		.dump.edited = how & EDITED,
 	};
@@ -53,6 +65,10 @@ bool parse_records(const void *data, size_t len, unsigned int how, struct parsed
 	file = open_memstream(&out->text, &out->len);
 	assert(file);
 	while ((got = records_next(&records, &record)) > 0) {
+		if (got == GOT_MAP) {
+			note_map(&records, out);
+			continue;
+		}
 		assert(record.bytes.len <= CFDS_VALUE_MAX && record.key.bytes.len <= CFDS_KEY_MAX);
 		assert(!record.key.bytes.data == !records.byte_keys);
 		write_key(file, record.key, 0);
@@ -172,16 +188,22 @@ bool round_trips(const void *data, size_t len, unsigned int flags)
 	return ok;
 }
 
-char *make_dump(const struct cfds_config *config, const char *entries, uint64_t count)
+char *make_dump(const struct sample_map *maps, unsigned int nr_maps)
 {
 	struct dump_writer writer;
+	uint64_t count = 0;
 	char *text;
 	size_t len;
 	FILE *file = open_memstream(&text, &len);
-	bool started = file && dump_start(&writer, file, 2, config);
+	bool started = file && dump_start(&writer, file, 2);
 
 	assert(started);
-	fputs(entries, writer.entries);
+	for (const struct sample_map *map = maps; map < maps + nr_maps; map++) {
+		dump_start_map(&writer, map->name, &map->config);
+		fputs(map->entries, writer.entries);
+		for (const char *c = map->entries; *c; c++)
+			count += *c == '\n';
+	}
 	dump_finish(&writer, true, count);
 	fclose(file);
 	return text;
@@ -189,7 +211,7 @@ char *make_dump(const struct cfds_config *config, const char *entries, uint64_t 
 
 static bool key_reads_back(struct key key, unsigned int flags)
 {
-	const struct cfds_config config = { .type = CFDS_TYPE_CF_HASH, .keys = CFDS_KEYS_BYTES };
+	struct sample_map map = { "m", { .type = CFDS_TYPE_CF_HASH, .keys = CFDS_KEYS_BYTES }, "" };
 	struct parsed written = { 0 };
 	struct records records = {
 		.byte_keys = true,
@@ -205,10 +227,12 @@ static bool key_reads_back(struct key key, unsigned int flags)
 	write_key(file, key, flags);
 	fputs("\t1\n", file);
 	fclose(file);
-	input = flags & KEY_IN_DUMP ? make_dump(&config, written.text, 1) : strdup(written.text);
+	map.entries = written.text;
+	input = flags & KEY_IN_DUMP ? make_dump(&map, 1) : strdup(written.text);
 	assert(input);
 	records.text = open_memory(input, strlen(input));
-	ok = records_next(&records, &record) > 0 && compare_keys(record.key, key) == 0 &&
+	ok = (!(flags & KEY_IN_DUMP) || records_next(&records, &record) == GOT_MAP) &&
+	     records_next(&records, &record) == GOT_RECORD && compare_keys(record.key, key) == 0 &&
 	     record.number == 1 && !records_next(&records, &record);
 	fclose(records.text->file);
 	free(written.text);

@@ -12,6 +12,7 @@
 #define HEX_KEYS	(1U << 2)
 #define HAS_HEADER	(1U << 3)
 #define EDITED		(1U << 4)
+#define NO_TABLE	(1U << 5)
 
 struct parsed {
 	char *text;		/* the records as scan would print them; free() it */
@@ -20,8 +21,17 @@ struct parsed {
 	struct problem last_notice;
 	unsigned int kinds;	/* BYTE_KEYS and BYTE_VALUES, of the records */
 	uint64_t count;
-	struct cfds_config config;
+	struct cfds_config config;	/* of the last map, as are the kinds */
+	unsigned int nr_maps;
+	/* For each map its name, a space, and how many records came before it. */
+	char maps[DUMP_MAPS_MAX * (CFDS_NAME_MAX + 24)];
 	struct problem problem;
+};
+
+struct sample_map {
+	const char *name;
+	struct cfds_config config;
+	const char *entries;	/* their lines */
 };
 
 /* Each returns whether the input was accepted, and aborts if a refusal does not say why. */
@@ -32,8 +42,8 @@ bool parse_script(const void *data, size_t len, unsigned int how, struct problem
 bool round_trips(const void *data, size_t len, unsigned int flags);
 /* Whether a byte key reads back as itself from scan's output, in hex too, and from a dump. */
 bool key_round_trips(const void *data, size_t len);
-/* A dump of version 2 with @count entries, whose lines are @entries; free() it. */
-char *make_dump(const struct cfds_config *config, const char *entries, uint64_t count);
+/* A dump of version 2; free() it. */
+char *make_dump(const struct sample_map *maps, unsigned int nr_maps);
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
 

@@ -10,10 +10,6 @@ export LC_ALL=C
 a=${prefix}a b=${prefix}b n=${prefix}n
 types='ordered hash wf-hash' tab=$(printf '\t') longest=$(printf '%01024d' 0)
 
-says() {
-	grep -q -- "$1" err || fail "said '$(cat err)', wanted '$1'"
-}
-
 kinds() {
 	refuses 2 'from: u64 bytes$' cfdsctl create "$a" --keys text
 	refuses 2 'cf-tree takes no byte keys' cfdsctl create "$a" --keys bytes --type cf-tree
@@ -219,11 +215,12 @@ format_2_is_pinned() {
 	for key in '' 6100 2337 c3a9ff; do
 		cfdsctl get "$a" --hex "$key" --raw
 	done | same want -
-	cfdsctl dump "$a" | same "$data/sample-v2.dump" -
+	cp "$data/sample-v2.dump" before
+	unchanged "$a"
 
 	cfdsctl load "$n" "$data/sample-v1.dump"
 	cfdsctl dump "$n" --format 2 | tee second | prints '' cfdsctl load "$b"
-	cfdsctl dump "$b" | same "$data/sample-v1.dump" -
+	cfdsctl dump "$b" --format 1 | same "$data/sample-v1.dump" -
 	grep -v '^#' second >entries
 	grep -v '^#' "$data/sample-v1.dump" | same entries -
 	refuses 2 'keys=bytes, but .* keys=u64' cfdsctl load "$n" "$data/sample-v2.dump"
@@ -256,7 +253,7 @@ damaged_dumps_change_nothing() {
 dump_outlasts_a_writer() {
 	paths >rows
 	cfdsctl load "$a" rows --keys bytes --values bytes && cfdsctl put "$a" z last
-	cfdsctl dump "$a" | {
+	cfdsctl dump "$a" --no-snapshot | {
 		dd bs=1 count=1 2>/dev/null
 		sed 's/^/more-/' rows | cfdsctl load "$a"
 		cat

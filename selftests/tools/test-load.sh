@@ -20,7 +20,7 @@ format_is_pinned() {
 		cfdsctl get "$a" $key --raw
 	done >got
 	same want got
-	cfdsctl dump "$a" >got
+	cfdsctl dump "$a" --format 1 >got
 	same "$data/sample-v1.dump" got
 }
 
@@ -29,8 +29,8 @@ every_type_round_trips() {
 	table 0 299 -7 >rows
 	for type in $(list-types | cut -d' ' -f1); do
 		cfdsctl load "$a$type" rows --type "$type"
-		cfdsctl dump "$a$type" | tee first | cfdsctl load "$b$type"
-		cfdsctl dump "$b$type" | sort >second
+		cfdsctl dump "$a$type" --format 1 | tee first | cfdsctl load "$b$type"
+		cfdsctl dump "$b$type" --format 1 | sort >second
 		sort first >sorted
 		same sorted second
 		grep -q 'entries=300$' second || fail "$type lost entries"
@@ -43,7 +43,7 @@ header_is() {
 	local want=$1
 	shift
 	prints '' cfdsctl load "$a" "$@"
-	cfdsctl dump "$a" >dumped
+	cfdsctl dump "$a" --format 1 >dumped
 	prints "# cfds-dump version=1 $want" head -n 1 dumped
 	cfdsctl rm "$a"
 }
@@ -70,7 +70,7 @@ reserve_and_q_are_kept() {
 	cfdsctl load "$b" rows --type wf-hash --reserve 5000
 	cfdsctl load "${b}2" rows --type wf-hash --head-bits 3 --array-bits 7
 	cfdsctl dump "${b}2" >trie
-	header_is "$(cfdsctl dump "$b" | sed -n '1s/.*version=1 //p')" trie --reserve 5000
+	header_is "$(cfdsctl dump "$b" --format 1 | sed -n '1s/.*version=1 //p')" trie --reserve 5000
 }
 
 # scattered COUNT: that many of the first keys, in an order that no type minds.
@@ -89,17 +89,16 @@ large_dumps_load() {
 		case $kind in howley* | vector) ;; *) [ "${CFDS_SCALE:-100}" -ge 100 ] || continue ;; esac
 		# shellcheck disable=SC2086
 		exits 0 cfdsctl load "$a" rows --type $kind
-		cfdsctl dump "$a" >first
-		grep -q 'entries=3000$' first || fail "$kind lost entries"
-		sort first >want
+		cfdsctl dump "$a" | tee first | nameless | sort >want
+		grep -q 'entries=3000$' want || fail "$kind lost entries"
 		prints '' cfdsctl load "$b" first
-		cfdsctl dump "$b" | sort | same want -
+		cfdsctl dump "$b" | nameless | sort | same want -
 		cfdsctl clear "$b"
 		# This leaves a howley-tree only 24 of its levels.
 		seq 0 999 | sed "s/.*/put $b & 1/" >script
 		[ "$kind" = vector ] || prints '' cfdsctl txn script
 		prints '' cfdsctl load "$b" first
-		cfdsctl dump "$b" | sort | same want -
+		cfdsctl dump "$b" | nameless | sort | same want -
 		cfdsctl rm "$a" && cfdsctl rm "$b"
 	done
 }
@@ -154,7 +153,7 @@ refusals_change_nothing() {
 	table 1 3 1 | cfdsctl load "$a" --type ordered
 	cfdsctl dump "$a" >before
 	{ table 1 9000 2; echo 5,0.5; } | refuses 2 'stdin: line 9001.*decimal' cfdsctl load "$a"
-	sed 's/\t1$/\t2/' before >changed
+	cfdsctl dump "$a" --format 1 | sed 's/\t1$/\t2/' >changed
 	printf '1,100\n#SPILL!,300\n' | refuses 2 'line 2.*#SPILL!' cfdsctl load "$a"
 	set -- cfdsctl load "$b" --values bytes
 	printf '1 000;Ann\n1 001;Bob\n' | refuses 2 'line 1.*grouped' "$@"
@@ -248,7 +247,7 @@ dump_ends_beside_an_appender() {
 	for most in 20000 150000; do
 		table 1 20000 0 | cfdsctl load "$a" --type ordered
 		[ $most = 20000 ] || cfdsctl put "$a" 0xffffffffffffffff 0
-		cfdsctl dump "$a" | feed_ahead >dumped
+		cfdsctl dump "$a" --no-snapshot | feed_ahead >dumped
 		prints '' cfdsctl load "$b" dumped
 		prints 0 cfdsctl get "$b" 20000
 		[ "$(grep -vc "^#" dumped)" -le $most ] || fail "the dump chased the writer"

@@ -18,10 +18,12 @@ enum option {
 	OPT_HEAD_BITS, OPT_ARRAY_BITS, OPT_MODE,
 	OPT_FROM, OPT_TO, OPT_PREFIX, OPT_REVERSE, OPT_LIMIT, OPT_FORMAT, OPT_HEADER, OPT_EDITED,
 	OPT_IF, OPT_FILE, OPT_PREV, OPT_HEX, OPT_SIGNED, OPT_RAW, OPT_JSON, OPT_LONG,
+	OPT_IF_MISSING, OPT_NO_CLOBBER, OPT_EXCHANGE, OPT_ALL, OPT_ONLY, OPT_REPLACE,
+	OPT_SNAPSHOT, OPT_NO_SNAPSHOT, OPT_MAX_SAVED,
 	NR_OPTIONS
 };
 
-#define OPT(name) (1U << OPT_##name)
+#define OPT(name) (1ULL << OPT_##name)
 #define CONFIG_OPTIONS (OPT(TYPE) | OPT(KEYS) | OPT(VALUES) | OPT(MAX_ENTRIES) | OPT(RESERVE) | \
 			OPT(ADAPT) | OPT(Q) | OPT(HEAD_BITS) | OPT(ARRAY_BITS) | OPT(MODE))
 
@@ -31,20 +33,22 @@ struct option_info {
 	const char *help;
 };
 
-#define WORDS_MAX 4
+/* The most that any command reads without looking at their count. */
+#define WORDS_FIXED 4
 
 struct args {
 	const struct command *command;
-	const char *words[WORDS_MAX];		/* NULL where not given */
+	unsigned int nr_words;
+	const char **words;			/* NULL where not given */
 	const char *options[NR_OPTIONS];	/* likewise */
 };
 
 struct command {
 	const char *name;
-	const char *operands;	/* a word each; those in brackets are optional */
+	const char *operands;	/* a word each; [this] is optional, and this... repeats */
 	int (*run)(const struct args *args);
 	uint8_t opcode;
-	unsigned int options;
+	uint64_t options;
 	const char *summary;
 	const char *details;
 	const char *example;
@@ -100,19 +104,50 @@ struct map {
 };
 
 int open_device(int *dev);
+int check_name(const char *name);
+/* Check @name, and then open the device. */
+int device_for(const char *name, int *dev);
+/* Whether a map has @name now, even one that the caller may not open. */
+bool name_is_taken(int dev, const char *name);
+void map_close(struct map *map);
 int map_open(struct map *map, const char *name, unsigned int flags);
 /* A missing map is no error here. @map->fd is a negative errno if the open failed. */
 int map_try_open(const char *where, struct map *map, const char *name, unsigned int flags);
 int report_no_map(const char *where, const char *name);
 /* Override @config with the options given. */
 int read_config(const struct args *args, struct cfds_config *config);
-int map_create(struct map *map, const struct args *args, const struct cfds_config *config);
+
+#define NOT_A_MODE "is not permissions in octal, such as 0640"
+
+bool parse_mode(const char *word, unsigned int *mode);
+/* The mode to ask for with a new name. Clears the umask if that is to be exact. */
+int get_mode(const struct args *args, unsigned int *mode);
+/* A map that is @anonymous gets its name and mode later, and only messages use @name. */
+int map_create(struct map *map, const struct args *args, const char *name,
+	       const struct cfds_config *config, bool anonymous);
 
 int run_create(const struct args *args);
-int run_rm(const struct args *args);
 int run_list(const struct args *args);
 int run_clear(const struct args *args);
 int run_settle(const struct args *args);
+
+/* names.c */
+int run_rm(const struct args *args);
+int run_mv(const struct args *args);
+int run_chmod(const struct args *args);
+int run_chown(const struct args *args);
+
+/* snapshot.c */
+/* All of one instant. Each has the stat of its map, name included, until it is counted. */
+int snapshot_take(const struct args *args, const struct map *maps, unsigned int count,
+		  struct map *snapshots);
+/* Learn its exact number of entries, which a lost one no longer has. */
+int snapshot_count(const struct args *args, struct map *snapshot);
+int report_lost(const struct args *args, const struct map *snapshot);
+
+/* scan.c */
+/* Write all entries as a dump has them, and count them in *@count. */
+int dump_entries(const struct args *args, const struct map *map, FILE *out, uint64_t *count);
 
 /* keys.c */
 /* The key of @map that @word spells, which a message calls @what. Bytes are put in @room. */

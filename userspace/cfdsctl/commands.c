@@ -21,7 +21,7 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_PREFIX]	  = { "prefix", "P", "byte keys: only those that start with P" },
 	[OPT_REVERSE]	  = { "reverse", NULL, "go from high keys to low ones" },
 	[OPT_LIMIT]	  = { "limit", "N", "print at most N entries" },
-	[OPT_FORMAT]	  = { "format", "1|2", "by default, 1 for integer keys; 2 has a checksum" },
+	[OPT_FORMAT]	  = { "format", "1|2", "1 holds one map of integer keys, with no checksum" },
 	[OPT_HEADER]	  = { "header", NULL, "skip a table's first line" },
 	[OPT_EDITED]	  = { "edited", NULL, "take a dump whose count or checksum is wrong" },
 	[OPT_IF]	  = { "if", "VALUE", "only if the key has this value" },
@@ -32,6 +32,15 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_RAW]	  = { "raw", NULL, "print no newline after the value" },
 	[OPT_JSON]	  = { "json", NULL, "print one JSON object" },
 	[OPT_LONG]	  = { "long", NULL, "add each map's mode, owner, type, kinds and size" },
+	[OPT_IF_MISSING]  = { "if-missing", NULL, "succeed too if a map of this kind has the name" },
+	[OPT_NO_CLOBBER]  = { "no-clobber", NULL, "fail if NEW exists" },
+	[OPT_EXCHANGE]	  = { "exchange", NULL, "swap the names of two maps" },
+	[OPT_ALL]	  = { "all", NULL, "in place of NAME: every map, under its own name" },
+	[OPT_ONLY]	  = { "only", "NAME", "take just this map from a dump" },
+	[OPT_REPLACE]	  = { "replace", NULL, "swap a new map in for the old one, in one step" },
+	[OPT_SNAPSHOT]	  = { "snapshot", NULL, "show the map as it is at one instant" },
+	[OPT_NO_SNAPSHOT] = { "no-snapshot", NULL, "spare the memory, and read the maps live" },
+	[OPT_MAX_SAVED]	  = { "max-saved", "N", "fail if over N keys of a map change meanwhile" },
 };
 
 #define READS	(OPT(SIGNED) | OPT(RAW))
@@ -39,14 +48,27 @@ const struct option_info options[NR_OPTIONS] = {
 #define WRITES	(OPT(SIGNED) | OPT(PREV) | OPT(HEX))
 
 const struct command commands[] = {
-	{ "create", "NAME", run_create, 0, CONFIG_OPTIONS,
-	  "Create a map, which lasts until rm or a reboot", NULL,
+	{ "create", "NAME", run_create, 0, CONFIG_OPTIONS | OPT(IF_MISSING),
+	  "Create a map, which lasts until rm or a reboot",
+	  "With --if-missing, a map that exists must have this type and these kinds of key\n"
+	  "and value, and be writable by you. Its other settings stay as they are.",
 	  "cfdsctl create sessions --type hash --values bytes --mode 0640" },
 	{ "list", "", run_list, 0, OPT(LONG), "Print the names of the maps", NULL,
 	  "cfdsctl list --long" },
 	{ "rm", "NAME", run_rm, 0, 0, "Remove a map",
 	  "Processes that have the map open keep it until they close it.",
 	  "cfdsctl rm sessions" },
+	{ "mv", "OLD NEW", run_mv, 0, OPT(NO_CLOBBER) | OPT(EXCHANGE), "Rename a map, in one step",
+	  "A map that has the name NEW is removed, as by mv(1). You must own both.",
+	  "cfdsctl mv rules-next rules" },
+	{ "chmod", "MODE NAME...", run_chmod, 0, 0, "Set the permissions of maps, in octal",
+	  "Processes that have a map open keep the access that they had.",
+	  "cfdsctl chmod 0640 accounts sessions" },
+	{ "chown", "OWNER NAME...", run_chown, 0, 0, "Set the owner or the group of maps",
+	  "OWNER is USER, USER:GROUP, :GROUP, or USER: for the user's login group, each by\n"
+	  "name or number. Only root gives a map away; its owner may give it a group that\n"
+	  "the owner is in.",
+	  "cfdsctl chown www-data:adm sessions" },
 	{ "get", "NAME KEY", run_op, CFDS_OP_GET, READS | OPT(HEX), "Print a key's value",
 	  "Bytes are printed as they are, but escaped on a terminal.", "cfdsctl get accounts 7" },
 	{ "put", "NAME KEY VALUE", run_op, CFDS_OP_PUT, WRITES | OPT(FILE), "Set a key's value",
@@ -69,11 +91,13 @@ const struct command commands[] = {
 	{ "ceil", "NAME KEY", run_op, CFDS_OP_CEIL, LISTS,
 	  "Print the first entry at or above a key", NULL, "cfdsctl ceil deadlines 1700000000" },
 	{ "scan", "NAME", run_scan, 0,
-	  LISTS | OPT(FROM) | OPT(TO) | OPT(PREFIX) | OPT(REVERSE) | OPT(LIMIT),
+	  LISTS | OPT(FROM) | OPT(TO) | OPT(PREFIX) | OPT(REVERSE) | OPT(LIMIT) | OPT(SNAPSHOT) |
+	  OPT(MAX_SAVED),
 	  "Print entries as KEY<TAB>VALUE",
 	  "Bounds are inclusive and need an ordered map. With --reverse, two bounds may\n"
 	  "come in either order. A prefix works on any map of byte keys, but a hash map\n"
-	  "looks at every key for it. A scan is not a snapshot.",
+	  "looks at every key for it. Without --snapshot, a transaction that commits\n"
+	  "meanwhile may show in part.",
 	  "cfdsctl scan accounts --from 10 --to 0xff --limit 5" },
 	{ "push", "NAME VALUE", run_op, CFDS_OP_PUSH, OPT(FILE),
 	  "Append to a vector, and print the index", NULL, "cfdsctl push jobs 42" },
@@ -100,17 +124,29 @@ const struct command commands[] = {
 	  "  add accounts 1 -30\n"
 	  "  add accounts 2 30\n"
 	  "  EOF" },
-	{ "dump", "NAME", run_dump, 0, OPT(FORMAT), "Write a map in the form that load restores",
-	  "A dump is not a snapshot: stop the writers first if it must be one.",
-	  "cfdsctl dump accounts >accounts.dump" },
-	{ "load", "NAME [FILE]", run_load, 0, CONFIG_OPTIONS | OPT(HEX) | OPT(HEADER) | OPT(EDITED),
-	  "Put the entries of a dump or a table in a map",
-	  "Takes two columns, separated by tabs, commas, semicolons or spaces; the last of\n"
-	  "a repeated key wins, with a notice. A missing map is created from a dump's\n"
-	  "header, or from the options of create. If the input is refused or does not fit,\n"
-	  "the map is left as it was. With byte keys no line is taken for a title or a\n"
-	  "comment, so a header row needs --header.",
-	  "cfdsctl load prices prices.csv --type ordered" },
+	{ "dump", "[NAME...]", run_dump, 0,
+	  OPT(ALL) | OPT(FORMAT) | OPT(NO_SNAPSHOT) | OPT(MAX_SAVED),
+	  "Write one instant of up to 16 maps, for load",
+	  "Writers go on meanwhile, and the old values of what they change are kept in\n"
+	  "your cgroup's memory. If that runs out, the dump fails and load refuses it.",
+	  "cfdsctl dump accounts orders >shop.dump" },
+	{ "load", "[NAME] [FILE]", run_load, 0,
+	  CONFIG_OPTIONS | OPT(HEX) | OPT(HEADER) | OPT(EDITED) | OPT(ALL) | OPT(ONLY) |
+	  OPT(REPLACE),
+	  "Restore a dump, or put a table's entries in a map",
+	  "With a NAME, puts a dump of one map, or a table, in that map. Keys that the\n"
+	  "input lacks stay, unless you add --replace. A missing map is created from the\n"
+	  "dump's settings, or from the options of create.\n"
+	  "Without one, restores every map of a dump under its own name, all in one step.\n"
+	  "None of them may exist, unless you add --replace.\n"
+	  "--replace keeps the old map's owner, mode and settings, but for options given.\n"
+	  "If the input is refused or does not fit, every map is left as it was.\n"
+	  "A table has two columns, separated by tabs, commas, semicolons or spaces; the\n"
+	  "last of a repeated key wins, with a notice. With byte keys no line is taken for\n"
+	  "a title or a comment, so a header row needs --header.",
+	  "cfdsctl load --all shop.dump\n"
+	  "  cfdsctl load prices prices.csv --type ordered\n"
+	  "  cfdsctl load prices new-prices.csv --replace" },
 	{ "stat", "NAME", run_stat, 0, OPT(JSON), "Print a map's settings, size and counters", NULL,
 	  "cfdsctl stat accounts --json" },
 	{ "dot", "NAME", run_dot, 0, OPT(HEX), "Print a small map's real shape, for Graphviz", NULL,
@@ -162,7 +198,7 @@ void print_help(const struct command *command)
 	if (command->options)
 		putchar('\n');
 	for (int i = 0; i < NR_OPTIONS; i++)
-		if (command->options & 1U << i)
+		if (command->options & 1ULL << i)
 			printf("  --%s %-*s%s\n", options[i].name,
 			       18 - (int)strlen(options[i].name),
 			       options[i].value ? options[i].value : "", options[i].help);

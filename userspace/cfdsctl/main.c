@@ -4,6 +4,7 @@
  * that a negative value needs no "--" before it.
  */
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "cfdsctl.h"
@@ -37,7 +38,7 @@ static int take_option(struct args *args, char ***argv)
 	for (int i = 0; i < NR_OPTIONS; i++) {
 		const struct option_info *option = &options[i];
 
-		if (!(args->command->options & 1U << i) ||
+		if (!(args->command->options & 1ULL << i) ||
 		    !token_is((struct token){ .data = name, .len = len }, option->name))
 			continue;
 		if (!option->value && name[len])
@@ -55,16 +56,19 @@ static int take_option(struct args *args, char ***argv)
 		      args->command->name, excerpt(token_of(word)).text, args->command->name);
 }
 
-static int check_count(const struct args *args, unsigned int count)
+static int check_count(const struct args *args)
 {
 	const struct command *command = args->command;
-	unsigned int most = *command->operands != '\0';
+	unsigned int count = args->nr_words, most = *command->operands != '\0', optional = 0;
+	bool repeats = strstr(command->operands, "...");
 
-	for (const char *c = command->operands; *c; c++)
+	for (const char *c = command->operands; *c; c++) {
 		most += *c == ' ';
+		optional += *c == '[';
+	}
 	if (args->options[OPT_FILE])
 		most--;
-	if (count == most || (count + 1 == most && strchr(command->operands, '[')))
+	if (count + optional >= most && (count <= most || repeats))
 		return STATUS_DONE;
 	return report(STATUS_USAGE,
 		      "too %s arguments for 'cfdsctl %s%s%s'; see 'cfdsctl %s --help'",
@@ -72,30 +76,33 @@ static int check_count(const struct args *args, unsigned int count)
 		      command->operands, command->name);
 }
 
-static int run_command(const struct command *command, char **argv)
+static int parse_and_run(struct args *args, char **argv)
 {
-	struct args args = { .command = command };
 	bool only_words = false;
-	unsigned int count = 0;
-	int status;
 
 	for (; *argv; argv++) {
 		if (!only_words && asks_for_help(*argv)) {
-			print_help(command);
+			print_help(args->command);
 			return STATUS_DONE;
 		}
-		if (only_words || strncmp(*argv, "--", 2) != 0) {
-			if (count < WORDS_MAX)
-				args.words[count] = *argv;
-			count++;
-		} else if (is(*argv, "--")) {
+		if (only_words || strncmp(*argv, "--", 2) != 0)
+			args->words[args->nr_words++] = *argv;
+		else if (is(*argv, "--"))
 			only_words = true;
-		} else if (take_option(&args, &argv)) {
+		else if (take_option(args, &argv))
 			return STATUS_USAGE;
-		}
 	}
-	status = check_count(&args, count);
-	return status ? status : command->run(&args);
+	return check_count(args) ?: args->command->run(args);
+}
+
+static int run_command(const struct command *command, int argc, char **argv)
+{
+	const char **words = calloc(argc + WORDS_FIXED, sizeof(*words));
+	struct args args = { .command = command, .words = words };
+	int status = words ? parse_and_run(&args, argv) : report_no_memory();
+
+	free(words);
+	return status;
 }
 
 static int dispatch(int argc, char **argv)
@@ -120,7 +127,7 @@ static int dispatch(int argc, char **argv)
 	if (!command)
 		return STATUS_USAGE;
 	if (!help)
-		return run_command(command, argv + 2);
+		return run_command(command, argc - 2, argv + 2);
 	print_help(command);
 	return STATUS_DONE;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Maps as wholes. Descriptors are left for the end of the process to close. */
+/* Maps as wholes. Most descriptors are left for the end of the process to close. */
 #include <errno.h>
 #include <pwd.h>
 #include <stdlib.h>
@@ -25,12 +25,33 @@ int open_device(int *dev)
 	return STATUS_DONE;
 }
 
-static int device_for(const char *name, int *dev)
+int check_name(const char *name)
 {
-	*dev = -1;
 	if (!is_map_name(token_of(name)))
 		return report(STATUS_USAGE, "%s " NOT_A_NAME, excerpt(token_of(name)).text);
-	return open_device(dev);
+	return STATUS_DONE;
+}
+
+int device_for(const char *name, int *dev)
+{
+	*dev = -1;
+	return check_name(name) ?: open_device(dev);
+}
+
+bool name_is_taken(int dev, const char *name)
+{
+	int fd = cfds_map_open(dev, name, CFDS_OPEN_RDONLY);
+
+	if (fd >= 0)
+		close(fd);
+	return fd >= 0 || fd == -EACCES;
+}
+
+void map_close(struct map *map)
+{
+	if (map->fd >= 0)
+		close(map->fd);
+	map->fd = -1;
 }
 
 /* Take the result of an open or a create. Returns a negative errno. */
@@ -97,15 +118,25 @@ static int get_choice(const struct args *args, enum option option, int (*from_na
 	return STATUS_USAGE;
 }
 
-static int get_mode(const struct args *args, unsigned int *mode)
+bool parse_mode(const char *word, unsigned int *mode)
 {
-	const char *word = args->options[OPT_MODE];
-	unsigned long number = word ? strtoul(word, NULL, 8) : DEFAULT_MODE;
+	unsigned long number = strtoul(word, NULL, 8);
 
 	*mode = number;
-	if (word && (!*word || word[strspn(word, "01234567")] || number > 0777))
-		return report(STATUS_USAGE, "--mode %s is not permissions in octal, such as 0640",
-			      excerpt(token_of(word)).text);
+	return *word && !word[strspn(word, "01234567")] && number <= 0777;
+}
+
+int get_mode(const struct args *args, unsigned int *mode)
+{
+	const char *word = args->options[OPT_MODE];
+
+	*mode = DEFAULT_MODE;
+	if (!word)
+		return STATUS_DONE;
+	if (!parse_mode(word, mode))
+		return report(STATUS_USAGE, "--mode %s " NOT_A_MODE, excerpt(token_of(word)).text);
+	/* As with mkdir -m, a mode that is spelled out is meant exactly. */
+	umask(0);
 	return STATUS_DONE;
 }
 
@@ -190,20 +221,35 @@ static int report_unsupported(const struct cfds_config *config)
 							   "--adapt, or use cf-skiplist");
 }
 
-int map_create(struct map *map, const struct args *args, const struct cfds_config *config)
+/* The map that --if-missing found is not the one asked for. */
+static int report_other_kind(const char *name)
 {
-	const char *name = args->words[0];
-	int dev, err, status = device_for(name, &dev);
-	unsigned int mode;
+	struct map map;
 
-	if (!status)
-		status = get_mode(args, &mode);
+	return map_open(&map, name, CFDS_OPEN_RDONLY) ?:
+	       report(STATUS_REFUSED,
+		      "a map named '%s' exists, but with --type %s --keys %s --values %s; ask for those, or choose another name",
+		      name, cfds_type_name(map.stat.config.type),
+		      cfds_keys_name(map.stat.config.keys),
+		      cfds_values_name(map.stat.config.values));
+}
+
+int map_create(struct map *map, const struct args *args, const char *name,
+	       const struct cfds_config *config, bool anonymous)
+{
+	bool may_exist = args->options[OPT_IF_MISSING];
+	unsigned int mode;
+	int dev, err, status = device_for(name, &dev) ?: get_mode(args, &mode);
+
 	if (status)
 		return status;
-	/* As with mkdir -m, a mode that is spelled out is meant exactly. */
-	if (args->options[OPT_MODE])
-		umask(0);
-	err = adopt(map, cfds_map_create(dev, name, config, mode));
+	err = adopt(map, anonymous ? cfds_map_create(dev, NULL, config, 0) :
+			 may_exist ? cfds_map_open_or_create(dev, name, config, mode) :
+				     cfds_map_create(dev, name, config, mode));
+	if (err == -EEXIST && may_exist)
+		return report_other_kind(name);
+	if (err == -EACCES && may_exist && name_is_taken(dev, name))
+		return report_errno(err, "'%s' exists, with no permission to write it", name);
 	if (err == -EEXIST)
 		return report(STATUS_REFUSED,
 			      "a map named '%s' exists; choose another name, or 'cfdsctl rm' it",
@@ -226,23 +272,7 @@ int run_create(const struct args *args)
 	int status = read_config(args, &config);
 	struct map map;
 
-	return status ? status : map_create(&map, args, &config);
-}
-
-int run_rm(const struct args *args)
-{
-	const char *name = args->words[0];
-	int dev, err, status = device_for(name, &dev);
-
-	if (status)
-		return status;
-	err = cfds_map_unlink(dev, name);
-	if (err == -ENOENT)
-		return report_no_map("", name);
-	if (err == -EACCES)
-		return report(STATUS_FAILED, "no permission to remove '%s'; run as its owner",
-			      name);
-	return err ? report_errno(err, "cannot remove '%s'", name) : STATUS_DONE;
+	return status ? status : map_create(&map, args, args->words[0], &config, false);
 }
 
 #define LONG_FORMAT "%-20s %-4s %-8s %-18s %-6s"
@@ -254,8 +284,7 @@ static void list_long(int dev, const char *name)
 	struct map map;
 	int err = adopt(&map, cfds_map_open(dev, name, CFDS_OPEN_RDONLY));
 
-	if (map.fd >= 0)
-		close(map.fd);
+	map_close(&map);
 	if (err) {
 		printf("%-20s (%s)\n", name, cfds_strerror(err));
 		return;

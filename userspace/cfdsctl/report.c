@@ -26,7 +26,7 @@ static const struct {
 	{ EOVERFLOW,	STATUS_FAILED,	"use a map of another --type" },
 	{ EDQUOT,	STATUS_FAILED,	"remove some with 'cfdsctl rm'" },
 	{ ENOMEM,	STATUS_FAILED,	"delete entries, or raise its creator's memory.max" },
-	{ EACCES,	STATUS_FAILED,	"run as its owner, or create it with a wider --mode" },
+	{ EACCES,	STATUS_FAILED,	"run as its owner, or widen it with chmod or --mode" },
 	{ ENOTTY,	STATUS_FAILED,	"load the module that matches this cfdsctl" },
 	{ ENOSYS,	STATUS_FAILED,	"load the module that matches this cfdsctl" },
 };

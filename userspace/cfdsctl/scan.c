@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * scan and dump. Both end, however others write. Keys added beyond the last are left
- * out. A writer can still stay ahead inside that bound, of a reader that waits for
- * its output. So once more entries have come than there were, the rest is first read
- * into a file, at full speed; and if that does not get past the writer, it fails.
+ * A map's entries, for scan and dump. Even on a live map this ends, however others write.
+ * Keys added beyond the last are left out. A writer can still stay ahead inside that
+ * bound, of a reader that waits for its output. So once more entries have come than there
+ * were, the rest is first read into a file, at full speed; and if that does not get past
+ * the writer, it fails.
  */
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "cfdsctl.h"
-#include "parse/dump.h"
 #include "spool.h"
 
 #define ITEMS		4096
@@ -19,6 +19,7 @@
 #define CHASE_SLACK	1000000
 
 struct listing {
+	const struct args *args;
 	struct map map;
 	struct cfds_scan_pos pos;	/* its flags serve for both kinds of key */
 	struct cfds_key_pos key_pos;
@@ -69,8 +70,12 @@ static int fetch_page(struct listing *listing)
 	const struct map *map = &listing->map;
 	int got = scan_next(listing, left < ITEMS ? left : ITEMS);
 
+	if (got < 0)
+		progress_end(&listing->progress);
 	if (got == -EOPNOTSUPP)
 		return report_op("", "a bounded or reverse scan", &map->stat, 0, NULL, got);
+	if (got == -ENOTRECOVERABLE)
+		return report_lost(listing->args, map);
 	if (got < 0)
 		return report_errno(got, "cannot scan '%s'", map->stat.name);
 	page.size = (struct page_size){ .items = got };
@@ -82,8 +87,9 @@ static int fetch_page(struct listing *listing)
 	return STATUS_DONE;
 }
 
-static void print_page(const struct args *args, struct listing *listing)
+static void print_page(struct listing *listing)
 {
+	const struct args *args = listing->args;
 	unsigned int style = listing->dump ? WRITE_ASCII | KEY_IN_DUMP : key_style(args);
 	const struct cfds_item *end = page.items + page.size.items;
 	FILE *out = listing->out;
@@ -136,7 +142,7 @@ static int take(const struct spool *spool, void *data, size_t len, off_t *at)
 	return spool_read(spool, data, len, *at - (off_t)len);
 }
 
-static int print_rest(const struct args *args, struct listing *listing)
+static int print_rest(struct listing *listing)
 {
 	struct spool spool = { 0 };
 	int status = spool_rest(listing, &spool);
@@ -147,27 +153,28 @@ static int print_rest(const struct args *args, struct listing *listing)
 			 take(&spool, page.keys, page.size.keys, &at) ?:
 			 take(&spool, page.bytes, page.size.bytes, &at);
 		if (!status)
-			print_page(args, listing);
+			print_page(listing);
 	}
 	spool_close(&spool);
 	return status;
 }
 
-static int print_entries(const struct args *args, struct listing *listing)
+static int print_entries(struct listing *listing)
 {
+	bool live = !(listing->map.stat.state & CFDS_STAT_SNAPSHOT);
 	int status = STATUS_DONE;
 
 	/* Maps are dumped before an upgrade too, from a module that cannot do this. */
-	if (cfds_features(listing->map.fd) & CFDS_FEATURE_SCAN_BOUNDED)
+	if (live && (cfds_features(listing->map.fd) & CFDS_FEATURE_SCAN_BOUNDED))
 		listing->pos.flags |= CFDS_SCAN_BOUNDED;
 	while (!status && !finished(listing) && !ferror(stdout)) {
-		if (listing->fetched > listing->map.stat.counts.entries) {
-			status = print_rest(args, listing);
+		if (live && listing->fetched > listing->map.stat.counts.entries) {
+			status = print_rest(listing);
 			break;
 		}
 		status = fetch_page(listing);
 		if (!status)
-			print_page(args, listing);
+			print_page(listing);
 	}
 	progress_end(&listing->progress);
 	return status;
@@ -229,34 +236,28 @@ static int set_range(const struct args *args, struct listing *listing)
 
 int run_scan(const struct args *args)
 {
-	struct listing listing = { .out = stdout, .limit = UINT64_MAX };
+	struct listing listing = { .args = args, .out = stdout, .limit = UINT64_MAX };
+	struct map live;
+	int status;
 
-	return get_option(args, OPT_LIMIT, UINT64_MAX, &listing.limit) ?:
-	       map_open(&listing.map, args->words[0], CFDS_OPEN_RDONLY) ?:
-	       set_range(args, &listing) ?: print_entries(args, &listing);
+	if (args->options[OPT_MAX_SAVED] && !args->options[OPT_SNAPSHOT])
+		return report(STATUS_USAGE, "--max-saved limits a snapshot; add --snapshot");
+	status = get_option(args, OPT_LIMIT, UINT64_MAX, &listing.limit) ?:
+		 map_open(&listing.map, args->words[0], CFDS_OPEN_RDONLY) ?:
+		 set_range(args, &listing);
+	live = listing.map;
+	if (!status && args->options[OPT_SNAPSHOT])
+		status = snapshot_take(args, &live, 1, &listing.map);
+	return status ?: print_entries(&listing);
 }
 
-int run_dump(const struct args *args)
+int dump_entries(const struct args *args, const struct map *map, FILE *out, uint64_t *count)
 {
-	struct listing listing = { .limit = UINT64_MAX, .dump = true };
-	struct dump_writer writer;
-	uint64_t version;
-	int status = map_open(&listing.map, args->words[0], CFDS_OPEN_RDONLY);
+	struct listing listing = {
+		.args = args, .map = *map, .out = out, .limit = UINT64_MAX, .dump = true,
+	};
+	int status = print_entries(&listing);
 
-	if (status)
-		return status;
-	version = listing.map.byte_keys ? 2 : 1;
-	if (get_option(args, OPT_FORMAT, DUMP_VERSION_MAX, &version))
-		return STATUS_USAGE;
-	if (!version)
-		return report(STATUS_USAGE, "--format is 1 or 2");
-	if (version == 1 && listing.map.byte_keys)
-		return report(STATUS_USAGE, "'%s' has byte keys, which only --format 2 can hold",
-			      listing.map.stat.name);
-	if (!dump_start(&writer, stdout, version, &listing.map.stat.config))
-		return report_no_memory();
-	listing.out = writer.entries;
-	status = print_entries(args, &listing);
-	dump_finish(&writer, !status, listing.count);
+	*count = listing.count;
 	return status;
 }

@@ -84,4 +84,5 @@ void spool_close(struct spool *spool)
 		munmap(spool->mapping, spool->size);
 	if (spool->file)
 		fclose(spool->file);
+	*spool = (struct spool){ 0 };
 }

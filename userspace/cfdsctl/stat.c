@@ -17,6 +17,7 @@ static const struct {
 	COUNTER(dead, "deleted keys not yet removed"),
 	COUNTER(depth, "levels that a search descends"),
 	COUNTER(buckets, "buckets, or a vector's capacity"),
+	COUNTER(snapshots, "snapshots open, for which writers save old values"),
 	COUNTER(slices, "slices of adaptation run"),
 	COUNTER(stalls, "updates that met back-pressure"),
 	COUNTER(grows, "rotations, raises, splits and expansions"),

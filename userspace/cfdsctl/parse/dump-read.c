@@ -88,15 +88,42 @@ static int read_kind(struct text *text, const char *name, int (*from_name)(const
 		    word ? excerpt(token_of(word)).text : "nothing", name);
 }
 
+/* A name may have any of the GAPS but blanks. It comes first, so padding never joins it. */
+static int read_name(struct dump_reader *reader, struct text *text)
+{
+	struct token name = { 0 };
+
+	if (reader->nr_maps == DUMP_MAPS_MAX)
+		return fail(text, "a dump holds at most %d maps; load the others from another",
+			    DUMP_MAPS_MAX);
+	text_skip_blanks(text);
+	if (text_skip(text, "name=")) {
+		name = (struct token){ .data = text->at, .len = strcspn(text->at, " \t") };
+		if (!is_map_name(name))
+			return fail(text, "%s " NOT_A_NAME, excerpt(name).text);
+		memcpy(reader->names[reader->nr_maps], name.data, name.len);
+		text->at += name.len;
+	}
+	if (reader->nr_maps && (!name.len || !reader->names[0][0]))
+		return fail(text,
+			    "a second '# cfds-map' line, and in a dump of several maps each must start with name=; load the original");
+	for (unsigned int i = 0; i < reader->nr_maps; i++)
+		if (token_is(name, reader->names[i]))
+			return fail(text,
+				    "a second map is named '%s', so this line is repeated or was changed; load the original",
+				    reader->names[i]);
+	return 0;
+}
+
 static int read_config(struct dump_reader *reader, struct text *text)
 {
 	struct cfds_config *config = &reader->config;
 	uint32_t keys = CFDS_KEYS_U64;
 	const char *word;
 
-	if (reader->config_at)
-		return fail(text,
-			    "a second '# cfds-map' line, and this cfdsctl takes one map to a dump; load it with the cfdsctl that wrote it");
+	*config = (struct cfds_config){ 0 };
+	if (reader->version > 1 && read_name(reader, text))
+		return -1;
 	if (read_kind(text, "type", cfds_type_from_name, &config->type) ||
 	    (reader->version > 1 && read_kind(text, "keys", cfds_keys_from_name, &keys)) ||
 	    read_kind(text, "values", cfds_values_from_name, &config->values))
@@ -105,7 +132,7 @@ static int read_config(struct dump_reader *reader, struct text *text)
 	while ((word = next_word(text)))
 		if (!read_option(word, config))
 			return bad_setting(text, word);
-	reader->config_at = text->line;
+	reader->nr_maps++;
 	return 1;
 }
 
@@ -223,9 +250,9 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 		return fail(text, "there is more after the end of the dump; load it by itself");
 	if (!reader->edited && ends_in_blank(line.data))
 		return fail(text, "this line was changed, and ends in a space or a tab" IF_EDITED);
-	if (reader->config_at && text_skip(text, DUMP_END))
+	if (text_skip(text, DUMP_END))
 		return read_sealed_end(reader, text, entries);
-	if (reader->config_at && text_skip(text, DUMP_CHECK)) {
+	if (text_skip(text, DUMP_CHECK)) {
 		block = reader->seal;
 		seal_line(&reader->seal, line.data);
 		seal_next_block(&reader->seal);
@@ -236,8 +263,7 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 		return read_header(reader, text, entries);
 	if (text_skip(text, DUMP_MAP))
 		return read_config(reader, text);
-	if (starts_with(line, DUMP_MARK) && !starts_with(line, DUMP_CHECK) &&
-	    !starts_with(line, DUMP_END))
+	if (starts_with(line, DUMP_MARK))
 		return fail(text,
 			    "the dump has a line that is damaged, or unknown to this cfdsctl, %s; load the original with the cfdsctl that wrote it",
 			    excerpt(line).text);
@@ -246,7 +272,7 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 			    "in a dump, a key that starts with # stands in $'...', and a comment starts with '# '");
 	if (blank || is_comment)
 		return 1;
-	if (!reader->config_at)
+	if (!reader->nr_maps)
 		return fail(text,
 			    "the '# cfds-map' line is missing above this one; load the original");
 	return 0;
@@ -281,13 +307,28 @@ int dump_read_line(struct dump_reader *reader, struct text *text, uint64_t entri
 	}
 	/* Or else a dump that has lost its first line would pass for a table, unchecked. */
 	if (!reader->version &&
-	    (text_skip(text, DUMP_MAP "type=") || text_skip(text, DUMP_CHECK "from=")))
+	    (text_skip(text, DUMP_MAP "name=") || text_skip(text, DUMP_MAP "type=") ||
+	     text_skip(text, DUMP_CHECK "from=")))
 		return fail(text,
 			    "this is part of a dump whose first line is missing or was changed; load the original");
 	if (reader->version && *text->at == '#')
 		return 1;
 	text->at = line;
 	return 0;
+}
+
+void dump_find_cause(struct dump_reader *reader, struct text *text)
+{
+	struct problem first = text->problem;
+	int ret = 0;
+
+	/* Lines that a stray quote has joined are not in the seal. */
+	if (reader->version < 2 || reader->edited || text->lines != text->line)
+		return;
+	while (ret >= 0 && reader->seal.count && reader->seal.count <= SEAL_BLOCK)
+		ret = text_next(text) > 0 ? dump_read_line(reader, text, 0) : -1;
+	if (text->problem.line > first.line || text->problem.err)
+		text->problem = first;
 }
 
 int dump_read_finish(const struct dump_reader *reader, struct text *text)

@@ -22,10 +22,15 @@ int q_from_name(const char *name)
 	return -1;
 }
 
-static void write_config(FILE *out, unsigned int version, const struct cfds_config *config)
+static bool is_sealed(const struct dump_writer *writer)
+{
+	return writer->entries != writer->out;
+}
+
+static void write_config(FILE *out, bool with_keys, const struct cfds_config *config)
 {
 	fprintf(out, "type=%s", cfds_type_name(config->type));
-	if (version > 1)
+	if (with_keys)
 		fprintf(out, " keys=%s", cfds_keys_name(config->keys));
 	fprintf(out, " values=%s", cfds_values_name(config->values));
 	if (config->adapt != CFDS_ADAPT_BACKGROUND)
@@ -78,19 +83,24 @@ static ssize_t write_sealed(void *arg, const char *data, size_t size)
 	return (ssize_t)size;
 }
 
-bool dump_start(struct dump_writer *writer, FILE *out, unsigned int version,
-		const struct cfds_config *config)
+bool dump_start(struct dump_writer *writer, FILE *out, unsigned int version)
 {
 	*writer = (struct dump_writer){ .entries = out, .out = out };
-	if (version > 1)
-		writer->entries = fopencookie(writer, "w",
-					      (cookie_io_functions_t){ .write = write_sealed });
-	if (!writer->entries)
-		return false;
-	fprintf(writer->entries, DUMP_HEADER "version=%u%s", version,
-		version > 1 ? "\n" DUMP_MAP : " ");
-	write_config(writer->entries, version, config);
-	return true;
+	if (version == 1)
+		return true;
+	writer->entries = fopencookie(writer, "w", (cookie_io_functions_t){ .write = write_sealed });
+	if (writer->entries)
+		fprintf(writer->entries, DUMP_HEADER "version=%u\n", version);
+	return writer->entries;
+}
+
+void dump_start_map(struct dump_writer *writer, const char *name, const struct cfds_config *config)
+{
+	if (is_sealed(writer))
+		fprintf(writer->entries, DUMP_MAP "name=%s ", name);
+	else
+		fputs(DUMP_HEADER "version=1 ", writer->entries);
+	write_config(writer->entries, is_sealed(writer), config);
 }
 
 void dump_format_end(char line[DUMP_END_MAX], uint64_t entries, const struct seal *seal)
@@ -103,7 +113,7 @@ void dump_format_end(char line[DUMP_END_MAX], uint64_t entries, const struct sea
 
 void dump_finish(struct dump_writer *writer, bool whole, uint64_t entries)
 {
-	bool sealed = writer->entries != writer->out;
+	bool sealed = is_sealed(writer);
 	char line[DUMP_END_MAX];
 
 	if (sealed)

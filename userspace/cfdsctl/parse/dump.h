@@ -13,6 +13,7 @@
 #define DUMP_END	DUMP_MARK "end "
 
 #define DUMP_VERSION_MAX 2
+#define DUMP_MAPS_MAX	CFDS_TXN_MAPS_MAX
 
 /* How a dump and the command line spell q_bits, as "1/32" for 5. NULL or -1 if there is no such. */
 const char *q_name(unsigned int q_bits);
@@ -26,8 +27,9 @@ struct dump_writer {
 };
 
 /* False without memory. @writer must stay where it is until dump_finish(). */
-bool dump_start(struct dump_writer *writer, FILE *out, unsigned int version,
-		const struct cfds_config *config);
+bool dump_start(struct dump_writer *writer, FILE *out, unsigned int version);
+/* Above each map's entries. Version 1 takes just one map, and leaves out its name. */
+void dump_start_map(struct dump_writer *writer, const char *name, const struct cfds_config *config);
 /* A dump that is not @whole, or that lost any output, gets no last line, so load refuses it. */
 void dump_finish(struct dump_writer *writer, bool whole, uint64_t entries);
 
@@ -39,9 +41,10 @@ void dump_format_end(char line[DUMP_END_MAX], uint64_t entries, const struct sea
 struct dump_reader {
 	bool edited;		/* the count and the sums go unchecked */
 	unsigned int version;	/* 0 until a header has been read */
-	unsigned long config_at;	/* the line of the settings; 0 until then */
 	bool ended;
-	struct cfds_config config;
+	unsigned int nr_maps;	/* so far */
+	char names[DUMP_MAPS_MAX][CFDS_NAME_MAX + 1];	/* an only map's may be empty */
+	struct cfds_config config;	/* of the latest */
 	const char *ending;	/* that of the header */
 	struct seal seal;
 };
@@ -51,6 +54,11 @@ struct dump_reader {
  * dump or not. 1 if that is all to do with it, 0 if it is left untouched, -1 with a problem.
  */
 int dump_read_line(struct dump_reader *reader, struct text *text, uint64_t entries);
+/*
+ * After a problem with an entry, whose cause may lie above it, as when the line that
+ * started its map was dropped. Reads on to the next sums, and lets them blame a line.
+ */
+void dump_find_cause(struct dump_reader *reader, struct text *text);
 /* At the end of a dump's input. Zero, or -1 with a problem. */
 int dump_read_finish(const struct dump_reader *reader, struct text *text);
 

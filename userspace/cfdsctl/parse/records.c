@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <string.h>
+
 #include "rows.h"
 
 static const struct row_reader *reader_of(const struct records *records)
@@ -6,23 +8,31 @@ static const struct row_reader *reader_of(const struct records *records)
 	return records->byte_keys ? &byte_rows : &u64_rows;
 }
 
-/* Returns 1 if the line is a record. */
+/* Returns as records_next() does, but 0 for a line that is skipped. */
 static int read_line(struct records *records, struct record *record)
 {
-	const struct cfds_config *config = &records->dump.config;
-	bool had_config = records->dump.config_at;
-	int ret = dump_read_line(&records->dump, records->text, records->count);
+	struct dump_reader *dump = &records->dump;
+	unsigned int nr_maps = dump->nr_maps;
+	struct text *text = records->text;
+	int ret = dump_read_line(dump, text, records->count);
 
-	if (records->dump.config_at && !had_config) {
-		records->byte_keys = config->keys == CFDS_KEYS_BYTES;
-		records->bytes = config->values == CFDS_VALUES_BYTES;
+	if (dump->nr_maps > nr_maps) {
+		records->byte_keys = dump->config.keys == CFDS_KEYS_BYTES;
+		records->bytes = dump->config.values == CFDS_VALUES_BYTES;
 		records->separator = records->byte_keys ? '\t' : 0;
+		return GOT_MAP;
 	}
 	if (ret)
 		return ret < 0 ? -1 : 0;
-	if (records->header && records->text->line == 1)
+	if (records->header && text->line == 1)
 		return 0;
-	return reader_of(records)->read(records, record);
+	if (records->no_table && !dump->version && !strchr("#", text->at[strspn(text->at, " \t")]))
+		return refuse(&text->problem, text->line,
+			      "a dump starts with '" DUMP_HEADER "', and this line does not; a table needs a name: cfdsctl load NAME FILE");
+	ret = reader_of(records)->read(records, record);
+	if (ret < 0)
+		dump_find_cause(dump, text);
+	return ret;
 }
 
 static int finish(struct records *records)
@@ -50,7 +60,7 @@ int records_next(struct records *records, struct record *record)
 	records->surveyed = true;
 	while ((ret = text_next(records->text)) > 0) {
 		ret = read_line(records, record);
-		records->count += ret > 0;
+		records->count += ret == GOT_RECORD;
 		if (ret)
 			return ret;
 	}

@@ -16,10 +16,11 @@ struct record {
 struct records {
 	/* The caller sets these and @dump.edited, and zeroes the rest. */
 	struct text *text;
-	bool byte_keys;		/* the kind of key; a dump replaces it */
+	bool byte_keys;		/* the kind of key; each map of a dump replaces it */
 	bool bytes;		/* the kind of value; likewise */
 	bool hex_keys;		/* even without 0x; a dump's never are */
 	bool header;		/* a table's first line is no row */
+	bool no_table;		/* only a dump will do */
 	struct listener listener;
 
 	struct dump_reader dump;
@@ -46,7 +47,12 @@ struct records {
 	char key_room[CFDS_KEY_MAX];
 };
 
-/* 1 with a record, 0 at a proper end, or -1 with the text's problem set. */
+enum { GOT_RECORD = 1, GOT_MAP };
+
+/*
+ * GOT_RECORD; GOT_MAP where a map of a dump starts, which @records->dump describes; 0 at a
+ * proper end; or -1 with the text's problem set.
+ */
 int records_next(struct records *records, struct record *record);
 
 #endif /* CFDSCTL_RECORDS_H */
