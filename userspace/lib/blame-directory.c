@@ -10,7 +10,6 @@
 #define ARRAY_BITS_MAX	9
 
 #define NOT_THE_DEVICE	"dev is not a descriptor from cfds_dev_open()"
-#define NO_SUCH_NAME	"no map has this name"
 #define NAME_EXISTS	"a map has the new name already"
 
 static const char *bad_name(const char *name)
@@ -130,7 +129,9 @@ static const char *bad_create(const struct cfds_create *arg)
 {
 	if (arg->name[0] || arg->flags)
 		return either(bad_name(arg->name), bad_mode(arg->mode));
-	return arg->mode ? "the mode must be 0 for an anonymous map; give a name, or no mode" : NULL;
+	if (arg->mode)
+		return "the mode must be 0 for an anonymous map; give a name, or no mode";
+	return NULL;
 }
 
 /* What an open of @name gives, if that fails; else zero. */
@@ -237,9 +238,9 @@ int cfds_blame_link(int ret, int dev, const struct cfds_link *arg,
 	if (ret == -EEXIST)
 		return cfds_blame(ret, NAME_EXISTS);
 	if (ret == -EACCES && (arg->flags & CFDS_NAME_INHERIT))
-		return cfds_blame(ret, "the map that has the name is another user's, or of a group that the caller is not in");
+		return cfds_blame(ret, "the map that has the name is another user's; inheriting from it needs CAP_FOWNER and CAP_CHOWN");
 	if (ret == -EACCES)
-		return cfds_blame(ret, "the map that has the name is another user's");
+		return cfds_blame(ret, "the map that has the name is another user's; replacing it needs CAP_FOWNER");
 	if (ret == -EBADF && refused)
 		return cfds_blame(ret, NOT_A_MAP);
 	if (ret == -EPERM && refused && cfds_is_snapshot(refused->map))
@@ -276,7 +277,7 @@ int cfds_blame_access(int ret, int dev, const struct cfds_access *arg)
 		return cfds_blame(ret, either(bad_name(arg->name), sets_mode ? bad_mode(arg->mode) :
 					      "the uid or gid is not mapped in this user namespace"));
 	if (ret == -ENOENT)
-		return cfds_blame(ret, NO_SUCH_NAME);
+		return cfds_blame(ret, "no map has this name");
 	if (ret == -EACCES && sets_mode)
 		return cfds_blame(ret, "the map is another user's; changing its mode needs CAP_FOWNER");
 	if (ret == -EACCES)

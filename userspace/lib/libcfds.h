@@ -86,8 +86,8 @@ int cfds_map_is_named(int map, const char *name);
 /*
  * Set each of @snapshots to a read-only map that shows one of @maps as they all were at one
  * instant of this call. Read it with the usual calls, and close(2) it. Those give
- * -ENOTRECOVERABLE once more than @max_saved of its keys have changed, unless that is zero,
- * or the caller's cgroup has no memory left for their old values.
+ * -ENOTRECOVERABLE once it is lost, and cfds_strerror() says why: for one, more than
+ * @max_saved of its keys have changed, unless that is zero. It takes part in no transaction.
  */
 int cfds_snapshot_take(const int *maps, unsigned int nr_maps, uint64_t max_saved, int *snapshots);
 
@@ -342,7 +342,8 @@ int cfds_prog_run_input(const struct cfds_prog *prog, const int *maps, unsigned 
  * commits or aborts. A run that will be retried may see values that never held
  * together, unless CFDS_TX_CONSISTENT is set.
  *
- * A map may be read-only: a call that can write it gives -EPERM.
+ * A map may be read-only: a call that can write it gives -EPERM. A snapshot among
+ * the maps gives -EOPNOTSUPP, before the function runs.
  */
 
 struct cfds_tx;

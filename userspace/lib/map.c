@@ -168,7 +168,8 @@ static int submit(const int *maps, unsigned int nr_maps, unsigned int request, v
 
 static bool refused_snapshot(int err, unsigned int map, const int *maps, unsigned int nr_maps)
 {
-	return (err == -EOPNOTSUPP || err == -EPERM) && map < nr_maps && cfds_is_snapshot(maps[map]);
+	return (err == -EOPNOTSUPP || err == -EPERM) && map < nr_maps &&
+	       cfds_is_snapshot(maps[map]);
 }
 
 int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *ops,
