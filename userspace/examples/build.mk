@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 
-EXAMPLES := $(addprefix $(B)/examples/,shared-index ledger work-queue programs quota)
+EXAMPLES := $(addprefix $(B)/examples/,shared-index ledger work-queue programs quota policy)
 
 .PHONY: examples
 examples: $(EXAMPLES)

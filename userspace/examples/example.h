@@ -34,14 +34,21 @@ static inline void verify(bool ok, const char *claim)
 		die("wrong result; expected", claim);
 }
 
-/* An anonymous map: children inherit it, and it goes when the last of them does. */
-static inline int create_map(struct cfds_config config)
+static inline int open_device(void)
 {
-	int map, dev = cfds_dev_open();
+	int dev = cfds_dev_open();
 
 	if (dev < 0)
 		die(CFDS_DEVICE, cfds_dev_diagnose(dev));
-	map = must(cfds_map_create(dev, NULL, &config, 0), "create");
+	return dev;
+}
+
+/* An anonymous map: children inherit it, and it goes when the last of them does. */
+static inline int create_map(struct cfds_config config)
+{
+	int dev = open_device();
+	int map = must(cfds_map_create(dev, NULL, &config, 0), "create");
+
 	close(dev);
 	return map;
 }
