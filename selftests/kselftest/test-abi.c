@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The numbers and layouts of the ABI, and how every ioctl takes its structure. Also 32-bit. */
 #include "harness.h"
+#include "names.h"
 
 #define PIN(value, number)	CHECK_EQ(value, number)
 #define SIZE(type, number)	PIN(sizeof(struct cfds_##type), number)
@@ -13,6 +14,8 @@ TEST(ioctl_numbers)
 	PIN(CFDS_IOC_SCAN, 0xcf92), PIN(CFDS_IOC_CLEAR, 0xcf93), PIN(CFDS_IOC_SETTLE, 0xcf94);
 	PIN(CFDS_IOC_STAT, 0xcf95), PIN(CFDS_IOC_SHAPE, 0xcf96), PIN(CFDS_IOC_TXN, 0xcfa0);
 	PIN(CFDS_IOC_PROG, 0xcfa1), PIN(CFDS_IOC_FEATURES, 0xcfa2), PIN(CFDS_IOC_REOPEN, 0xcf97);
+	PIN(CFDS_IOC_LINK, 0xcf84), PIN(CFDS_IOC_RENAME, 0xcf85), PIN(CFDS_IOC_SET_ACCESS, 0xcf86);
+	PIN(CFDS_IOC_IS_NAMED, 0xcf98), PIN(CFDS_IOC_SNAPSHOT, 0xcfa3);
 }
 
 #define PIN_RUN(first, ...) \
@@ -43,6 +46,13 @@ TEST(constants)
 	PIN(CFDS_OP_F_KEY_BYTES, 0x800), PIN(CFDS_SCAN_KEY_BYTES, 64);
 	PIN(CFDS_INSN_F_KEY_BYTES, 4), PIN(CFDS_INPUT_KEY(3, 5), 0x300000005);
 	PIN(CFDS_STAT_ORDERED, 1), PIN(CFDS_STAT_RDONLY, 2), PIN(CFDS_STAT_LINKED, 4);
+	PIN(CFDS_FEATURE_SNAPSHOTS, 0x80), PIN(CFDS_STAT_SNAPSHOT, 8), PIN(CFDS_STAT_LOST, 0x70);
+	PIN(CFDS_STAT_LOST_LIMIT, 0x10), PIN(CFDS_STAT_LOST_MEMORY, 0x20);
+	PIN(CFDS_STAT_LOST_RACE, 0x40), PIN(CFDS_SNAPSHOTS_MAX, 64);
+	PIN(CFDS_SNAPSHOTS_USER_MAX, 8);
+	PIN(CFDS_FEATURE_RENAME, 0x100), PIN(CFDS_CREATE_OR_OPEN, 1);
+	PIN(CFDS_NAME_REPLACE, 1), PIN(CFDS_NAME_EXCHANGE, 2), PIN(CFDS_NAME_INHERIT, 4);
+	PIN(CFDS_ACCESS_MODE, 1), PIN(CFDS_ACCESS_UID, 2), PIN(CFDS_ACCESS_GID, 4);
 
 	PIN_RUN(1, CFDS_TYPE_CF_TREE, CFDS_TYPE_CF_SKIPLIST, CFDS_TYPE_CF_HASH, CFDS_TYPE_VECTOR,
 		CFDS_TYPE_WF_HASH, CFDS_TYPE_SKIP_TREE, CFDS_TYPE_CF_SKIPLIST_LOCKED,
@@ -82,6 +92,16 @@ TEST(layouts)
 
 	REQUEST(name, 72), AT(name, name, 8);
 
+	SIZE(naming, 72), AT(naming, map, 0), AT(naming, mode, 4), AT(naming, name, 8);
+
+	REQUEST(link, 32), AT(link, namings, 8), AT(link, count, 16), AT(link, naming_size, 20);
+	AT(link, failed_at, 24), AT(link, reserved, 28);
+
+	REQUEST(rename, 136), AT(rename, from, 8), AT(rename, to, 72);
+
+	REQUEST(access, 88), AT(access, mode, 8), AT(access, uid, 12), AT(access, gid, 16);
+	AT(access, reserved, 20), AT(access, name, 24);
+
 	SIZE(op, 56), AT(op, code, 0), AT(op, map, 1), AT(op, flags, 2), AT(op, key_len, 4);
 	AT(op, key, 8), AT(op, value, 16), AT(op, expect, 24), AT(op, buf, 32);
 	AT(op, value_len, 40), AT(op, expect_len, 44), AT(op, buf_len, 48), AT(op, reserved, 52);
@@ -112,7 +132,8 @@ TEST(layouts)
 	AT(counts, stalls, 48), AT(counts, grows, 56), AT(counts, shrinks, 64);
 	AT(counts, removals, 72), AT(counts, commits, 80), AT(counts, aborts, 88);
 	AT(counts, aborts_full, 96), AT(counts, aborts_nomem, 104), AT(counts, conflicts, 112);
-	AT(counts, helps, 120), AT(counts, announcements, 128), AT(counts, reserved, 136);
+	AT(counts, helps, 120), AT(counts, announcements, 128), AT(counts, snapshots, 136);
+	AT(counts, saved, 144), AT(counts, reserved, 152);
 
 	REQUEST(stat, 336), AT(stat, state, 8), AT(stat, mode, 12), AT(stat, uid, 16);
 	AT(stat, gid, 20), AT(stat, id, 24), AT(stat, name, 32), AT(stat, config, 96);
@@ -137,6 +158,9 @@ TEST(layouts)
 
 	SIZE(txn_prog_ext, 312), AT(txn_prog_ext, prog, 0), AT(txn_prog_ext, input, 296);
 	AT(txn_prog_ext, input_len, 304), AT(txn_prog_ext, reserved, 308);
+
+	REQUEST(snapshot, 152), AT(snapshot, max_saved, 8), AT(snapshot, nr_maps, 16);
+	AT(snapshot, failed_at, 20), AT(snapshot, maps, 24), AT(snapshot, snapshots, 88);
 }
 
 struct span {
@@ -152,16 +176,25 @@ static const struct specimen {
 	enum { ON_DEVICE = 1, ON_MAP, ON_BOTH } where;
 	unsigned int flags;
 	bool byte_keys;
-	struct span reserved[3];
+	struct span reserved[4];
 	struct span pointers[5];
 } specimens[] = {
 	{ CFDS_IOC_CREATE, ON_DEVICE, .reserved = {
 		SPAN(create, reserved),
 		SPAN(create, config.reserved1) } },
+	{ CFDS_IOC_CREATE, ON_DEVICE, .flags = CFDS_CREATE_OR_OPEN, .reserved = {
+		SPAN(create, reserved), SPAN(create, config.reserved1), SPAN(create, name[40]) } },
 	{ CFDS_IOC_OPEN, ON_DEVICE, .flags = CFDS_OPEN_RDONLY,
 	  .reserved = { SPAN(name, name[40]) } },
 	{ CFDS_IOC_UNLINK, ON_DEVICE, .reserved = { SPAN(name, name[40]) } },
 	{ CFDS_IOC_NEXT, ON_DEVICE, .reserved = { SPAN(name, name[40]) } },
+	{ CFDS_IOC_LINK, ON_DEVICE, .flags = REPLACE | INHERIT,
+	  .reserved = { SPAN(link, reserved) }, .pointers = { SPAN(link, namings) } },
+	{ CFDS_IOC_RENAME, ON_DEVICE, .flags = REPLACE | EXCHANGE,
+	  .reserved = { SPAN(rename, from[40]), SPAN(rename, to[40]) } },
+	{ CFDS_IOC_SET_ACCESS, ON_DEVICE, .flags = 2 * CFDS_ACCESS_GID - 1, .reserved = {
+		SPAN(access, uid), SPAN(access, gid), SPAN(access, reserved),
+		SPAN(access, name[40]) } },
 	{ CFDS_IOC_CALL, ON_MAP, .reserved = {
 		SPAN(call, op.reserved), SPAN(call, op.key_len), SPAN(call, op.map) } },
 	{ CFDS_IOC_BATCH, ON_MAP, .flags = CFDS_BATCH_STOP,
@@ -174,6 +207,7 @@ static const struct specimen {
 	{ CFDS_IOC_SHAPE, ON_MAP, .reserved = { SPAN(shape, reserved) },
 	  .pointers = { SPAN(shape, marks) } },
 	{ CFDS_IOC_REOPEN, ON_MAP, .flags = CFDS_OPEN_RDONLY },
+	{ CFDS_IOC_IS_NAMED, ON_MAP, .reserved = { SPAN(name, name[40]) } },
 	{ CFDS_IOC_TXN, ON_BOTH, .pointers = {
 		SPAN(txn_batch, maps), SPAN(txn_batch, ops), SPAN(txn_batch, results) } },
 	{ CFDS_IOC_PROG, ON_BOTH, .reserved = { SPAN(txn_prog, reserved) },
@@ -195,6 +229,9 @@ union arg {
 	struct cfds_plain head;
 	struct cfds_create create;
 	struct cfds_name name;
+	struct cfds_link link;
+	struct cfds_rename rename;
+	struct cfds_access access;
 	struct cfds_call call;
 	struct cfds_batch batch;
 	struct cfds_scan scan;
@@ -208,10 +245,9 @@ union arg {
 
 /* A named map with a key in it, and a sound request that changes it if that ioctl can. */
 static struct {
-	char name[32];
-	int map, fd;
+	const struct specimen *specimen;
+	int map, spare, fd;
 	unsigned long cmd;
-	bool byte_keys;
 	union arg arg;
 	size_t size;
 	size_t least, known;	/* the sizes of the structure's first and latest versions */
@@ -220,16 +256,19 @@ static struct {
 
 static u64 observe(void)
 {
-	int next_fd = name_request(CFDS_IOC_OPEN, trial.name, 0);
+	struct cfds_stat stat = map_stat(trial.map);
+	int next_fd = open_map("a", 0);
 
 	close(next_fd);
-	return map_digest(trial.map) + next_fd;
+	return mix(mix(map_digest(trial.map) + next_fd) + stat.state) + stat.mode;
 }
 
 static void end_trial(void)
 {
-	name_request(CFDS_IOC_UNLINK, trial.name, 0);
+	unlink_map("a");
+	unlink_map("b");
 	close(trial.map);
+	close(trial.spare);
 }
 
 /* Turn a request on the key 0 into one on the key "key". */
@@ -259,6 +298,7 @@ static void fill_request(union arg *arg, unsigned long cmd)
 	static const struct cfds_op add = { .code = CFDS_OP_ADD, .value = 1 };
 	static struct cfds_result result;
 	static struct cfds_mark marks[64];
+	static struct cfds_naming naming;
 	static struct cfds_item item;
 
 	memset(arg, 0, sizeof(*arg));
@@ -266,11 +306,21 @@ static void fill_request(union arg *arg, unsigned long cmd)
 	insns[1] = INSN(COMMIT);
 	if (cmd == CFDS_IOC_CREATE) {
 		arg->create.size = sizeof(arg->create);
-		arg->create.config = config_of(hash_kind);
-	} else if (cmd <= CFDS_IOC_NEXT) {
+		arg->create.config = config_of(ordered_kind);
+		arg->create.flags = trial.specimen->flags;
+		if (arg->create.flags)
+			snprintf(arg->create.name, sizeof(arg->create.name), "%s", named("a"));
+	} else if (cmd <= CFDS_IOC_NEXT || cmd == CFDS_IOC_IS_NAMED) {
 		arg->name.size = sizeof(arg->name);
 		if (cmd != CFDS_IOC_NEXT)
-			memcpy(arg->name.name, trial.name, sizeof(trial.name));
+			snprintf(arg->name.name, sizeof(arg->name.name), "%s", named("a"));
+	} else if (cmd == CFDS_IOC_LINK) {
+		naming = naming_of(trial.spare, "a", 0600);
+		arg->link = link_of(&naming, 1, REPLACE);
+	} else if (cmd == CFDS_IOC_RENAME) {
+		arg->rename = rename_of("a", "b", 0);
+	} else if (cmd == CFDS_IOC_SET_ACCESS) {
+		arg->access = access_of("a", 0640, KEEP, KEEP);
 	} else if (cmd == CFDS_IOC_CALL) {
 		arg->call = (struct cfds_call){ .size = sizeof(arg->call), .op = add };
 	} else if (cmd == CFDS_IOC_BATCH) {
@@ -293,7 +343,7 @@ static void fill_request(union arg *arg, unsigned long cmd)
 	trial.least = arg->head.size;
 	trial.known = cmd == CFDS_IOC_SCAN ? sizeof(arg->scan_ext) :
 		      cmd == CFDS_IOC_PROG ? sizeof(arg->prog_ext) : trial.least;
-	if (trial.byte_keys)
+	if (trial.specimen->byte_keys)
 		use_byte_key(arg, cmd, &insns[0]);
 }
 
@@ -301,14 +351,15 @@ static void begin_trial(const struct specimen *specimen)
 {
 	doing("with ioctl %#lx%s", specimen->cmd, specimen->byte_keys ? " on byte keys" : "");
 	translate_nothing();
-	trial.byte_keys = specimen->byte_keys;
-	snprintf(trial.name, sizeof(trial.name), "kselftest.%d", getpid());
-	trial.map = map_create(config_of(trial.byte_keys ? spelled_kind : ordered_kind), trial.name,
-			       0600);
+	names_setup();
+	trial.specimen = specimen;
+	trial.spare = map_new(hash_kind);
+	trial.map = map_create(config_of(specimen->byte_keys ? spelled_kind : ordered_kind),
+			       named("a"), 0600);
 	CHECK_LE(0, trial.map);
 	undo_later(end_trial);
-	CHECK_EQ(map_do(trial.map, trial.byte_keys ? KEY_OP(PUT, "key", 3, .value = 7) :
-						     OP(PUT, .value = 7)), 0);
+	CHECK_EQ(map_do(trial.map, specimen->byte_keys ? KEY_OP(PUT, "key", 3, .value = 7) :
+							 OP(PUT, .value = 7)), 0);
 	trial.cmd = specimen->cmd;
 	trial.fd = specimen->where & ON_MAP ? trial.map : device();
 	fill_request(&trial.arg, trial.cmd);
@@ -485,10 +536,24 @@ TEST(each_ioctl_has_its_descriptor)
 		else
 			REFUSED_ON(other, &trial.arg, -ENOTTY);
 		trial.state = observe();
-		trial.cmd = s->cmd + 8;
-		REFUSED_ON(trial.fd, &trial.arg, -ENOTTY);
 		trial.cmd = s->cmd | 8 << 16 | 3U << 30;
 		REFUSED_ON(trial.fd, &trial.arg, -ENOTTY);
+	}
+}
+
+TEST(other_numbers_are_no_ioctls)
+{
+	struct cfds_plain plain = { .size = sizeof(plain) };
+	int map = map_new(hash_kind);
+
+	for (unsigned long cmd = _IO(CFDS_IOC_MAGIC, 0); cmd <= _IO(CFDS_IOC_MAGIC, 0xff); cmd++) {
+		bool known = false;
+
+		for (size_t i = 0; i < ARRAY_SIZE(specimens); i++)
+			known |= specimens[i].cmd == cmd;
+		doing("with ioctl %#lx", cmd);
+		CHECK(known || request(device(), cmd, &plain) == -ENOTTY);
+		CHECK(known || request(map, cmd, &plain) == -ENOTTY);
 	}
 }
 
@@ -544,6 +609,33 @@ TEST(longer_and_shorter_array_elements)
 		CHECK_EQ(later.items[1].item.value, 20);
 		CHECK_EQ(later.items[0].more, 0);
 	}
+}
+
+TEST_F(names, longer_and_shorter_namings)
+{
+	struct { struct cfds_naming naming; u64 more; } later[] = {
+		{ naming_of(map_new(hash_kind), "a", 0600), .more = 0 },
+		{ naming_of(map_new(hash_kind), "b", 0640), .more = 1ULL << 63 },
+	};
+	const unsigned int shorter[] = { 0, 8, sizeof(struct cfds_naming) - 1 };
+	struct cfds_link link = link_of(&later[0].naming, 2, 0);
+
+	for (size_t i = 0; i < ARRAY_SIZE(shorter); i++) {
+		link.naming_size = shorter[i];
+		CHECK_EQ(request(device(), CFDS_IOC_LINK, &link), -EINVAL);
+		CHECK_EQ(link.failed_at, CFDS_NOWHERE);
+	}
+	link.naming_size = ~0U;
+	CHECK_EQ(request(device(), CFDS_IOC_LINK, &link), -E2BIG);
+	link.naming_size = sizeof(later[0]);
+	CHECK_EQ(request(device(), CFDS_IOC_LINK, &link), -E2BIG);
+	CHECK_EQ(link.failed_at, 1);
+	CHECK_EQ(open_map("a", 0), -ENOENT);
+
+	later[1].more = 0;
+	CHECK_EQ(request(device(), CFDS_IOC_LINK, &link), 0);
+	CHECK_NAMED(later[1].naming.map, "b");
+	CHECK_EQ(map_stat(later[1].naming.map).mode, 0640);
 }
 
 #define SOUND	700	/* elements before the fault */

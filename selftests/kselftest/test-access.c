@@ -6,70 +6,7 @@
 #include <sys/stat.h>
 
 #include "harness.h"
-
-enum { OWNER = 61001, MEMBER, STRANGER, GROUP = 61100, OTHER_GROUP };
-
-static char prefix[24];
-
-static const char *named(const char *suffix)
-{
-	static char name[CFDS_NAME_MAX + 2];
-
-	snprintf(name, sizeof(name), "%s%s", prefix, suffix);
-	return name;
-}
-
-static int create(const char *suffix, unsigned int mode)
-{
-	return map_create(config_of(hash_kind), named(suffix), mode);
-}
-
-static int open_map(const char *suffix, unsigned int flags)
-{
-	return name_request(CFDS_IOC_OPEN, named(suffix), flags);
-}
-
-static int unlink_map(const char *suffix)
-{
-	return name_request(CFDS_IOC_UNLINK, named(suffix), 0);
-}
-
-static bool next_of_ours(struct cfds_name *cursor)
-{
-	return !request(device(), CFDS_IOC_NEXT, cursor) &&
-	       !strncmp(cursor->name, prefix, strlen(prefix));
-}
-
-static struct cfds_name cursor_before_ours(void)
-{
-	struct cfds_name cursor = { .size = sizeof(cursor) };
-
-	memcpy(cursor.name, prefix, sizeof(prefix));
-	return cursor;
-}
-
-/* Children inherit the open device, as they would open it in the group cfds. */
-static void names_setup(void)
-{
-	snprintf(prefix, sizeof(prefix), "kselftest.%d.", getppid());
-	umask(0);
-	device();
-}
-
-static void names_teardown(void)
-{
-	struct cfds_name cursor;
-
-	snprintf(prefix, sizeof(prefix), "kselftest.%d.", getppid());
-	cursor = cursor_before_ours();
-	while (next_of_ours(&cursor))
-		request(device(), CFDS_IOC_UNLINK, &cursor);
-}
-
-/* Run the block in a child that has given up root. */
-#define AS_USER(uid, gid) \
-	for (pid_t child = spawn(); child ? (reap(child), false) : (become(uid, gid), true); \
-	     _exit(0))
+#include "names.h"
 
 TEST(device_is_private)
 {
@@ -86,7 +23,7 @@ TEST(device_is_private)
 
 TEST_F(names, live_until_unlinked)
 {
-	int map = create("a", 0640), again;
+	int map = create_map("a", 0640), again;
 	struct cfds_stat stat = map_stat(map);
 
 	CHECK_EQ(stat.state, CFDS_STAT_LINKED);
@@ -96,7 +33,7 @@ TEST_F(names, live_until_unlinked)
 	CHECK(!strcmp(stat.name, named("a")));
 	CHECK_EQ(map_do(map, OP(PUT, .value = 7)), 0);
 	close(map);
-	CHECK_EQ(create("a", 0600), -EEXIST);
+	CHECK_EQ(create_map("a", 0600), -EEXIST);
 
 	map = open_map("a", 0);
 	CHECK_EQ(map_stat(map).id, stat.id);
@@ -104,7 +41,7 @@ TEST_F(names, live_until_unlinked)
 	CHECK_EQ(unlink_map("a"), -ENOENT);
 	CHECK_EQ(open_map("a", 0), -ENOENT);
 
-	again = create("a", 0600);
+	again = create_map("a", 0600);
 	CHECK_EQ(map_digest(again), 0);
 	CHECK_EQ(map_stat(map).state, 0);
 	CHECK_EQ(map_get(map, 0), 7);
@@ -116,19 +53,19 @@ TEST_F(names, spelling)
 	char longest[CFDS_NAME_MAX + 2] = "";
 
 	for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
-		CHECK_EQ(create(bad[i], 0600), -EINVAL);
+		CHECK_EQ(create_map(bad[i], 0600), -EINVAL);
 		CHECK_EQ(open_map(bad[i], 0), -EINVAL);
 		CHECK_EQ(unlink_map(bad[i]), -EINVAL);
 	}
 	CHECK_EQ(name_request(CFDS_IOC_OPEN, "", 0), -EINVAL);
-	CHECK_LE(0, create("!%s\\~", 0600));
-	CHECK_EQ(create("mode", 01600), -EINVAL);
+	CHECK_LE(0, create_map("!%s\\~", 0600));
+	CHECK_EQ(create_map("mode", 01600), -EINVAL);
 
-	memset(longest, 'x', CFDS_NAME_MAX - strlen(prefix));
-	CHECK_LE(0, create(longest, 0600));
+	memset(longest, 'x', CFDS_NAME_MAX - strlen(named("")));
+	CHECK_LE(0, create_map(longest, 0600));
 	CHECK_EQ(strlen(map_stat(open_map(longest, 0)).name), CFDS_NAME_MAX);
 	longest[strlen(longest)] = 'x';
-	CHECK_EQ(create(longest, 0600), -ENAMETOOLONG);
+	CHECK_EQ(create_map(longest, 0600), -ENAMETOOLONG);
 	CHECK_EQ(open_map(longest, 0), -ENAMETOOLONG);
 	CHECK_EQ(unlink_map(longest), -ENAMETOOLONG);
 }
@@ -139,7 +76,7 @@ TEST_F(names, listed_in_byte_order)
 	struct cfds_name cursor = cursor_before_ours();
 
 	for (size_t i = 0; i < ARRAY_SIZE(sorted); i++)
-		CHECK_LE(0, create(sorted[i * 3 % ARRAY_SIZE(sorted)], 0600));
+		CHECK_LE(0, create_map(sorted[i * 3 % ARRAY_SIZE(sorted)], 0600));
 	for (size_t i = 0; i < ARRAY_SIZE(sorted); i++) {
 		CHECK(next_of_ours(&cursor));
 		CHECK(!strcmp(cursor.name, named(sorted[i])));
@@ -153,24 +90,21 @@ TEST_F(names, listed_in_byte_order)
 TEST_F(names, umask_applies)
 {
 	umask(027);
-	CHECK_EQ(map_stat(create("a", 0666)).mode, 0640);
+	CHECK_EQ(map_stat(create_map("a", 0666)).mode, 0640);
 }
 
 static void race_for_name(unsigned int id __attribute__((unused)), void *balance)
 {
-	char name[CFDS_NAME_MAX + 1];
-
-	snprintf(name, sizeof(name), "%sraced", prefix);
 	for (size_t i = 0; i < scaled(60); i++) {
-		int map = map_create(config_of(hash_kind), name, 0600), status;
+		int map = create_map("raced", 0600), status;
 
 		if (map == -EEXIST)
-			map = name_request(CFDS_IOC_OPEN, name, 0);
+			map = open_map("raced", 0);
 		else
 			++*(atomic_int *)balance;
 		if (map == -ENOENT)
 			continue;
-		status = name_request(CFDS_IOC_UNLINK, name, 0);
+		status = unlink_map("raced");
 		CHECK(!status || status == -ENOENT);
 		*(atomic_int *)balance -= !status;
 		CHECK_EQ(map_do(map, OP(ADD, .value = 1)), 0);
@@ -184,12 +118,6 @@ TEST_F(names, create_open_and_unlink_race)
 
 	run_threads(crowd(), race_for_name, &balance);
 	CHECK_EQ(balance, 0);
-}
-
-static int status_of(int fd)
-{
-	close(fd);
-	return fd < 0 ? fd : 0;
 }
 
 /* @bits are the three of the mode that apply to this user, even if others give more. */
@@ -209,17 +137,18 @@ TEST_F(names, modes_are_those_of_shared_memory)
 	skip_if(lacks_root());
 	AS_USER(OWNER, GROUP) {
 		for (size_t i = 0; i < ARRAY_SIZE(modes); i++)
-			CHECK_EQ(map_do(create(modes[i], strtol(modes[i], NULL, 8)), OP(PUT)), 0);
+			CHECK_EQ(map_do(create_map(modes[i], strtol(modes[i], NULL, 8)),
+					OP(PUT)), 0);
 	}
 	CHECK_EQ(map_stat(open_map("0", 0)).uid, OWNER);
 	CHECK_EQ(map_stat(open_map("0", 0)).gid, GROUP);
-	CHECK_LE(0, create("root", 0666));
+	CHECK_LE(0, create_map("root", 0666));
 	for (size_t who = 0; who < ARRAY_SIZE(users); who++) {
 		AS_USER(users[who][0], users[who][1]) {
 			for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
 				doing("as %u with mode %s", getuid(), modes[i]);
 				check_access(modes[i], strtol(modes[i], NULL, 8) >> 3 * who);
-				CHECK_EQ(create(modes[i], 0600), -EEXIST);
+				CHECK_EQ(create_map(modes[i], 0600), -EEXIST);
 				CHECK_EQ(unlink_map(modes[i]), getuid() == OWNER ? 0 : -EACCES);
 			}
 			CHECK_EQ(unlink_map("root"), -EACCES);
@@ -231,7 +160,7 @@ TEST_F(names, user_namespace_gives_no_power)
 {
 	skip_if(lacks_root());
 	skip_if(access("/proc/self/ns/user", F_OK) ? "needs user namespaces" : NULL);
-	CHECK_LE(0, create("root", 0600));
+	CHECK_LE(0, create_map("root", 0600));
 	AS_USER(STRANGER, OTHER_GROUP) {
 		/* A kernel that refuses the namespace gives no power either. */
 		CHECK(!unshare(CLONE_NEWUSER) || errno == EPERM || errno == ENOSPC);
@@ -257,24 +186,20 @@ TEST_F(names, random_towers_need_a_capability)
 
 TEST_F(names, limit_is_per_user)
 {
-	char suffix[16];
-
 	skip_if(lacks_root());
 	AS_USER(OWNER, GROUP) {
-		for (int i = 0; i < CFDS_NAMED_MAX; i++) {
-			snprintf(suffix, sizeof(suffix), "%d", i);
-			CHECK_EQ(status_of(create(suffix, 0600)), 0);
-		}
-		CHECK_EQ(create("more", 0600), -EDQUOT);
+		for (int i = 0; i < CFDS_NAMED_MAX; i++)
+			CHECK_EQ(status_of(create_map(numbered(i), 0600)), 0);
+		CHECK_EQ(create_map("more", 0600), -EDQUOT);
 		CHECK_EQ(open_map("more", 0), -ENOENT);
 		close(map_new(hash_kind));
 	}
 	AS_USER(MEMBER, GROUP)
-		CHECK_LE(0, create("another's", 0600));
+		CHECK_LE(0, create_map("another's", 0600));
 	CHECK_EQ(unlink_map("0"), 0);
 	AS_USER(OWNER, GROUP) {
-		CHECK_LE(0, create("more", 0600));
-		CHECK_EQ(create("still-more", 0600), -EDQUOT);
+		CHECK_LE(0, create_map("more", 0600));
+		CHECK_EQ(create_map("still-more", 0600), -EDQUOT);
 	}
 }
 
@@ -349,16 +274,9 @@ static int pass_fd(int socket, int fd)
 	return fd;
 }
 
-static int reopen(int map, unsigned int flags)
-{
-	struct cfds_plain arg = { .size = sizeof(arg), .flags = flags };
-
-	return request(map, CFDS_IOC_REOPEN, &arg);
-}
-
 TEST_F(names, reopening_gives_a_new_file_and_no_new_right)
 {
-	int map = create("a", 0600);
+	int map = create_map("a", 0600);
 	int writer = reopen(map, 0), reader = reopen(map, CFDS_OPEN_RDONLY);
 
 	CHECK_EQ(fcntl(writer, F_GETFD), FD_CLOEXEC);
@@ -387,7 +305,7 @@ TEST_F(names, descriptors_outlive_their_sender)
 		map = map_new(ordered_kind);
 		map_fill(map, ordered_kind, 100);
 		pass_fd(sockets[0], map);
-		map_fill(create("a", 0600), hash_kind, 3);
+		map_fill(create_map("a", 0600), hash_kind, 3);
 		pass_fd(sockets[0], open_map("a", CFDS_OPEN_RDONLY));
 		CHECK_EQ(unlink_map("a"), 0);
 		_exit(0);
@@ -403,7 +321,7 @@ TEST_F(names, descriptors_outlive_their_sender)
 TEST_F(names, descriptors_close_on_exec)
 {
 	CHECK_EQ(fcntl(map_new(hash_kind), F_GETFD), FD_CLOEXEC);
-	CHECK_EQ(fcntl(create("a", 0600), F_GETFD), FD_CLOEXEC);
+	CHECK_EQ(fcntl(create_map("a", 0600), F_GETFD), FD_CLOEXEC);
 	CHECK_EQ(fcntl(open_map("a", CFDS_OPEN_RDONLY), F_GETFD), FD_CLOEXEC);
 }
 
@@ -414,7 +332,7 @@ TEST_F(names, no_descriptor_left_means_no_name)
 	CHECK(!getrlimit(RLIMIT_NOFILE, &old));
 	none = (struct rlimit){ 0, old.rlim_max };
 	CHECK(!setrlimit(RLIMIT_NOFILE, &none));
-	CHECK_EQ(create("a", 0600), -EMFILE);
+	CHECK_EQ(create_map("a", 0600), -EMFILE);
 	CHECK(!setrlimit(RLIMIT_NOFILE, &old));
 	CHECK_EQ(open_map("a", 0), -ENOENT);
 }

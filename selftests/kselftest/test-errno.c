@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Each cause has its errno and changes nothing; limits hold exactly. Also 32-bit. */
 #include "harness.h"
+#include "names.h"
 
 static char big[CFDS_VALUE_MAX + 1];
 
@@ -70,7 +71,7 @@ TEST(operations_of_the_wrong_kind)
 	CHECK_EQ(map_plain(device(), CFDS_IOC_FEATURES),
 		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
 		 CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN |
-		 CFDS_FEATURE_KEY_BYTES);
+		 CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_RENAME);
 	CHECK_EQ(map_do(numbers, OP(PUT, .flags = CFDS_OP_F_U64, .value = 10)), 0);
 	CHECK_EQ(map_do(bytes, OP(PUT, .flags = CFDS_OP_F_BYTES, .value = addr("cfds"),
 				  .value_len = 4)), 0);
@@ -170,6 +171,23 @@ TEST_KINDS(only_some_types_take_byte_keys, 0, K_SPELLED)
 	CHECK_EQ(try_config(config), type_takes_byte_keys(kind->type) ? 0 : -EOPNOTSUPP);
 	config.keys++;
 	CHECK_EQ(try_config(config), -EINVAL);
+}
+
+TEST_F(names, failed_changes_of_names)
+{
+	int map = create_map("a", 0600), other = create_map("b", 0600), spare = map_new(hash_kind);
+
+	CHECK_EQ(link_map(map, "c", 0600, 0), -EMLINK);
+	CHECK_EQ(link_map(spare, "a", 0600, 0), -EEXIST);
+	CHECK_EQ(link_map(reopen(spare, CFDS_OPEN_RDONLY), "c", 0600, 0), -EPERM);
+	CHECK_EQ(link_map(device(), "c", 0600, 0), -EBADF);
+	CHECK_EQ(rename_map("a", "b", 0), -EEXIST);
+	CHECK_EQ(rename_map("a", "c", EXCHANGE), -ENOENT);
+	CHECK_EQ(set_access("c", 0600, KEEP, KEEP), -ENOENT);
+	CHECK_EQ(create_or_open(config_of(ordered_kind), "a", 0600), -EEXIST);
+	CHECK_NAMED(map, "a");
+	CHECK_NAMED(other, "b");
+	CHECK_EQ(open_map("c", 0), -ENOENT);
 }
 
 TEST(bad_scans)
