@@ -109,6 +109,33 @@ int bank_audit(const struct bank *bank)
 	return 0;
 }
 
+static u64 units_by_scan(int map)
+{
+	struct cfds_item items[8];
+	struct cfds_scan scan = scan_of(items, 1 + rnd_below(ARRAY_SIZE(items)));
+	u64 units = 0;
+	int got;
+
+	/* The keys that are no accounts hold zero. */
+	while ((got = request(map, CFDS_IOC_SCAN, &scan)) > 0)
+		while (got--)
+			units += items[got].value / UNIT;
+	CHECK_EQ(got, 0);
+	return units;
+}
+
+void bank_audit_still(const struct bank *bank)
+{
+	u64 got = 0, scanned = 0;
+
+	for (unsigned int i = 0; i < BANK_ACCOUNTS; i++)
+		got += map_get(bank->maps[i % BANK_MAPS], i / BANK_MAPS) / UNIT;
+	CHECK_EQ(got, BANK_ACCOUNTS * (OPENING / UNIT));
+	for (unsigned int i = 0; i < BANK_MAPS; i++)
+		scanned += units_by_scan(bank->maps[i]);
+	CHECK_EQ(scanned, got);
+}
+
 /* Adding zero writes back what it read, so it would undo a transfer that it overtook. */
 static void meddle(const struct bank *bank)
 {

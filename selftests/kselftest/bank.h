@@ -21,6 +21,9 @@ int bank_transfer(const struct bank *bank);
 /* Check the total in one transaction. Returns 0, or -ENOMEM. */
 int bank_audit(const struct bank *bank);
 
+/* Check the total of maps that do not change, by single gets and by scans. */
+void bank_audit_still(const struct bank *bank);
+
 /* Transfers, audits, and single-key operations on and around the accounts. */
 void bank_work(const struct bank *bank, size_t rounds);
 

@@ -88,6 +88,12 @@ bool op_finds_key(unsigned int code)
 	return code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
 }
 
+bool op_writes(unsigned int code)
+{
+	return op_takes_value(code) || code == CFDS_OP_DELETE || code == CFDS_OP_DELETE_IF ||
+	       code == CFDS_OP_POP;
+}
+
 int map_call(int map, struct cfds_op op, struct cfds_result *result)
 {
 	struct cfds_call call = { .size = sizeof(call), .op = op };
@@ -216,7 +222,7 @@ static u64 digest_bytes(const unsigned char *data, size_t len)
 	return digest;
 }
 
-u64 map_digest(int map)
+int map_try_digest(int map, u64 *digest)
 {
 	static _Thread_local unsigned char *buf;
 	struct cfds_stat stat = map_stat(map);
@@ -224,9 +230,10 @@ u64 map_digest(int map)
 	unsigned char cursor[CFDS_KEY_MAX], keys[4 * CFDS_KEY_MAX];
 	struct cfds_item items[128];
 	struct cfds_scan_ext ext = { .scan = scan_of(items, ARRAY_SIZE(items)) };
-	u64 digest = 0, count = 0;
+	u64 count = 0;
 	int got;
 
+	*digest = 0;
 	if (bytes) {
 		buf = buf ?: alloc(CFDS_VALUE_MAX, 1);
 		ext.scan.buf = addr(buf);
@@ -239,12 +246,20 @@ u64 map_digest(int map)
 			u64 key = ext.keys ? digest_bytes(keys + it->key, it->key_len) : it->key;
 			u64 value = bytes ? digest_bytes(buf + it->value, it->len) : it->value;
 
-			digest += mix(mix(key + 1) + value);
+			*digest += mix(mix(key + 1) + value);
 		}
 		count += got;
 	}
-	CHECK_EQ(got, 0);
-	CHECK_EQ(count, stat.counts.entries);
+	if (!got)
+		CHECK_EQ(count, stat.counts.entries);
+	return got;
+}
+
+u64 map_digest(int map)
+{
+	u64 digest;
+
+	CHECK_EQ(map_try_digest(map, &digest), 0);
 	return digest;
 }
 

@@ -31,6 +31,7 @@ bool op_takes_key(unsigned int code);
 bool op_takes_value(unsigned int code);
 bool op_takes_expect(unsigned int code);
 bool op_finds_key(unsigned int code);
+bool op_writes(unsigned int code);
 
 /* @result and @failed_at may be NULL. */
 int map_call(int map, struct cfds_op op, struct cfds_result *result);
@@ -57,6 +58,7 @@ struct cfds_counts map_settle(int map);
 
 /* Of a quiet map: a hash of its contents, whose number is checked against its count. */
 u64 map_digest(int map);
+int map_try_digest(int map, u64 *digest);
 
 /* The @i-th key of a load. */
 typedef u64 (*key_fn)(u64 i);

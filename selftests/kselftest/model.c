@@ -142,6 +142,8 @@ static bool supports(const struct model *model, unsigned int code, bool in_txn)
 {
 	bool vector = kind_is(model->kind, K_VECTOR);
 
+	if (model->frozen && op_writes(code))
+		return false;
 	switch (code) {
 	case CFDS_OP_ADD:
 		return !model->bytes;
@@ -554,4 +556,33 @@ void rehearsal_end(struct rehearsal *txn)
 		if (txn->status)
 			txn->models[i] = txn->before[i];
 	}
+}
+
+int model_transaction(struct model *models, size_t nr_models)
+{
+	size_t count = rnd_below(8) ? rnd_below(8) : rnd_below(MODEL_SLOTS + 1), run = 0;
+	struct cfds_result got[MODEL_SLOTS];
+	struct forecast want[MODEL_SLOTS];
+	struct cfds_op ops[MODEL_SLOTS];
+	struct cfds_txn_batch txn;
+	struct rehearsal right;
+
+	rehearsal_begin(&right, models, nr_models);
+	for (size_t i = 0; i < count; i++) {
+		unsigned int map = rnd_below(2) ? 0 : rnd_below(nr_models);
+
+		ops[i] = model_random_op(&models[map], i, true);
+		ops[i].map = map;
+		ops[i].flags = rnd_below(2 * count) ? TRY : 0;
+		if (!right.status)
+			want[run++] = rehearsal_apply(&right, &ops[i], i);
+	}
+	rehearsal_end(&right);
+
+	txn = txn_of(right.maps, nr_models, ops, count, got);
+	CHECK_EQ(request(device(), CFDS_IOC_TXN, &txn), right.status);
+	CHECK_EQ(txn.failed_at, right.failed_at);
+	for (size_t i = 0; i < run && right.status != -ENOSPC; i++)
+		model_check_result(&ops[i], &want[i], &got[i]);
+	return right.status;
 }

@@ -28,6 +28,7 @@ struct model {
 	u64 max_entries;
 	bool bytes;
 	bool shrinking;		/* they mostly remove, and otherwise mostly add */
+	bool frozen;		/* they only read */
 	size_t count, room;
 	struct pair *pairs;
 };
@@ -76,5 +77,8 @@ struct rehearsal {
 void rehearsal_begin(struct rehearsal *txn, struct model *models, size_t count);
 struct forecast rehearsal_apply(struct rehearsal *txn, const struct cfds_op *op, unsigned int at);
 void rehearsal_end(struct rehearsal *txn);
+
+/* Run a random transaction on both sides, and compare. Returns its status. */
+int model_transaction(struct model *models, size_t nr_models);
 
 #endif

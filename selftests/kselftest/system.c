@@ -12,7 +12,8 @@
 
 #include "system.h"
 
-static char cgroup[PATH_MAX], home[PATH_MAX];
+static char cgroups[2][PATH_MAX], home[PATH_MAX];
+static char *cgroup = cgroups[0];
 
 const char *lacks_cgroup(void)
 {
@@ -22,6 +23,12 @@ const char *lacks_cgroup(void)
 	if (!controllers || !strstr(controllers, "memory"))
 		return "needs cgroup2 with the memory controller enabled below its root";
 	return lacks_root();
+}
+
+void cgroup_choose(unsigned int which)
+{
+	CHECK(which < ARRAY_SIZE(cgroups));
+	cgroup = cgroups[which];
 }
 
 void cgroup_enter(void)
@@ -40,6 +47,13 @@ void cgroup_remove(void)
 	rmdir(cgroup);
 }
 
+static void remove_cgroups(void)
+{
+	cgroup_leave();
+	for (size_t i = 0; i < ARRAY_SIZE(cgroups); i++)
+		rmdir(cgroups[i]);
+}
+
 void cgroup_create(void)
 {
 	const char *root = mount_point("cgroup2");
@@ -47,9 +61,9 @@ void cgroup_create(void)
 
 	CHECK(line);
 	snprintf(home, sizeof(home), "%s%.*s", root, (int)strcspn(line + 3, "\n"), line + 3);
-	snprintf(cgroup, sizeof(cgroup), "%s/cfds-kselftest.%d", root, getpid());
+	snprintf(cgroup, PATH_MAX, "%s/cfds-kselftest.%d.%d", root, getpid(), cgroup != cgroups[0]);
 	CHECK(!mkdir(cgroup, 0755));
-	undo_later(cgroup_remove);
+	undo_later(remove_cgroups);
 	/* A kernel without swap has no such file. */
 	write_file("0", "%s/memory.swap.max", cgroup);
 }
@@ -96,6 +110,26 @@ u64 cgroup_charge(void)
 		now = cgroup_read("memory.current", "");
 	} while (now < last);
 	return now;
+}
+
+/* Names that sysfs lacks are cached, on the account of whoever looks for them. */
+void cgroup_fill_with_cache(u64 bytes)
+{
+	pid_t pid = spawn();
+	char path[256];
+
+	if (pid) {
+		reap(pid);
+		return;
+	}
+	cgroup_enter();
+	for (unsigned int i = 0; i % 256 || cgroup_read("memory.stat", "slab_reclaimable ") < bytes;
+	     i++) {
+		CHECK_LE(i, 100000);
+		snprintf(path, sizeof(path), "/sys/kernel/%d.%0200u", getpid(), i);
+		CHECK(access(path, F_OK));
+	}
+	_exit(0);
 }
 
 /* Each CPU keeps part of a page, and the test touched a few pages while it was inside. */

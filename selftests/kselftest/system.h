@@ -7,7 +7,10 @@
 
 const char *lacks_cgroup(void);
 
-/* One cgroup for a test, removed by undo_all(). */
+/* A test may have two cgroups. The calls below mean the one last chosen, at first number 0. */
+void cgroup_choose(unsigned int which);
+
+/* undo_all() removes it. */
 void cgroup_create(void);
 void cgroup_enter(void);
 void cgroup_leave(void);
@@ -20,6 +23,9 @@ int cgroup_map(const struct kind *kind, enum cfds_values values);
 
 /* The cgroup's kernel memory, without what CPUs have charged ahead. No task may be in it. */
 u64 cgroup_charge(void);
+
+/* Have the cgroup hold this much memory that the kernel can reclaim. */
+void cgroup_fill_with_cache(u64 bytes);
 
 /* What a cgroup may still be charged for once its maps are gone. */
 u64 cgroup_residue(void);

@@ -48,35 +48,6 @@ TEST_KINDS(max_entries, 0, K_MODE)
 	wander(&model, 2 + scaled(10));
 }
 
-static int random_transaction(struct model *models, size_t nr_models)
-{
-	size_t count = rnd_below(8) ? rnd_below(8) : rnd_below(MODEL_SLOTS + 1), run = 0;
-	struct cfds_result got[MODEL_SLOTS];
-	struct forecast want[MODEL_SLOTS];
-	struct cfds_op ops[MODEL_SLOTS];
-	struct cfds_txn_batch txn;
-	struct rehearsal right;
-
-	rehearsal_begin(&right, models, nr_models);
-	for (size_t i = 0; i < count; i++) {
-		unsigned int map = rnd_below(2) ? 0 : rnd_below(nr_models);
-
-		ops[i] = model_random_op(&models[map], i, true);
-		ops[i].map = map;
-		ops[i].flags = rnd_below(2 * count) ? TRY : 0;
-		if (!right.status)
-			want[run++] = rehearsal_apply(&right, &ops[i], i);
-	}
-	rehearsal_end(&right);
-
-	txn = txn_of(right.maps, nr_models, ops, count, got);
-	CHECK_EQ(request(device(), CFDS_IOC_TXN, &txn), right.status);
-	CHECK_EQ(txn.failed_at, right.failed_at);
-	for (size_t i = 0; i < run && right.status != -ENOSPC; i++)
-		model_check_result(&ops[i], &want[i], &got[i]);
-	return right.status;
-}
-
 /* Few keys, so that a transaction often comes back to one. */
 TEST_KINDS(transactions, 0, 0)
 {
@@ -92,7 +63,7 @@ TEST_KINDS(transactions, 0, 0)
 
 		if (!rnd_below(8))
 			model->shrinking = !model->shrinking;
-		commits += !random_transaction(models, ARRAY_SIZE(models));
+		commits += !model_transaction(models, ARRAY_SIZE(models));
 		model_step(model);
 		if (!rnd_below(8))
 			model_check_all(model);

@@ -101,26 +101,6 @@ TEST(the_longest_value_can_be_expected_at_the_limit)
 	check_ceiling(CFDS_VALUE_MAX);
 }
 
-/* Names that sysfs lacks are cached, on the account of whoever looks for them. */
-static void fill_with_cache(u64 bytes)
-{
-	pid_t pid = spawn();
-	char path[256];
-
-	if (pid) {
-		reap(pid);
-		return;
-	}
-	cgroup_enter();
-	for (unsigned int i = 0; i % 256 || cgroup_read("memory.stat", "slab_reclaimable ") < bytes;
-	     i++) {
-		CHECK_LE(i, 100000);
-		snprintf(path, sizeof(path), "/sys/kernel/%d.%0200u", getpid(), i);
-		CHECK(access(path, F_OK));
-	}
-	_exit(0);
-}
-
 /* An overdraft reclaims nothing, so it can leave a cgroup of mere cache past its limit. */
 TEST(cache_repays_an_overdraft)
 {
@@ -132,7 +112,7 @@ TEST(cache_repays_an_overdraft)
 	cgroup_create();
 	undo_later(release_holders);
 	map = cgroup_map(hash_kind, CFDS_VALUES_BYTES);
-	fill_with_cache(2 * MB);
+	cgroup_fill_with_cache(2 * MB);
 	/* Any lower, and setting it would reclaim the cache. */
 	limit = cgroup_read("memory.current", "") + 64 * PAGE;
 	cgroup_limit(limit);

@@ -196,6 +196,12 @@ static void note_descriptor(int map, bool byte_keys)
 		spelled[map] = byte_keys;
 }
 
+static void note_snapshots(const struct cfds_snapshot *taken)
+{
+	for (unsigned int i = 0; i < taken->nr_maps; i++)
+		note_descriptor(taken->snapshots[i], is_spelled(taken->maps[i]));
+}
+
 int request(int fd, unsigned long cmd, void *arg)
 {
 	int ret;
@@ -218,5 +224,7 @@ int request(int fd, unsigned long cmd, void *arg)
 		note_descriptor(ret, ((struct cfds_create *)arg)->config.keys);
 	else if (ret >= 0 && wanted && (cmd == CFDS_IOC_OPEN || cmd == CFDS_IOC_REOPEN))
 		note_descriptor(ret, map_stat(ret).config.keys);
+	else if (ret >= 0 && wanted && cmd == CFDS_IOC_SNAPSHOT)
+		note_snapshots(arg);
 	return ret;
 }
