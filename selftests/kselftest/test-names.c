@@ -362,7 +362,9 @@ TEST_F(names, create_or_open_takes_only_the_same_kind)
 		{ .type = CFDS_TYPE_SKIP_TREE, .max_entries = 5, .keys = CFDS_KEYS_BYTES },
 		{ .type = CFDS_TYPE_SKIP_TREE, .max_entries = 5, .values = CFDS_VALUES_BYTES },
 	};
-	const struct cfds_config alike = { .type = CFDS_TYPE_SKIP_TREE, .adapt = CFDS_ADAPT_RANDOM };
+	const struct cfds_config alike = {
+		.type = CFDS_TYPE_SKIP_TREE, .adapt = CFDS_ADAPT_RANDOM,
+	};
 	struct cfds_config unsound = config;
 	int map, again;
 
