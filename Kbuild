@@ -4,10 +4,11 @@ ccflags-y := -I$(src)/kmod -I$(src)/kmod/include -I$(src)/uapi
 
 cfds-y += $(addprefix kmod/base/, adapter.o cgroup.o heap.o memory.o reclaim.o)
 cfds-y += $(addprefix kmod/core/, clear.o entry.o map.o ops.o quota.o scan.o stamps.o)
+cfds-y += $(addprefix kmod/core/snapshot/, save.o take.o view.o)
 cfds-y += $(addprefix kmod/core/txn/, announce.o batch.o desc.o help.o notes.o ops.o \
 	optimistic.o runner.o spare.o txn.o)
 cfds-y += $(addprefix kmod/dev/, call.o control.o file.o handle.o main.o names.o program.o \
-	query.o scan.o transact.o user.o)
+	query.o scan.o snapshot.o transact.o user.o)
 
 cfds-y += $(addprefix kmod/index/, sketch.o types.o)
 cfds-y += $(addprefix kmod/index/skip-tree/, skip-tree.o bytes.o compact.o guide.o inspect.o \

@@ -170,6 +170,8 @@ int cfds_clear(struct cfds_map *map)
 {
 	struct cfds_lap lap;
 
+	if (map->is_snapshot)
+		return -EPERM;
 	cfds_lap_begin(map, &lap, 0);
 	return cfds_lap_run(map, &lap, false);
 }

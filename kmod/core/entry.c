@@ -5,6 +5,7 @@
  */
 #include <linux/err.h>
 #include <linux/export.h>
+#include <linux/string.h>
 
 #include "core/entry.h"
 
@@ -27,6 +28,16 @@ unsigned long cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx
 	if (box)
 		box->data[0] = num;
 	return (unsigned long)box;
+}
+
+unsigned long cfds_box_copy(struct cfds_heap *heap, const struct cfds_bytes *box,
+			    struct cfds_ctx *ctx)
+{
+	struct cfds_bytes *copy = cfds_box_new(heap, box->len, false, ctx);
+
+	if (copy)
+		memcpy(copy->data, box->data, box->len);
+	return (unsigned long)copy;
 }
 
 struct cfds_bytes *cfds_box_alloc(struct cfds_heap *heap, size_t len, struct cfds_ctx *ctx)

@@ -111,6 +111,10 @@ static inline void cfds_entry_put(unsigned long entry)
 /* Inside a section: a boxed integer, with one reference, or 0 if out of memory. */
 unsigned long __must_check cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx);
 
+/* Likewise, a box with the same bytes as @box. */
+unsigned long __must_check cfds_box_copy(struct cfds_heap *heap, const struct cfds_bytes *box,
+					 struct cfds_ctx *ctx);
+
 /* Outside a section: a box to fill, or an ERR_PTR(). With no @heap, the current task pays. */
 struct cfds_bytes *__must_check cfds_box_alloc(struct cfds_heap *heap, size_t len,
 					       struct cfds_ctx *ctx);

@@ -8,7 +8,8 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
-#include "core/map.h"
+#include "core/rules.h"
+#include "core/snapshot/snap.h"
 #include "core/stamps.h"
 #include "core/txn/desc.h"
 #include "index/types.h"
@@ -25,7 +26,7 @@ static u32 cfds_opcodes(const struct cfds_map *map)
 	if (!map->bytes)
 		opcodes |= CFDS_OP(ADD);
 	if (cfds_map_ordered(map))
-		opcodes |= CFDS_OP(FLOOR) | CFDS_OP(CEIL);
+		opcodes |= CFDS_OPS_NEAREST;
 	if (map->vector)
 		return opcodes | CFDS_OP(PUSH) | CFDS_OP(POP) | CFDS_OP(SIZE);
 	return opcodes | CFDS_OP(INSERT) | CFDS_OP(DELETE) | CFDS_OP(DELETE_IF) |
@@ -101,7 +102,8 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 	struct llist_node *link, *next;
 
 	cfds_adapter_cancel(&index->adapter);
-	cfds_map_drop_entries(map);
+	if (!map->is_snapshot)
+		cfds_map_drop_entries(map);
 	index->ops->destroy(index);
 	cfds_stamps_destroy(map);
 	cfds_quota_destroy(map->quota, &index->heap);
@@ -124,20 +126,25 @@ static int cfds_map_create_index(struct cfds_map *map, struct cfds_ctx *ctx)
 	return err;
 }
 
-struct cfds_map *cfds_map_create(const struct cfds_config *config)
+static void cfds_index_seed(struct cfds_index *index, bool byte_keys, const struct cfds_index *like)
 {
-	const struct cfds_index_type *type = cfds_index_type(config->type);
-	const struct cfds_index_ops *ops;
+	if (index->ops->rank)
+		index->seed = like ? like->seed : get_random_u64();
+	if (like)
+		index->secret = like->secret;
+	else if (byte_keys)
+		index->secret = (siphash_key_t){ { get_random_u64(), get_random_u64() } };
+}
+
+struct cfds_map *cfds_map_make(const struct cfds_config *config, const struct cfds_index_ops *ops,
+			       const struct cfds_index *like)
+{
 	struct cfds_index *index;
 	struct cfds_map *map;
 	struct cfds_ctx ctx;
 	bool adapts;
 	int err;
 
-	err = cfds_config_check(config);
-	if (err)
-		return ERR_PTR(err);
-	ops = type->ops;
 	cfds_ctx_init(&ctx, GFP_KERNEL, 0);
 	map = cfds_alloc_loose(NULL, cfds_map_size(ops), true, &ctx);
 	if (!map)
@@ -147,8 +154,7 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	index = &map->index;
 	index->inner = ops;
 	index->ops = config->keys ? ops->for_byte_keys : ops;
-	if (config->keys)
-		index->secret = (siphash_key_t){ { get_random_u64(), get_random_u64() } };
+	cfds_index_seed(index, config->keys, like);
 	index->mode = config->adapt;
 	map->config = *config;
 	map->bytes = config->values == CFDS_VALUES_BYTES;
@@ -156,6 +162,7 @@ struct cfds_map *cfds_map_create(const struct cfds_config *config)
 	map->byte_keys = config->keys == CFDS_KEYS_BYTES;
 	map->unusual = map->bytes || map->vector || map->byte_keys;
 	map->opcodes = cfds_opcodes(map);
+	map->txn_opcodes = map->opcodes & ~CFDS_OPS_NEAREST;
 	map->nr_stamps = cfds_stamps_count();
 	refcount_set(&map->refs, 1);
 	spin_lock_init(&map->bookmark.lock);
@@ -186,6 +193,13 @@ free_map:
 	cfds_memory_free(map);
 	return ERR_PTR(err);
 }
+
+struct cfds_map *cfds_map_create(const struct cfds_config *config)
+{
+	const int err = cfds_config_check(config);
+
+	return err ? ERR_PTR(err) : cfds_map_make(config, cfds_index_type(config->type)->ops, NULL);
+}
 EXPORT_SYMBOL_GPL(cfds_map_create);
 
 struct cfds_map *cfds_map_get(struct cfds_map *map)
@@ -204,8 +218,11 @@ static u64 cfds_map_bytes(const struct cfds_map *map)
 
 void cfds_map_put(struct cfds_map *map)
 {
-	if (map && refcount_dec_and_test(&map->refs))
-		cfds_defer(&map->death, cfds_map_bytes(map));
+	if (!map || !refcount_dec_and_test(&map->refs))
+		return;
+	if (map->index.ops->release)
+		map->index.ops->release(&map->index);
+	cfds_defer(&map->death, cfds_map_bytes(map));
 }
 EXPORT_SYMBOL_GPL(cfds_map_put);
 
@@ -219,6 +236,7 @@ void cfds_map_counts(struct cfds_map *map, struct cfds_counts *counts)
 {
 	const struct cfds_index *index = &map->index;
 	const struct cfds_heap *heap = &index->heap;
+	const struct cfds_snap *snap;
 
 	*counts = (struct cfds_counts){
 		.entries	= cfds_heap_entries(heap),
@@ -240,11 +258,12 @@ void cfds_map_counts(struct cfds_map *map, struct cfds_counts *counts)
 	/* The sum is not a snapshot, and must not claim what never was. */
 	if (map->config.max_entries)
 		counts->entries = min_t(u64, counts->entries, map->config.max_entries);
-	if (index->ops->stats) {
-		rcu_read_lock();
+	rcu_read_lock();
+	cfds_for_each_snap(snap, map)
+		counts->snapshots++;
+	if (index->ops->stats)
 		index->ops->stats(index, counts);
-		rcu_read_unlock();
-	}
+	rcu_read_unlock();
 }
 EXPORT_SYMBOL_GPL(cfds_map_counts);
 

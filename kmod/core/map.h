@@ -15,6 +15,7 @@
 
 struct cfds_desc;
 struct cfds_label;
+struct cfds_snap;
 struct cfds_stamps;
 
 /* A place to announce a transaction. The list only grows, until the map is destroyed. */
@@ -26,6 +27,7 @@ struct cfds_notice {
 /**
  * struct cfds_map - in cache lines by who reads and who writes them
  * @opcodes: BIT() of each operation that it supports
+ * @txn_opcodes: and of those that it does in a transaction
  * @bytes: its values are byte strings
  * @vector: it is a vector
  * @byte_keys: its keys are byte strings
@@ -33,6 +35,7 @@ struct cfds_notice {
  * @unusual: it is any of those four
  * @nr_stamps: how many words @stamps has
  * @stamps: see stamps.h; NULL while no transaction relies on them
+ * @snaps: the snapshots that are armed on it; see snapshot/snap.h
  * @quota: NULL without max_entries
  * @exchange: the index's, if it has one and the map has integers and no quota
  * @announced: how many of @notices are in use
@@ -45,8 +48,9 @@ struct cfds_notice {
  * @index: the keys
  */
 struct cfds_map {
-	/* Every operation reads these. Only @stamps changes, when a lease begins or ends. */
+	/* Every operation reads these. Only @stamps and @snaps change, and seldom. */
 	u32 opcodes;
+	u32 txn_opcodes;
 	bool bytes;
 	bool vector;
 	bool byte_keys;
@@ -54,6 +58,7 @@ struct cfds_map {
 	bool unusual;
 	u16 nr_stamps;
 	struct cfds_stamps __rcu *stamps;
+	struct cfds_snap __rcu *snaps;
 	struct cfds_quota *quota;
 	unsigned long (*exchange)(struct cfds_index *index, u64 key, unsigned long when,
 				  unsigned long new, struct cfds_ctx *ctx);
@@ -75,6 +80,11 @@ struct cfds_map {
 /* 0 if cfds_map_create() knows every setting, and they go together. */
 int __must_check cfds_config_check(const struct cfds_config *config);
 
+/* A map of @ops, which checks no setting. It hashes keys as @like does, if that is given. */
+struct cfds_map *__must_check cfds_map_make(const struct cfds_config *config,
+					    const struct cfds_index_ops *ops,
+					    const struct cfds_index *like);
+
 static inline u64 cfds_map_id(const struct cfds_map *map)
 {
 	return map->index.adapter.id;
@@ -92,10 +102,21 @@ static inline bool cfds_map_needs_sparing(const struct cfds_map *map)
 	       map->config.adapt == CFDS_ADAPT_NO_REMOVAL || map->config.adapt == CFDS_ADAPT_RANDOM;
 }
 
-/* Under RCU: whether a writer owes transactions a stamp, or its help. */
-static inline bool cfds_map_in_transactions(const struct cfds_map *map)
+static inline bool cfds_is_size(const struct cfds_map *map, u64 key)
 {
-	return rcu_access_pointer(map->stamps) || atomic_read(&map->announced);
+	return unlikely(map->vector) && key == CFDS_VECTOR_SIZE_KEY;
+}
+
+static inline bool cfds_map_armed(const struct cfds_map *map)
+{
+	return unlikely(rcu_access_pointer(map->snaps));
+}
+
+/* Under RCU: whether a writer owes transactions a stamp or its help, or snapshots anything. */
+static inline bool cfds_map_watched(const struct cfds_map *map)
+{
+	return (unsigned long)rcu_access_pointer(map->stamps) |
+	       (unsigned long)rcu_access_pointer(map->snaps) || atomic_read(&map->announced);
 }
 
 static inline void cfds_map_count(const struct cfds_map *map, enum cfds_counter which, long delta)
@@ -103,14 +124,18 @@ static inline void cfds_map_count(const struct cfds_map *map, enum cfds_counter 
 	cfds_count(&map->index.heap, which, delta);
 }
 
+static inline void cfds_map_count_entries(const struct cfds_map *map, int added, int deleted)
+{
+	cfds_map_count(map, CFDS_CNT_ADDED, added);
+	cfds_map_count(map, CFDS_CNT_DELETED, deleted);
+}
+
 /* 0, -EINVAL if @code is no operation, or -EOPNOTSUPP if it is not one of this map's. */
 static inline int cfds_map_supports(const struct cfds_map *map, unsigned int code, bool in_txn)
 {
 	if (unlikely(code < CFDS_OP_GET || code > CFDS_OP_SIZE))
 		return -EINVAL;
-	if (in_txn && (code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL))
-		return -EOPNOTSUPP;
-	return likely(map->opcodes & BIT(code)) ? 0 : -EOPNOTSUPP;
+	return likely((in_txn ? map->txn_opcodes : map->opcodes) & BIT(code)) ? 0 : -EOPNOTSUPP;
 }
 
 /* 0 if the map's keys are of the kind that the caller has in mind. */
@@ -132,17 +157,6 @@ static inline void cfds_map_release(struct cfds_map *map, long count)
 {
 	if (unlikely(map->quota))
 		cfds_quota_release(map->quota, count);
-}
-
-/* Record a change, in the RCU section in which it took effect. New entries had their places. */
-static inline void cfds_map_account(struct cfds_map *map, int added, int deleted, long bytes)
-{
-	cfds_map_count(map, CFDS_CNT_ADDED, added);
-	cfds_map_count(map, CFDS_CNT_DELETED, deleted);
-	if (unlikely(bytes))
-		cfds_map_count(map, CFDS_CNT_BYTES, bytes);
-	if (unlikely(map->quota) && deleted > added)
-		cfds_map_release(map, deleted - added);
 }
 
 /*
@@ -180,6 +194,21 @@ static inline void cfds_map_sweep(const struct cfds_map *map, struct cfds_sweep 
 	map->index.ops->scan(&map->index, sweep);
 	/* As in cfds_entry_seen(). */
 	smp_rmb();
+}
+
+/* Have a sweep stand just past @key, which it borrows if that is a byte key. */
+static __always_inline void cfds_sweep_past(const struct cfds_map *map, struct cfds_sweep *sweep,
+					    u64 key)
+{
+	const u64 rank = cfds_map_ordered(map) ? key : map->index.ops->rank(&map->index, key);
+
+	if (cfds_map_ordered(map) || !map->byte_keys) {
+		cfds_sweep_pass(sweep, rank);
+	} else {
+		sweep->rank = rank;
+		sweep->after = *cfds_to_key(key);
+		sweep->end = false;
+	}
 }
 
 /* Let a sweep of byte keys outlast its section, by copying the key that it stands at to @buf. */

@@ -6,6 +6,7 @@
  * is linearized where it read the entry or, if that was an intent whose transaction
  * was decided meanwhile, at that decision. So reads never help and never wait.
  * They do cancel a transaction that may have taken effect before its decision.
+ * An update that a snapshot is pending for runs as such a transaction.
  */
 #include <linux/export.h>
 #include <linux/rcupdate.h>
@@ -13,6 +14,7 @@
 #include "core/prefetch.h"
 #include "core/rules.h"
 #include "core/scan.h"
+#include "core/snapshot/save.h"
 #include "core/stamps.h"
 #include "core/txn/help.h"
 #include "core/txn/runner.h"
@@ -28,16 +30,20 @@
  * @pos: its key's position
  * @ctx: its memory
  * @box: the box that it will store, with a reference; or 0
+ * @date: of its current section
  * @sections: that did not finish it
  * @met_intent: it has found one on its key
+ * @reckless: it could not run as a transaction, and so ignores pending snapshots
  * @blocker: with -EBUSY, the active transaction on its key, joined
  */
 struct cfds_change {
 	struct cfds_pos pos;
 	struct cfds_ctx ctx;
 	unsigned long box;
+	unsigned long date;
 	unsigned int sections;
 	bool met_intent;
+	bool reckless;
 	struct cfds_desc *blocker;
 };
 
@@ -67,7 +73,9 @@ static int cfds_read(const struct cfds_map *map, const struct cfds_request *req,
 
 		rcu_read_lock();
 		found = cfds_meaning(cfds_map_lookup(map, req->key));
-		ret = cfds_report(map, reply, cfds_judge_alone(map, req->code, req, found), found);
+		ret = cfds_judge_alone(map, req->code, req, found);
+		ret = cfds_map_lost(map) ? cfds_answer(map, reply, -ENOTRECOVERABLE, 0) :
+					   cfds_report(map, reply, ret, found);
 		rcu_read_unlock();
 	} while (unlikely(ret == -EAGAIN));
 	return ret;
@@ -112,9 +120,24 @@ static int cfds_change_blocked(struct cfds_change *change, struct cfds_desc *des
 	return -EBUSY;
 }
 
+/* cfds_map_write() on an armed map, or -EINPROGRESS if it takes a transaction. */
+static noinline int cfds_change_armed(struct cfds_map *map, struct cfds_change *change,
+				      unsigned long entry, unsigned long found, unsigned long new)
+{
+	int ret;
+
+	if (!change->reckless && cfds_snaps_pending(map, change->date))
+		return -EINPROGRESS;
+	cfds_snaps_save(map, change->date, change->pos.key, found);
+	ret = cfds_map_write(map, &change->pos, entry, new, &change->ctx);
+	if (unlikely(change->reckless) && !ret)
+		cfds_snaps_overrun(map, change->date);
+	return ret;
+}
+
 /*
- * Carry out the operation on @entry, the key's. Returns CFDS_DIFFERS, -EAGAIN,
- * -ENOMEM or -EBUSY to be called again; otherwise it has filled in @reply.
+ * Carry out the operation on @entry, the key's. Returns CFDS_DIFFERS, -EAGAIN, -ENOMEM,
+ * -EBUSY or -EINPROGRESS if that is not the end; otherwise it has filled in @reply.
  */
 static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_change *change,
 					     unsigned int code, const struct cfds_request *req,
@@ -149,14 +172,17 @@ static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_c
 
 	if (!found && !cfds_map_reserve(map, 1))
 		return cfds_answer(map, reply, -ENOSPC, 0);
-	ret = cfds_map_write(map, &change->pos, entry, new, &change->ctx);
+	if (cfds_map_armed(map))
+		ret = cfds_change_armed(map, change, entry, found, new);
+	else
+		ret = cfds_map_write(map, &change->pos, entry, new, &change->ctx);
 	if (unlikely(ret)) {
 		if (!found)
 			cfds_map_release(map, 1);
 		return ret == -EOVERFLOW ? cfds_answer(map, reply, ret, 0) : ret;
 	}
 
-	cfds_map_account(map, !found, !new, 0);
+	cfds_map_account(map, change->date, !found, !new, 0);
 	if (unlikely(cfds_is_pointer(entry) || cfds_is_pointer(new)))
 		cfds_change_hand_over(map, change, entry, found, new);
 	return cfds_answer(map, reply, 0, found);
@@ -164,7 +190,8 @@ static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_c
 
 static inline bool cfds_change_unfinished(int ret)
 {
-	return ret == CFDS_DIFFERS || ret == -EAGAIN || ret == -ENOMEM || ret == -EBUSY;
+	return ret == CFDS_DIFFERS || ret == -EAGAIN || ret == -ENOMEM || ret == -EBUSY ||
+	       ret == -EINPROGRESS;
 }
 
 /* Between sections, after @ret: 0 to try again, or the error that ends the operation. */
@@ -219,13 +246,16 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	change.box = 0;
 	change.sections = 0;
 	change.met_intent = false;
+	change.reckless = false;
 	cfds_help_announced(map, &change.ctx);
 
 	for (;;) {
 		unsigned int tries = CFDS_SECTION_TRIES;
 		unsigned long entry;
+		bool gated;
 
 		rcu_read_lock();
+		change.date = cfds_date();
 		entry = cfds_map_find(map, &change.pos);
 		/* Judging what the loser of a race saw is what bounds a conditional update. */
 		while ((ret = cfds_change_entry(map, &change, code, req, reply, entry)) ==
@@ -235,17 +265,20 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 
 		if (likely(!cfds_change_unfinished(ret)))
 			break;
+		gated = ret == -EINPROGRESS;
 		ret = cfds_change_pause(map, &change, ret);
 		if (ret) {
 			cfds_answer(map, reply, ret, 0);
 			break;
 		}
-		if (cfds_change_starves(map, &change)) {
-			*reply = cfds_run_as_txn(map, *req, gfp);
+		if (gated || cfds_change_starves(map, &change)) {
+			/* A snapshot must not make it wait for a descriptor. */
+			*reply = cfds_run_as_txn(map, *req, gated ? GFP_NOWAIT : gfp);
 			ret = reply->status;
 			/* It may still do without a descriptor, or a mark. */
 			if (ret != -ENOMEM && ret != -EOVERFLOW)
 				break;
+			change.reckless = true;
 		}
 	}
 
@@ -277,7 +310,7 @@ static __always_inline unsigned long cfds_exchange(struct cfds_map *map, unsigne
 	might_alloc(gfp);
 	cfds_ctx_init(&ctx, gfp, new ? 0 : CFDS_CTX_URGENT);
 	rcu_read_lock();
-	if (likely(!cfds_map_in_transactions(map)))
+	if (likely(!cfds_map_watched(map)))
 		found = cfds_entry_seen(map->exchange(&map->index, key, when, new, &ctx));
 	/* A box or an intent is left as it was. CFDS_DECLINED has the same bit. */
 	if (unlikely(cfds_is_pointer(found))) {
@@ -320,9 +353,14 @@ static int cfds_nearest(struct cfds_map *map, const struct cfds_request *req,
 
 static int cfds_vector_size(const struct cfds_map *map, struct cfds_reply *reply)
 {
+	u64 size;
+
 	rcu_read_lock();
-	reply->key = cfds_entry_num(cfds_meaning(cfds_map_lookup(map, CFDS_VECTOR_SIZE_KEY)));
+	size = cfds_entry_num(cfds_meaning(cfds_map_lookup(map, CFDS_VECTOR_SIZE_KEY)));
 	rcu_read_unlock();
+	if (cfds_map_lost(map))
+		return cfds_answer(map, reply, -ENOTRECOVERABLE, 0);
+	reply->key = size;
 	return cfds_answer(map, reply, 0, 0);
 }
 
@@ -399,11 +437,24 @@ static __always_inline int cfds_get_num(const struct cfds_map *map, u64 key, u64
 	return -!entry & absent;
 }
 
+/* Likewise in a map that may be a snapshot. */
+static __always_inline int cfds_get_any(const struct cfds_map *map, u64 key, u64 *value, int absent)
+{
+	const int ret = cfds_get_num(map, key, value, absent);
+
+	if (!cfds_map_lost(map))
+		return ret;
+	*value = 0;
+	return -ENOTRECOVERABLE;
+}
+
 static noinline int cfds_get_seldom(const struct cfds_map *map, u64 key, u64 *value)
 {
 	if (map->bytes || map->byte_keys)
 		return -EOPNOTSUPP;
-	return key < CFDS_VECTOR_MAX ? cfds_get_num(map, key, value, -ERANGE) : -ERANGE;
+	if (map->vector && key >= CFDS_VECTOR_MAX)
+		return -ERANGE;
+	return cfds_get_any(map, key, value, map->vector ? -ERANGE : -ENOENT);
 }
 
 int cfds_get(struct cfds_map *map, u64 key, u64 *value)
@@ -421,7 +472,7 @@ int cfds_get_key(struct cfds_map *map, const void *data, size_t len, u64 *value)
 
 	if (unlikely(err || map->bytes))
 		return err ?: -EOPNOTSUPP;
-	return cfds_get_num(map, cfds_mk_key(&key), value, -ENOENT);
+	return cfds_get_any(map, cfds_mk_key(&key), value, -ENOENT);
 }
 EXPORT_SYMBOL_GPL(cfds_get_key);
 
@@ -435,6 +486,10 @@ static __always_inline int __cfds_peek(const struct cfds_map *map, u64 key, int 
 		return err ?: -EOPNOTSUPP;
 	if (likely(!map->vector || key < CFDS_VECTOR_MAX))
 		*bytes = cfds_to_box(cfds_meaning(cfds_map_lookup(map, key)));
+	if (cfds_map_lost(map)) {
+		*bytes = NULL;
+		return -ENOTRECOVERABLE;
+	}
 	if (*bytes)
 		return 0;
 	return map->vector ? -ERANGE : -ENOENT;

@@ -66,6 +66,8 @@ static __always_inline int cfds_request_check(const struct cfds_map *map,
 
 	if (likely(err || !(map->unusual | (req->flags & CFDS_OP_F_KEY_BYTES))))
 		return err;
+	if (map->is_snapshot && cfds_op_is(req->code, CFDS_OPS_THAT_WRITE))
+		return -EPERM;
 	if (map->bytes && ((cfds_op_is(req->code, CFDS_OPS_WITH_VALUE) && !req->value.bytes) ||
 			   (cfds_op_is(req->code, CFDS_OPS_WITH_EXPECT) && !req->expect.bytes)))
 		return -EINVAL;

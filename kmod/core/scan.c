@@ -10,6 +10,7 @@
 
 #include "core/rules.h"
 #include "core/scan.h"
+#include "core/snapshot/snap.h"
 #include "core/txn/desc.h"
 
 #define CFDS_SWEEP_ROOM		CFDS_TUNE(32, 2)
@@ -94,7 +95,6 @@ static void cfds_sweep_to_prefix(const struct cfds_walk *walk, struct cfds_sweep
 
 static void cfds_sweep_start(const struct cfds_walk *walk, struct cfds_sweep *sweep)
 {
-	const struct cfds_index *index = &walk->map->index;
 	const u32 flags = walk->cursor.flags;
 	u64 from = walk->cursor.from;
 
@@ -103,16 +103,12 @@ static void cfds_sweep_start(const struct cfds_walk *walk, struct cfds_sweep *sw
 		from = cfds_key_buf_store(walk->place, cfds_to_key(from));
 
 	sweep->reverse = flags & CFDS_SCAN_REVERSE;
-	if (!(flags & (CFDS_SCAN_FROM | CFDS_SCAN_AFTER))) {
-		sweep->rank = sweep->reverse ? U64_MAX : 0;
-	} else if (!(flags & CFDS_SCAN_AFTER)) {
+	if (flags & CFDS_SCAN_AFTER)
+		cfds_sweep_past(walk->map, sweep, from);
+	else if (flags & CFDS_SCAN_FROM)
 		sweep->rank = from;
-	} else if (index->ops->rank && walk->map->byte_keys) {
-		sweep->rank = index->ops->rank(index, from);
-		sweep->after = *cfds_to_key(from);
-	} else {
-		cfds_sweep_pass(sweep, index->ops->rank ? index->ops->rank(index, from) : from);
-	}
+	else
+		sweep->rank = sweep->reverse ? U64_MAX : 0;
 	if (unlikely(walk->prefix) && cfds_map_ordered(walk->map))
 		cfds_sweep_to_prefix(walk, sweep);
 	sweep->end |= flags & CFDS_SCAN_END;
@@ -240,6 +236,11 @@ static noinline int cfds_walk(struct cfds_walk *walk, struct cfds_pair *pairs, u
 			err = cfds_breathe(&walk->ctx);
 	}
 
+	if (cfds_map_lost(walk->map)) {
+		while (walk->map->bytes && got)
+			cfds_bytes_put(pairs[--got].value.bytes);
+		return -ENOTRECOVERABLE;
+	}
 	if (whole)
 		cursor->flags |= CFDS_SCAN_END;
 	if (!got && !walk->paused)

@@ -7,7 +7,7 @@
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 
-#include "core/map.h"
+#include "core/snapshot/snap.h"
 #include "dev/file.h"
 #include "dev/ioctls.h"
 #include "dev/names.h"
@@ -49,6 +49,8 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 		return cfds_file_reopen(handle, arg);
 	case CFDS_IOC_IS_NAMED:
 		return cfds_ioctl_is_named(handle, arg);
+	case CFDS_IOC_SNAPSHOT:
+		return cfds_ioctl_snapshot(arg);
 	case CFDS_IOC_FEATURES:
 		return cfds_ioctl_features(arg);
 	default:
@@ -74,6 +76,10 @@ static void cfds_file_show_fdinfo(struct seq_file *seq, struct file *file)
 	seq_printf(seq, "cfds-max-entries:\t%llu\n", map->config.max_entries);
 	seq_printf(seq, "cfds-entries:\t%llu\n", counts.entries);
 	seq_printf(seq, "cfds-bytes:\t%llu\n", counts.bytes);
+	if (map->is_snapshot) {
+		seq_printf(seq, "cfds-snapshot-of:\t%llu\n", cfds_map_id(cfds_snap_of(map)->live));
+		seq_printf(seq, "cfds-saved:\t%llu\n", counts.saved);
+	}
 }
 
 static const struct file_operations cfds_file_ops = {

@@ -29,6 +29,9 @@ long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *
 long cfds_ioctl_features(const struct cfds_plain __user *arg);
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg);
 
+/* snapshot.c */
+long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg);
+
 /* transact.c: the ioctls that every descriptor has, or -ENOTTY */
 long cfds_ioctl_transact(struct file *file, unsigned int cmd, void __user *arg);
 

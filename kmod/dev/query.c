@@ -35,7 +35,8 @@ long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *
 		return err;
 	memset(&stat, 0, sizeof(stat));
 	stat.state = (cfds_map_ordered(map) ? CFDS_STAT_ORDERED : 0) |
-		     (handle->writable ? 0 : CFDS_STAT_RDONLY);
+		     (handle->writable ? 0 : CFDS_STAT_RDONLY) |
+		     (map->is_snapshot ? CFDS_STAT_SNAPSHOT : 0) | cfds_snapshot_lost(map);
 	stat.id = cfds_map_id(map);
 	stat.config = map->config;
 	cfds_map_counts(map, &stat.counts);
@@ -58,7 +59,7 @@ long cfds_ioctl_features(const struct cfds_plain __user *arg)
 	return cfds_copy_in(&plain, arg, 0) ?:
 	       CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
 	       CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN |
-	       CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_RENAME;
+	       CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | CFDS_FEATURE_RENAME;
 }
 
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg)
@@ -73,6 +74,8 @@ long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape 
 		return -EINVAL;
 	if (shape.count > CFDS_SHAPE_MAX)
 		return -E2BIG;
+	if (handle->map->is_snapshot)
+		return -EOPNOTSUPP;
 	marks = cfds_scratch(shape.count * sizeof(*marks), false);
 	if (!marks)
 		return -ENOMEM;

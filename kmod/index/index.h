@@ -61,6 +61,7 @@ struct cfds_sketch;
  * struct cfds_index - what every structure shares; the core sets it up
  * @ops: the structure
  * @inner: the structure for integer keys, of which @ops may be the @for_byte_keys
+ * @seed: of the hash of an unordered index, which keeps a copy where it reads fastest
  * @secret: for cfds_index_hash()
  * @heap: its memory and counters
  * @mode: an enum cfds_adapt
@@ -70,6 +71,7 @@ struct cfds_sketch;
 struct cfds_index {
 	const struct cfds_index_ops *ops;
 	const struct cfds_index_ops *inner;
+	u64 seed;
 	siphash_key_t secret;
 	struct cfds_heap heap;
 	unsigned int mode;
@@ -135,6 +137,8 @@ struct cfds_sweep {
  * @create: Set up an empty index, and fill in any defaults in the config. May
  *	sleep. On failure it frees what it allocated. For a mode that is another
  *	algorithm, it may point the index at other operations that are no larger.
+ * @release: Optional. The map's last reference has gone, in any context but NMI.
+ *	@destroy follows after a grace period.
  * @destroy: Free everything with cfds_free(), calling cond_resched() as it
  *	goes. No other thread uses the index, but adaptation may be half done.
  *
@@ -189,6 +193,7 @@ struct cfds_index_ops {
 	const struct cfds_index_ops *for_byte_keys;
 
 	int (*create)(struct cfds_index *index, struct cfds_config *config, struct cfds_ctx *ctx);
+	void (*release)(struct cfds_index *index);
 	void (*destroy)(struct cfds_index *index);
 
 	unsigned long (*lookup)(const struct cfds_index *index, u64 key);

@@ -18,7 +18,7 @@
 
 #define cfds_is_intent(entry)		false
 #define cfds_meaning(entry)		(entry)
-#define cfds_map_in_transactions(map)	false
+#define cfds_map_watched(map)		false
 #define cfds_map_write			cfds_map_replace
 #define cfds_entry_drop			cfds_entry_put
 #define cfds_help_announced(map, ctx)	((void)0)

@@ -147,6 +147,12 @@ static inline void spin_unlock(spinlock_t *lock)
 #define spin_unlock_bh			spin_unlock
 #define spin_lock_nested(lock, depth)	spin_lock(lock)
 
+#define DEFINE_RAW_SPINLOCK(name)		spinlock_t name
+#define local_irq_save(flags)			((flags) = 0, SHIM_HOLD(locks, 1))
+#define local_irq_restore(flags)		((void)(flags), SHIM_HOLD(locks, -1))
+#define raw_spin_lock_irqsave(lock, flags)	((flags) = 0, spin_lock(lock))
+#define raw_spin_unlock_irqrestore(lock, flags)	((void)(flags), spin_unlock(lock))
+
 /* There is one kthread, with one queue. */
 struct kthread_worker {
 	int unused;

@@ -23,6 +23,7 @@ static struct cfds_desc *cfds_desc_new(unsigned int nr_steps, size_t extra, size
 	desc->size = size;
 	desc->out_size = out_size;
 	desc->nr_steps = nr_steps;
+	desc->reckless = false;
 	atomic_long_set(&desc->refs, cfds_runner_refs(desc));
 	cfds_run_init(desc->own);
 	return desc;

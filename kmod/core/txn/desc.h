@@ -105,6 +105,7 @@ struct cfds_age {
  * @refs: see above; a runner takes one for each step in advance
  * @runs: the helpers' runs
  * @age: see struct cfds_age
+ * @date: read before it began; see snapshot/snap.h
  * @fn: the function; NULL in an optimistic attempt, which nobody can help
  * @maps: its maps
  * @in: its input
@@ -117,6 +118,7 @@ struct cfds_age {
  * @spared: BIT() of each map on which it must leave absent keys unmarked
  * @nr_maps: how many maps
  * @early: if it commits, it may take effect before that, so a reader has it decided
+ * @reckless: it would sooner lose a pending snapshot than be cancelled for it
  * @announced: every updater of its maps helps it
  * @helped: some helper has joined
  * @log: the intent of each step's key, so that later runners need not search
@@ -127,6 +129,7 @@ struct cfds_desc {
 	atomic_long_t refs;
 	struct llist_head runs;
 	struct cfds_age age;
+	unsigned long date;
 	cfds_txn_fn fn;
 	struct cfds_map **maps;
 	void *in;
@@ -139,6 +142,7 @@ struct cfds_desc {
 	u16 spared;
 	u8 nr_maps;
 	bool early;
+	bool reckless;
 	bool announced;
 	bool helped;
 	const struct cfds_intent *log[];

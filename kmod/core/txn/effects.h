@@ -1,13 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a transaction does to its maps' counts and limits. */
+/* What a transaction does to its maps' counts, limits and snapshots. */
 #ifndef _CFDS_EFFECTS_H
 #define _CFDS_EFFECTS_H
 
+#include "core/snapshot/save.h"
 #include "core/txn/runner.h"
 
-static inline bool cfds_is_size(const struct cfds_map *map, u64 key)
+/* Before the attempt's first write of a key, whose plain entry it has seen to be @old. */
+static inline void cfds_effects_save(struct cfds_txn *txn, unsigned int map, u64 key,
+				     unsigned long old)
 {
-	return unlikely(map->vector) && key == CFDS_VECTOR_SIZE_KEY;
+	if (cfds_map_armed(txn->maps[map]))
+		txn->budget -= cfds_snaps_save(txn->maps[map], txn->date, key, old);
 }
 
 static inline void cfds_effects_init(struct cfds_txn *txn)
@@ -16,6 +20,7 @@ static inline void cfds_effects_init(struct cfds_txn *txn)
 
 	for (i = 0; i < txn->nr_maps; i++)
 		txn->effects[i] = (struct cfds_effect){};
+	txn->written = 0;
 }
 
 /* The plain entry @new takes the place of @old. */
@@ -24,6 +29,7 @@ static inline void cfds_effects_add(struct cfds_txn *txn, unsigned int map, u64 
 {
 	struct cfds_effect *effect = &txn->effects[map];
 
+	txn->written |= BIT(map);
 	if (cfds_is_size(txn->maps[map], key))
 		return;
 	effect->entries += !!new - !!old;
@@ -81,8 +87,8 @@ static inline void cfds_effects_end(const struct cfds_txn *txn, bool happened)
 	for (i = 0; happened && i < txn->nr_maps; i++) {
 		const struct cfds_effect *effect = &txn->effects[i];
 
-		cfds_map_account(txn->maps[i], effect->added, effect->added - effect->entries,
-				 effect->bytes);
+		cfds_map_account(txn->maps[i], txn->date, effect->added,
+				 effect->added - effect->entries, effect->bytes);
 	}
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "core/rules.h"
+#include "core/txn/effects.h"
 #include "core/txn/notes.h"
 
 /* Hashing and comparing so many bytes of a key cost about as much as a search. */
@@ -66,6 +67,7 @@ static bool cfds_note_write(struct cfds_txn *txn, struct cfds_note *note, unsign
 	if (note->step != CFDS_UNWRITTEN) {
 		cfds_entry_put(note->now);
 	} else {
+		cfds_effects_save(txn, note->map, note->key, note->old);
 		note->step = notes->written++;
 		if (located && note->step < CFDS_KEPT_POSITIONS)
 			txn->kept |= BIT(note->step);

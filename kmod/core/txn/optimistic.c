@@ -4,7 +4,8 @@
  *
  * The function runs on private notes (notes.h). What follows depends on them:
  *
- *  - One key: it is a plain operation, linearized at its lookup or its replace().
+ *  - One key: it is a plain operation, linearized at its lookup or its replace(). But
+ *    while a snapshot is pending, a write commits as below if it has the memory.
  *  - Nothing written, or an abort: the result stands if every stamp is as noted.
  *  - Otherwise it installs an intent on each written key, if the entry is as noted.
  *    Then it checks the other keys' stamps, and decides as a runner does.
@@ -47,6 +48,8 @@ static enum cfds_stop cfds_commit_alone(struct cfds_txn *txn, struct cfds_note *
 	cfds_effects_end(txn, !ret);
 	if (ret)
 		return cfds_write_failure(ret);
+	if (cfds_map_armed(txn->maps[note->map]))
+		cfds_snaps_overrun(txn->maps[note->map], txn->date);
 	/* The note and the index have traded references. */
 	note->now = note->old;
 	txn->notes->has_boxes |= cfds_is_pointer(note->old);
@@ -143,7 +146,7 @@ static enum cfds_stop cfds_commit(struct cfds_txn *txn)
 		return txn->stop;
 	desc = cfds_desc_alloc_bare(notes->written, txn->ctx);
 	if (!desc)
-		return CFDS_STOP_ERROR;
+		return notes->count == 1 ? cfds_commit_alone(txn, notes->all) : CFDS_STOP_ERROR;
 	cfds_runner_join(txn, desc, desc->own);
 	cfds_commit_prepare(txn);
 
@@ -163,8 +166,11 @@ static enum cfds_stop cfds_conclude(struct cfds_txn *txn, int result)
 {
 	const struct cfds_notes *notes = txn->notes;
 
-	if (!result && notes->written)
-		return notes->count == 1 ? cfds_commit_alone(txn, notes->all) : cfds_commit(txn);
+	if (!result && notes->written) {
+		if (notes->count > 1 || cfds_snaps_pending(txn->maps[notes->all->map], txn->date))
+			return cfds_commit(txn);
+		return cfds_commit_alone(txn, notes->all);
+	}
 	/* Any other function's last lookup was checked at once. */
 	if (notes->job->straight && notes->count > 1 && !cfds_notes_hold(txn, true))
 		return txn->stop;
@@ -190,6 +196,7 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 	txn->budget = CFDS_TXN_OPS_MAX;
 
 	rcu_read_lock();
+	txn->date = cfds_date();
 	*result = cfds_fn_result(spec->fn(txn, spec->in, out));
 	stop = txn->stop ?: cfds_conclude(txn, *result);
 	for (relied = notes.relied; relied; relied &= relied - 1)

@@ -210,6 +210,7 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step, unsigned lo
 		txn->run->has_boxes |= cfds_is_pointer(new);
 	}
 	*view = new;
+	cfds_effects_save(txn, at->map, at->key, found);
 	cfds_effects_add(txn, at->map, at->key, found, new);
 	return true;
 }
@@ -275,15 +276,58 @@ struct cfds_seen cfds_runner_step(struct cfds_txn *txn, unsigned int map, u64 ke
 	return (struct cfds_seen){ step->found, step->status };
 }
 
+/* BIT() of each written map with a snapshot that has its instant after the date, up to @until. */
+static unsigned int cfds_maps_awaiting(const struct cfds_txn *txn, unsigned long until)
+{
+	unsigned int awaiting = 0, left;
+
+	for (left = txn->written; left; left &= left - 1) {
+		const struct cfds_map *map = txn->maps[__ffs(left)];
+
+		if (cfds_map_armed(map) && cfds_snaps_between(map, txn->date, until))
+			awaiting |= BIT(__ffs(left));
+	}
+	return awaiting;
+}
+
+static void cfds_maps_overrun(const struct cfds_txn *txn, unsigned int maps)
+{
+	for (; maps; maps &= maps - 1)
+		cfds_snaps_overrun(txn->maps[__ffs(maps)], txn->date);
+}
+
+/* Rule 3 of snapshots: cancel the attempt, unless it takes effect before the pending ones open. */
+static void cfds_runner_precede(struct cfds_txn *txn)
+{
+	WRITE_ONCE(txn->desc->early, true);
+	/*
+	 * Pairs with the full barrier of a write that has a later date. Whoever has seen
+	 * that write, and then finds our intent, sees the flag too.
+	 */
+	smp_mb();
+	if (cfds_maps_awaiting(txn, cfds_date()))
+		cfds_desc_cancel(txn->desc);
+}
+
 void cfds_runner_decide(struct cfds_txn *txn, int result)
 {
+	/* In the section of the decision, which any snapshot that is armed later waits for. */
+	const unsigned int pending = result ? 0 : cfds_maps_awaiting(txn, CFDS_NOT_YET);
 	struct cfds_run *run = txn->run;
 
 	run->result = result;
 	run->failed_at = result ? txn->at : CFDS_NOWHERE;
 
+	if (unlikely(pending)) {
+		if (txn->desc->reckless)
+			cfds_maps_overrun(txn, pending);
+		else
+			cfds_runner_precede(txn);
+	}
 	cfds_hook(CFDS_HOOK_DECIDE);
 	txn->won = cfds_desc_decide(txn->desc, (unsigned long)run | (result ? CFDS_ABORTED : 0));
+	if (unlikely(pending) && txn->desc->reckless && txn->won)
+		cfds_maps_overrun(txn, pending);
 	if (!result)
 		cfds_effects_end(txn, txn->won);
 	cfds_hook(CFDS_HOOK_DECIDED);
@@ -296,6 +340,7 @@ enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
 	enum cfds_stop stop;
 	int result;
 
+	txn->date = desc->date;
 	txn->stop = CFDS_RUNNING;
 	txn->ops = 0;
 	txn->step = 0;

@@ -84,6 +84,7 @@ struct cfds_notes;
  * @desc: the attempt
  * @run: its record of the steps
  * @ctx: its memory
+ * @date: the attempt's; see snapshot/snap.h
  * @refs: its references to @desc
  * @failures: races lost and transactions met
  * @patience: the failures at which the section ends, so that its caller can escalate
@@ -101,6 +102,7 @@ struct cfds_notes;
  * @summed: the steps whose unmarked keys are in @sums
  * @sums: from when those keys were seen to be absent
  * @rechecks: how often a writer has spoilt that check
+ * @written: BIT() of each map that the run has written so far
  * @effects: one for each map
  * @pos: positions of the first steps, and one for all the others
  */
@@ -112,6 +114,7 @@ struct cfds_txn {
 	struct cfds_desc *desc;
 	struct cfds_run *run;
 	struct cfds_ctx *ctx;
+	unsigned long date;
 	long refs;
 	unsigned int failures;
 	unsigned int patience;
@@ -129,6 +132,7 @@ struct cfds_txn {
 	unsigned int summed;
 	struct cfds_sums sums;
 	unsigned int rechecks;
+	unsigned int written;
 	struct cfds_effect effects[CFDS_TXN_MAPS_MAX];
 	struct cfds_pos pos[CFDS_KEPT_POSITIONS + 1];
 };

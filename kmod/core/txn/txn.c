@@ -9,6 +9,7 @@
 #include <linux/string.h>
 
 #include "base/trace.h"
+#include "core/snapshot/snap.h"
 #include "core/stamps.h"
 #include "core/txn/announce.h"
 #include "core/txn/help.h"
@@ -18,6 +19,9 @@
 
 #define CFDS_RESOLVE_BATCH	CFDS_TUNE(128, 3)	/* steps in one section */
 #define CFDS_OWNER_RECHECKS	16	/* before it takes a writer in flight to have stalled */
+
+/* Marking attempts after which snapshots, which could cancel each in turn, have to give way. */
+#define CFDS_CAREFUL_ATTEMPTS	CFDS_TUNE(32, 2)
 
 unsigned int cfds_optimistic_tries __read_mostly = CFDS_TUNE(3, 2);
 module_param_named(optimistic_tries, cfds_optimistic_tries, uint, 0644);
@@ -284,7 +288,7 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job *job)
 {
 	const struct cfds_txn_spec *spec = &job->spec;
-	unsigned int nr_steps = spec->max_ops, spared = 0, i;
+	unsigned int nr_steps = spec->max_ops, spared = 0, attempts = 0, i;
 	int result;
 
 	owner->guest = job->read_only & job->unwritten;
@@ -312,6 +316,8 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 			cfds_txn_count(&owner->txn, CFDS_CNT_ABORTS_NOMEM);
 			return -ENOMEM;
 		}
+		desc->date = cfds_date();
+		desc->reckless = ++attempts > CFDS_CAREFUL_ATTEMPTS;
 		if (likely(cfds_owner_attempt(owner, job, desc, &result)))
 			break;
 		owner->txn.failures++;

@@ -246,7 +246,7 @@ static int cfh_create(struct cfds_index *index, struct cfds_config *config, stru
 	}
 	if (index->mode == CFDS_ADAPT_NO_REMOVAL)
 		index->ops = &cfh_keeping_ops;
-	cfh_of(index)->seed = cfds_hash_seed();
+	cfh_of(index)->seed = index->seed;
 	return cfh_first_table(index, config->reserve, ctx);
 }
 

@@ -17,7 +17,6 @@
 #define _CFDS_HASH_H
 
 #include <linux/limits.h>
-#include <linux/random.h>
 
 #include "base/compat.h"
 
@@ -30,11 +29,6 @@
 #define CFDS_HASH_INV		0xf1de83e19937733dULL
 
 static_assert(CFDS_HASH_MUL * CFDS_HASH_INV == 1);
-
-static inline u64 cfds_hash_seed(void)
-{
-	return get_random_u64();
-}
 
 /* Its own inverse. */
 static inline u64 cfds_hash_scramble(u64 x)

@@ -511,7 +511,7 @@ static int wfh_create(struct cfds_index *index, struct cfds_config *config, stru
 	config->head_bits = config->head_bits ?: WFH_HEAD_BITS;
 	config->array_bits = config->array_bits ?: WFH_ARRAY_BITS;
 
-	wfh->seed = cfds_hash_seed();
+	wfh->seed = index->seed;
 	wfh->head_bits = config->head_bits;
 	wfh->array_bits = config->array_bits;
 	wfh->levels = BIT(0);
