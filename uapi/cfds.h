@@ -198,7 +198,8 @@ struct cfds_naming {
  * @reserved: zero
  *
  * The caller becomes the maps' owner. To replace a map it must be allowed to unlink that,
- * and to inherit from another user it needs CAP_CHOWN too.
+ * and to inherit from another user it needs CAP_CHOWN too. A map that has had a name gets
+ * another only from one who could have unlinked it.
  */
 struct cfds_link {
 	__u32 size;
@@ -498,7 +499,7 @@ struct cfds_plain {
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet
- * @entries: keys present; in a snapshot, exactly those at its instant
+ * @entries: keys present; in a snapshot, exactly those at its instant, or 0 once it is lost
  * @bytes: memory held, with the allocator's rounding; in a snapshot, beyond its map's
  * @dead: deleted keys whose place is not yet removed
  * @depth: levels that a search descends, at most; zero if not known

@@ -171,14 +171,18 @@ static int cfds_bid_admit(const struct cfds_bid *bids, unsigned int count, u32 f
 			  const struct cfds_label *old)
 {
 	const struct cfds_bid *bid = &bids[count - 1], *other;
+	const struct cfds_label *label = cfds_label_of(bid->map);
 	int err;
 
 	for (other = bids; other < bid; other++) {
 		if (other->map == bid->map || !strcmp(other->name, bid->name))
 			return -EINVAL;
 	}
-	if (cfds_label_of(bid->map)->is.linked)
+	if (label->is.linked)
 		return -EMLINK;
+	/* Or any writer could keep for good, at the owner's cost, what that one has removed. */
+	if (label->is.name[0] && cfds_label_yields(label))
+		return -EACCES;
 	if (old) {
 		err = flags & CFDS_NAME_REPLACE ? cfds_label_yields(old) : -EEXIST;
 		if (err)

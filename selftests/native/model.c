@@ -251,6 +251,8 @@ int map_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair 
 {
 	int got = key_scan(map, cursor, pairs, count, GFP_KERNEL), i;
 
+	if (got == -ENOTRECOVERABLE && cfds_snapshot_lost(map))
+		return 0;
 	CHECK(got >= 0 && got <= (int)count);
 	CHECK(got || (cursor->flags & CFDS_SCAN_END));
 	for (i = 0; i < got; i++)
@@ -280,14 +282,16 @@ void map_compare(struct cfds_map *map, const struct model *model)
 		}
 	}
 	free(seen);
-	CHECK_EQ(total, model->count);
 	cfds_map_counts(map, &counts);
+	if (cfds_snapshot_lost(map))
+		return;
+	CHECK_EQ(total, model->count);
 	CHECK_EQ(counts.entries, model->count);
 }
 
 static u64 random_value(void)
 {
-	static const u64 values[] = { 0, 1, 2, BIT(61) - 1, BIT(61), BIT(63), U64_MAX };
+	static const u64 values[] = { 0, 1, 2, BIT(61) - 1, BIT(61), -BIT(61), BIT(63), U64_MAX };
 
 	return values[random_below(ARRAY_SIZE(values))];
 }

@@ -38,6 +38,7 @@ int map_txn_as(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only
 	       gfp_t gfp);
 #define map_txn(maps, nr_maps, ...)	map_txn_as(maps, nr_maps, 0, __VA_ARGS__)
 
+/* In a snapshot that is lost, it finds no more. */
 int map_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair *pairs,
 	     unsigned int count);
 

@@ -97,6 +97,18 @@ static void explain_scans(const struct history *history, struct node *node)
 	}
 }
 
+static bool shows(const struct call *call, const struct state *state)
+{
+	for (unsigned int i = 0; i < NR_MAPS; i++) {
+		const struct model *shown = call->shown[i];
+
+		if (shown && (shown->count != state->models[i].count ||
+			      memcmp(shown->pairs, state->pairs[i], shown->count * sizeof(*shown->pairs))))
+			return false;
+	}
+	return true;
+}
+
 static bool apply_call(const struct history *history, struct state *state, const struct call *call)
 {
 	struct cfds_reply want[TXN_OPS];
@@ -105,6 +117,8 @@ static bool apply_call(const struct history *history, struct state *state, const
 
 	if (call->status == -ENOMEM)
 		return true;
+	if (call->kind == CALL_SNAPSHOT || call->kind == CALL_REREAD)
+		return shows(call, state);
 	/* "Full" may count the operations in flight. */
 	if (call->status == -ENOSPC && overlaps_another(history, call))
 		return state->models[0].max_entries;
@@ -178,14 +192,18 @@ bool history_is_legal(const struct history *history)
 	return search(history, &start);
 }
 
+static void model_print(const char *when, unsigned int nr, const struct model *model)
+{
+	printf("# %s, map %u:", when, nr);
+	for (size_t i = 0; i < model->count; i++)
+		printf(" %llx=%llx", model->pairs[i].key, model->pairs[i].value.num);
+	printf("\n");
+}
+
 static void state_print(const char *when, const struct state *state)
 {
-	for (unsigned int i = 0; i < NR_MAPS; i++) {
-		printf("# %s, map %u:", when, i);
-		for (size_t j = 0; j < state->models[i].count; j++)
-			printf(" %llx=%llx", state->pairs[i][j].key, state->pairs[i][j].value.num);
-		printf("\n");
-	}
+	for (unsigned int i = 0; i < NR_MAPS; i++)
+		model_print(when, i, &state->models[i]);
 }
 
 static void call_print(const struct history *history, const struct call *call)
@@ -204,6 +222,10 @@ static void call_print(const struct history *history, const struct call *call)
 		       req->map, req->flags ? "try " : "", names[req->code], req->key,
 		       req->value.num, req->expect.num, reply->status, reply->found, reply->key,
 		       reply->value.num);
+	}
+	for (unsigned int i = 0; i < NR_MAPS; i++) {
+		if (call->shown[i])
+			model_print("    a snapshot", i, call->shown[i]);
 	}
 	for (unsigned int i = 0; call->kind == CALL_SCAN && i < history->nr_keys; i++) {
 		if (call->present & BIT(i))

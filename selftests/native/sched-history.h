@@ -18,6 +18,8 @@ enum call_kind {
 	CALL_SINGLE,
 	CALL_TXN,
 	CALL_SCAN,	/* or a floor or a ceiling: each key is read at its own instant */
+	CALL_SNAPSHOT,	/* the taking: all that is read later is as at one instant of it */
+	CALL_REREAD,	/* of a snapshot from an earlier round, which is checked at once */
 };
 
 /**
@@ -32,6 +34,8 @@ enum call_kind {
  * @read: for a scan, BIT() of each of the history's keys that it tells about
  * @present: BIT() of those that it returned
  * @values: with these values
+ * @snapshots: that it took, until the round ends
+ * @shown: for each of those, what it showed; NULL if it was lost
  */
 struct call {
 	enum call_kind kind;
@@ -44,6 +48,8 @@ struct call {
 	unsigned int read;
 	unsigned int present;
 	u64 values[NR_KEYS];
+	struct cfds_map *snapshots[NR_MAPS];
+	const struct model *shown[NR_MAPS];
 };
 
 struct state {

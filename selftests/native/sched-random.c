@@ -9,6 +9,7 @@
 #include "core/txn/txn.h"
 #include "sched-harness.h"
 #include "sched-history.h"
+#include "snapshots.h"
 
 #define NR_ROUNDS	6
 
@@ -24,6 +25,13 @@ struct play {
 	bool may_wait;
 	bool has_softirq;
 	u64 next_value;
+	unsigned int snapshot_percent;	/* of the calls, which take or read one */
+	bool may_take;			/* it waits for every other thread */
+	u64 max_saved;
+	bool starved;			/* some allocations have been failed */
+	struct state shown[NR_WORKERS][NR_CALLS];
+	struct cfds_map *old[NR_MAPS];	/* snapshots from before this round */
+	struct state then;		/* what those show */
 };
 
 static bool fail_now_and_then(size_t size, gfp_t gfp)
@@ -69,6 +77,10 @@ static void pick_call(struct play *play, struct call *call)
 	bool txn = random_below(100) < play->txn_percent;
 	unsigned int code;
 
+	if (play->snapshot_percent && random_below(100) < play->snapshot_percent) {
+		*call = (struct call){ play->may_take && random_below(4) ? CALL_SNAPSHOT : CALL_REREAD };
+		return;
+	}
 	*call = (struct call){ txn ? CALL_TXN : CALL_SINGLE, txn ? 1 + random_below(TXN_OPS) : 1 };
 	for (unsigned int i = 0; i < call->count; i++)
 		call->reqs[i] = pick_request(play, txn);
@@ -149,6 +161,84 @@ static u16 pick_read_only(const struct call *call, gfp_t gfp)
 	return read_only;
 }
 
+/* Read map @nr, or a snapshot of it, by lookups. A scan and the count must then agree. */
+static void map_read(const struct play *play, struct cfds_map *map, unsigned int nr,
+		     struct state *state)
+{
+	struct model *model = &state->models[nr];
+
+	*model = (struct model){ map->vector, map->config.max_entries, 0, state->pairs[nr] };
+	for (unsigned int i = 0; nr < play->nr_maps; i++) {
+		struct cfds_request get = { CFDS_OP_GET };
+		struct cfds_reply reply;
+
+		if (!map->vector && i == play->history.nr_keys)
+			break;
+		get.key = map->vector ? i : play->history.keys[nr][i];
+		reply = map_run(map, &get, GFP_KERNEL);
+		if (reply.found)
+			model->pairs[model->count++] = (struct cfds_pair){ get.key, reply.value };
+		else if (map->vector)
+			break;
+	}
+	map_compare(map, model);
+}
+
+/* Read the snapshots of a call for the first time, if that has not been done. */
+static void read_snapshots(const struct play *play, struct call *call, struct state *shown)
+{
+	for (unsigned int nr = 0; nr < NR_MAPS && call->snapshots[nr]; nr++) {
+		if (!call->shown[nr])
+			map_read(play, call->snapshots[nr], nr, shown);
+		if (!cfds_snapshot_lost(call->snapshots[nr]))
+			call->shown[nr] = &shown->models[nr];
+	}
+}
+
+static void reread(struct play *play)
+{
+	const unsigned int nr = random_below(play->nr_maps);
+
+	for (unsigned int i = random_below(8); i; i--)
+		snapshot_probe(play->old[nr], &play->then.models[nr], pick_key(play, nr));
+	if (random_below(2))
+		snapshot_compare(play->old[nr], &play->then.models[nr]);
+}
+
+/* It must still show @model, unless that is NULL, or be lost for a good reason. */
+static void snapshot_end(const struct play *play, struct cfds_map *snapshot,
+			 const struct model *model)
+{
+	const u32 lost = cfds_snapshot_lost(snapshot);
+
+	CHECK(lost != CFDS_STAT_LOST_LIMIT || play->max_saved);
+	CHECK(lost != CFDS_STAT_LOST_MEMORY || play->starved);
+	if (model)
+		snapshot_compare(snapshot, model);
+	cfds_map_put(snapshot);
+}
+
+static void end_old_snapshots(struct play *play)
+{
+	for (unsigned int nr = 0; nr < NR_MAPS && play->old[nr]; nr++) {
+		snapshot_end(play, play->old[nr], &play->then.models[nr]);
+		play->old[nr] = NULL;
+	}
+}
+
+static void end_round_snapshots(struct play *play)
+{
+	for (unsigned int id = 0; id < NR_WORKERS; id++) {
+		for (unsigned int i = 0; i < play->history.nr_calls[id]; i++) {
+			struct call *call = &play->history.calls[id][i];
+
+			read_snapshots(play, call, &play->shown[id][i]);
+			for (unsigned int nr = 0; nr < NR_MAPS && call->snapshots[nr]; nr++)
+				snapshot_end(play, call->snapshots[nr], call->shown[nr]);
+		}
+	}
+}
+
 static void worker(void *arg, unsigned int id)
 {
 	struct play *play = arg;
@@ -169,6 +259,12 @@ static void worker(void *arg, unsigned int id)
 		} else if (call->kind == CALL_SINGLE) {
 			call->replies[0] = map_run(play->maps[call->reqs[0].map], call->reqs, gfp);
 			call->status = call->replies[0].status;
+		} else if (call->kind == CALL_SNAPSHOT) {
+			call->status = cfds_snapshot_take(play->maps, play->nr_maps, play->max_saved,
+							  call->snapshots);
+			CHECK(!call->status || call->status == -ENOMEM || call->status == -ETOOMANYREFS);
+		} else if (call->kind == CALL_REREAD) {
+			reread(play);
 		} else if (call->reqs[0].code) {
 			do_nearest(play, call, gfp);
 		} else {
@@ -176,32 +272,15 @@ static void worker(void *arg, unsigned int id)
 		}
 		call->returned = fibers_clock();
 		CHECK(call->status != -ENOMEM || shim_fail_alloc);
+		if (call->kind == CALL_SNAPSHOT && random_below(2))
+			read_snapshots(play, call, &play->shown[id][i]);
 	}
 }
 
-/* Read the maps by lookups. A scan and the count must then agree. */
 static void state_read(struct play *play, struct state *state)
 {
-	for (unsigned int nr = 0; nr < NR_MAPS; nr++) {
-		struct cfds_map *map = play->maps[nr];
-		struct model *model = &state->models[nr];
-
-		*model = (struct model){ map->vector, map->config.max_entries, 0, state->pairs[nr] };
-		for (unsigned int i = 0; nr < play->nr_maps; i++) {
-			struct cfds_request get = { CFDS_OP_GET };
-			struct cfds_reply reply;
-
-			if (!map->vector && i == play->history.nr_keys)
-				break;
-			get.key = map->vector ? i : play->history.keys[nr][i];
-			reply = map_run(map, &get, GFP_KERNEL);
-			if (reply.found)
-				model->pairs[model->count++] = (struct cfds_pair){ get.key, reply.value };
-			else if (map->vector)
-				break;
-		}
-		map_compare(map, model);
-	}
+	for (unsigned int nr = 0; nr < NR_MAPS; nr++)
+		map_read(play, play->maps[nr], nr, state);
 }
 
 /* Keys that stay in one line of a hash table, or a few, and so fight over its slots. */
@@ -269,6 +348,11 @@ static void play_round(struct play *play, struct schedule *schedule, struct tall
 
 	interlude(play);
 	state_read(play, &history->before);
+	if (play->snapshot_percent && (!play->old[0] || random_below(2))) {
+		end_old_snapshots(play);
+		CHECK(!cfds_snapshot_take(play->maps, play->nr_maps, play->max_saved, play->old));
+		state_copy(&play->then, &history->before);
+	}
 	play->tide ^= random_below(2);
 	play->focus = random_below(history->nr_keys);
 	play->focus_width = 1 + random_below(4);
@@ -284,12 +368,14 @@ static void play_round(struct play *play, struct schedule *schedule, struct tall
 
 	schedule->seed = get_random_u64();
 	shim_fail_alloc = random_below(10) ? NULL : fail_now_and_then;
+	play->starved |= !!shim_fail_alloc;
 	schedule->length = fibers_run(schedule, workers, worker, play);
 	shim_fail_alloc = NULL;
 	tally->schedules++;
 	tally->steps += schedule->length;
 
 	state_read(play, &history->after);
+	end_round_snapshots(play);
 	if (!history_is_legal(history)) {
 		history_print(history);
 		CHECK(!"the history is legal");
@@ -297,8 +383,8 @@ static void play_round(struct play *play, struct schedule *schedule, struct tall
 }
 
 /* Transactions also span a second map, of any kind that keeps the guarantee under test. */
-static void play_run(const struct kind *kind, unsigned int txn_percent, bool freeze,
-		     struct tally *tally)
+static void play_run(const struct kind *kind, unsigned int txn_percent,
+		     unsigned int snapshot_percent, bool freeze, struct tally *tally)
 {
 	struct schedule schedule = { .length = 300, .freeze = freeze };
 	u64 max_entries = random_below(8) ? 0 : 1 + random_below(6);
@@ -312,7 +398,11 @@ static void play_run(const struct kind *kind, unsigned int txn_percent, bool fre
 	play.maps[1] = kind_create(other, random_below(5) == 0, 0);
 	play.nr_maps = txn_percent && random_below(3) == 0 ? 2 : 1;
 	play.txn_percent = txn_percent;
-	play.close = txn_percent && random_below(2);
+	play.close = (txn_percent || snapshot_percent) && random_below(2);
+	play.snapshot_percent = snapshot_percent;
+	play.may_take = !freeze;
+	play.max_saved = snapshot_percent && !random_below(8) ? 1 + random_below(4) : 0;
+	play.starved = false;
 	play.tide = true;
 	play.focus = 0;
 	play.next_value = 2;
@@ -326,20 +416,27 @@ static void play_run(const struct kind *kind, unsigned int txn_percent, bool fre
 	tally_map(tally, play.maps[0]);
 	/* This one dies with its adaptation half done. */
 	cfds_map_put(play.maps[1]);
+	/* And snapshots outlive both. */
+	end_old_snapshots(&play);
 }
 
 SCENARIO_ANY_KEYS(single, true)
 {
-	play_run(kind, 0, false, tally);
+	play_run(kind, 0, 0, false, tally);
 }
 
 SCENARIO_ANY_KEYS(txn, true)
 {
-	play_run(kind, random_below(2) ? 40 : 90, false, tally);
+	play_run(kind, random_below(2) ? 40 : 90, 0, false, tally);
 }
 
 /* One thread stops anywhere. The others must finish within the scheduler's limit. */
 SCENARIO_ANY_KEYS(stopped, kind->lock_free)
 {
-	play_run(kind, random_below(2) * 50, true, tally);
+	play_run(kind, random_below(2) * 50, random_below(4) ? 0 : 10, true, tally);
+}
+
+SCENARIO_ANY_KEYS(snapshot, true)
+{
+	play_run(kind, random_below(3) * 40, 20, false, tally);
 }

@@ -137,6 +137,8 @@ static void cfds_snap_stats(const struct cfds_index *index, struct cfds_counts *
 	struct cfds_map *shadow = rcu_dereference(snap->shadow);
 	struct cfds_counts saved;
 
+	if (READ_ONCE(snap->lost))
+		counts->entries = 0;
 	if (shadow) {
 		cfds_map_counts(shadow, &saved);
 		counts->saved = saved.entries;
