@@ -49,8 +49,8 @@ $(B)/host/test-interfaces: $(TOOLS_TESTS)/host-interfaces.sh $(B)/bin/cfdsctl $(
 $(B)/host/test-kernels: $(TOOLS_TESTS)/host-kernels.sh
 	install -D $< $@
 
-$(B)/guest/test-libcfds: $(addprefix $(TOOLS_TESTS)/,lib-main.c lib-tx.c lib-read-only.c \
-		lib-keys.c lib-tx-keys.c old-module.c tap.c) $(LIBCFDS) $(TOOLS_HEADERS)
+$(B)/guest/test-libcfds: $(wildcard $(TOOLS_TESTS)/lib-*.c) \
+		$(addprefix $(TOOLS_TESTS)/,old-module.c tap.c) $(LIBCFDS) $(TOOLS_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) $(LDFLAGS) -pthread -o $@ \
 		$(filter-out %.h,$^)

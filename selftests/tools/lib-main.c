@@ -7,7 +7,7 @@
 
 #include "lib-tests.h"
 
-static int dev;
+int dev;
 
 int new_map(unsigned int type, unsigned int values, uint64_t max_entries)
 {
@@ -420,6 +420,7 @@ int main(void)
 		return 1;
 	}
 	return tap_run((const struct test *[]){
-		tests, tx_tests, read_only_tests, key_tests, tx_key_tests, NULL
+		tests, tx_tests, read_only_tests, key_tests, tx_key_tests, name_tests,
+		snapshot_tests, NULL
 	});
 }

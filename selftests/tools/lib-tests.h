@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Tests of libcfds that need the device. Their maps are anonymous and die with the process. */
+/* Tests of libcfds that need the device, and root. They leave no named map behind. */
 #ifndef TOOLS_LIB_TESTS_H
 #define TOOLS_LIB_TESTS_H
 
@@ -11,6 +11,8 @@
 #define THREADS 4
 
 extern const struct test tx_tests[], read_only_tests[], key_tests[], tx_key_tests[];
+extern const struct test name_tests[], snapshot_tests[];
+extern int dev;
 
 #define CONFIG(id, ...) ((struct cfds_config){ .type = CFDS_TYPE_##id, __VA_ARGS__ })
 
