@@ -26,8 +26,8 @@ $(KSELFTEST_OBJ)/32/%.o: $(KSELFTEST)/%.c
 	@mkdir -p $(@D)
 	$(CC) -m32 $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(KSELFTEST_CFLAGS) -MMD -MP -c -o $@ $<
 
-$(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o map.o names.o \
-		     spelling.o support.o translate.o)
+$(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o map.o model.o \
+		     names.o snapshot.o spelling.o support.o translate.o)
 	@mkdir -p $(@D)
 	$(CC) -m32 $(CFLAGS) $(LDFLAGS) -pthread -static -s -o $@ $^
 

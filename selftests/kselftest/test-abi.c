@@ -2,6 +2,7 @@
 /* The numbers and layouts of the ABI, and how every ioctl takes its structure. Also 32-bit. */
 #include "harness.h"
 #include "names.h"
+#include "snapshot.h"
 
 #define PIN(value, number)	CHECK_EQ(value, number)
 #define SIZE(type, number)	PIN(sizeof(struct cfds_##type), number)
@@ -213,6 +214,8 @@ static const struct specimen {
 	{ CFDS_IOC_PROG, ON_BOTH, .reserved = { SPAN(txn_prog, reserved) },
 	  .pointers = { SPAN(txn_prog, maps), SPAN(txn_prog, insns) } },
 	{ CFDS_IOC_FEATURES, ON_BOTH, .flags = 0 },
+	{ CFDS_IOC_SNAPSHOT, ON_BOTH,
+	  .reserved = { SPAN(snapshot, maps[1]), SPAN(snapshot, maps[CFDS_TXN_MAPS_MAX - 1]) } },
 	{ CFDS_IOC_CALL, ON_MAP, .byte_keys = true,
 	  .reserved = { SPAN(call, op.reserved), SPAN(call, op.map) },
 	  .pointers = { SPAN(call, op.key) } },
@@ -240,6 +243,7 @@ union arg {
 	struct cfds_txn_batch txn;
 	struct cfds_txn_prog prog;
 	struct cfds_txn_prog_ext prog_ext;
+	struct cfds_snapshot snapshot;
 	unsigned char bytes[2 * PAGE];
 };
 
@@ -260,7 +264,8 @@ static u64 observe(void)
 	int next_fd = open_map("a", 0);
 
 	close(next_fd);
-	return mix(mix(map_digest(trial.map) + next_fd) + stat.state) + stat.mode;
+	return mix(mix(mix(map_digest(trial.map) + next_fd) + stat.state) + stat.mode) +
+	       stat.counts.snapshots;
 }
 
 static void end_trial(void)
@@ -336,6 +341,8 @@ static void fill_request(union arg *arg, unsigned long cmd)
 		arg->txn = txn_of(&trial.map, 1, &add, 1, &result);
 	} else if (cmd == CFDS_IOC_PROG) {
 		arg->prog = prog_of(&trial.map, 1, insns, ARRAY_SIZE(insns));
+	} else if (cmd == CFDS_IOC_SNAPSHOT) {
+		arg->snapshot = snapshot_of(&trial.map, 1, 0);
 	} else {
 		arg->head.size = cmd == CFDS_IOC_STAT ? sizeof(struct cfds_stat) :
 							sizeof(arg->head);
@@ -511,6 +518,7 @@ TEST(structures_that_are_read_only)
 {
 	static const unsigned long with_output[] = {
 		CFDS_IOC_NEXT, CFDS_IOC_CALL, CFDS_IOC_SCAN, CFDS_IOC_STAT, CFDS_IOC_PROG,
+		CFDS_IOC_SNAPSHOT,
 	};
 
 	for_each_trial(s) {

@@ -2,6 +2,7 @@
 /* Each cause has its errno and changes nothing; limits hold exactly. Also 32-bit. */
 #include "harness.h"
 #include "names.h"
+#include "snapshot.h"
 
 static char big[CFDS_VALUE_MAX + 1];
 
@@ -71,13 +72,14 @@ TEST(operations_of_the_wrong_kind)
 	CHECK_EQ(map_plain(device(), CFDS_IOC_FEATURES),
 		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
 		 CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN |
-		 CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_RENAME);
+		 CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | CFDS_FEATURE_RENAME);
 	CHECK_EQ(map_do(numbers, OP(PUT, .flags = CFDS_OP_F_U64, .value = 10)), 0);
 	CHECK_EQ(map_do(bytes, OP(PUT, .flags = CFDS_OP_F_BYTES, .value = addr("cfds"),
 				  .value_len = 4)), 0);
 	OP_REFUSED(bytes, OP(PUT, .flags = CFDS_OP_F_U64, .value = 42), -EOPNOTSUPP);
 	OP_REFUSED(numbers, OP(PUT, .flags = CFDS_OP_F_BYTES), -EINVAL);
-	CHECK_EQ(transact(&numbers, 1, &OP(GET, .flags = CFDS_OP_F_U64 | TRY, .key = 1), 1, NULL), 0);
+	CHECK_EQ(transact(&numbers, 1, &OP(GET, .flags = CFDS_OP_F_U64 | TRY, .key = 1), 1, NULL),
+		 0);
 }
 
 TEST(failed_byte_operations)
@@ -188,6 +190,48 @@ TEST_F(names, failed_changes_of_names)
 	CHECK_NAMED(map, "a");
 	CHECK_NAMED(other, "b");
 	CHECK_EQ(open_map("c", 0), -ENOENT);
+}
+
+TEST_F(names, failed_uses_of_a_snapshot)
+{
+	int map = map_new(ordered_kind), snapshot = snapshot_new(map, 1);
+
+	CHECK_EQ(link_map(snapshot, "a", 0600, 0), -EPERM);
+	CHECK_EQ(map_do(snapshot, OP(PUT)), -EPERM);
+	CHECK_EQ(transact(&snapshot, 1, &OP(GET), 1, NULL), -EOPNOTSUPP);
+	CHECK_EQ(map_do(map, OP(PUT)), 0);
+	CHECK_EQ(map_do(snapshot, OP(GET)), -ENOENT);
+	CHECK_EQ(map_do(map, OP(PUT, .key = 1)), 0);
+	CHECK_EQ(map_do(snapshot, OP(GET)), -ENOTRECOVERABLE);
+}
+
+static void take_a_share(int map)
+{
+	int maps[CFDS_SNAPSHOTS_USER_MAX], snapshots[ARRAY_SIZE(maps)];
+
+	for (size_t i = 0; i < ARRAY_SIZE(maps); i++)
+		maps[i] = map;
+	snapshot_take(maps, ARRAY_SIZE(maps), snapshots);
+}
+
+TEST(too_many_snapshots)
+{
+	int map = map_new(hash_kind);
+	struct cfds_snapshot more = snapshot_of(&map, 1, 0);
+	uid_t uid = OWNER;
+
+	take_a_share(map);
+	CHECK_EQ(request(map, CFDS_IOC_SNAPSHOT, &more), -ETOOMANYREFS);
+	CHECK_EQ(map_counts(map).snapshots, CFDS_SNAPSHOTS_USER_MAX);
+
+	skip_if(lacks_root());
+	for (int i = 1; i < CFDS_SNAPSHOTS_MAX / CFDS_SNAPSHOTS_USER_MAX; i++) {
+		CHECK(!setresuid(uid++, 0, 0));
+		take_a_share(map);
+	}
+	CHECK(!setresuid(uid, 0, 0));
+	CHECK_EQ(request(map, CFDS_IOC_SNAPSHOT, &more), -EUSERS);
+	CHECK_EQ(map_counts(map).snapshots, CFDS_SNAPSHOTS_MAX);
 }
 
 TEST(bad_scans)
