@@ -18,7 +18,8 @@ Case = tuple[str, ...]
 # The columns that tell one measurement of a subject from another.
 CASE = ("workload", "size", "range", "mix", "threads", "keys", "values", "group")
 COLUMNS = ("part", "setting", "subject", *CASE, "rounds", "rate", "low", "high", "background",
-           "bytes", "key_len", "hits", "aborts", "conflicts", "p999", "worst", "machine")
+           "bytes", "key_len", "hits", "aborts", "conflicts", "p999", "worst", "saved",
+           "saved_bytes", "take", "machine")
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,10 @@ def key_runs(others: str, peers: str) -> list[Run]:
     """Both sets of byte keys. The C++ `peers` have two ways to hold a path."""
     return [large(f"{others},{peers}", "--threads 1,2 --keys random", 9),
             large(f"{others},{both_layouts(peers)}", "--threads 1,2 --keys paths", 9)]
+
+
+def both_defaults(*variants: str) -> str:
+    return ",".join(name + variant for name in ("ordered", "hash") for variant in variants)
 
 
 def thesis_runs(inserts: int, deletes: int) -> list[Run]:
@@ -153,7 +158,16 @@ KEY_PARTS: dict[str, list[Run]] = {
     "str-ioctl": [Run("hash,bpf,bpf:no-prealloc", "65536 random", 24, 45, "ioctl")],
 }
 
-PARTS = INTEGER_PARTS | KEY_PARTS
+SNAPSHOT_PARTS: dict[str, list[Run]] = {
+    "snap-scan": [large(both_defaults(":snapshot", ""), f"--workload scan --keys {keys}", rounds)
+                  for keys, rounds in (("integers", 9), ("random", 5))],
+    "snap-write": [large(both_defaults(":saving", ":saved", ""), "--threads 1,2", 7)],
+    "snap-take": [Run(both_defaults(":saving"), "--size 10,10000000 --update 0", 1, 25),
+                  *(large(both_defaults(":saving"), f"--update 100 --keys {keys}")
+                    for keys in ("integers", "random"))],
+}
+
+PARTS = INTEGER_PARTS | KEY_PARTS | SNAPSHOT_PARTS
 
 
 @dataclass(frozen=True)
@@ -161,7 +175,8 @@ class Target:
     """Our rate over the best peer's in each case, as a geometric mean.
 
     `ours` may be a list, and `{}` in `peers` then stands for each one's type in turn. With
-    `versus`, a column and two of its values, ours has the first and the peer the second.
+    `versus`, a column and two of its values, ours has the first and the peer the second. With
+    `worst`, only the one of ours with the lowest ratio counts.
     """
 
     id: str
@@ -173,6 +188,7 @@ class Target:
     against: str
     where: tuple[tuple[str, str], ...] = ()
     versus: tuple[str, str, str] | None = None
+    worst: bool = False
 
 
 def in_kernel(phase: str) -> tuple[tuple[str, str], ...]:
@@ -233,6 +249,11 @@ TARGETS = (
            "`ordered`", "the best of libcds's ordered maps and LMDB"),
     Target("str-ioctl", "str-ioctl", "hash", "bpf,bpf:no-prealloc", 1.2,
            "one get an ioctl, 64K keys of 16 bytes", "`bpf()` lookup", (("workload", "get"),)),
+    Target("snap-scan", "snap-scan", both_defaults(":snapshot"), "{}", 0.6,
+           "scanning a snapshot of 1M keys, of which a tenth has changed", "scanning the map",
+           (("keys", "integers"),), worst=True),
+    Target("snap-write", "snap-write", both_defaults(":saving"), "{}", 0.6,
+           "20% updates on 1M keys with a new snapshot open", "with none", worst=True),
 )
 
 # The most bytes a key at 1M keys.
@@ -307,5 +328,7 @@ def compare(rows: Sequence[Row], ours: str, peers: str,
 
 
 def measure(target: Target, rows: Iterable[Row]) -> tuple[float, float]:
-    return compare(select(rows, part=target.part, **dict(target.where)), target.ours, target.peers,
-                   target.versus)
+    own = select(rows, part=target.part, **dict(target.where))
+    return min((compare(own, ours, target.peers, target.versus)
+                for ours in (target.ours.split(",") if target.worst else [target.ours])),
+               key=lambda rates: rates[0] / rates[1])

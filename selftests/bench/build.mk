@@ -3,7 +3,7 @@
 
 BENCH := selftests/bench
 BENCH_CFLAGS := -D_GNU_SOURCE -Iuapi -Iuserspace/lib -I$(BENCH) -pthread -MMD -MP
-BENCH_HARNESS := compare locking native spelling subjects trial util workload
+BENCH_HARNESS := compare locking native snapshots spelling subjects trial util workload
 BENCH_PEERS := $(basename $(notdir $(wildcard $(BENCH)/peers/*.c $(BENCH)/peers/*.cpp)))
 BENCH_OBJS := $(patsubst %,$(B)/obj/bench/%.o,$(BENCH_HARNESS) $(BENCH_PEERS:%=peers/%))
 # Static where Debian has it, so that no peer pays for calls and thread-local data across libraries.

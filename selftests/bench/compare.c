@@ -31,6 +31,12 @@ struct child {
 
 static void check_fit(const struct subject *subject, const struct comparison *comparison)
 {
+	const unsigned int snapshots = setup.variant & VARIANT_SNAPSHOTS;
+
+	if (snapshots && (!subject->snapshot || is_ramp(comparison->jobs[0].workload)))
+		die("this subject or workload takes no snapshot");
+	if (snapshots & (snapshots - 1))
+		die("choose one of :snapshot, :saving and :saved");
 	if (comparison->plan.group_max && !subject->group)
 		die("this subject has no transactions; add :singly, :mutex or :boosted");
 	for (unsigned int i = 0; i < comparison->nr_jobs; i++)

@@ -41,6 +41,8 @@ static const char usage[] =
 "Variants:  inline no-removal non-adapting random (modes), q=1/N (random, with that q),\n"
 "           bare (the index without the core), plain (the core without transactions),\n"
 "           used (after transactions on every key), stamped (it keeps stamps),\n"
+"           snapshot (reads go to one, and a tenth of the keys has changed since),\n"
+"           saving (each slice has a new snapshot open), saved (one has saved every key),\n"
 "           sized (wf-hash with a large head),\n"
 "           unsized (a hash map that is not told how many keys to expect),\n"
 "           scattered (keys are spread over all 64 bits),\n"
@@ -82,6 +84,9 @@ static const struct {
 	[METRIC_CONFLICTS]	= { "conflicts",	" conflicts/1000" },
 	[METRIC_P999]		= { "p999",		" ns p99.9" },
 	[METRIC_WORST]		= { "worst",		" ns worst" },
+	[METRIC_SAVED]		= { "saved",		" saved" },
+	[METRIC_SAVED_BYTES]	= { "saved_bytes",	" B/saved key" },
+	[METRIC_TAKE]		= { "take",		" us to take" },
 };
 
 struct list {

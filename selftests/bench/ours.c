@@ -24,6 +24,7 @@ static const u8 opcodes[] = {
 
 static struct cfds_map *maps[FIVE];
 static unsigned int nr_maps;
+static struct cfds_map *snapshot;
 
 /* Whether an operation took effect. One test lets both of the usual results through. */
 static inline bool took_effect(int err, int usual_failure)
@@ -253,6 +254,57 @@ static uint64_t conflicts(void)
 	return counts.conflicts;
 }
 
+static void snapshot_take(void)
+{
+	must(cfds_snapshot_take(maps, 1, 0, &snapshot));
+}
+
+static uint64_t snapshot_saved(uint64_t *bytes)
+{
+	struct cfds_counts counts;
+
+	cfds_map_counts(snapshot, &counts);
+	if (cfds_snapshot_lost(snapshot))
+		die("the snapshot is lost, with the flag %#x", cfds_snapshot_lost(snapshot));
+	*bytes = counts.bytes;
+	return counts.saved;
+}
+
+static void snapshot_read(void)
+{
+	maps[0] = snapshot;
+}
+
+static bool last_work_ran;
+
+static void note_last_work(struct work_struct *work)
+{
+	smp_store_release(&last_work_ran, true);
+}
+
+/* Each step of its destruction may defer the next by a grace period. The shim works in order. */
+static void snapshot_close(void)
+{
+	static struct work_struct last_work;
+
+	INIT_WORK(&last_work, note_last_work);
+	cfds_map_put(snapshot);
+	for (int step = 0; step < 3; step++) {
+		rcu_barrier();
+		last_work_ran = false;
+		queue_work(cfds_workqueue, &last_work);
+		for (unsigned int round = 0; !smp_load_acquire(&last_work_ran); round++)
+			shim_wait(round);
+	}
+}
+
+static const struct snapshot_calls snapshot_calls = {
+	.take		= snapshot_take,
+	.saved		= snapshot_saved,
+	.read		= snapshot_read,
+	.close		= snapshot_close,
+};
+
 static bool get_plainly(uint64_t key, uint64_t *value)
 {
 	return !plain_get(maps[0], key, (u64 *)value);
@@ -391,6 +443,7 @@ const struct subject ours = {
 	.scan		= scan,
 	.loaded		= loaded,
 	.conflicts	= conflicts,
+	.snapshot	= &snapshot_calls,
 };
 
 const struct subject ours_batch = {

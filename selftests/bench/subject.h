@@ -54,6 +54,10 @@ struct setup {
 #define VARIANT_EAGER		4U	/* they are after their first failure */
 #define VARIANT_SIZED		8U	/* a hash trie's head is sized for its keys */
 #define VARIANT_STAMPED		16U	/* the map keeps stamps, although no transaction runs */
+#define VARIANT_SNAPSHOT	32U	/* reads go to a snapshot, and the map has changed since */
+#define VARIANT_SAVING		64U	/* each slice runs with a new snapshot open */
+#define VARIANT_SAVED		128U	/* a snapshot is open that has saved every key */
+#define VARIANT_SNAPSHOTS	(VARIANT_SNAPSHOT | VARIANT_SAVING | VARIANT_SAVED)
 
 /* What a scan has seen. */
 struct tally {
@@ -61,6 +65,14 @@ struct tally {
 	uint64_t sum;		/* of the values */
 	uint64_t next;		/* the least key that may follow */
 	uint64_t wrong;
+};
+
+/* A subject has one snapshot at a time. */
+struct snapshot_calls {
+	void (*take)(void);
+	uint64_t (*saved)(uint64_t *bytes);	/* keys; dies if the snapshot is lost */
+	void (*read)(void);			/* it stands in for the map from now on */
+	void (*close)(void);			/* and wait until its memory is free */
 };
 
 /* Only @create, @get, @insert and @remove are required. A failure calls die(). */
@@ -85,6 +97,7 @@ struct subject {
 	void (*settle)(void);	/* finish deferred restructuring and freeing */
 	uint64_t (*conflicts)(void);		/* attempts that were retried, so far */
 	uint64_t (*mapped_bytes)(void);		/* memory that does not come from malloc() */
+	const struct snapshot_calls *snapshot;
 };
 
 extern struct setup setup;

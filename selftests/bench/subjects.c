@@ -66,6 +66,12 @@ static struct subject vary_ours(struct subject subject, const char *variant)
 		setup.variant |= VARIANT_EAGER;
 	else if (strcmp(variant, "sized") == 0)
 		setup.variant |= VARIANT_SIZED;
+	else if (strcmp(variant, "snapshot") == 0)
+		setup.variant |= VARIANT_SNAPSHOT;
+	else if (strcmp(variant, "saving") == 0)
+		setup.variant |= VARIANT_SAVING;
+	else if (strcmp(variant, "saved") == 0)
+		setup.variant |= VARIANT_SAVED;
 	else if (strcmp(variant, "bare") == 0)
 		return ours_bare;
 	else if (strcmp(variant, "plain") == 0)

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 
 #include "keys.h"
+#include "snapshots.h"
 #include "workload.h"
 
 /* The other subjects have had the caches since the last slice. */
@@ -258,6 +259,7 @@ void trial_begin(const struct subject *chosen, const struct plan *chosen_plan,
 	call_if_any(subject.loaded);
 	call_if_any(subject.settle);
 	weigh();
+	snapshots_prepare(&subject, plan.size);
 }
 
 void trial_run(const struct job *job, struct sample *sample)
@@ -271,10 +273,12 @@ void trial_run(const struct job *job, struct sample *sample)
 		for (uint64_t i = 0; i < plan.size; i++)
 			latencies[i] = NAN;	/* faults the pages in */
 	}
+	snapshots_before_slice();
 	measure(job, latencies, &totals);
 
 	for (int i = 0; i < NR_METRICS; i++)
 		metric[i] = NAN;
+	snapshots_after_slice(sample);
 	if (latencies) {
 		sort_doubles(latencies, plan.size);
 		metric[METRIC_P999] = latencies[plan.size - 1 - plan.size / 1000] * 1e9;

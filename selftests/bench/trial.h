@@ -61,6 +61,9 @@ enum metric {
 	METRIC_CONFLICTS,	/* retries for a thousand commits */
 	METRIC_P999,		/* nanoseconds */
 	METRIC_WORST,
+	METRIC_SAVED,		/* keys that the snapshot holds after the slice */
+	METRIC_SAVED_BYTES,	/* for each of those */
+	METRIC_TAKE,		/* microseconds to take it */
 	NR_METRICS
 };
 
