@@ -28,12 +28,20 @@
 #define TXN(status, a, b)	"'op':'txn','status':'" #status "','ops':[{" a "},{" b "}]"
 #define SCAN(items)		"'op':'scan','complete':true,'items':[" items "]"
 #define PART(items)		"'op':'scan','complete':false,'items':[" items "]"
+#define TAKE(snapshot)		"'op':'snapshot','snapshot':" #snapshot
+#define COUNT(entries)		"'op':'count','entries':" #entries
+/* Long after every other call. */
+#define READ(snapshot, what)	AT(8, 99, 99, what ",'snapshot':" #snapshot)
 
 #define THREE_KEYS AT(9, 0, 0, INSERT(1, 10)) AT(9, 0, 0, INSERT(2, 20)) AT(9, 0, 0, INSERT(3, 30))
 #define TWO_HASHED AT(9, 0, 0, INSERT(1, 10) HASH) AT(9, 0, 0, INSERT(2, 20) HASH)
+#define TAKEN	   THREE_KEYS AT(0, 1, 9, TAKE(1))
+#define MOVE	   AT(1, 2, 8, TXN(ok, DELETE(1, 10), INSERT(1, 10) HASH))
+#define TWO_WRITES AT(1, 1, 9, INSERT(4, 40)) AT(2, 1, 9, INSERT(5, 50))
 
 #define ONE_KEY		"not linearizable"
 #define SERIAL		"not strictly serializable"
+#define DISAGREE	"two reads of one snapshot disagree"
 
 static const struct {
 	const char *name;
@@ -157,6 +165,95 @@ static const struct {
 	{ "a ceiling is missed", ILLEGAL, "key 3", THREE_KEYS AT(0, 1, 9, OP(ceil, 3, ENOENT)) },
 	{ "a ceiling with a wrong value", ILLEGAL, "key 1",
 	  THREE_KEYS AT(0, 1, 9, NEAR(ceil, 0, 1, 20)) },
+
+	{ "a snapshot is read in every way after its keys have changed", LEGAL,
+	  "7 reads of 1 snapshots",
+	  TAKEN AT(1, 10, 11, DELETE(2, 20)) AT(1, 12, 13, INSERT(5, 50)) READ(1, GET(2, 20))
+	  READ(1, MISS(5)) READ(1, NEAR(floor, 8, 3, 30)) READ(1, NEAR(ceil, 2, 2, 20))
+	  READ(1, OP(expect, 1, ESTALE) ",'expect':9" FOUND(10)) READ(1, COUNT(3))
+	  READ(1, SCAN("[1,10],[2,20],[3,30]")) },
+	{ "a snapshot that nobody reads", LEGAL, "0 reads of 1 snapshots", TAKEN },
+	{ "a read on an earlier line than its taking", LEGAL, "", READ(1, GET(1, 10)) TAKEN },
+	{ "snapshots on both sides of a transfer", LEGAL, "",
+	  TAKEN MOVE AT(2, 1, 9, TAKE(0)) READ(1, MISS(1)) READ(0, GET(1, 10))
+	  READ(1, GET(1, 10) HASH) READ(0, MISS(1) HASH) },
+	{ "a snapshot of half a transfer", ILLEGAL, SERIAL,
+	  TAKEN MOVE READ(1, GET(1, 10)) READ(1, GET(1, 10) HASH) },
+	{ "half a transfer, in what scans pass over", ILLEGAL, SERIAL,
+	  TAKEN MOVE READ(1, SCAN("[2,20],[3,30]")) READ(1, SCAN("") HASH) },
+	{ "half a transfer, in counts", ILLEGAL, "the count of map",
+	  TAKEN MOVE READ(1, COUNT(3)) READ(1, COUNT(1) HASH) },
+	{ "a snapshot shows what came after its taking", ILLEGAL,
+	  "line 7, from 1 to 9: sees key 1 of map 0 as 11, in the snapshot that line 5 took",
+	  TAKEN AT(1, 10, 11, PUT(1, 10, 11)) READ(1, GET(1, 11)) },
+	{ "a snapshot shows what went before its taking", ILLEGAL, ONE_KEY,
+	  AT(1, 1, 2, INSERT(1, 5)) AT(1, 3, 4, PUT(1, 5, 6)) AT(0, 5, 9, TAKE(1))
+	  READ(1, GET(1, 5)) },
+	{ "a snapshot's scan is of one instant", ILLEGAL, SERIAL,
+	  TAKEN AT(1, 2, 3, DELETE(1, 10)) AT(1, 4, 5, DELETE(2, 20))
+	  READ(1, SCAN("[1,10],[3,30]")) },
+	{ "a snapshot's scan skips a key that goes later", ILLEGAL, "key 2 of map 0 as absent",
+	  TAKEN AT(1, 10, 11, DELETE(2, 20)) READ(1, SCAN("[1,10],[3,30]")) },
+	{ "a snapshot's scan has a key that comes later", ILLEGAL, "key 4",
+	  TAKEN AT(1, 10, 11, INSERT(4, 40)) READ(1, SCAN("[1,10],[2,20],[3,30],[4,40]")) },
+	{ "a snapshot's floor skips a key that goes later", ILLEGAL, "key 3",
+	  TAKEN AT(1, 10, 11, DELETE(3, 30)) READ(1, NEAR(floor, 8, 2, 20)) },
+	{ "two gets of one snapshot differ", ILLEGAL, DISAGREE,
+	  TAKEN AT(1, 2, 3, PUT(1, 10, 11)) READ(1, GET(1, 10)) READ(1, GET(1, 11)) },
+	{ "a ceiling passes over what a get finds", ILLEGAL, DISAGREE,
+	  TAKEN TWO_WRITES READ(1, GET(4, 40)) READ(1, NEAR(ceil, 4, 5, 50)) },
+	{ "two counts of one snapshot differ", ILLEGAL, DISAGREE,
+	  TAKEN TWO_WRITES READ(1, COUNT(3)) READ(1, COUNT(4)) },
+	{ "a wrong count", ILLEGAL, "line 6 needs the count of map 0 to be 4, but it is 3",
+	  TAKEN READ(1, COUNT(4)) },
+	{ "a count of nothing", LEGAL, "", TAKEN READ(1, COUNT(0) HASH) },
+	{ "a count from after the taking", ILLEGAL, "the count of map 0",
+	  TAKEN AT(1, 10, 11, DELETE(2, 20)) READ(1, COUNT(2)) },
+	{ "a count that needs the slower write first", LEGAL, "",
+	  TAKEN AT(1, 2, 3, INSERT(4, 40)) AT(2, 2, 20, DELETE(1, 10)) READ(1, COUNT(2)) },
+	{ "a count that needs writes out of their order", ILLEGAL, "the count of map 0",
+	  TAKEN AT(1, 2, 3, INSERT(4, 40)) AT(2, 4, 20, DELETE(1, 10)) READ(1, COUNT(2)) },
+	{ "a count of another instant than a get", ILLEGAL, SERIAL,
+	  TAKEN TWO_WRITES READ(1, COUNT(5)) READ(1, MISS(4)) },
+	{ "two snapshots agree on the order of two writes", LEGAL, "",
+	  TAKEN TWO_WRITES AT(3, 1, 9, TAKE(2)) READ(1, GET(4, 40)) READ(1, GET(5, 50))
+	  READ(2, MISS(4)) READ(2, GET(5, 50)) },
+	{ "two snapshots disagree on it", ILLEGAL, SERIAL,
+	  TAKEN TWO_WRITES AT(3, 1, 9, TAKE(2)) READ(1, GET(4, 40)) READ(1, MISS(5))
+	  READ(2, MISS(4)) READ(2, GET(5, 50)) },
+	{ "a snapshot and plain gets agree on it", LEGAL, "",
+	  TAKEN TWO_WRITES AT(3, 2, 3, GET(5, 50)) AT(3, 4, 5, MISS(4)) READ(1, MISS(4))
+	  READ(1, GET(5, 50)) },
+	{ "a snapshot and plain gets disagree on it", ILLEGAL, SERIAL,
+	  TAKEN TWO_WRITES AT(3, 2, 3, GET(5, 50)) AT(3, 4, 5, MISS(4)) READ(1, GET(4, 40))
+	  READ(1, MISS(5)) },
+	{ "a snapshot of a vector", LEGAL, "",
+	  TAKEN AT(1, 2, 3, PUSH(0, 7)) AT(1, 4, 5, POP(0, 7)) READ(1, END_OP(size, 1))
+	  READ(1, COUNT(1) VECTOR) READ(1, SCAN("[0,7]") VECTOR) },
+	{ "a snapshot's size lacks its element", ILLEGAL, SERIAL,
+	  TAKEN AT(1, 2, 3, PUSH(0, 7)) READ(1, END_OP(size, 1)) READ(1, SCAN("") VECTOR) },
+	{ "a lost snapshot tells nothing more", LEGAL, "2 reads of",
+	  TAKEN READ(1, GET(1, 10)) READ(1, PART("[1,10]")) READ(1, OP(get, 1, ENOTRECOVERABLE))
+	  READ(1, OP(ceil, 0, ENOTRECOVERABLE)) },
+	{ "what it told before still counts", ILLEGAL, "key 1",
+	  TAKEN READ(1, PART("[2,20]")) READ(1, OP(get, 1, ENOTRECOVERABLE)) },
+	{ "a live map is lost", MALFORMED, "only a read of a snapshot",
+	  AT(0, 1, 2, OP(get, 1, ENOTRECOVERABLE)) },
+	{ "a snapshot that is never taken", MALFORMED, "line 6: no line takes snapshot 2",
+	  TAKEN READ(2, MISS(7)) },
+	{ "a snapshot that is taken twice", MALFORMED, "line 5 has taken snapshot 1 already",
+	  TAKEN AT(1, 1, 9, TAKE(1)) },
+	{ "a read before its taking returns", MALFORMED, "line 6: the read starts before line 5",
+	  TAKEN AT(1, 8, 20, MISS(7) ",'snapshot':1") },
+	{ "a write to a snapshot", MALFORMED, "a snapshot has no delete",
+	  TAKEN READ(1, DELETE(1, 10)) },
+	{ "a transaction on a snapshot", MALFORMED, "a transaction cannot",
+	  TAKEN READ(1, TXN(ok, GET(1, 10), GET(2, 20))) },
+	{ "one of its operations on a snapshot", MALFORMED, "a transaction cannot",
+	  TAKEN AT(0, 10, 11, TXN(ok, GET(1, 10), GET(2, 20) ",'snapshot':1")) },
+	{ "a count of a live map", MALFORMED, "is missing", AT(0, 1, 2, COUNT(0)) },
+	{ "a count without a number", MALFORMED, "is missing", TAKEN READ(1, "'op':'count'") },
+	{ "a count of an unknown map", MALFORMED, "no map 40", TAKEN READ(1, COUNT(0) ",'map':40") },
 
 	{ "spaces and unknown fields", LEGAL, "1 operations",
 	  AT(0, 1, 2, " 'note' : { 'a' : [ -1.5, null, '}\\'' ] } , " MISS(1)) },

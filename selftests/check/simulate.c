@@ -2,7 +2,8 @@
 /*
  * Histories from a simulated map, whose threads call, take effect and return at
  * random times. Tiny ones are then damaged, and the checker must agree with a
- * trial of every order. Long ones must pass, and fail once one result is stale.
+ * trial of every order. Long ones must pass, and fail once one result is stale
+ * or the snapshots have a fault.
  */
 #include <inttypes.h>
 #include <stdlib.h>
@@ -21,15 +22,30 @@ struct access {
 	uint64_t found, value;
 };
 
+/* What is read of a snapshot. The keys below @scanned are scanned, and @gets has a bit a key. */
+struct view {
+	uint64_t map[MAX_KEYS], gets;
+	unsigned int scanned, entries;
+	bool counted;
+};
+
+/* A call that has taken effect has operations, or else it is a taking and has a view. */
 struct sim_call {
 	unsigned int thread, count;
 	uint64_t start, end;
 	struct access ops[MAX_OPS];
+	struct view *view;
 };
+
+/* Each makes a part of a snapshot show the map as it is when the taking returns. */
+enum fault { NO_FAULT, LATE_KEYS, LATE_COUNT };
 
 struct sim {
 	unsigned int threads, keys, max_ops, count;
 	uint64_t values;	/* how many there are; zero if each is new */
+	unsigned int snapshots;	/* one call in so many is a taking, unless this is zero */
+	uint64_t grace;		/* how long a taking sleeps before its instant, and after */
+	enum fault fault;	/* in the last tenth of the calls */
 	uint64_t random, time;
 	uint64_t map[MAX_KEYS];
 	struct sim_call *calls;
@@ -65,11 +81,43 @@ static void take_effect(struct sim *sim, struct sim_call *call)
 	}
 }
 
+static unsigned int entries_of(const struct sim *sim, const uint64_t *map)
+{
+	unsigned int entries = 0;
+
+	for (unsigned int key = 0; key < sim->keys; key++)
+		entries += !!map[key];
+	return entries;
+}
+
+/* Some are read whole, and some only counted, which leaves the search the most to try. */
+static void take_snapshot(struct sim *sim, struct sim_call *call)
+{
+	struct view *view = allocate(1, sizeof(*view));
+
+	memcpy(view->map, sim->map, sizeof(view->map));
+	view->entries = entries_of(sim, sim->map);
+	view->counted = below(sim, 4);
+	view->scanned = below(sim, 3) * sim->keys / 2;
+	for (uint64_t gets = below(sim, 3); gets; gets--)
+		view->gets |= 1ULL << below(sim, sim->keys);
+	call->view = view;
+}
+
+static void inject_fault(const struct sim *sim, struct view *view)
+{
+	if (sim->fault == LATE_COUNT)
+		view->entries = entries_of(sim, sim->map);
+	for (unsigned int key = 0; sim->fault == LATE_KEYS && key < sim->keys; key += 2)
+		view->map[key] = sim->map[key];
+}
+
 /* Now and then a thread sleeps through a thousand calls, as a preempted one does. */
 static void simulate(struct sim *sim)
 {
 	struct sim_call *current[THREADS] = {};
 	uint64_t wakes[THREADS] = {};
+	bool taking[THREADS] = {};
 	unsigned int started = 0, returned = 0;
 
 	sim->calls = allocate(sim->count, sizeof(*sim->calls));
@@ -81,9 +129,14 @@ static void simulate(struct sim *sim)
 			continue;
 		if (!below(sim, 500))
 			wakes[thread] = sim->time + 5000;
-		if (call && !call->count) {
+		if (call && taking[thread] && !call->view) {
+			take_snapshot(sim, call);
+			wakes[thread] = sim->time + sim->grace;
+		} else if (call && !taking[thread] && !call->count) {
 			take_effect(sim, call);
 		} else if (call) {
+			if (call->view && returned > sim->count / 10 * 9)
+				inject_fault(sim, call->view);
 			call->end = sim->time;
 			current[thread] = NULL;
 			returned++;
@@ -91,21 +144,79 @@ static void simulate(struct sim *sim)
 			call = &sim->calls[started++];
 			*call = (struct sim_call){ .thread = thread, .start = sim->time };
 			current[thread] = call;
+			taking[thread] = sim->snapshots && !below(sim, sim->snapshots);
+			if (taking[thread])
+				wakes[thread] = sim->time + sim->grace;
 		}
 	}
 }
 
+static void free_calls(struct sim *sim)
+{
+	for (unsigned int i = 0; i < sim->count; i++)
+		free(sim->calls[i].view);
+	free(sim->calls);
+}
+
+/* All but the opening brace. */
 static void print_access(FILE *out, const struct access *op)
 {
 	const char *status = op->found || op->code == CFDS_OP_PUT ? "ok" : "ENOENT";
 
 	if (op->code == CFDS_OP_INSERT)
 		status = op->found ? "EEXIST" : "ok";
-	fprintf(out, "{\"op\":\"%s\",\"key\":%u,\"status\":\"%s\",\"try\":true,\"value\":%" PRIu64,
+	fprintf(out, "\"op\":\"%s\",\"key\":%u,\"status\":\"%s\",\"try\":true,\"value\":%" PRIu64,
 		op_formats[op->code].name, op->key, status, op->value);
 	if (op->found)
 		fprintf(out, ",\"found\":%" PRIu64, op->found);
 	fputc('}', out);
+}
+
+static void print_txn(FILE *out, const struct sim_call *call)
+{
+	fputs("\"op\":\"txn\",\"status\":\"ok\",\"ops\":[", out);
+	for (unsigned int i = 0; i < call->count; i++) {
+		fputs(i ? ",{" : "{", out);
+		print_access(out, &call->ops[i]);
+	}
+	fputs("]}", out);
+}
+
+/* A thread of their own makes the reads, at the end of time. */
+static void begin_read(FILE *out, const struct sim_call *call, unsigned int *lines)
+{
+	fprintf(out, "\n{\"thread\":%d,\"call\":%" PRIu64 ",\"return\":%" PRIu64
+		",\"snapshot\":%" PRIu64 ",", THREADS, UINT64_MAX, UINT64_MAX, call->start);
+	++*lines;
+}
+
+static void print_snapshot(FILE *out, const struct sim_call *call, unsigned int *lines)
+{
+	const struct view *view = call->view;
+	const char *comma = "";
+
+	fprintf(out, "\"op\":\"snapshot\",\"snapshot\":%" PRIu64 "}", call->start);
+	for (unsigned int key = 0; key < MAX_KEYS; key++) {
+		if (!(view->gets >> key & 1))
+			continue;
+		begin_read(out, call, lines);
+		print_access(out, &(struct access){ CFDS_OP_GET, key, view->map[key], 0 });
+	}
+	if (view->counted) {
+		begin_read(out, call, lines);
+		fprintf(out, "\"op\":\"count\",\"entries\":%u}", view->entries);
+	}
+	if (!view->scanned)
+		return;
+	begin_read(out, call, lines);
+	fprintf(out, "\"op\":\"scan\",\"to\":%u,\"complete\":true,\"items\":[", view->scanned - 1);
+	for (unsigned int key = 0; key < view->scanned; key++) {
+		if (!view->map[key])
+			continue;
+		fprintf(out, "%s[%u,%" PRIu64 "]", comma, key, view->map[key]);
+		comma = ",";
+	}
+	fputs("]}", out);
 }
 
 static bool sim_judged(const struct sim *sim, enum verdict verdict, const char *words)
@@ -113,24 +224,32 @@ static bool sim_judged(const struct sim *sim, enum verdict verdict, const char *
 	char *text;
 	size_t len;
 	FILE *out = open_memstream(&text, &len);
+	unsigned int lines = sim->count;
 	bool right;
 
 	fputs("{\"cfds_history\":1,\"maps\":[\"hash\"]}\n", out);
 	for (const struct sim_call *call = sim->calls; call < sim->calls + sim->count; call++) {
-		fprintf(out, "{\"thread\":%u,\"call\":%" PRIu64 ",\"return\":%" PRIu64
-			",\"op\":\"txn\",\"status\":\"ok\",\"ops\":[", call->thread, call->start,
-			call->end);
-		for (unsigned int i = 0; i < call->count; i++) {
-			fputs(i ? "," : "", out);
-			print_access(out, &call->ops[i]);
-		}
-		fputs("]}\n", out);
+		fprintf(out, "{\"thread\":%u,\"call\":%" PRIu64 ",\"return\":%" PRIu64 ",",
+			call->thread, call->start, call->end);
+		if (call->view)
+			print_snapshot(out, call, &lines);
+		else
+			print_txn(out, call);
+		fputc('\n', out);
 	}
-	fprintf(out, "{\"end\":%u}\n", sim->count);
+	fprintf(out, "{\"end\":%u}\n", lines);
 	fclose(out);
 	right = judged(text, verdict, words);
 	free(text);
 	return right;
+}
+
+static bool shows(const struct sim *sim, const struct view *view, const uint64_t *map)
+{
+	for (unsigned int key = 0; key < sim->keys; key++)
+		if ((key < view->scanned || (view->gets >> key & 1)) && view->map[key] != map[key])
+			return false;
+	return !view->counted || view->entries == entries_of(sim, map);
 }
 
 /* Whether the calls outside the set @done can follow it in some order. */
@@ -141,7 +260,7 @@ static bool has_order(const struct sim *sim, unsigned int done, const uint64_t *
 		return true;
 	for (unsigned int i = 0; i < sim->count; i++) {
 		const struct sim_call *call = &sim->calls[i];
-		bool fits = !(done >> i & 1);
+		bool fits = !(done >> i & 1) && (!call->view || shows(sim, call->view, map));
 		uint64_t next[MAX_KEYS];
 
 		memcpy(next, map, sim->keys * sizeof(*map));
@@ -157,7 +276,17 @@ static bool has_order(const struct sim *sim, unsigned int done, const uint64_t *
 	return false;
 }
 
-static bool agrees_with_trial(unsigned int max_ops, unsigned int rounds)
+static void damage(struct sim *sim, struct sim_call *call)
+{
+	if (!call->view)
+		call->ops[0].found = below(sim, 3);
+	else if (below(sim, 2))
+		call->view->entries = below(sim, sim->keys + 1);
+	else
+		call->view->map[below(sim, sim->keys)] = below(sim, 3);
+}
+
+static bool agrees_with_trial(unsigned int max_ops, unsigned int snapshots, unsigned int rounds)
 {
 	static const uint64_t empty[MAX_KEYS];
 	unsigned int legal = 0;
@@ -167,16 +296,17 @@ static bool agrees_with_trial(unsigned int max_ops, unsigned int rounds)
 		struct sim sim = {
 			.threads = 2 + seed % 5, .keys = 1 + seed % 3, .max_ops = max_ops,
 			.count = TINY_CALLS, .values = 2, .random = seed << 32,
+			.snapshots = snapshots,
 		};
 		bool ordered;
 
 		simulate(&sim);
 		for (int i = 0; i < 2; i++)
-			sim.calls[below(&sim, TINY_CALLS)].ops[0].found = below(&sim, 3);
+			damage(&sim, &sim.calls[below(&sim, TINY_CALLS)]);
 		ordered = has_order(&sim, 0, empty);
 		legal += ordered;
 		right = sim_judged(&sim, ordered ? LEGAL : ILLEGAL, "");
-		free(sim.calls);
+		free_calls(&sim);
 	}
 	printf("# %u of %u were legal\n", legal, rounds);
 	return right && legal > rounds / 10 && legal < rounds - rounds / 10;
@@ -207,7 +337,7 @@ static void add_skew(struct sim *sim)
 		sim->calls[sim->count++] = (struct sim_call){
 			i, 2, sim->time + 1, sim->time + 2,
 			{ { CFDS_OP_GET, i, sim->map[i], 0 },
-			  { CFDS_OP_PUT, !i, sim->map[!i], UINT64_MAX } },
+			  { CFDS_OP_PUT, !i, sim->map[!i], UINT64_MAX } }, NULL,
 		};
 }
 
@@ -222,14 +352,37 @@ static void test_long(const char *name, unsigned int keys, unsigned int max_ops)
 	right = right && sim_judged(&sim, ILLEGAL, "not strictly serializable");
 	make_stale(&sim);
 	test_result(right && sim_judged(&sim, ILLEGAL, "not linearizable"), name);
-	free(sim.calls);
+	free_calls(&sim);
+}
+
+static void test_long_snapshots(const char *name, unsigned int keys, unsigned int max_ops)
+{
+	bool right = true;
+
+	for (enum fault fault = NO_FAULT; fault <= LATE_COUNT; fault++) {
+		struct sim sim = {
+			.threads = THREADS, .keys = keys, .max_ops = max_ops, .count = 20000,
+			.snapshots = 100, .grace = 1000, .fault = fault,
+		};
+
+		simulate(&sim);
+		right = right && sim_judged(&sim, fault ? ILLEGAL : LEGAL, "snapshot");
+		free_calls(&sim);
+	}
+	test_result(right, name);
 }
 
 void test_simulations(void)
 {
-	test_result(agrees_with_trial(1, 5000), "single-key verdicts match a trial of every order");
-	test_result(agrees_with_trial(3, 5000), "so do the verdicts on transactions");
+	test_result(agrees_with_trial(1, 0, 5000),
+		    "single-key verdicts match a trial of every order");
+	test_result(agrees_with_trial(3, 0, 5000), "so do the verdicts on transactions");
+	test_result(agrees_with_trial(1, 3, 5000), "and on snapshots");
+	test_result(agrees_with_trial(3, 3, 5000), "and on snapshots beside transactions");
 	test_long("a long history on two keys", 2, 1);
 	test_long("a long history of transactions on few keys", 4, MAX_OPS);
 	test_long("a long history of transactions on many keys", MAX_KEYS, MAX_OPS);
+	test_long_snapshots("a long history of snapshots of few keys", 4, 1);
+	test_long_snapshots("a long history of snapshots of many keys", MAX_KEYS, 1);
+	test_long_snapshots("a long history of snapshots and transactions", 16, MAX_OPS);
 }

@@ -2,7 +2,8 @@
 /*
  * First each cell is checked alone, which settles linearizability and the scan
  * guarantees, and gives the smallest counterexamples. Then the cells that
- * transactions link are checked together, which settles strict serializability.
+ * transactions and snapshots link are checked together, which settles strict
+ * serializability.
  */
 #include <inttypes.h>
 #include <stdlib.h>
@@ -11,9 +12,11 @@
 
 static void add_event(struct search *s, uint32_t first, uint32_t count)
 {
-	uint32_t call = s->h->steps.at[first].call;
+	uint32_t call = instant_of(s->h, s->h->steps.at[first].call);
 
-	*APPEND(s->events) = (struct event){ s->h->calls.at[call].start, call, first, count, NONE };
+	*APPEND(s->events) = (struct event){
+		.start = s->h->calls.at[call].start, .call = call, .first = first, .count = count,
+	};
 }
 
 static void judge(struct search *s, const char *failure)
@@ -40,6 +43,8 @@ static void check_each_cell(struct search *s)
 	for (uint32_t i = 0; i < h->steps.count; i++) {
 		struct cell *cell = cell_of(h, &h->steps.at[i]);
 
+		if (is_count(cell))
+			continue;
 		older[i] = cell->latest;
 		cell->latest = i;
 	}
@@ -55,9 +60,12 @@ static void check_linked_cells(struct search *s)
 {
 	struct history *h = s->h;
 
-	for (uint32_t i = 0; i < h->steps.count; i++)
-		if (h->calls.at[h->steps.at[i].call].count > 1)
-			cell_of(h, &h->steps.at[i])->linked = true;
+	for (const struct call *call = h->calls.at; call < h->calls.at + h->calls.count; call++)
+		for (uint32_t i = 0; call->count > 1 && i < call->count; i++)
+			cell_of(h, &h->steps.at[call->first + i])->linked = true;
+	/* A count links all the keys of its map. */
+	for (struct cell *cell = h->cells.at; cell < h->cells.at + h->cells.count; cell++)
+		cell->linked |= is_count(cell) || is_counted(h, cell);
 	for (uint32_t i = 0; i < h->calls.count; i++) {
 		const struct call *call = &h->calls.at[i];
 
@@ -74,6 +82,7 @@ static void check_order(struct history *h)
 	for (uint32_t i = 0; i < h->last_calls.count; i++)
 		s.threads[i].head = NONE;
 	add_omissions(h);
+	merge_reads(h);
 	check_each_cell(&s);
 	if (h->verdict == LEGAL)
 		check_linked_cells(&s);
@@ -87,21 +96,33 @@ static void check_order(struct history *h)
 	table_free(&s.seen);
 }
 
+static void print_legal(const struct history *h)
+{
+	fprintf(h->out, "legal: %" PRIu64 " operations by %u threads, with %u transactions",
+		h->nr_ops, h->last_calls.count, h->nr_txns);
+	if (h->snapshots.count)
+		fprintf(h->out, " and %" PRIu64 " reads of %u snapshots", h->nr_snapshot_reads,
+			h->snapshots.count);
+	fputc('\n', h->out);
+}
+
 enum verdict check_history(FILE *in, FILE *out)
 {
 	struct history h = { .out = out };
 
 	read_history(&h, in);
 	if (h.verdict == LEGAL)
+		backdate_reads(&h);
+	if (h.verdict == LEGAL)
 		check_order(&h);
 	if (h.verdict == LEGAL)
-		fprintf(out, "legal: %" PRIu64 " operations by %u threads, with %u transactions\n",
-			h.nr_ops, h.last_calls.count, h.nr_txns);
+		print_legal(&h);
 	free(h.calls.at);
 	free(h.steps.at);
 	free(h.states.at);
 	free(h.cells.at);
 	free(h.sweeps.at);
+	free(h.snapshots.at);
 	free(h.last_calls.at);
 	return h.verdict;
 }

@@ -9,6 +9,9 @@
  *
  * The history is legal if the events have an order in which each step starts from
  * the state that the one before it on its cell left. All are named by their index.
+ *
+ * A snapshot can also see a map's count of entries. No step writes that cell, since an
+ * insertion does not tell what the count was. It follows from the events placed.
  */
 #ifndef CHECK_H
 #define CHECK_H
@@ -22,6 +25,8 @@
 
 /* Added to the number of a vector, to make the space whose one cell is its size. */
 #define SIZE_OF		CFDS_TXN_MAPS_MAX
+/* Likewise for any map's count of entries. */
+#define COUNT_OF	(2 * CFDS_TXN_MAPS_MAX)
 
 /* These are also the exit statuses. */
 enum verdict { LEGAL, ILLEGAL, MALFORMED, UNDECIDED };
@@ -54,12 +59,14 @@ struct item {
 	uint64_t key, value;
 };
 
-enum line_kind { LINE_OP, LINE_TXN, LINE_SCAN, LINE_HEADER, LINE_END };
+enum line_kind { LINE_OP, LINE_TXN, LINE_SCAN, LINE_COUNT, LINE_TAKING, LINE_HEADER, LINE_END };
 
-/* One line, parsed. @op has the status of a transaction and the map of a scan too. */
+/* One line, parsed. @op has the status of a transaction and the map of a scan or count too. */
 struct line {
 	enum line_kind kind;
 	uint64_t thread, start, end, number;
+	uint64_t snapshot, entries;
+	bool has_snapshot;
 	struct op op;
 	ARRAY(struct op) ops;
 	uint64_t low, high;
@@ -72,6 +79,12 @@ struct call {
 	uint64_t start, end;
 	uint32_t line, thread;
 	uint32_t first, count;		/* its steps; no count if they are not atomic */
+	uint32_t snapshot;		/* the one that it reads, or NONE */
+};
+
+struct snapshot {
+	uint64_t name;
+	uint32_t taking;		/* a call */
 };
 
 struct step {
@@ -107,20 +120,26 @@ struct history {
 	uint32_t line;
 	enum map_kind kinds[CFDS_TXN_MAPS_MAX];
 	uint32_t nr_maps, nr_txns;
-	uint64_t nr_ops;
+	uint64_t nr_ops, nr_snapshot_reads;
+	uint32_t counted;		/* a bit for each map whose count some step sees */
 	ARRAY(struct call) calls;
 	ARRAY(struct step) steps;
 	ARRAY(struct state) states;
 	ARRAY(struct cell) cells;
 	ARRAY(struct sweep) sweeps;
+	ARRAY(struct snapshot) snapshots;
 	ARRAY(uint32_t) last_calls;	/* of each thread */
-	struct table cell_index, state_index, thread_index;
+	struct table cell_index, state_index, thread_index, snapshot_index;
 };
+
+/* What an event can have to do with a map's count. */
+enum count_role { RAISES, LOWERS, SEES, COUNT_ROLES };
 
 struct event {
 	uint64_t start;
 	uint32_t call, first, count;
 	uint32_t next;			/* of the same thread */
+	uint16_t maps[COUNT_ROLES];	/* a bit for each counted map in which it has the role */
 };
 
 struct thread {
@@ -142,6 +161,7 @@ struct search {
 	ARRAY(uint32_t) order;		/* the events placed */
 	ARRAY(struct choice) choices;
 	uint64_t fingerprint;		/* of the set of events placed */
+	uint64_t entries[CFDS_TXN_MAPS_MAX];	/* in each counted map, after them */
 	struct table seen;
 };
 
@@ -155,6 +175,35 @@ static inline bool is_write(const struct step *step)
 	return step->before != step->after;
 }
 
+/* The call within which @call has its instant: itself, or the taking of what it reads. */
+static inline uint32_t instant_of(const struct history *h, uint32_t call)
+{
+	uint32_t snapshot = h->calls.at[call].snapshot;
+
+	return snapshot == NONE ? call : h->snapshots.at[snapshot].taking;
+}
+
+static inline bool is_count(const struct cell *cell)
+{
+	return cell->map >= COUNT_OF;
+}
+
+/* Whether the cell is a key that some count takes in. */
+static inline bool is_counted(const struct history *h, const struct cell *cell)
+{
+	return cell->map < SIZE_OF && (h->counted >> cell->map & 1);
+}
+
+/* Whether the events placed leave the step's cell as the step needs it. */
+static inline bool is_ready(const struct search *s, const struct step *step)
+{
+	const struct cell *cell = cell_of(s->h, step);
+
+	if (is_count(cell))
+		return s->entries[cell->map - COUNT_OF] == s->h->states.at[step->before].value;
+	return cell->now == step->before;
+}
+
 /* table.c; these exit when memory runs out. */
 void *allocate(size_t count, size_t size);
 void *grow(void *array, uint32_t *room, size_t size);
@@ -166,12 +215,18 @@ void table_free(struct table *table);
 /* parse.c: returns NULL, or what is wrong at @text + *@column. */
 const char *parse_line(const char *text, struct line *line, size_t *column);
 
-/* history.c */
+/* history.c. The first rejection gives the verdict, and blames @h->line. */
+__attribute__((format(printf, 3, 4))) void reject(struct history *h, enum verdict verdict,
+						  const char *format, ...);
 void read_history(struct history *h, FILE *in);
 void add_step(struct history *h, uint32_t call, uint32_t before, uint32_t after);
 
 /* sweep.c */
 void add_omissions(struct history *h);
+
+/* snapshot.c: one comes before add_omissions(), and the other after. */
+void backdate_reads(struct history *h);
+void merge_reads(struct history *h);
 
 /* search.c: orders @s->events. After ILLEGAL, @s stands at the furthest dead end. */
 enum verdict search(struct search *s);
@@ -179,6 +234,7 @@ uint32_t stranded_by(const struct history *h, uint32_t step);
 
 /* explain.c */
 void explain(const struct search *s);
+void explain_disagreement(const struct history *h, uint32_t step, uint32_t other);
 
 /* check.c: judge the history, and write the reason to @out. */
 enum verdict check_history(FILE *in, FILE *out);

@@ -35,7 +35,9 @@ static uint32_t cite(const struct history *h, struct citations *cited, uint32_t 
 
 static void print_cell(const struct history *h, const struct cell *cell)
 {
-	if (cell->map >= SIZE_OF)
+	if (is_count(cell))
+		fprintf(h->out, "the count of map %u", cell->map - COUNT_OF);
+	else if (cell->map >= SIZE_OF)
 		fprintf(h->out, "the size of map %u", cell->map - SIZE_OF);
 	else
 		fprintf(h->out, "key %" PRIu64 " of map %u", cell->key, cell->map);
@@ -85,10 +87,15 @@ static void explain_mismatch(const struct search *s, struct citations *cited, ui
 {
 	const struct history *h = s->h;
 	const struct step *step = &h->steps.at[index];
+	const struct cell *cell = cell_of(h, step);
 	uint32_t earlier = last_write_to(s, step->before), later = next_write_to(s, step->before);
 
 	print_state(h, " to be ", step->before);
-	print_state(h, ", but it is ", cell_of(h, step)->now);
+	if (is_count(cell)) {
+		fprintf(h->out, ", but it is %" PRIu64, s->entries[cell->map - COUNT_OF]);
+		return;
+	}
+	print_state(h, ", but it is ", cell->now);
 	if (later != NONE)
 		fprintf(h->out, "; line %u, still to come, makes it so", cite(h, cited, later));
 	else if (earlier != NONE)
@@ -104,7 +111,7 @@ static void explain_event(const struct search *s, struct citations *cited,
 
 	for (uint32_t i = event->first; i < event->first + event->count; i++) {
 		const struct cell *cell = cell_of(h, &h->steps.at[i]);
-		bool differs = cell->now != h->steps.at[i].before;
+		bool differs = !is_ready(s, &h->steps.at[i]);
 		uint32_t source;
 
 		if (!differs && stranded_by(h, i) == NONE)
@@ -137,7 +144,18 @@ static void print_step(const struct history *h, uint32_t index)
 	print_state(h, is_write(step) ? " from " : " as ", step->before);
 	if (is_write(step))
 		print_state(h, " to ", step->after);
-	fputs(call->count ? "\n" : ", in a scan, floor or ceil\n", h->out);
+	if (call->snapshot != NONE)
+		fprintf(h->out, ", in the snapshot that line %u took then\n",
+			h->calls.at[instant_of(h, step->call)].line);
+	else
+		fputs(call->count ? "\n" : ", in a scan, floor or ceil\n", h->out);
+}
+
+void explain_disagreement(const struct history *h, uint32_t step, uint32_t other)
+{
+	fputs("illegal: two reads of one snapshot disagree\n", h->out);
+	print_step(h, step);
+	print_step(h, other);
 }
 
 void explain(const struct search *s)

@@ -51,6 +51,7 @@ static const struct status_format {
 	{ "ENOSPC", -ENOSPC },
 	{ "EOVERFLOW", -EOVERFLOW },
 	{ "ENOMEM", -ENOMEM },
+	{ "ENOTRECOVERABLE", -ENOTRECOVERABLE },
 };
 
 /* NULL for a status that no well-formed call can have. */
@@ -62,10 +63,21 @@ static inline const char *status_name(int status)
 	return NULL;
 }
 
-/* A call that lacked room changed nothing, and tells nothing of the map. */
+/* A call that lacked room, or read a lost snapshot, changed nothing and tells nothing. */
 static inline bool status_is_refusal(int status)
 {
-	return status == -ENOSPC || status == -EOVERFLOW || status == -ENOMEM;
+	return status == -ENOSPC || status == -EOVERFLOW || status == -ENOMEM ||
+	       status == -ENOTRECOVERABLE;
+}
+
+static inline bool op_removes(unsigned int code)
+{
+	return code == CFDS_OP_DELETE || code == CFDS_OP_DELETE_IF || code == CFDS_OP_POP;
+}
+
+static inline bool op_writes(unsigned int code)
+{
+	return op_formats[code].value || op_removes(code);
 }
 
 #endif /* CHECK_FORMAT_H */

@@ -7,8 +7,7 @@
 
 #include "check.h"
 
-static __attribute__((format(printf, 3, 4))) void reject(struct history *h, enum verdict verdict,
-							 const char *format, ...)
+void reject(struct history *h, enum verdict verdict, const char *format, ...)
 {
 	va_list args;
 
@@ -83,10 +82,10 @@ static void change(struct history *h, uint32_t before, uint32_t after)
 		       h->cells.at[cell].key);
 }
 
-/* Every cell starts absent, so that stands for a size of zero. */
-static void change_size(struct history *h, const struct op *op, uint64_t before, uint64_t after)
+/* Every cell starts absent, so that stands for a size or a count of zero. */
+static void change_size(struct history *h, uint32_t space, uint64_t before, uint64_t after)
 {
-	uint32_t cell = find_cell(h, SIZE_OF + op->map, 0);
+	uint32_t cell = find_cell(h, space, 0);
 	uint32_t from = find_state(h, cell, before, before);
 
 	change(h, from, find_state(h, cell, after, after));
@@ -100,8 +99,7 @@ static void change_key(struct history *h, const struct op *op, uint64_t key)
 
 	if (!op->status && op_formats[op->code].value)
 		after = find_state(h, cell, true, base + op->value);
-	else if (!op->status && (op->code == CFDS_OP_DELETE || op->code == CFDS_OP_DELETE_IF ||
-				 op->code == CFDS_OP_POP))
+	else if (!op->status && op_removes(op->code))
 		after = h->cells.at[cell].absent;
 	change(h, before, after);
 }
@@ -171,9 +169,9 @@ static void add_op(struct history *h, const struct op *op)
 	if (!vet_op(h, op))
 		return;
 	if (op->code == CFDS_OP_POP && op->status)
-		change_size(h, op, 0, 0);
+		change_size(h, SIZE_OF + op->map, 0, 0);
 	else if (op_formats[op->code].at)
-		change_size(h, op, op->at + (op->code == CFDS_OP_POP),
+		change_size(h, SIZE_OF + op->map, op->at + (op->code == CFDS_OP_POP),
 			    op->at + (op->code == CFDS_OP_PUSH));
 	if (op_formats[op->code].key)
 		change_key(h, op, op->key);
@@ -237,6 +235,14 @@ static void add_nearest(struct history *h, const struct op *op)
 	*APPEND(h->sweeps) = sweep;
 }
 
+static bool vet_map(struct history *h, const struct line *line)
+{
+	h->nr_ops++;
+	if (line->op.map >= h->nr_maps)
+		reject(h, MALFORMED, "there is no map %" PRIu64, line->op.map);
+	return line->op.map < h->nr_maps;
+}
+
 static void add_scan(struct history *h, const struct line *line)
 {
 	const struct item *items = line->items.at;
@@ -246,11 +252,8 @@ static void add_scan(struct history *h, const struct line *line)
 	};
 	bool ordered;
 
-	h->nr_ops++;
-	if (line->op.map >= h->nr_maps) {
-		reject(h, MALFORMED, "there is no map %" PRIu64, line->op.map);
+	if (!vet_map(h, line))
 		return;
-	}
 	ordered = h->kinds[sweep.map] != KIND_HASH;
 	add_items(h, &sweep, items);
 	for (uint32_t i = 1; ordered && i < sweep.count; i++)
@@ -266,13 +269,43 @@ static void add_scan(struct history *h, const struct line *line)
 	*APPEND(h->sweeps) = sweep;
 }
 
+static void add_count(struct history *h, const struct line *line)
+{
+	if (!vet_map(h, line))
+		return;
+	h->counted |= 1U << line->op.map;
+	change_size(h, COUNT_OF + line->op.map, line->entries, line->entries);
+}
+
+/* Another thread's reads may come before the taking, so either can be the first to name it. */
+static void add_to_snapshot(struct history *h, const struct line *line, struct call *call)
+{
+	uint32_t index = table_intern(&h->snapshot_index, 0, line->snapshot, h->snapshots.count);
+	struct snapshot *snapshot;
+
+	if (index == h->snapshots.count)
+		*APPEND(h->snapshots) = (struct snapshot){ line->snapshot, NONE };
+	snapshot = &h->snapshots.at[index];
+	if (line->kind == LINE_TXN)
+		reject(h, MALFORMED, "a transaction cannot read a snapshot");
+	else if (line->kind == LINE_OP && op_writes(line->op.code))
+		reject(h, MALFORMED, "a snapshot has no %s", op_formats[line->op.code].name);
+	else if (line->kind != LINE_TAKING)
+		call->snapshot = index;
+	else if (snapshot->taking == NONE)
+		snapshot->taking = h->calls.count - 1;
+	else
+		reject(h, MALFORMED, "line %u has taken snapshot %" PRIu64 " already",
+		       h->calls.at[snapshot->taking].line, snapshot->name);
+}
+
 static struct call *add_call(struct history *h, const struct line *line)
 {
 	uint32_t thread = table_intern(&h->thread_index, 0, line->thread, h->last_calls.count);
 	struct call *call = APPEND(h->calls);
 	const struct call *last;
 
-	*call = (struct call){ line->start, line->end, h->line, thread, h->steps.count, 0 };
+	*call = (struct call){ line->start, line->end, h->line, thread, h->steps.count, 0, NONE };
 	if (thread == h->last_calls.count)
 		*APPEND(h->last_calls) = h->calls.count - 1;
 	last = &h->calls.at[h->last_calls.at[thread]];
@@ -289,10 +322,17 @@ static void add_line(struct history *h, const struct line *line)
 {
 	struct call *call = add_call(h, line);
 
-	if (status_is_refusal(line->op.status))
+	if (line->has_snapshot)
+		add_to_snapshot(h, line, call);
+	else if (line->op.status == -ENOTRECOVERABLE)
+		reject(h, MALFORMED, "only a read of a snapshot can give ENOTRECOVERABLE");
+	if (line->kind == LINE_TAKING || status_is_refusal(line->op.status))
 		return;
+	h->nr_snapshot_reads += line->has_snapshot;
 	if (line->kind == LINE_SCAN) {
 		add_scan(h, line);
+	} else if (line->kind == LINE_COUNT) {
+		add_count(h, line);
 	} else if (line->kind == LINE_OP && is_nearest(&line->op)) {
 		add_nearest(h, &line->op);
 	} else {
@@ -355,4 +395,5 @@ void read_history(struct history *h, FILE *in)
 	table_free(&h->cell_index);
 	table_free(&h->state_index);
 	table_free(&h->thread_index);
+	table_free(&h->snapshot_index);
 }

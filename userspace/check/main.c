@@ -7,8 +7,9 @@
 static const char help[] =
 	"Usage: cfds-check FILE\n"
 	"Decide whether a history from cfds-stress --history keeps the guarantees of cfds:\n"
-	"linearizable operations, strictly serializable transactions, and scans, floors\n"
-	"and ceilings that skip and invent nothing. If not, show the calls that clash.\n"
+	"linearizable operations, strictly serializable transactions, snapshots of one\n"
+	"instant, and scans, floors and ceilings that skip and invent nothing. If not,\n"
+	"show the calls that clash.\n"
 	"A FILE of - is standard input.\n"
 	"\n"
 	"Exit status: 0 legal; 1 illegal; 2 bad usage or input; 3 undecided.\n"

@@ -8,12 +8,13 @@
 
 enum field {
 	THREAD, CALL, RETURN, OP, MAP, KEY, STATUS, FOUND, VALUE, EXPECT, AT, TRY, OPS,
-	FROM, TO, REVERSE, COMPLETE, ITEMS, VERSION, MAPS, END, UNKNOWN
+	FROM, TO, REVERSE, COMPLETE, ITEMS, SNAPSHOT, ENTRIES, VERSION, MAPS, END, UNKNOWN
 };
 
 static const char *const field_names[] = {
 	"thread", "call", "return", "op", "map", "key", "status", "found", "value", "expect", "at",
-	"try", "ops", "from", "to", "reverse", "complete", "items", "cfds_history", "maps", "end",
+	"try", "ops", "from", "to", "reverse", "complete", "items", "snapshot", "entries",
+	"cfds_history", "maps", "end",
 };
 
 /* After the first error nothing more is consumed, so every loop ends. */
@@ -211,6 +212,8 @@ static void parse_ops(struct parser *p, struct line *line)
 		for (bool field = begins(p, '{', '}'); field; field = goes_on(p, '}'))
 			parse_op_field(p, &op, parse_field(p, &given));
 		require_op(p, given, &op);
+		if ((given & BIT(SNAPSHOT)) || op.status == -ENOTRECOVERABLE)
+			refuse(p, "a transaction cannot read a snapshot");
 		*APPEND(line->ops) = op;
 	}
 }
@@ -250,6 +253,10 @@ static void parse_kind(struct parser *p, struct line *line)
 		line->kind = LINE_TXN;
 	else if (is(word, "scan"))
 		line->kind = LINE_SCAN;
+	else if (is(word, "count"))
+		line->kind = LINE_COUNT;
+	else if (is(word, "snapshot"))
+		line->kind = LINE_TAKING;
 	else
 		line->op.code = code_named(p, word);
 }
@@ -259,6 +266,7 @@ static void parse_line_field(struct parser *p, struct line *line, enum field fie
 	uint64_t *const numbers[UNKNOWN + 1] = {
 		[THREAD] = &line->thread, [CALL] = &line->start, [RETURN] = &line->end,
 		[FROM] = &line->low, [TO] = &line->high,
+		[SNAPSHOT] = &line->snapshot, [ENTRIES] = &line->entries,
 		[VERSION] = &line->number, [END] = &line->number,
 	};
 
@@ -316,8 +324,11 @@ const char *parse_line(const char *text, struct line *line, size_t *column)
 			require_op(&p, given, &line->op);
 		else if (line->kind == LINE_TXN)
 			require(&p, given, BIT(STATUS) | BIT(OPS));
-		else
+		else if (line->kind == LINE_SCAN)
 			require(&p, given, BIT(COMPLETE) | BIT(ITEMS));
+		else
+			require(&p, given, BIT(SNAPSHOT) | (line->kind == LINE_COUNT) << ENTRIES);
+		line->has_snapshot = given & BIT(SNAPSHOT);
 		order_bounds(line, given);
 	}
 	*column = p.next - text;

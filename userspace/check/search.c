@@ -10,11 +10,14 @@
  *    member in a way that matters: to touch a cell that the member would write, or
  *    to write one that is not yet as the member needs it. In any legal order, the
  *    first member therefore commutes with all that precedes it, and can go first.
+ *    A map's count is written by each event that adds or removes one of its keys, but
+ *    those commute with each other, and matter only to the events that see the count.
  * 3. A write is not placed if it would end for good a state that a step still needs.
  *
  * Most values are written once, and then there is seldom more than one move.
  */
 #include <stdlib.h>
+#include <string.h>
 
 #include "check.h"
 
@@ -51,6 +54,13 @@ static void link_step(struct history *h, uint32_t index)
 	h->states.at[step->after].makers += is_write(step);
 }
 
+static void set_state(struct search *s, struct cell *cell, uint32_t state)
+{
+	if (is_counted(s->h, cell))
+		s->entries[cell->map] += (cell->now == cell->absent) - (state == cell->absent);
+	cell->now = state;
+}
+
 static void place(struct search *s, uint32_t index)
 {
 	const struct event *event = &s->events.at[index];
@@ -59,7 +69,7 @@ static void place(struct search *s, uint32_t index)
 		const struct step *step = &s->h->steps.at[i];
 
 		unlink_step(s->h, step);
-		cell_of(s->h, step)->now = step->after;
+		set_state(s, cell_of(s->h, step), step->after);
 	}
 	s->threads[call_of(s, index)->thread].head = event->next;
 	s->fingerprint ^= hash(index);
@@ -74,7 +84,7 @@ static void take_back(struct search *s, uint32_t depth)
 
 		for (uint32_t i = event->first; i < event->first + event->count; i++) {
 			link_step(s->h, i);
-			cell_of(s->h, &s->h->steps.at[i])->now = s->h->steps.at[i].before;
+			set_state(s, cell_of(s->h, &s->h->steps.at[i]), s->h->steps.at[i].before);
 		}
 		s->threads[call_of(s, index)->thread].head = index;
 		s->fingerprint ^= hash(index);
@@ -115,6 +125,35 @@ static void focus_on_rivals(struct search *s, uint32_t state, bool only_writes)
 	}
 }
 
+/* The same for the threads with an event that has @role in the count of one of @maps. */
+static void focus_on_role(struct search *s, enum count_role role, uint32_t maps)
+{
+	uint64_t deadline = call_of(s, s->focus.at[0])->end;
+
+	for (uint32_t i = 0; maps && i < s->active.count; i++) {
+		uint32_t thread = s->active.at[i];
+
+		for (uint32_t event = s->threads[thread].head;
+		     event != NONE && s->events.at[event].start <= deadline &&
+		     !s->threads[thread].in_focus; event = s->events.at[event].next)
+			if (s->events.at[event].maps[role] & maps)
+				focus_on(s, thread);
+	}
+}
+
+/* Take in the threads that could make a step's cell as it needs it. */
+static void focus_on_helpers(struct search *s, const struct step *step)
+{
+	const struct cell *cell = cell_of(s->h, step);
+	uint64_t needed = s->h->states.at[step->before].value;
+	uint32_t map = cell->map - COUNT_OF;
+
+	if (is_count(cell))
+		focus_on_role(s, s->entries[map] < needed ? RAISES : LOWERS, 1U << map);
+	else
+		focus_on_rivals(s, cell->now, true);
+}
+
 enum fit { BLOCKED, WRITES, READS };
 
 /* Whether a member can go next. Widens the focus as that requires. */
@@ -125,11 +164,12 @@ static enum fit examine(struct search *s, const struct event *event)
 	enum fit fit = READS;
 
 	for (uint32_t i = event->first; i < end; i++) {
-		uint32_t now = cell_of(h, &h->steps.at[i])->now;
-		bool differs = now != h->steps.at[i].before;
-
-		if (differs || stranded_by(h, i) != NONE) {
-			focus_on_rivals(s, now, differs);
+		if (!is_ready(s, &h->steps.at[i])) {
+			focus_on_helpers(s, &h->steps.at[i]);
+			return BLOCKED;
+		}
+		if (stranded_by(h, i) != NONE) {
+			focus_on_rivals(s, h->steps.at[i].before, false);
 			return BLOCKED;
 		}
 	}
@@ -139,6 +179,7 @@ static enum fit examine(struct search *s, const struct event *event)
 			fit = WRITES;
 		}
 	}
+	focus_on_role(s, SEES, event->maps[RAISES] | event->maps[LOWERS]);
 	return fit;
 }
 
@@ -251,6 +292,17 @@ static int compare_events(const void *left, const void *right)
 	return (a->call > b->call) - (a->call < b->call);
 }
 
+static void note_role(const struct history *h, struct event *event, const struct step *step)
+{
+	const struct cell *cell = cell_of(h, step);
+	const bool was_absent = step->before == cell->absent;
+
+	if (is_count(cell))
+		event->maps[SEES] |= 1U << (cell->map - COUNT_OF);
+	else if (is_counted(h, cell) && was_absent != (step->after == cell->absent))
+		event->maps[was_absent ? RAISES : LOWERS] |= 1U << cell->map;
+}
+
 /* Chain the events of each thread, and the steps from each state, by their start. */
 static void prepare(struct search *s)
 {
@@ -259,6 +311,7 @@ static void prepare(struct search *s)
 	qsort(s->events.at, s->events.count, sizeof(*s->events.at), compare_events);
 	s->active.count = 0;
 	s->order.count = 0;
+	memset(s->entries, 0, sizeof(s->entries));
 	for (uint32_t index = s->events.count; index--;) {
 		struct event *event = &s->events.at[index];
 		uint32_t thread = call_of(s, index)->thread;
@@ -273,6 +326,7 @@ static void prepare(struct search *s)
 			step->prev = NONE;
 			step->next = h->states.at[step->before].waiting;
 			link_step(h, i);
+			note_role(h, event, step);
 			cell_of(h, step)->now = cell_of(h, step)->absent;
 		}
 	}
