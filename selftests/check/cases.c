@@ -253,7 +253,7 @@ static const struct {
 	  TAKEN AT(0, 10, 11, TXN(ok, GET(1, 10), GET(2, 20) ",'snapshot':1")) },
 	{ "a count of a live map", MALFORMED, "is missing", AT(0, 1, 2, COUNT(0)) },
 	{ "a count without a number", MALFORMED, "is missing", TAKEN READ(1, "'op':'count'") },
-	{ "a count of an unknown map", MALFORMED, "no map 40", TAKEN READ(1, COUNT(0) ",'map':40") },
+	{ "a count of an unknown map", MALFORMED, "no map 3", TAKEN READ(1, COUNT(0) ",'map':3") },
 
 	{ "spaces and unknown fields", LEGAL, "1 operations",
 	  AT(0, 1, 2, " 'note' : { 'a' : [ -1.5, null, '}\\'' ] } , " MISS(1)) },

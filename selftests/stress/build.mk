@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
 
 .PHONY: host-tests
-GUEST += $(B)/guest/test-stress $(B)/guest/stress-data/wrong-keys.so
+GUEST += $(B)/guest/test-stress $(B)/guest/stress-data/faulty-module.so
 host-tests: $(B)/host/test-spelling
 
 $(B)/guest/test-stress: selftests/stress/test-stress.sh
 	install -D $< $@
 
-$(B)/guest/stress-data/wrong-keys.so: selftests/stress/wrong-keys.c uapi/cfds.h
+$(B)/guest/stress-data/faulty-module.so: selftests/stress/faulty-module.c uapi/cfds.h
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iuapi $(LDFLAGS) -shared -fPIC -o $@ $<
 

@@ -1,8 +1,9 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# Usage: [CFDS_SCALE=PERCENT] [CFDS_SEED=N] test-stress [TYPE | mixtures | byte_keys | failures]...
+# Usage: [CFDS_SCALE=PERCENT] [CFDS_SEED=N] test-stress [TYPE | GROUP]...
 #
+# A GROUP is mixtures, byte_keys, snapshots or failures.
 # Stress each type, verify it, and check its history. Then show that verification
 # and the checker can fail, by changing a map behind the workers' backs.
 set -u
@@ -11,6 +12,7 @@ all=$(list-types | cut -d' ' -f1)
 [ -n "$all" ] || exit
 scale=${CFDS_SCALE:-100} seed=${CFDS_SEED:-1}
 tests=0 failures=0
+endless=1000000000 none_lost='"snapshots_lost":0,' some_lost='"snapshots_lost":[1-9]'
 work=$(mktemp -d) || exit
 trap 'rm -rf "$work"' EXIT
 
@@ -62,11 +64,23 @@ resize() {
 	fi
 }
 
+# snapshots COUNT PATTERN TYPE OPTION...: run until so many are taken, whatever the scale.
+# The checker must have had reads of them, and the report must have PATTERN.
+snapshots() {
+	local count=$1 pattern=$2 taken
+	shift 2
+	reports "$pattern" stress 0 "$@" --ops $endless --snapshots "$count" --snapshot-rate 1000 ||
+		return
+	taken=$(sed -n 's/.*"snapshots":\([0-9]*\).*/\1/p' "$work/report")
+	[ "$taken" -ge "$count" ] && grep -q " [1-9][0-9]* reads of $taken snapshots" "$work/report"
+}
+
 # test_type TYPE [OPTION...]
 test_type() {
-	check "$*: every operation, on few keys" stress 6000 "$@" --workload every --size 12
-	check "$*: processes, batches, bytes and skew" stress 3000 "$@" --workload every \
-		--size 100 --processes --batch 8 --values bytes --keys zipf
+	check "$*: every operation, on few keys" reports 'reads of [1-9]' stress 6000 "$@" \
+		--workload every --size 12
+	check "$*: processes, batches, bytes and skew" reports 'reads of [1-9]' stress 3000 "$@" \
+		--workload every --size 100 --processes --batch 8 --values bytes --keys zipf
 	check "$*: grows by ascending keys" resize grow "$@" --keys ascending --batch 4
 	check "$*: shrinks" resize shrink "$@" --update 100 --batch 16
 	check "$*: bank" stress 2000 "$@" --workload bank --size 8
@@ -89,11 +103,17 @@ read_only() {
 	reports "\"read_only\":$count" stress 1000 "$@"
 }
 
-# on_old_module COMMAND...
-on_old_module() (
-	export CFDS_OLD_MODULE=1 LD_PRELOAD="${0%/*}/tools-data/old-module.so"
+# mocked LIBRARY VARIABLE VALUE COMMAND...
+mocked() (
+	export LD_PRELOAD="${0%/*}/$1" "$2=$3"
+	shift 3
 	"$@"
 )
+
+# on_old_module COMMAND...
+on_old_module() {
+	mocked tools-data/old-module.so CFDS_OLD_MODULE 1 "$@"
+}
 
 # when_marking COMMAND...: with no transaction on the optimistic path.
 when_marking() (
@@ -171,6 +191,65 @@ test_byte_keys() {
 		--key-kind bytes --workload every --size 200 --range 0xffffffffffffffff --q 1/2
 }
 
+# lost_as BIT COMMAND...: with that CFDS_STAT_LOST_* bit as the reason of every loss.
+lost_as() {
+	mocked tools-data/old-module.so CFDS_LOST_AS "$@"
+}
+
+# prints PATTERN COMMAND...: the same as reports, of the report in words.
+prints() {
+	local pattern=$1
+	shift
+	"$@" >"$work/report" && grep "$pattern" "$work/report"
+}
+
+# Every workload but one has none unless they are asked for.
+no_snapshots() {
+	local workload
+	for workload in steady grow shrink txn bank; do
+		reports '"snapshots":0,' stress 0 cf-hash --workload $workload --size 8 || return
+	done
+}
+
+# few_descriptors COMMAND...: the workers' own descriptors leave none for a snapshot.
+few_descriptors() (
+	ulimit -n 12 && "$@"
+)
+
+test_snapshots() {
+	local mixed audited='"snapshot_audits":[1-9]' keyed='ordered,hash,wf-hash,ordered,vector'
+	mixed=$(echo "$all" | xargs | tr ' ' ,)
+	set -- --key-kind bytes,bytes,bytes,u64,u64
+	check "snapshots of all types" snapshots 30 "$none_lost" "$mixed" --workload every --size 4
+	check "snapshots of both kinds of key, with byte values" snapshots 15 "$none_lost" $keyed \
+		"$@" --workload every --size 12 --values bytes --processes
+	check "snapshots beside the marking path" when_marking snapshots 15 "$none_lost" $keyed \
+		"$@" --workload every --size 6 --txn 50
+	check "snapshots of a sliding window" snapshots 12 "$none_lost" ordered,hash --size 300 \
+		--keys ascending --update 80 --batch 4
+	check "a bank is audited by snapshots" snapshots 15 "$audited" "$mixed" --workload bank \
+		--size 22
+	check "the same on the marking path" when_marking snapshots 15 "$audited" $keyed "$@" \
+		--workload bank --size 20
+	check "takings overlap, and meet the limit" snapshots 44 \
+		'"snapshots_overlapped":[1-9][0-9]*,"snapshots_refused":[1-9]' cf-hash --size 8 \
+		--threads 1
+	check "snapshots are lost to a limit that is asked for" snapshots 24 "$some_lost" \
+		ordered,vector --workload every --size 12 --snapshot-limit 12
+	check "or for lack of memory" lost_as 32 reports "$some_lost" cfds-stress --type hash \
+		--size 8 --snapshots 12 --snapshot-limit 1
+	check "the shortest run has a snapshot" prints '^snapshots  *[1-9].* taken' cfds-stress \
+		--type hash --workload every --size 8 --ops 1
+	check "other workloads have none" no_snapshots
+	check "nor does a rate of zero" reports '"snapshots":0,' stress 100 hash --workload every \
+		--size 8 --snapshot-rate 0
+	check "a lack of descriptors is a refusal" few_descriptors prints ' [1-9][0-9]* refused' \
+		cfds-stress --type hash,hash,hash,hash,hash,hash,hash,hash --workload every \
+		--size 2 --ops 1
+	check "an old module does without snapshots" on_old_module prints 'too old' stress 100 \
+		hash --workload every --size 8
+}
+
 # meddle WORDS OPTIONS COMMAND KEY [VALUE]: run a cfdsctl command during a run.
 meddle() {
 	local words=$1 options=$2 command=$3 pid
@@ -192,12 +271,17 @@ meddle() {
 	[ $? = 1 ]
 }
 
+# faulty FAULT COMMAND...: on a module with one of the faults of faulty-module.c.
+faulty() {
+	mocked stress-data/faulty-module.so CFDS_FAULT "$@"
+}
+
 # with_fault FAULT STATUS WORDS [OPTION...]: cfds-stress ends with STATUS, the checker
-# objects, and one of them says WORDS. wrong-keys.c has the faults.
+# objects, and one of them says WORDS.
 with_fault() {
 	local fault=$1 status=$2 words=$3
 	shift 3
-	CFDS_FAULT=$fault LD_PRELOAD="${0%/*}/stress-data/wrong-keys.so" cfds-stress \
+	faulty "$fault" cfds-stress \
 		--type ordered --key-kind bytes --workload every --size 16 --range 16 --update 0 \
 		--threads 1 --ops 5000 --history "$work/history" "$@" >"$work/errors" 2>&1
 	set -- $?
@@ -217,6 +301,7 @@ refuses() {
 
 test_failures() {
 	local reads='--range 8 --update 0'
+	set -- --update 50 --ops $endless --snapshots 18
 	check "a lost key is caught" meddle 'lost an entry at key 7' "$reads" del 7
 	check "an extra key is caught" meddle 'too many at key 99' "$reads" put 99 0
 	check "a replaced value is caught" meddle 'wrong value at key 7' "$reads" put 7 0
@@ -230,6 +315,19 @@ test_failures() {
 		'key 0 holds .*, which no worker wrote there'
 	check "a key without the prefix is caught" with_fault prefix 0 'out of bounds'
 	check "the same in a hash map" with_fault prefix 0 'out of bounds' --type hash
+	check "a snapshot that changes is caught" with_fault live 1 'a snapshot of skip-tree' "$@"
+	check "a snapshot from before its taking is caught" with_fault stale 0 illegal "$@"
+	check "a snapshot's wrong count is caught" with_fault count 1 'entries and holds' "$@"
+	check "a loss to no limit is caught" faulty limit refuses 1 'limit that it did not have' \
+		--type hash --size 8 "$@"
+	check "a loss to a race is caught" lost_as 64 refuses 1 'could not wait' --type hash \
+		--size 8 --snapshot-limit 1 "$@"
+	check "a loss that stat hides is caught" faulty silent refuses 1 'is not lost' \
+		--type hash --size 1000 --snapshot-limit 1 "$@"
+	check "snapshots that are asked for need a new module" on_old_module refuses 3 'too old' \
+		--type hash --snapshots 1
+	check "snapshots at a rate of zero are refused" refuses 2 'above 0' --type hash \
+		--snapshots 1 --snapshot-rate 0
 	check "a type without byte keys is named" refuses 2 'vector takes no byte keys' \
 		--type hash,vector --key-kind bytes
 	check "an unknown kind of key is refused" refuses 2 "key-kind cannot be 'text'" \
@@ -253,10 +351,10 @@ test_failures() {
 }
 
 echo 'KTAP version 1'
-groups=${*:-$all mixtures byte_keys failures}
+groups=${*:-$all mixtures byte_keys snapshots failures}
 for group in $groups; do
 	case $group in
-	mixtures | byte_keys | failures) "test_$group" ;;
+	mixtures | byte_keys | snapshots | failures) "test_$group" ;;
 	*) test_type "$group" ;;
 	esac
 done

@@ -24,7 +24,7 @@ void backdate_reads(struct history *h)
 		}
 		taking = &h->calls.at[snapshot->taking];
 		if (call->start < taking->end)
-			reject(h, MALFORMED, "the read starts before line %u has taken its snapshot",
+			reject(h, MALFORMED, "the read starts before line %u takes its snapshot",
 			       taking->line);
 		call->start = taking->start;
 		call->end = taking->end;

@@ -221,6 +221,15 @@ static void transfer_by_batch(struct worker *w, struct transfer *t)
 	call_txn(w, 2);
 }
 
+void bank_check_total(struct worker *w, const char *audit, uint64_t total)
+{
+	const uint64_t opening = w->run->opt.size * OPENING_BALANCE;
+
+	if (total != opening)
+		complain(w->run, EXIT_MISMATCH, "%s saw a total of %" PRIu64 ", not %" PRIu64,
+			 audit, total, opening);
+}
+
 static void audit(struct worker *w)
 {
 	uint64_t accounts = w->run->opt.size, total = 0;
@@ -238,9 +247,8 @@ static void audit(struct worker *w)
 		total += w->results[i].value;
 	if (status)
 		complain(w->run, EXIT_MISMATCH, "an audit failed: %s", cfds_strerror(status));
-	else if (total != accounts * OPENING_BALANCE)
-		complain(w->run, EXIT_MISMATCH, "an audit saw a total of %" PRIu64 ", not %" PRIu64,
-			 total, accounts * OPENING_BALANCE);
+	else
+		bank_check_total(w, "an audit", total);
 	w->tally.audits++;
 }
 

@@ -28,7 +28,7 @@ static int reopen(int map, unsigned int flags)
 	return fd < 0 ? map : fd;
 }
 
-/* They stay open until the process ends. */
+/* They stay open until the process ends. A taker keeps its @maps for snapshots. */
 static void open_maps(struct worker *w)
 {
 	const struct run *run = w->run;
@@ -36,8 +36,10 @@ static void open_maps(struct worker *w)
 			     (cfds_features(run->maps[0]) & CFDS_FEATURE_TXN_RDONLY);
 
 	for (unsigned int map = 0; map < run->opt.nr_maps; map++) {
-		w->maps[map] = reopen(run->maps[map], 0);
-		w->readers[map] = readers ? reopen(w->maps[map], CFDS_OPEN_RDONLY) : w->maps[map];
+		w->maps[map] = is_taker(w) ? run->maps[map] : reopen(run->maps[map], 0);
+		w->readers[map] = w->maps[map];
+		if (readers || is_taker(w))
+			w->readers[map] = reopen(w->maps[map], CFDS_OPEN_RDONLY);
 	}
 }
 
@@ -161,7 +163,11 @@ uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsig
 /* Whether a call with this status has results. */
 bool answered(struct worker *w, int status)
 {
-	if (!status_name(status)) {
+	if (status == -ENOTRECOVERABLE && is_taker(w)) {
+		w->saw_loss = true;
+		return false;
+	}
+	if (status == -ENOTRECOVERABLE || !status_name(status)) {
 		complain(w->run, EXIT_TROUBLE, "a call failed: %s", cfds_strerror(status));
 		return false;
 	}
@@ -169,18 +175,11 @@ bool answered(struct worker *w, int status)
 	return !status_is_refusal(status);
 }
 
-static bool is_removal(const struct cfds_op *op)
-{
-	return op->code == CFDS_OP_DELETE || op->code == CFDS_OP_DELETE_IF ||
-	       op->code == CFDS_OP_POP;
-}
-
 static void take_result(struct worker *w, unsigned int index, bool took_effect)
 {
 	const struct cfds_op *op = &w->requests[index];
 	struct cfds_result *result = &w->results[index];
 	bool found = result->flags & CFDS_RESULT_FOUND;
-	bool writes = op_formats[op->code].value;
 
 	if (has_byte_keys(w, op->map) && finds_key(op) && !result->status)
 		result->key = decode_key(w, op->map, key_buffer(w, index, 1), result->key);
@@ -192,12 +191,12 @@ static void take_result(struct worker *w, unsigned int index, bool took_effect)
 		w->seen = *result;
 		w->seen_map = op->map;
 	}
-	if (!took_effect || result->status || !(writes || is_removal(op)))
+	if (!took_effect || result->status || !op_writes(op->code))
 		return;
 	w->tally.changes++;
 	if (found)
 		ledger_post(w, op->map, result->key, result->value, -1);
-	if (writes)
+	if (op_formats[op->code].value)
 		ledger_post(w, op->map, result->key,
 			    op->value + (op->code == CFDS_OP_ADD ? result->value : 0), 1);
 }
@@ -248,7 +247,7 @@ static void pick_descriptors(struct worker *w, unsigned int count, int *maps)
 
 	memcpy(maps, random_below(w, 2) ? w->readers : w->maps, sizeof(w->maps));
 	for (const struct cfds_op *op = w->requests; op < w->requests + count; op++)
-		if (op_formats[op->code].value || is_removal(op))
+		if (op_writes(op->code))
 			maps[op->map] = w->maps[op->map];
 	for (const struct cfds_op *op = w->requests; op < w->requests + count; op++)
 		read_only |= maps[op->map] != w->maps[op->map];

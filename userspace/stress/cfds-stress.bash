@@ -19,6 +19,7 @@ _cfds_stress() {
 	--workload) words='steady grow shrink every txn bank' ;;
 	--keys) words='uniform zipf ascending' ;;
 	--mix) words='15/5/80 33/33/34 50/50/0' ;;
+	--snapshot-rate) words='0 10 100 1000' ;;
 	--history) compopt -o default; return ;;
 	*) words=$("$1" --help | sed -n 's/^  \(--[a-z-]*\).*/\1/p') ;;
 	esac

@@ -98,6 +98,15 @@ void keys_start(struct worker *w)
 	}
 }
 
+/* A taker inserts nothing, so it borrows the window of one who does. */
+void keys_follow(struct worker *w, const struct worker *leader)
+{
+	for (unsigned int map = 0; map < w->run->opt.nr_maps; map++) {
+		w->oldest[map] = leader->oldest[map];
+		w->newest[map] = leader->newest[map];
+	}
+}
+
 /*
  * Ascending keys are a sliding window, as ids and timestamps are. The workers
  * take its keys in turn; each inserts after its newest and deletes its oldest.
@@ -105,16 +114,16 @@ void keys_start(struct worker *w)
 uint64_t pick_key(struct worker *w, unsigned int map, enum cfds_opcode code)
 {
 	const struct options *opt = &w->run->opt;
-	uint64_t *oldest = &w->oldest[map], *newest = &w->newest[map], *end;
+	_Atomic uint64_t *oldest = &w->oldest[map], *newest = &w->newest[map], *end;
 
 	if (opt->keys != KEYS_ASCENDING || w->run->kinds[map] == KIND_VECTOR)
 		return pick_index(w, opt->range);
 	if (code == CFDS_OP_INSERT)
 		end = newest;
-	else if (code == CFDS_OP_DELETE && *oldest < *newest)
+	else if (code == CFDS_OP_DELETE && peek(oldest) < peek(newest))
 		end = oldest;
 	else
-		return *oldest + random_below(w, *newest - *oldest);
-	*end += opt->threads;
-	return *end - opt->threads;
+		return peek(oldest) + random_below(w, peek(newest) - peek(oldest));
+	bump(end, opt->threads);
+	return peek(end) - opt->threads;
 }

@@ -68,13 +68,29 @@ static void *share(size_t size)
 	return memory;
 }
 
+/* A workload that has snapshots by default does without them on an old module. */
+static unsigned int count_takers(const struct options *opt)
+{
+	const int features = cfds_features(device);
+
+	if (opt->snapshot_rate <= 0)
+		return 0;
+	if (features > 0 && (features & CFDS_FEATURE_SNAPSHOTS))
+		return TAKERS;
+	if (opt->needs_snapshots)
+		die(EXIT_TROUBLE, "the loaded module is too old to take snapshots");
+	return 0;
+}
+
 static struct run *new_run(const struct options *opt)
 {
-	struct run *run = share(sizeof(*run) + (opt->threads + 1) * sizeof(struct worker));
+	const unsigned int takers = count_takers(opt), workers = opt->threads + 1 + takers;
+	struct run *run = share(sizeof(*run) + workers * sizeof(struct worker));
 	pthread_barrierattr_t attr;
 
 	run->opt = *opt;
-	for (unsigned int id = 0; id <= opt->threads; id++) {
+	run->takers = takers;
+	for (unsigned int id = 0; id < workers; id++) {
 		struct worker *w = &run->workers[id];
 
 		w->run = run;
@@ -84,7 +100,7 @@ static struct run *new_run(const struct options *opt)
 	}
 	pthread_barrierattr_init(&attr);
 	pthread_barrierattr_setpshared(&attr, PTHREAD_PROCESS_SHARED);
-	pthread_barrier_init(&run->start, &attr, opt->threads + 1);
+	pthread_barrier_init(&run->start, &attr, workers);
 	return run;
 }
 
@@ -135,9 +151,12 @@ static void *run_worker(void *arg)
 
 	pthread_barrier_wait(&w->run->start);
 	calls_start(w);
-	work(w);
+	if (is_taker(w))
+		take_snapshots(w);
+	else
+		work(w);
 	calls_end(w);
-	w->run->finished++;
+	w->run->finished += !is_taker(w);
 	return NULL;
 }
 
@@ -165,15 +184,24 @@ static void start_worker(struct worker *w)
 }
 
 /* A process that died may have left an update out of its ledger, so no verdict is possible. */
-static bool reap_process(struct run *run, int flags)
+static void reap_process(struct run *run, pid_t which, int flags)
 {
 	int status;
-	pid_t pid = waitpid(-1, &status, flags);
+	pid_t pid = waitpid(which, &status, flags);
 
 	if (pid > 0 && status)
 		complain(run, EXIT_TROUBLE, "worker process %d %s", pid,
 			 WIFSIGNALED(status) ? "was killed" : "failed");
-	return pid > 0;
+}
+
+static void join_workers(struct worker *first, unsigned int count)
+{
+	for (struct worker *w = first; w < first + count; w++) {
+		if (w->run->opt.processes)
+			reap_process(w->run, w->pid, 0);
+		else
+			pthread_join(w->thread, NULL);
+	}
 }
 
 static void watch_workers(struct run *run, uint64_t start)
@@ -187,8 +215,10 @@ static void watch_workers(struct run *run, uint64_t start)
 		elapsed = (double)(now() - start) / NSEC_PER_SEC;
 		if (run->opt.seconds > 0 && elapsed >= run->opt.seconds)
 			break;
+		if (run->opt.snapshots && run->snapshots >= run->opt.snapshots)
+			break;
 		if (run->opt.processes)
-			reap_process(run, WNOHANG);
+			reap_process(run, -1, WNOHANG);
 		if (elapsed < shown + interval)
 			continue;
 		shown = elapsed;
@@ -202,21 +232,20 @@ static void watch_workers(struct run *run, uint64_t start)
 
 static void run_workers(struct run *run)
 {
+	struct worker *takers = &run->workers[run->opt.threads + 1];
 	uint64_t start;
 
 	for (unsigned int id = 0; id < run->opt.threads; id++)
 		start_worker(&run->workers[id]);
+	for (unsigned int i = 0; i < run->takers; i++)
+		start_worker(&takers[i]);
 	start = now();
 	pthread_barrier_wait(&run->start);
 	watch_workers(run, start);
 	run->stop = true;
-	if (run->opt.processes)
-		while (reap_process(run, 0))
-			;
-	else
-		for (unsigned int id = 0; id < run->opt.threads; id++)
-			pthread_join(run->workers[id].thread, NULL);
+	join_workers(run->workers, run->opt.threads);
 	run->seconds = (double)(now() - start) / NSEC_PER_SEC;
+	join_workers(takers, run->takers);
 }
 
 static void stop_early(int signal)

@@ -12,6 +12,7 @@
 
 #define UNSET		UINT64_MAX
 #define MAX_SIZE	(1ULL << 32)
+#define SNAPSHOT_RATE	100
 
 const char *const workload_names[] = { "steady", "grow", "shrink", "every", "txn", "bank", NULL };
 const char *const key_order_names[] = { "uniform", "zipf", "ascending", NULL };
@@ -34,7 +35,7 @@ static const char help[] =
 	"  --workload W     steady  get, insert and delete (default)\n"
 	"                   grow    get and insert, from empty until --size keys\n"
 	"                   shrink  get and delete, from --size keys until 0.5% are left\n"
-	"                   every   every kind of operation, scans and transactions\n"
+	"                   every   every kind of operation, scan, transaction and snapshot\n"
 	"                   txn     transactions of get, insert and delete\n"
 	"                   bank    transfers between --size accounts, and audits\n"
 	"  --size N         keys in each map (default 16384; harris-list 256; bank 64)\n"
@@ -48,9 +49,17 @@ static const char help[] =
 	"  --try            carry on after a failed operation, rather than abort\n"
 	"  --batch N        operations in each call that is no transaction (default 1)\n"
 	"\n"
+	"  --snapshot-rate N\n"
+	"                   take up to N snapshots a second, and read them (default 0;\n"
+	"                   100 for every, or with either of the next two options)\n"
+	"  --snapshot-limit N\n"
+	"                   let a snapshot be lost once more than N keys have changed\n"
+	"  --snapshots N    stop after about N snapshots\n"
+	"\n"
 	"  --threads N      workers (default: one for each CPU)\n"
 	"  --processes      make the workers processes\n"
-	"  --seconds S      how long to run (default 5; grow, shrink and --ops: no limit)\n"
+	"  --seconds S      how long to run (default 5; no limit for grow, shrink, --ops\n"
+	"                   and --snapshots)\n"
 	"  --ops N          stop after about N operations in all\n"
 	"  --seed N         fixes each worker's random choices (default 1)\n"
 	"  --history FILE   record every call, for cfds-check; - is standard output\n"
@@ -83,6 +92,9 @@ static const struct option long_options[] = {
 	{ "txn-size", required_argument, NULL, 'X' },
 	{ "try", no_argument, NULL, 'c' },
 	{ "batch", required_argument, NULL, 'b' },
+	{ "snapshot-rate", required_argument, NULL, 'F' },
+	{ "snapshot-limit", required_argument, NULL, 'L' },
+	{ "snapshots", required_argument, NULL, 'C' },
 	{ "threads", required_argument, NULL, 'T' },
 	{ "processes", no_argument, NULL, 'P' },
 	{ "seconds", required_argument, NULL, 's' },
@@ -256,6 +268,15 @@ static void parse_option(struct options *opt, int letter, const char *name, char
 	case 'b':
 		opt->batch = integer(name, arg, 1, CFDS_BATCH_MAX);
 		break;
+	case 'F':
+		opt->snapshot_rate = (double)integer(name, arg, 0, 1000000);
+		break;
+	case 'L':
+		opt->snapshot_limit = integer(name, arg, 1, UINT64_MAX);
+		break;
+	case 'C':
+		opt->snapshots = integer(name, arg, 1, UINT64_MAX);
+		break;
 	case 'T':
 		opt->threads = integer(name, arg, 1, MAX_WORKERS);
 		break;
@@ -332,7 +353,11 @@ static void fill_defaults(struct options *opt)
 		opt->inserts = opt->workload == WORK_GROW ? update : 0;
 		opt->deletes = update - opt->inserts;
 	}
-	if (opt->seconds <= 0 && !ends && opt->ops == UNSET)
+	opt->needs_snapshots = opt->snapshot_rate > 0 || opt->snapshots || opt->snapshot_limit;
+	if (opt->snapshot_rate < 0)
+		opt->snapshot_rate =
+			opt->needs_snapshots || opt->workload == WORK_EVERY ? SNAPSHOT_RATE : 0;
+	if (opt->seconds <= 0 && !ends && opt->ops == UNSET && !opt->snapshots)
 		opt->seconds = 5;
 	if (opt->ops != UNSET)
 		opt->ops = (opt->ops + opt->threads - 1) / opt->threads;
@@ -356,6 +381,7 @@ void parse_options(struct options *opt, int argc, char **argv)
 		.threads = cpus > 0 && cpus <= MAX_WORKERS ? cpus : 1,
 		.batch = 1, .value_size = 64, .txn_min = 1, .txn_max = 7, .theta = 0.99, .seed = 1,
 		.inserts = -1, .txns = -1, .size = UNSET, .ops = UNSET, .adapt = UINT_MAX,
+		.snapshot_rate = -1,
 	};
 	while ((letter = getopt_long(argc, argv, "h", long_options, &index)) != -1)
 		parse_option(opt, letter, long_options[index].name, optarg);
@@ -369,6 +395,8 @@ void parse_options(struct options *opt, int argc, char **argv)
 	fill_defaults(opt);
 	if (opt->q_bits && opt->adapt != CFDS_ADAPT_RANDOM)
 		die(EXIT_USAGE, "--q is only for --adapt random");
+	if (opt->needs_snapshots && opt->snapshot_rate <= 0)
+		die(EXIT_USAGE, "--snapshots and --snapshot-limit need a --snapshot-rate above 0");
 	if (opt->size > opt->range)
 		die(EXIT_USAGE, "%" PRIu64 " keys do not fit in a range of %" PRIu64, opt->size,
 		    opt->range);

@@ -85,6 +85,8 @@ static void begin_line(struct worker *w)
 	put_number(w, "{\"thread\":", w->id);
 	put_number(w, ",\"call\":", w->called);
 	put_number(w, ",\"return\":", w->returned);
+	if (is_taker(w))
+		put_number(w, ",\"snapshot\":", w->snapshot);
 }
 
 static void end_line(struct worker *w, const char *text)
@@ -162,6 +164,24 @@ void record_scan(struct worker *w, const struct scan *scan)
 		put(w, "]");
 	}
 	end_line(w, "]}\n");
+}
+
+void record_taking(struct worker *w)
+{
+	if (!w->run->opt.history)
+		return;
+	begin_line(w);
+	end_line(w, ",\"op\":\"snapshot\"}\n");
+}
+
+void record_count(struct worker *w, unsigned int map, uint64_t entries)
+{
+	if (!w->run->opt.history)
+		return;
+	begin_line(w);
+	put_number(w, ",\"op\":\"count\",\"map\":", map);
+	put_number(w, ",\"entries\":", entries);
+	end_line(w, "}\n");
 }
 
 void record_open(struct worker *w)

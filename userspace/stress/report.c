@@ -45,8 +45,26 @@ uint64_t total_ops(const struct run *run)
 	return ops;
 }
 
+static uint64_t snapshot_reads(const struct run *run)
+{
+	uint64_t reads = 0;
+
+	for (unsigned int i = 0; i < run->takers; i++)
+		reads += peek(&run->workers[run->opt.threads + 1 + i].ops);
+	return reads;
+}
+
+/* The takers' calls stay out of the throughput and the latency. */
 static void add_up(const struct run *run, struct tally *sum)
 {
+	for (unsigned int i = 0; i < run->takers; i++) {
+		const struct tally *tally = &run->workers[run->opt.threads + 1 + i].tally;
+
+		sum->snapshots_overlapped += tally->snapshots_overlapped;
+		sum->snapshots_refused += tally->snapshots_refused;
+		sum->snapshots_lost += tally->snapshots_lost;
+		sum->snapshot_audits += tally->snapshot_audits;
+	}
 	for (unsigned int id = 0; id < run->opt.threads; id++) {
 		const struct tally *tally = &run->workers[id].tally;
 
@@ -88,6 +106,11 @@ static void print_json(const struct run *run, const struct tally *sum, FILE *out
 		{ "refusals", sum->refusals }, { "commits", sum->commits },
 		{ "aborts", sum->aborts }, { "audits", sum->audits },
 		{ "read_only", sum->read_only }, { "prefix_scans", sum->prefix_scans },
+		{ "snapshots", run->snapshots }, { "snapshot_reads", snapshot_reads(run) },
+		{ "snapshot_audits", sum->snapshot_audits },
+		{ "snapshots_overlapped", sum->snapshots_overlapped },
+		{ "snapshots_refused", sum->snapshots_refused },
+		{ "snapshots_lost", sum->snapshots_lost },
 		{ "conflicts", run->conflicts }, { "helps", run->helps },
 		{ "entries", run->entries }, { "bytes", run->bytes },
 	};
@@ -143,7 +166,17 @@ static void print_text(const struct run *run, const struct tally *sum, FILE *out
 	if (sum->read_only)
 		fprintf(out, "read-only     %" PRIu64 " transactions used such a descriptor\n",
 			sum->read_only);
-	if (sum->audits)
+	if (run->takers)
+		fprintf(out, "snapshots     %" PRIu64 " taken (%" PRIu64 " overlapping), %" PRIu64
+			" refused, %" PRIu64 " lost; %" PRIu64 " reads\n", peek(&run->snapshots),
+			sum->snapshots_overlapped, sum->snapshots_refused, sum->snapshots_lost,
+			snapshot_reads(run));
+	else if (opt->snapshot_rate > 0)
+		fputs("snapshots     none: the loaded module is too old\n", out);
+	if (sum->snapshot_audits)
+		fprintf(out, "audits        %" PRIu64 " by transaction, %" PRIu64 " by snapshot\n",
+			sum->audits, sum->snapshot_audits);
+	else if (sum->audits)
 		fprintf(out, "audits        %" PRIu64 "\n", sum->audits);
 	if (sum->refusals)
 		fprintf(out, "refused       %" PRIu64 ", for the type's limit or for memory\n",

@@ -2,6 +2,7 @@
 /*
  * cfds-stress. Workers make calls (workload.c, bank.c) and account for each
  * result (calls.c) in a ledger, which must match the maps at the end (verify.c).
+ * Beside them, takers take snapshots and read those (snapshot.c).
  *
  * Every key and every value is a number, except on its way to and from a map of byte
  * strings: spell.c turns a key into a string and back, and value.c a value.
@@ -20,6 +21,8 @@
 #include "libcfds.h"
 
 #define MAX_WORKERS	1000
+#define TAKERS		3
+#define SMALL_RANGE	256	/* up to here a whole scan is cheap */
 #define NSEC_PER_SEC	1000000000ULL
 #define LOAD_BATCH	256
 #define OPENING_BALANCE	1000
@@ -45,6 +48,10 @@ struct options {
 	double seconds, theta;
 	uint64_t size, range, reserve, seed;
 	uint64_t ops;			/* the most that a worker does */
+	double snapshot_rate;		/* takings a second */
+	uint64_t snapshots;		/* after so many the run ends, unless this is zero */
+	uint64_t snapshot_limit;
+	bool needs_snapshots;		/* the command line asked for them */
 	bool processes, carry_on, json;
 	const char *name, *history;
 };
@@ -56,6 +63,7 @@ struct tally {
 	uint64_t calls, changes, refusals;
 	uint64_t commits, aborts, audits, scans, prefix_scans;
 	uint64_t read_only;	/* transactions that read through a read-only descriptor */
+	uint64_t snapshots_overlapped, snapshots_refused, snapshots_lost, snapshot_audits;
 	uint64_t slowest;
 	uint64_t latency[LATENCY_BUCKETS];
 };
@@ -73,7 +81,7 @@ struct ledger_line {
 #define peek(counter) atomic_load_explicit(counter, memory_order_relaxed)
 #define bump(counter, by) atomic_store_explicit(counter, peek(counter) + (by), memory_order_relaxed)
 
-/* Others read only @ops and @growth while the worker runs, and the rest after it. */
+/* Others read only the atomic fields while the worker runs, and the rest after it. */
 struct worker {
 	_Alignas(128) _Atomic uint64_t ops;
 	_Atomic int64_t growth;
@@ -81,9 +89,11 @@ struct worker {
 	unsigned int id;
 	int maps[CFDS_TXN_MAPS_MAX];	/* its own descriptors if possible, else the run's */
 	int readers[CFDS_TXN_MAPS_MAX];	/* read-only if transactions can use that, else @maps */
+	uint64_t snapshot;		/* in a taker: the one whose descriptors are in @maps */
+	bool saw_loss;			/* a read of it gave ENOTRECOVERABLE */
 	uint64_t random, serial;
 	uint64_t called, returned;	/* the times of the latest call */
-	uint64_t oldest[CFDS_TXN_MAPS_MAX], newest[CFDS_TXN_MAPS_MAX];	/* ascending keys */
+	_Atomic uint64_t oldest[CFDS_TXN_MAPS_MAX], newest[CFDS_TXN_MAPS_MAX];	/* ascending keys */
 	struct cfds_result seen;	/* the latest value found, for a guard to expect */
 	unsigned int seen_map;
 	struct cfds_op *requests, *wire;
@@ -98,12 +108,16 @@ struct worker {
 	pid_t pid;
 };
 
-/* In memory that worker processes share. The last worker loads and verifies. */
+/*
+ * In memory that worker processes share. After the @opt.threads workers of the workload
+ * comes the one that loads and verifies, and then the takers.
+ */
 struct run {
 	struct options opt;
 	int maps[CFDS_TXN_MAPS_MAX];
 	enum map_kind kinds[CFDS_TXN_MAPS_MAX];
 	struct cfds_prog *transfer;
+	unsigned int takers;	/* TAKERS, or none */
 	int history;
 	double seconds;
 	uint64_t entries, bytes, conflicts, helps;
@@ -114,6 +128,8 @@ struct run {
 	char complaint[256];
 	_Alignas(128) _Atomic uint64_t clock;
 	_Atomic uint64_t recorded;
+	_Atomic uint64_t snapshots;	/* takings that have succeeded */
+	atomic_uint opening;		/* takings under way */
 	pthread_mutex_t history_lock;
 	struct worker workers[];
 };
@@ -139,6 +155,11 @@ static inline bool has_byte_keys(const struct worker *w, unsigned int map)
 	return w->run->opt.key_kinds[map] == CFDS_KEYS_BYTES;
 }
 
+static inline bool is_taker(const struct worker *w)
+{
+	return w->id > w->run->opt.threads;
+}
+
 /* main.c */
 __attribute__((noreturn, format(printf, 2, 3))) void die(int status, const char *format, ...);
 /* Stop the run. The first complaint gives the exit status. */
@@ -156,6 +177,7 @@ uint64_t random_below(struct worker *w, uint64_t bound);
 double random_percent(struct worker *w);
 uint64_t permute(uint64_t index, uint64_t range, uint64_t seed);
 void keys_start(struct worker *w);
+void keys_follow(struct worker *w, const struct worker *leader);
 uint64_t pick_index(struct worker *w, uint64_t range);
 uint64_t pick_key(struct worker *w, unsigned int map, enum cfds_opcode code);
 
@@ -189,12 +211,18 @@ void call_scan(struct worker *w, struct scan *scan, unsigned int step, size_t li
 /* workload.c */
 void load_maps(struct worker *w);
 void work(struct worker *w);
+void read_some(struct worker *w, unsigned int map);
+
+/* snapshot.c */
+void take_snapshots(struct worker *w);
 
 /* bank.c */
 void bank_open(struct worker *w);
 void bank_step(struct worker *w);
+void bank_check_total(struct worker *w, const char *audit, uint64_t total);
 
 /* verify.c */
+uint64_t entry_digest(uint64_t key, uint64_t value);
 void ledger_post(struct worker *w, unsigned int map, uint64_t key, uint64_t value, int sign);
 void verify_maps(struct worker *w);
 
@@ -204,6 +232,8 @@ uint64_t record_time(struct run *run);
 void record_op(struct worker *w, unsigned int index);
 void record_txn(struct worker *w, int status, unsigned int count);
 void record_scan(struct worker *w, const struct scan *scan);
+void record_taking(struct worker *w);
+void record_count(struct worker *w, unsigned int map, uint64_t entries);
 void record_flush(struct worker *w);
 void record_close(struct worker *w);
 

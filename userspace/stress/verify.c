@@ -10,11 +10,16 @@
 
 #include "stress.h"
 
+uint64_t entry_digest(uint64_t key, uint64_t value)
+{
+	return scramble(scramble(key + 1) + value);
+}
+
 void ledger_post(struct worker *w, unsigned int map, uint64_t key, uint64_t value, int sign)
 {
 	struct ledger_line *line = &w->ledger[map * LEDGER_LINES + key % LEDGER_LINES];
 
-	line->digest += sign * scramble(scramble(key + 1) + value);
+	line->digest += sign * entry_digest(key, value);
 	line->entries += sign;
 	bump(&w->growth, sign);
 }

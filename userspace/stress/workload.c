@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What the workers ask of the maps, in every workload but the bank. */
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 
 #include "stress.h"
 
 #define SCAN_PERCENT	2
 #define SCAN_SPAN	32	/* keys that a scan covers */
-#define SMALL_RANGE	256	/* up to here a hash map is scanned whole */
+#define READ_BATCH	8	/* the most reads of a snapshot in one call */
 
 /* The operations that serve each purpose: the plain one, then those that `every` adds. */
 enum purpose { TO_INSERT, TO_DELETE, TO_READ };
@@ -33,7 +34,7 @@ static const uint8_t vector_codes[][6] = {
 static enum cfds_opcode pick_code(struct worker *w, enum map_kind kind, bool in_txn)
 {
 	const struct options *opt = &w->run->opt;
-	double dice = random_percent(w);
+	double dice = is_taker(w) ? INFINITY : random_percent(w);	/* it only reads */
 	enum purpose purpose = TO_READ;
 	enum cfds_opcode code;
 	size_t variant = 0;
@@ -42,7 +43,7 @@ static enum cfds_opcode pick_code(struct worker *w, enum map_kind kind, bool in_
 		purpose = TO_INSERT;
 	else if (dice < opt->inserts + opt->deletes)
 		purpose = TO_DELETE;
-	if (opt->workload == WORK_EVERY)
+	if (opt->workload == WORK_EVERY || is_taker(w))
 		variant = random_below(w, ARRAY_SIZE(map_codes[0]));
 	code = (kind == KIND_VECTOR ? vector_codes : map_codes)[purpose][variant];
 
@@ -119,6 +120,22 @@ static void scan_some(struct worker *w, unsigned int map)
 	free(scan.items);
 }
 
+static void call_some(struct worker *w, unsigned int map, unsigned int count)
+{
+	for (unsigned int i = 0; i < count; i++)
+		pick_op(w, &w->requests[i], map, false);
+	call_each(w, count);
+}
+
+/* One call of a taker. */
+void read_some(struct worker *w, unsigned int map)
+{
+	if (!random_below(w, 4))
+		scan_some(w, map);
+	else
+		call_some(w, map, random_below(w, 4) ? 1 : 1 + random_below(w, READ_BATCH));
+}
+
 static void step(struct worker *w)
 {
 	const struct options *opt = &w->run->opt;
@@ -132,9 +149,7 @@ static void step(struct worker *w)
 			pick_op(w, &w->requests[i], random_below(w, opt->nr_maps), true);
 		call_txn(w, count);
 	} else {
-		for (unsigned int i = 0; i < opt->batch; i++)
-			pick_op(w, &w->requests[i], map, false);
-		call_each(w, opt->batch);
+		call_some(w, map, opt->batch);
 	}
 }
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An ioctl() to preload. It plays a module with the fault in byte keys that CFDS_FAULT names. */
+/* An ioctl() to preload. It plays a module with the fault that CFDS_FAULT names. */
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -50,6 +50,35 @@ static int scan(int fd, struct cfds_scan_ext *s)
 	return count;
 }
 
+/* Of one map. */
+static int snapshot(int fd, struct cfds_snapshot *s)
+{
+	static _Thread_local int first = -1;
+	int ret;
+
+	if (has_fault("live") || first >= 0) {
+		s->snapshots[0] = dup(first >= 0 ? first : s->maps[0]);
+		return 0;
+	}
+	if (has_fault("limit"))
+		s->max_saved = 1;
+	ret = (int)syscall(SYS_ioctl, fd, CFDS_IOC_SNAPSHOT, s);
+	if (!ret && has_fault("stale"))
+		first = dup(s->snapshots[0]);
+	return ret;
+}
+
+static int stat_map(int fd, struct cfds_stat *stat)
+{
+	int ret = (int)syscall(SYS_ioctl, fd, CFDS_IOC_STAT, stat);
+
+	if (!ret && has_fault("count") && (stat->state & CFDS_STAT_SNAPSHOT))
+		stat->counts.entries++;
+	if (!ret && has_fault("silent"))
+		stat->state &= ~CFDS_STAT_LOST;
+	return ret;
+}
+
 int ioctl(int fd, unsigned long request, ...)
 {
 	va_list args;
@@ -58,6 +87,10 @@ int ioctl(int fd, unsigned long request, ...)
 	va_start(args, request);
 	arg = va_arg(args, void *);
 	va_end(args);
+	if (request == CFDS_IOC_SNAPSHOT)
+		return snapshot(fd, arg);
+	if (request == CFDS_IOC_STAT)
+		return stat_map(fd, arg);
 	if (request == CFDS_IOC_CALL)
 		return call(fd, arg);
 	if (request == CFDS_IOC_SCAN && (((struct cfds_scan *)arg)->flags & CFDS_SCAN_KEY_BYTES))
