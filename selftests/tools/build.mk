@@ -15,6 +15,7 @@ TOOLS_SCRIPTS := $(patsubst $(TOOLS_TESTS)/%.sh,$(B)/guest/%,$(wildcard $(TOOLS_
 GUEST += $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
 	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
 	$(addprefix $(TOOLS_DATA)/,sample-v2.dump sample-maps.dump dumps.md old-module.so) \
+	$(addprefix $(TOOLS_DATA)/,meddle.so transfers) \
 	$(EXAMPLES:$(B)/%=$(TOOLS_DATA)/%)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
 fuzzers: $(addprefix $(B)/fuzz/fuzz-,records script bytes)
@@ -35,7 +36,11 @@ $(TOOLS_DATA)/on-terminal: $(TOOLS_TESTS)/on-terminal.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LDFLAGS) -o $@ $< -lutil
 
-$(TOOLS_DATA)/old-module.so: $(TOOLS_TESTS)/old-module.c uapi/cfds.h
+$(TOOLS_DATA)/transfers: $(TOOLS_TESTS)/transfers.c $(LIBCFDS)
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) $(LDFLAGS) -o $@ $^
+
+$(TOOLS_DATA)/%.so: $(TOOLS_TESTS)/%.c uapi/cfds.h
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iuapi $(LDFLAGS) -shared -fPIC -o $@ $<
 

@@ -8,10 +8,17 @@ data=$(realpath "$(dirname "$0")/tools-data")
 work=$(mktemp -d) && cd "$work" || exit
 trap 'rm -rf "$work"' EXIT
 prefix=test-$$-
+self=$(command -v cfdsctl)
 
 fail() {
 	echo "$*" | sed 's/^/# /'
 	: >"$work/failed"
+}
+
+# skip REASON: end the test.
+skip() {
+	echo " # SKIP $*" >"$work/finished"
+	exit
 }
 
 # exits STATUS COMMAND...: its output is left in the files out and err.
@@ -67,6 +74,41 @@ unchanged() {
 	nameless <before | same - after
 }
 
+# table FIRST LAST VALUE
+table() {
+	seq "$1" "$2" | sed "s/\$/,$3/"
+}
+
+# private COMMAND: with an empty /dev, so that the real device keeps its mode.
+private() {
+	unshare -m sh -c "mount -t tmpfs -o mode=755 dev /dev && $*"
+}
+
+# as_nobody COMMAND...: as a user with no privilege, who may open the device.
+as_nobody() {
+	private "mknod -m 666 /dev/cfds c $(tr : ' ' </sys/class/misc/cfds/dev) &&
+		su nobody -s /bin/sh -c '$*'"
+}
+
+# on_old_module COMMAND...
+on_old_module() {
+	CFDS_OLD_MODULE=1 LD_PRELOAD=$data/old-module.so "$@"
+}
+
+# meddled POINT SCRIPT COMMAND...: COMMAND waits for SCRIPT at each POINT of meddle.c.
+meddled() {
+	local point=$1 script=$2
+	shift 2
+	CFDS_AT=$point CFDS_DO=$script LD_PRELOAD=$data/meddle.so "$@"
+}
+
+# names_are NAME...: this test's maps, in order.
+names_are() {
+	local got
+	got=$(cfdsctl list | grep "^$prefix" | tr '\n' ' ')
+	[ "${got% }" = "$*" ] || fail "the maps are '$got', wanted '$*'"
+}
+
 # txn LINE...
 txn() {
 	printf '%s\n' "$@" | cfdsctl txn
@@ -85,7 +127,7 @@ run_tests() {
 			printf 'not '
 			status=1
 		fi
-		echo "ok $number $test"
+		echo "ok $number $test$(cat finished 2>/dev/null)"
 		rm -f failed finished
 		for map in $(cfdsctl list); do
 			case $map in "$prefix"*) cfdsctl rm "$map" ;; esac

@@ -68,11 +68,6 @@ reserve_and_q() {
 	has "${b}2" '"adapt": "random", "q": "1/2"'
 }
 
-# private COMMAND: with an empty /dev, so that the real device keeps its mode.
-private() {
-	unshare -m sh -c "mount -t tmpfs -o mode=755 dev /dev && $*"
-}
-
 permissions() {
 	umask 077
 	cfdsctl create "$a" --mode 0644 && cfdsctl put "$a" 1 2
@@ -211,9 +206,8 @@ programs() {
 
 # stranger_txn LINE...: as a user who owns no map, with the variables in $with.
 stranger_txn() {
-	printf '%s\n' "$@" |
-		private "mknod -m 666 /dev/cfds c $(tr : ' ' </sys/class/misc/cfds/dev) &&
-			su nobody -s /bin/sh -c '$with $self txn'"
+	# shellcheck disable=SC2086
+	printf '%s\n' "$@" | as_nobody env $with "$self" txn
 }
 
 read_only_maps() {
@@ -268,6 +262,5 @@ shapes() {
 	refuses 3 'too large' cfdsctl dot "${a}hash"
 }
 
-self=$(command -v cfdsctl)
 run_tests usage names reserve_and_q permissions missing_module keys order bytes vectors \
 	batches programs read_only_maps misread_programs shapes

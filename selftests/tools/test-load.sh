@@ -8,11 +8,6 @@ set -u
 
 a=${prefix}a b=${prefix}b
 
-# table FIRST LAST VALUE
-table() {
-	seq "$1" "$2" | sed "s/\$/,$3/"
-}
-
 format_is_pinned() {
 	prints '' cfdsctl load "$a" "$data/sample-v1.dump" --hex
 	printf ' tab\there\r\nnext \\ '"' "'\000\033\303\251\377"quoted"' >want
