@@ -31,6 +31,23 @@ _cfdsctl_value() {
 		;;
 	--q) _cfdsctl_offer "$3" < <(printf '1/%s\n' 2 4 8 16 32 64) ;;
 	--file) _cfdsctl_files "$3" ;;
+	--only) _cfdsctl_offer "$3" < <("$1" list 2>/dev/null) ;;
+	esac
+}
+
+# _cfdsctl_operand PROGRAM OPERAND WORD: OPERAND is as the help names it.
+_cfdsctl_operand() {
+	case $2 in
+	*NAME*) _cfdsctl_offer "$3" < <("$1" list 2>/dev/null) ;;
+	'[FILE]') _cfdsctl_files "$3" ;;
+	OWNER)
+		# Readline ends a word at the colon, so a group is offered alone.
+		if [[ $3 == *:* ]]; then
+			_cfdsctl_offer "${3#*:}" < <(compgen -g)
+		else
+			_cfdsctl_offer "$3" < <(compgen -u)
+		fi
+		;;
 	esac
 }
 
@@ -53,7 +70,7 @@ _cfdsctl() {
 		if [[ -n $option ]]; then
 			option=''
 		elif [[ $word != --* ]]; then
-			position=$((position + 1))
+			[[ ${usage[position]-} = *NAME...* ]] || position=$((position + 1))
 		elif [[ $help == *$'\n  '"$word "[!\ ]* ]]; then
 			option=$word
 		fi
@@ -64,10 +81,13 @@ _cfdsctl() {
 		_cfdsctl_value "${words[0]}" "${current%%=*}" "${current#*=}"
 	elif [[ $current == -* ]]; then
 		_cfdsctl_offer "$current" < <(sed -n 's/^  \(--[a-z-]*\).*/\1/p' <<<"$help"; echo --help)
-	elif [[ ${usage[position]-} = NAME && ${words[1]} != create ]]; then
-		_cfdsctl_offer "$current" < <("${words[0]}" list 2>/dev/null)
-	elif [[ ${usage[position]-} = '[FILE]' ]]; then
+	elif [[ ${words[1]} = mv && $position -le 4 ]]; then
+		_cfdsctl_operand "${words[0]}" NAME "$current"
+	elif [[ ${words[1]} = load && $position = 3 ]] &&
+		[[ $current == */* || " ${words[*]} " == *' --all '* ]]; then
 		_cfdsctl_files "$current"
+	elif [[ ${words[1]} != create ]]; then
+		_cfdsctl_operand "${words[0]}" "${usage[position]-}" "$current"
 	fi
 }
 
