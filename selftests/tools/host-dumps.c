@@ -308,6 +308,10 @@ static void maps_need_their_names(void)
 		{ HEAD NAMED("a") "1\t2\nx\t3\n" END, 4, "'x' is not a number" },
 		{ "# cfds-dump version=1 name=a type=cf-hash values=u64\n" END, 1, "'name=a'" },
 		{ "\n# note\n1\t2\n", 3, "cfdsctl load NAME FILE" },
+		{ "", 1, "no dump" },
+		{ HEAD NAMED("a") " " NAMED("b") "1\t2\n" END, 3, "starts with exactly" },
+		{ HEAD NAMED("a") "#cfds-map name=b\n1\t2\n" END, 3, "starts with exactly" },
+		{ HEAD NAMED("a") "#\xc2\xa0" "CFDS-map name=b\n" END, 3, "starts with exactly" },
 		{ "key,value\n1,2\n", 1, "cfdsctl load NAME FILE" },
 	};
 

@@ -85,7 +85,7 @@ ways_to_restore() {
 	names_are "$c"
 	refuses 2 'too many' cfdsctl load --all "$a" both
 	refuses 2 'cannot read' cfdsctl load ./absent
-	refuses 2 'no entries' cfdsctl load
+	refuses 2 'no dump' cfdsctl load
 	echo 1,2 | refuses 2 'line 1: .*cfdsctl load NAME FILE' cfdsctl load --type ordered
 	refuses 2 'does not name.*load NAME .*v2.dump' cfdsctl load "$data/sample-v2.dump"
 	cp "$data/sample-v1.dump" old

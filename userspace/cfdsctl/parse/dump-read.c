@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <inttypes.h>
 #include <string.h>
+#include <strings.h>
 
 #include "dump.h"
 #include "libcfds.h"
@@ -236,6 +237,20 @@ static void seal_line(struct seal *seal, const char *line)
 	seal_end_line(seal);
 }
 
+/* To skip this as a comment would put a map's entries in the map above it. */
+static bool is_mistyped_map(struct text *text)
+{
+	char *line = text->at;
+	bool marked;
+
+	text_skip_blanks(text);
+	marked = text_skip(text, "#");
+	text_skip_blanks(text);
+	marked &= strncasecmp(text->at, "cfds-map", strlen("cfds-map")) == 0;
+	text->at = line;
+	return marked;
+}
+
 /* A line below the header of version 2. Blank lines and comments are left for the sums to find. */
 static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t entries)
 {
@@ -267,6 +282,8 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 		return fail(text,
 			    "the dump has a line that is damaged, or unknown to this cfdsctl, %s; load the original with the cfdsctl that wrote it",
 			    excerpt(line).text);
+	if (reader->edited && is_mistyped_map(text))
+		return fail(text, "a map's line starts with exactly '" DUMP_MAP "'; correct this one");
 	if (*line.data == '#' && strchr(line.data, '\t') && line.data[1] != ' ')
 		return fail(text,
 			    "in a dump, a key that starts with # stands in $'...', and a comment starts with '# '");

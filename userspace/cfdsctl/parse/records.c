@@ -28,7 +28,7 @@ static int read_line(struct records *records, struct record *record)
 		return 0;
 	if (records->no_table && !dump->version && !strchr("#", text->at[strspn(text->at, " \t")]))
 		return refuse(&text->problem, text->line,
-			      "a dump starts with '" DUMP_HEADER "', and this line does not; a table needs a name: cfdsctl load NAME FILE");
+			      "a dump starts with '" DUMP_HEADER "', and this line does not; delete what stands above it or, for a table, give a name: cfdsctl load NAME FILE");
 	ret = reader_of(records)->read(records, record);
 	if (ret < 0)
 		dump_find_cause(dump, text);
@@ -44,6 +44,8 @@ static int finish(struct records *records)
 	if (records->dump.version)
 		return dump_read_finish(&records->dump, text);
 	/* This is also what remains of a dump that was cut within its first few bytes. */
+	if (records->no_table)
+		return refuse(&text->problem, 1, "no dump: the input is empty or truncated");
 	if (!records->count)
 		return refuse(&text->problem, text->line > 1 ? text->line - 1 : 1,
 			      "no entries: the input is empty or truncated, or has no line of KEY<TAB>VALUE%s",
