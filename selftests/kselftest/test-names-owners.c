@@ -154,9 +154,11 @@ static int take_name(unsigned int way, int spare)
 
 TEST_F(owners, taking_a_name_away_needs_the_right_to_unlink)
 {
-	int theirs = map_new(hash_kind), mine = map_new(hash_kind), spare = map_new(hash_kind);
+	int theirs = map_new(hash_kind), mine = map_new(hash_kind);
 
 	for (uid_t uid = OWNER; uid <= MEMBER; uid++) {
+		int spare = map_new(hash_kind);
+
 		act_as(uid, GROUP, GROUP, 0);
 		for_each_cap(cap) {
 			bool allowed = uid == OWNER || cap == CAP(FOWNER);
@@ -223,11 +225,10 @@ TEST_F(owners, one_denial_stops_a_whole_link)
 
 TEST_F(owners, only_a_writer_links_and_becomes_the_owner)
 {
-	int writer = create_map("a", 0644), reader = open_map("a", CFDS_OPEN_RDONLY);
+	int writer = map_new(hash_kind), reader = reopen(writer, CFDS_OPEN_RDONLY);
 
-	CHECK_EQ(unlink_map("a"), 0);
 	CHECK_EQ(link_map(reader, "b", 0666, 0), -EPERM);
-	CHECK_UNLINKED(reader, "a");
+	CHECK_EQ(open_map("b", 0), -ENOENT);
 
 	/* As with files, it is the ids for the file system that count. */
 	setfsgid(GROUP);
@@ -239,6 +240,31 @@ TEST_F(owners, only_a_writer_links_and_becomes_the_owner)
 	setfsuid(STRANGER);
 	CHECK_EQ(rename_map("c", "d", 0), -EACCES);
 	CHECK_EQ(set_access("c", 0666, KEEP, KEEP), -EACCES);
+}
+
+/* Or a writer could keep for good a map that its owner has removed. */
+TEST_F(owners, linking_again_needs_the_right_to_unlink)
+{
+	int map = map_new(hash_kind);
+
+	act_as(MEMBER, GROUP, GROUP, 0);
+	for_each_cap(cap) {
+		bool allowed = cap == CAP(FOWNER);
+
+		doing("with capabilities %#llx", cap);
+		wield(ALL_CAPS);
+		place(map, "a", 0666, OWNER, GROUP);
+		CHECK_EQ(unlink_map("a"), 0);
+		wield(cap);
+		CHECK_EQ(link_map(map, "b", 0600, 0), allowed ? 0 : -EACCES);
+		CHECK_EQ(is_named(map, "b"), allowed);
+		CHECK_ACCESS(map, allowed ? 0600 : 0666, allowed ? MEMBER : OWNER, GROUP);
+	}
+
+	act_as(OWNER, OTHER_GROUP, OTHER_GROUP, 0);
+	CHECK_EQ(link_map(reopen(map, CFDS_OPEN_RDONLY), "b", 0600, 0), -EPERM);
+	CHECK_EQ(link_map(map, "b", 0600, 0), 0);
+	CHECK_ACCESS(map, 0600, OWNER, OTHER_GROUP);
 }
 
 TEST_F(owners, create_or_open_needs_the_right_to_write)
