@@ -784,7 +784,8 @@ struct cfds_txn_prog_ext {
  * struct cfds_snapshot - CFDS_IOC_SNAPSHOT: several maps as they are at one instant
  * @size: sizeof(struct cfds_snapshot)
  * @flags: zero
- * @max_saved: the most keys that may change in each map before its snapshot is lost; or 0
+ * @max_saved: the most keys that may change in each map before its snapshot is lost; or 0.
+ *	A vector's size counts as one, and so may a key that a failed write set out to change.
  * @nr_maps: 1 to CFDS_TXN_MAPS_MAX
  * @failed_at: out: the index in @maps of one that was refused, or CFDS_NOWHERE
  * @maps: map descriptors, which may be read-only; zero beyond @nr_maps

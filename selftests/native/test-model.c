@@ -2,6 +2,7 @@
 /* Seeded random operations and transactions against the model, also as allocations fail. */
 #include "harness.h"
 #include "index/sketch.h"
+#include "snapshots.h"
 
 #define NR_MAPS		2
 #define NR_KEYS		400
@@ -179,6 +180,54 @@ TEST_ANY_KEYS(model, true)
 		CHECK_EQ(cfds_clear(world.maps[i]), 0);
 		world.models[i].count = 0;
 	}
+	world_verify(&world);
+	world_destroy(&world);
+}
+
+/* A pair of snapshots, and the models as they were then. */
+struct past {
+	struct cfds_map *snapshots[NR_MAPS];
+	struct model models[NR_MAPS];
+	struct cfds_pair pairs[NR_MAPS][MODEL_ROOM];
+};
+
+static void past_end(const struct world *world, struct past *past)
+{
+	for (unsigned int i = 0; i < NR_MAPS && past->snapshots[i]; i++) {
+		snapshot_compare(past->snapshots[i], &past->models[i]);
+		for (unsigned int j = 0; j < 50; j++)
+			snapshot_probe(past->snapshots[i], &past->models[i],
+				       world->keys[random_below(NR_KEYS)]);
+		CHECK(!cfds_snapshot_lost(past->snapshots[i]));
+		cfds_map_put(past->snapshots[i]);
+	}
+}
+
+/* Snapshots of three ages are open at once, while the maps swell, drain and are cleared. */
+TEST_ANY_KEYS(model_snapshots, true)
+{
+	static struct past pasts[3];
+	struct world world;
+
+	world_init(&world, kind, 0);
+	for (unsigned int round = 0; round < 8; round++) {
+		struct past *past = &pasts[round % ARRAY_SIZE(pasts)];
+
+		past_end(&world, past);
+		CHECK_EQ(cfds_snapshot_take(world.maps, NR_MAPS, 0, past->snapshots), 0);
+		for (unsigned int i = 0; i < NR_MAPS; i++) {
+			past->models[i].pairs = past->pairs[i];
+			model_copy(&past->models[i], &world.models[i]);
+		}
+		for (size_t i = scaled(random_below(2) ? 100 : 1200); i; i--)
+			(i % 4 ? step_single : step_txn)(&world, round % 4 < 3);
+		if (round == 6) {
+			CHECK_EQ(cfds_clear(world.maps[1]), 0);
+			world.models[1].count = 0;
+		}
+	}
+	for (unsigned int i = 0; i < ARRAY_SIZE(pasts); i++)
+		past_end(&world, &pasts[i]);
 	world_verify(&world);
 	world_destroy(&world);
 }

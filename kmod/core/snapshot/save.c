@@ -68,10 +68,6 @@ static bool cfds_snap_save(struct cfds_snap *snap, u64 key, unsigned long old)
 	pos.tries = 0;
 	if (unlikely(!shadow) || cfds_map_find(shadow, &pos))
 		return false;
-	if (!cfds_map_reserve(shadow, 1)) {
-		cfds_snap_lose(snap, CFDS_STAT_LOST_LIMIT);
-		return false;
-	}
 
 	ret = cfds_shadow_insert(shadow, &pos, old, 0);
 	if (unlikely(ret == -ENOMEM)) {
@@ -80,10 +76,11 @@ static bool cfds_snap_save(struct cfds_snap *snap, u64 key, unsigned long old)
 		      cfds_shadow_insert(shadow, &pos, old, CFDS_CTX_URGENT);
 		queue_work(cfds_workqueue, &snap->upkeep);
 	}
-	if (unlikely(ret))
-		cfds_map_release(shadow, 1);
 	if (unlikely(ret < 0))
 		cfds_snap_lose(snap, CFDS_STAT_LOST_MEMORY);
+	/* Only afterwards, so that writers who race for one key take one place. */
+	else if (!ret && !cfds_map_reserve(shadow, 1))
+		cfds_snap_lose(snap, CFDS_STAT_LOST_LIMIT);
 	return true;
 }
 
