@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Whatever the taker of a snapshot does, writers finish. sched-random.c checks what
- * snapshots show.
+ * The instant of a snapshot, beside writers: they finish whatever the taker does, and each
+ * write falls on one side of it. sched-random.c checks what snapshots show in general.
  */
+#include "core/snapshot/snap.h"
+#include "core/txn/runner.h"
 #include "core/txn/txn.h"
 #include "sched-harness.h"
 #include "snapshots.h"
@@ -122,9 +124,9 @@ static void take_once(void *arg, unsigned int id)
 		const u64 key = random_below(NR_KEYS);
 		u64 value;
 
-		shift(siege->map, 2);
-		/* A plain write, there and back. */
-		if (!siege->map->vector) {
+		if (siege->map->vector || random_below(2)) {
+			shift(siege->map, 2);
+		} else {
 			CHECK_EQ(key_put(siege->map, NR_KEYS + id, key, NULL, GFP_NOWAIT), 0);
 			CHECK_EQ(key_delete(siege->map, NR_KEYS + id, &value, GFP_NOWAIT), 0);
 			CHECK_EQ(value, key);
@@ -187,4 +189,94 @@ SCENARIO(tireless_taker, kind->config.type == CFDS_TYPE_SKIP_TREE && !kind->conf
 	cfds_optimistic_tries = random_below(3);
 	tally->steps += fibers_run(&schedule, WRITER + 1, take_for_ever, &siege);
 	siege_end(&siege, tally);
+}
+
+/* Turns that a thread gives others, before it takes them to be waiting for it. */
+#define PATIENCE	100
+
+enum { SLOW_KEY = NR_KEYS, FAST_KEY };
+
+/**
+ * struct straddle - an insertion that is held until the instant, and then interrupted
+ * @map: the map
+ * @snapshot: of it
+ * @clock: before the instant
+ * @point: where it is held
+ * @interrupted: an insertion with a later date has run on its CPU
+ * @missed: and after that, a get has not found its key
+ */
+static struct straddle {
+	struct cfds_map *map;
+	struct cfds_map *snapshot;
+	unsigned long clock;
+	enum cfds_hook point;
+	bool interrupted;
+	bool missed;
+} straddle;
+
+static void hold_and_interrupt(enum cfds_hook point)
+{
+	u64 value;
+
+	if (point != straddle.point || straddle.interrupted || cfds_clock != straddle.clock)
+		return;
+	for (unsigned int i = 0; i < PATIENCE && cfds_clock == straddle.clock; i++)
+		shim_wait(i);
+	if (cfds_clock == straddle.clock)
+		return;
+	straddle.interrupted = true;
+	current->in_softirq = true;
+	CHECK_EQ(key_insert(straddle.map, FAST_KEY, 0, NULL, GFP_NOWAIT), 0);
+	straddle.missed = random_below(2) && key_get(straddle.map, SLOW_KEY, &value);
+	current->in_softirq = false;
+}
+
+static unsigned int take_turns(void *arg, unsigned int id)
+{
+	const struct cfds_snap *snap = straddle.map->snaps;
+
+	/* Once the snapshot is armed, the taker gets on only while the writer waits. */
+	if (snap && snap->instant == CFDS_NOT_YET && random_below(64))
+		return WRITER;
+	return random_below(2) ? TAKER : WRITER;
+}
+
+static void insert_while_taken(void *arg, unsigned int id)
+{
+	if (id == TAKER) {
+		straddle.snapshot = snapshot_of(straddle.map, 0);
+		return;
+	}
+	/* Into the first grace period, and out of it, so that the next section begins in time. */
+	rcu_read_lock();
+	for (unsigned int i = 0; i < PATIENCE; i++)
+		shim_wait(i);
+	rcu_read_unlock();
+	CHECK_EQ(key_insert(straddle.map, SLOW_KEY, 0, NULL, GFP_NOWAIT), 0);
+}
+
+/* If a get misses a write after a later one, the snapshot has to miss it too. */
+SCENARIO_ANY_KEYS(straddle, !kind->config.adapt && !kind->config.reserve && !kind->vector)
+{
+	const struct schedule schedule = { .choose = take_turns };
+	struct cfds_counts counts;
+	bool shown;
+	u64 value;
+
+	straddle = (struct straddle){
+		map_of_zeros(kind), NULL, cfds_clock, CFDS_HOOK_DECIDE + random_below(2),
+	};
+	cfds_optimistic_tries = random_below(3);
+	cfds_test_hook = hold_and_interrupt;
+	tally->steps += fibers_run(&schedule, WRITER + 1, insert_while_taken, NULL);
+	cfds_test_hook = NULL;
+
+	CHECK_EQ(key_get(straddle.snapshot, FAST_KEY, &value), -ENOENT);
+	shown = !key_get(straddle.snapshot, SLOW_KEY, &value);
+	CHECK(!shown || !straddle.missed);
+	cfds_map_counts(straddle.snapshot, &counts);
+	CHECK_EQ(counts.entries, NR_KEYS + shown);
+	cfds_map_put(straddle.snapshot);
+	tally->schedules++;
+	tally_map(tally, straddle.map);
 }
