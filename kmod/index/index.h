@@ -105,6 +105,7 @@ struct cfds_found {
  * @rank: in: the first rank to examine; out: the first not examined, unless @end
  * @reverse: towards lower ranks; ordered indexes only
  * @end: out, and false on entry: every rank in this direction has been examined
+ * @stop: 0; or in a forward sweep of integers, a later rank from which the caller needs no more
  * @room: how many entries fit in @found, at least 1
  * @count: out, and zero on entry: how many are there, in order and none absent
  * @passed: in an ordered index, goes up by one for each key, leaf or slot passed, entry or not
@@ -116,6 +117,7 @@ struct cfds_sweep {
 	u64 rank;
 	bool reverse;
 	bool end;
+	u64 stop;
 	unsigned int room;
 	unsigned int count;
 	unsigned int passed;

@@ -159,6 +159,7 @@ void cfds_view_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 
 	shadow = cfds_shadow_after_live(snap);
 	saved.room = CFDS_SHADOW_ROOM;
+	saved.stop = sweep->end || sweep->reverse || live->byte_keys ? 0 : sweep->rank;
 	saved.found = found;
 	saved.keys = keys;
 	for (i = 0; shadow && i < CFDS_SHADOW_SWEEPS; i++) {

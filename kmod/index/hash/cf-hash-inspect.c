@@ -48,7 +48,7 @@ void cfh_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 	for (visits = 0; visits < CFH_SCAN_VISITS; visits++) {
 		const u64 last = cfh_visit(cfh, sweep->rank, &at, &haul);
 
-		if (!cfds_haul_scan(&haul, cfh->seed, last, sweep))
+		if (!cfds_haul_scan(&haul, cfh->seed, last, sweep) || last >= sweep->stop - 1)
 			return;
 	}
 }

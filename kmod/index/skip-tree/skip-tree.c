@@ -153,10 +153,11 @@ static void skt_prefetch(const struct cfds_index *index, const u64 *keys, unsign
 static bool skt_scan_leaf(const struct skt_leaf *leaf, struct cfds_sweep *sweep)
 {
 	const struct skt_place *order[SKT_PLACES];
+	const u64 last = sweep->stop - 1;
 	bool reverse = sweep->reverse;
 	unsigned int count, i;
 
-	count = skt_leaf_sort(leaf, reverse ? 0 : sweep->rank, reverse ? sweep->rank : U64_MAX,
+	count = skt_leaf_sort(leaf, reverse ? 0 : sweep->rank, reverse ? sweep->rank : last,
 			      order);
 	for (i = 0; i < count; i++) {
 		const struct skt_place *place = order[reverse ? count - 1 - i : i];
@@ -166,8 +167,8 @@ static bool skt_scan_leaf(const struct skt_leaf *leaf, struct cfds_sweep *sweep)
 		if (!cfds_sweep_add(sweep, place->key, key, skt_entry(place)))
 			return false;
 	}
-	cfds_sweep_pass(sweep, reverse ? leaf->body.low : leaf->body.high);
-	return !sweep->end;
+	cfds_sweep_pass(sweep, reverse ? leaf->body.low : min(leaf->body.high, last));
+	return !sweep->end && sweep->rank != sweep->stop;
 }
 
 /* Links only lead right, so a reverse scan finds each leaf from above. */
