@@ -126,21 +126,30 @@ static void cfds_found_insert(const struct cfds_map *map, struct cfds_sweep *swe
 static void cfds_overlay(const struct cfds_map *map, struct cfds_sweep *sweep,
 			 const struct cfds_sweep *shadow)
 {
-	unsigned int at = 0, i;
+	unsigned int at = 0, same, i;
 
 	for (i = 0; i < shadow->count; i++) {
+		const u64 key = shadow->found[i].key;
+		const unsigned long entry = cfds_unless_was_absent(shadow->found[i].entry);
 		struct cfds_sweep past = { .reverse = sweep->reverse };
-		struct cfds_found saved = shadow->found[i];
 
-		cfds_sweep_past(map, &past, saved.key);
-		if (cfds_sweep_cmp(map, &past, sweep) > 0 || cfds_is_size(map, saved.key))
+		/* Most saved keys are still in the map, and finding them so takes no hashing. */
+		for (same = at; same < sweep->count; same++) {
+			if (cfds_same_key(map, sweep->found[same].key, key))
+				break;
+		}
+		if (same < sweep->count) {
+			sweep->found[same].entry = entry;
+			at = same + 1;
+			continue;
+		}
+		cfds_sweep_past(map, &past, key);
+		if (cfds_sweep_cmp(map, &past, sweep) > 0 || cfds_is_size(map, key))
 			return;
-		at = cfds_found_before(map, sweep, at, &past);
-		saved.entry = cfds_unless_was_absent(saved.entry);
-		if (at && cfds_same_key(map, sweep->found[at - 1].key, saved.key))
-			sweep->found[at - 1].entry = saved.entry;
-		else if (saved.entry)
-			cfds_found_insert(map, sweep, at, saved);
+		if (entry) {
+			at = cfds_found_before(map, sweep, at, &past);
+			cfds_found_insert(map, sweep, at, (struct cfds_found){ key, entry });
+		}
 	}
 }
 
