@@ -121,7 +121,7 @@ static void sample_is_written_alike(void)
 
 static void any_name_reads_back(void)
 {
-	for (char c = '!'; c <= '~'; c++) {
+	for (int c = '!'; c <= '~'; c++) {
 		char name[CFDS_NAME_MAX + 1] = "", want[2 * CFDS_NAME_MAX], *dump;
 		const struct sample_map maps[] = {
 			{ name, { .type = CFDS_TYPE_CF_HASH }, "1\t2\n" },

@@ -58,7 +58,8 @@ owners() {
 	becomes nobody 65534 34
 	becomes ":$group" 65534 65534
 	becomes root: 0 0
-	for owner in '' : -1 4294967295 99999999999999999999 0x1 no-such-user :no-such-group 12: 1:2:3; do
+	for owner in '' : -1 4294967295 99999999999999999999 0x1 \
+		no-such-user :no-such-group 12: 1:2:3; do
 		refuses 2 "'$owner' " cfdsctl chown "$owner" "$a"
 	done
 	refuses 2 "names come last: cfdsctl chown nobody $a$" cfdsctl chown "$a" nobody
@@ -89,7 +90,8 @@ if_missing() {
 	has "$a" '"max_entries": 5, "mode": "0600".*"entries": 1,'
 	refuses 1 'exists, but with --type cf-hash --keys u64' cfdsctl create "$a" --if-missing
 	refuses 1 'exists, but' cfdsctl create "$a" --if-missing --type hash --values bytes
-	refuses 3 'exists, with no permission' as_nobody "$self" create "$a" --if-missing --type hash
+	refuses 3 'exists, with no permission' \
+		as_nobody "$self" create "$a" --if-missing --type hash
 }
 
 old_module() {

@@ -117,7 +117,7 @@ is_refused_by_load() {
 }
 
 lost_by_its_limit() {
-	local change="cfdsctl load $b changes" as
+	local change="cfdsctl load $b changes"
 	table 1 5000 1000000000000000000 >rows
 	table 1 11 0 >changes
 	cfdsctl load "$a" rows --type ordered && cfdsctl load "$b" rows --type hash
@@ -135,12 +135,25 @@ lost_by_its_limit() {
 	table 61 72 0 >changes
 	exits 3 midway "$change" cfdsctl scan "$b" --snapshot --max-saved 11
 	says 'lost.*--max-saved.*leave out --snapshot'
-	for as in '32 memory.max' '64 try again'; do
-		table 1 2 "${as%% *}" >changes
-		exits 3 midway "$change" env CFDS_LOST_AS="${as%% *}" LD_PRELOAD="$data/old-module.so" \
-			cfdsctl dump "$b" --max-saved 1
-		says "lost.*${as#* }"
-	done
+	# No process can bring this cause about, so the mock reports it.
+	table 81 82 0 >changes
+	exits 3 midway "$change" env CFDS_LOST_AS=64 LD_PRELOAD="$data/old-module.so" \
+		cfdsctl dump "$b" --max-saved 1
+	says 'lost.*could not wait.*try again'
+}
+
+# The writer succeeds, and it is the dump's cgroup that has no room for the old values.
+lost_for_lack_of_memory() {
+	local group=/sys/fs/cgroup/${prefix}dump
+	table 1 150 "$(printf '%060000d' 0)" | cfdsctl load "$a" --values bytes
+	table 1 150 new >changes
+	mkdir "$group" && echo 4M >"$group/memory.max"
+	exits 3 midway "cfdsctl load $a changes" \
+		sh -c "echo 0 >$group/cgroup.procs && exec cfdsctl dump $a"
+	says "snapshot of '$a' was lost.*memory.max"
+	is_refused_by_load
+	prints new cfdsctl get "$a" 150
+	rmdir "$group"
 }
 
 # Writing one map frees its snapshot, so later changes cost nothing and lose nothing.
@@ -220,13 +233,15 @@ names_change_meanwhile() {
 	exits 0 meddled before-open "$(once "cfdsctl rm $a")" cfdsctl dump --all
 	dumped "$b" "$c"
 	cfdsctl put "$b" 1 1
-	exits 0 meddled before-snapshot "$(once "cfdsctl mv $b $c --exchange")" cfdsctl dump "$b" "$c"
+	exits 0 meddled before-snapshot "$(once "cfdsctl mv $b $c --exchange")" \
+		cfdsctl dump "$b" "$c"
 	entries_are '2:2|1:1'
 	[ ! -s err ] || fail "$(cat err)"
 	exits 0 meddled before-snapshot "cfdsctl mv $b $c --exchange" cfdsctl dump "$b" "$c"
 	dumped "$b" "$c"
 	says 'names keep changing'
-	refuses 1 "no map is named '$b'" meddled before-snapshot "cfdsctl rm $b" cfdsctl dump "$b" "$c"
+	refuses 1 "no map is named '$b'" meddled before-snapshot "cfdsctl rm $b" \
+		cfdsctl dump "$b" "$c"
 }
 
 old_module() {
@@ -243,4 +258,5 @@ old_module() {
 }
 
 run_tests usage hundred_dumps_keep_the_total later_writes_do_not_show lost_by_its_limit \
-	snapshots_are_closed_in_turn ninth_dump_waits all_maps names_change_meanwhile old_module
+	lost_for_lack_of_memory snapshots_are_closed_in_turn ninth_dump_waits all_maps \
+	names_change_meanwhile old_module

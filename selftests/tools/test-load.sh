@@ -65,7 +65,8 @@ reserve_and_q_are_kept() {
 	cfdsctl load "$b" rows --type wf-hash --reserve 5000
 	cfdsctl load "${b}2" rows --type wf-hash --head-bits 3 --array-bits 7
 	cfdsctl dump "${b}2" >trie
-	header_is "$(cfdsctl dump "$b" --format 1 | sed -n '1s/.*version=1 //p')" trie --reserve 5000
+	header_is "$(cfdsctl dump "$b" --format 1 | sed -n '1s/.*version=1 //p')" \
+		trie --reserve 5000
 }
 
 # scattered COUNT: that many of the first keys, in an order that no type minds.

@@ -45,7 +45,8 @@ every_type_round_trips() {
 		prints '' cfdsctl load --all first
 		# Each entry goes with the line of its map, since hash maps have no fixed order.
 		cfdsctl dump "$@" | cat first - |
-			awk '/^# cfds-map / { map = $0 } !/^#/ { print map, $0 }' | sort | uniq -c >pairs
+			awk '/^# cfds-map / { map = $0 } !/^#/ { print map, $0 }' |
+			sort | uniq -c >pairs
 		prints "$#00" grep -c '^ *2 ' pairs
 		for name in "$@"; do cfdsctl rm "$name"; done
 	done
@@ -95,7 +96,8 @@ ways_to_restore() {
 
 one_map_by_name() {
 	make_both
-	refuses 2 "line 5: .*several maps.*'cfdsctl load --all both'.*--only $b" cfdsctl load "$c" both
+	refuses 2 "line 5: .*several maps.*'cfdsctl load --all both'.*--only $b" \
+		cfdsctl load "$c" both
 	refuses 2 'several maps' cfdsctl load "$b" both
 	refuses 1 "no map named '$c'" cfdsctl load "$c" both --only "$c"
 	names_are "$a" "$b"
@@ -183,7 +185,8 @@ kill_leaves_nothing() {
 replace_keeps_all_but_entries() {
 	local kept='"type": "cf-hash".*"adapt": "inline".*"max_entries": 6000, "reserve": 100'
 	kept="$kept"', "mode": "0664", "uid": 65534, "gid": 7, "entries": 5000,'
-	table 1 5000 1 | cfdsctl load "$a" --type hash --adapt inline --max-entries 6000 --reserve 100
+	table 1 5000 1 |
+		cfdsctl load "$a" --type hash --adapt inline --max-entries 6000 --reserve 100
 	cfdsctl chown nobody:7 "$a" && cfdsctl chmod 0664 "$a"
 	umask 077
 	table 2501 7500 2 >rows
@@ -200,7 +203,8 @@ replace_keeps_all_but_entries() {
 	prints '' cfdsctl load "$a" ordered --replace --type cf-tree
 	has "$a" '"type": "cf-tree".*"adapt": "background".*"max_entries": 6000, "mode": "0664"'
 	refuses 3 'is as it was' cfdsctl load "$a" rows --replace --max-entries 10
-	refuses 2 'values=bytes, but .* values=u64' cfdsctl load "$a" "$data/sample-v1.dump" --replace
+	refuses 2 'values=bytes, but .* values=u64' \
+		cfdsctl load "$a" "$data/sample-v1.dump" --replace
 	has "$a" '"entries": 5000,'
 	echo x,y | prints '' cfdsctl load "$b" --replace --keys bytes --values bytes
 	prints x:y cfdsctl scan "$b"
@@ -254,7 +258,8 @@ permissions() {
 	make_both
 	cfdsctl chmod 0666 "$a"
 	# The input is wrong, but the refusal comes before it is read.
-	echo '1,2,3' | refuses 3 "no permission to replace '$a'" as_nobody "$self" load "$a" --replace
+	echo '1,2,3' | refuses 3 "no permission to replace '$a'" \
+		as_nobody "$self" load "$a" --replace
 	refuses 3 "no permission to replace '$a'" as_nobody "$self" load --replace <both
 	refuses 1 "'$b' exists" as_nobody "$self" load --only "$b" <both
 	remove_both

@@ -31,7 +31,7 @@ _cfdsctl_value() {
 		;;
 	--q) _cfdsctl_offer "$3" < <(printf '1/%s\n' 2 4 8 16 32 64) ;;
 	--file) _cfdsctl_files "$3" ;;
-	--only) _cfdsctl_offer "$3" < <("$1" list 2>/dev/null) ;;
+	--only) _cfdsctl_operand "$1" NAME "$3" ;;
 	esac
 }
 

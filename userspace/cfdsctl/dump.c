@@ -45,7 +45,8 @@ static int check_args(struct dump *dump)
 				return report(STATUS_USAGE, "'%s' is named twice", args->words[i]);
 	}
 	if (args->options[OPT_MAX_SAVED] && args->options[OPT_NO_SNAPSHOT])
-		return report(STATUS_USAGE, "--max-saved limits a snapshot; leave out --no-snapshot");
+		return report(STATUS_USAGE,
+			      "--max-saved limits a snapshot; leave out --no-snapshot");
 	if (get_option(args, OPT_MAX_SAVED, UINT64_MAX, &max_saved) ||
 	    get_option(args, OPT_FORMAT, DUMP_VERSION_MAX, &dump->version))
 		return STATUS_USAGE;
@@ -142,7 +143,8 @@ static int choose_instant(struct dump *dump)
 			status = check_maps(dump);
 			if (status || dump->live)
 				return status;
-			status = snapshot_take(dump->args, dump->maps, dump->count, dump->snapshots);
+			status = snapshot_take(dump->args, dump->maps, dump->count,
+					       dump->snapshots);
 			if (status || names_hold(dump))
 				return status;
 			if (++taken == SNAPSHOTS_MAX)

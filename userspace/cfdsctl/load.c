@@ -196,14 +196,15 @@ static int check_found(const struct load *load)
 }
 
 static int check_kind(const struct load *load, const struct target *target, const char *what,
-		      const char *(*name_of)(unsigned int), unsigned int in_dump, unsigned int in_map)
+		      const char *(*name_of)(unsigned int), unsigned int in_dump,
+		      unsigned int in_map)
 {
 	if (!target->dumped_at || in_dump == in_map)
 		return STATUS_DONE;
 	return report(STATUS_USAGE,
 		      "%s: line %lu: the dump has %s=%s, but '%s' has %s=%s; load it under a new name",
-		      load->input.name, target->dumped_at, what, name_of(in_dump), target->name, what,
-		      name_of(in_map));
+		      load->input.name, target->dumped_at, what, name_of(in_dump), target->name,
+		      what, name_of(in_map));
 }
 
 static int check_gaps(const struct load *load, const struct target *target)
@@ -241,7 +242,8 @@ static int check_and_sort(struct load *load)
 			 check_gaps(load, target);
 	}
 	if (load->repeats > REPEATS_SHOWN)
-		report(STATUS_DONE, "%s: %" PRIu64 " more lines repeat a key, and the last one wins",
+		report(STATUS_DONE,
+		       "%s: %" PRIu64 " more lines repeat a key, and the last one wins",
 		       load->input.name, load->repeats - REPEATS_SHOWN);
 	return status;
 }

@@ -40,7 +40,8 @@ int run_mv(const struct args *args)
 	int dev, err, status;
 
 	if (exchange && keep)
-		return report(STATUS_USAGE, "--exchange needs NEW to exist; leave out --no-clobber");
+		return report(STATUS_USAGE,
+			      "--exchange needs NEW to exist; leave out --no-clobber");
 	status = check_name(to) ?: device_for(from, &dev);
 	if (status)
 		return status;
@@ -52,7 +53,8 @@ int run_mv(const struct args *args)
 		return report(STATUS_REFUSED,
 			      "a map named '%s' exists; leave out --no-clobber to replace it", to);
 	if (err == -EACCES)
-		return report(STATUS_FAILED, "no permission to move '%s' to '%s'; run as the owner%s",
+		return report(STATUS_FAILED,
+			      "no permission to move '%s' to '%s'; run as the owner%s",
 			      from, to, !keep && name_is_taken(dev, to) ? " of both" : "");
 	return err ? report_errno(err, "cannot move '%s' to '%s'", from, to) : STATUS_DONE;
 }
@@ -100,7 +102,9 @@ static const char *parse_owner(const char *word, struct access *access)
 	group = getgrnam(group_name);
 	if (group)
 		access->gid = group->gr_gid;
-	return group || parse_id(group_name, &access->gid) ? NULL : "names no group of this machine";
+	else if (!parse_id(group_name, &access->gid))
+		return "names no group of this machine";
+	return NULL;
 }
 
 static int set_permissions(int dev, const char *name, const struct access *access)

@@ -138,7 +138,8 @@ static int link_with_mode(struct load *load, unsigned int mode)
 		err = set_mode(load, &target->old, target->name, target->old.stat.mode) ?:
 		      set_mode(load, &target->new, target->name, mode);
 		if (err)
-			status = report_errno(err, "'%s' is left with a narrower mode", target->name);
+			status = report_errno(err, "'%s' is left with a narrower mode",
+					      target->name);
 	}
 	return status;
 }

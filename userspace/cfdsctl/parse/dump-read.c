@@ -283,7 +283,8 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 			    "the dump has a line that is damaged, or unknown to this cfdsctl, %s; load the original with the cfdsctl that wrote it",
 			    excerpt(line).text);
 	if (reader->edited && is_mistyped_map(text))
-		return fail(text, "a map's line starts with exactly '" DUMP_MAP "'; correct this one");
+		return fail(text,
+			    "a map's line starts with exactly '" DUMP_MAP "'; correct this one");
 	if (*line.data == '#' && strchr(line.data, '\t') && line.data[1] != ' ')
 		return fail(text,
 			    "in a dump, a key that starts with # stands in $'...', and a comment starts with '# '");

@@ -88,7 +88,8 @@ bool dump_start(struct dump_writer *writer, FILE *out, unsigned int version)
 	*writer = (struct dump_writer){ .entries = out, .out = out };
 	if (version == 1)
 		return true;
-	writer->entries = fopencookie(writer, "w", (cookie_io_functions_t){ .write = write_sealed });
+	writer->entries = fopencookie(writer, "w",
+				      (cookie_io_functions_t){ .write = write_sealed });
 	if (writer->entries)
 		fprintf(writer->entries, DUMP_HEADER "version=%u\n", version);
 	return writer->entries;
