@@ -55,6 +55,8 @@ static const struct {
 	  AT(0, 1, 9, INSERT(1, 5)) AT(1, 2, 3, GET(1, 5)) AT(2, 4, 5, MISS(1)) },
 	{ "a stale read", ILLEGAL, "line 3 changes key 1 of map 0 for good, but line 4",
 	  AT(0, 1, 2, INSERT(1, 5)) AT(0, 3, 4, PUT(1, 5, 6)) AT(1, 5, 6, GET(1, 5)) },
+	{ "a key is absent again, but too late", ILLEGAL, "for too long, but line 3",
+	  AT(0, 1, 2, INSERT(1, 5)) AT(1, 3, 4, MISS(1)) AT(0, 5, 6, DELETE(1, 5)) },
 	{ "a read from the future", ILLEGAL, "line 3, still to come",
 	  AT(0, 1, 2, GET(1, 5)) AT(1, 3, 4, INSERT(1, 5)) },
 	{ "equal times overlap", LEGAL, "", AT(0, 1, 2, GET(1, 5)) AT(1, 2, 4, INSERT(1, 5)) },

@@ -12,8 +12,11 @@
 #include "test.h"
 
 #define THREADS		8
-#define MAX_KEYS	64
+#define MAX_THREADS	32
+#define MAX_KEYS	2048
+#define MANY_KEYS	64
 #define MAX_OPS		4
+#define MAX_BATCH	16
 #define TINY_CALLS	8
 
 /* A value of zero is absence. */
@@ -22,10 +25,10 @@ struct access {
 	uint64_t found, value;
 };
 
-/* What is read of a snapshot. The keys below @scanned are scanned, and @gets has a bit a key. */
+/* What is read of a snapshot. The keys below @scanned are scanned, and those in @gets got. */
 struct view {
-	uint64_t map[MAX_KEYS], gets;
-	unsigned int scanned, entries;
+	uint64_t map[MAX_KEYS];
+	unsigned int gets[2], nr_gets, scanned, entries;
 	bool counted;
 };
 
@@ -99,8 +102,9 @@ static void take_snapshot(struct sim *sim, struct sim_call *call)
 	view->entries = entries_of(sim, sim->map);
 	view->counted = below(sim, 4);
 	view->scanned = below(sim, 3) * sim->keys / 2;
-	for (uint64_t gets = below(sim, 3); gets; gets--)
-		view->gets |= 1ULL << below(sim, sim->keys);
+	view->nr_gets = below(sim, ARRAY_SIZE(view->gets) + 1);
+	for (unsigned int i = 0; i < view->nr_gets; i++)
+		view->gets[i] = below(sim, sim->keys);
 	call->view = view;
 }
 
@@ -115,9 +119,9 @@ static void inject_fault(const struct sim *sim, struct view *view)
 /* Now and then a thread sleeps through a thousand calls, as a preempted one does. */
 static void simulate(struct sim *sim)
 {
-	struct sim_call *current[THREADS] = {};
-	uint64_t wakes[THREADS] = {};
-	bool taking[THREADS] = {};
+	struct sim_call *current[MAX_THREADS] = {};
+	uint64_t wakes[MAX_THREADS] = {};
+	bool taking[MAX_THREADS] = {};
 	unsigned int started = 0, returned = 0;
 
 	sim->calls = allocate(sim->count, sizeof(*sim->calls));
@@ -186,7 +190,7 @@ static void print_txn(FILE *out, const struct sim_call *call)
 static void begin_read(FILE *out, const struct sim_call *call, unsigned int *lines)
 {
 	fprintf(out, "\n{\"thread\":%d,\"call\":%" PRIu64 ",\"return\":%" PRIu64
-		",\"snapshot\":%" PRIu64 ",", THREADS, UINT64_MAX, UINT64_MAX, call->start);
+		",\"snapshot\":%" PRIu64 ",", MAX_THREADS, UINT64_MAX, UINT64_MAX, call->start);
 	++*lines;
 }
 
@@ -196,9 +200,9 @@ static void print_snapshot(FILE *out, const struct sim_call *call, unsigned int 
 	const char *comma = "";
 
 	fprintf(out, "\"op\":\"snapshot\",\"snapshot\":%" PRIu64 "}", call->start);
-	for (unsigned int key = 0; key < MAX_KEYS; key++) {
-		if (!(view->gets >> key & 1))
-			continue;
+	for (unsigned int i = 0; i < view->nr_gets; i++) {
+		unsigned int key = view->gets[i];
+
 		begin_read(out, call, lines);
 		print_access(out, &(struct access){ CFDS_OP_GET, key, view->map[key], 0 });
 	}
@@ -246,10 +250,11 @@ static bool sim_judged(const struct sim *sim, enum verdict verdict, const char *
 
 static bool shows(const struct sim *sim, const struct view *view, const uint64_t *map)
 {
-	for (unsigned int key = 0; key < sim->keys; key++)
-		if ((key < view->scanned || (view->gets >> key & 1)) && view->map[key] != map[key])
+	for (unsigned int i = 0; i < view->nr_gets; i++)
+		if (view->map[view->gets[i]] != map[view->gets[i]])
 			return false;
-	return !view->counted || view->entries == entries_of(sim, map);
+	return !memcmp(view->map, map, view->scanned * sizeof(*map)) &&
+	       (!view->counted || view->entries == entries_of(sim, map));
 }
 
 /* Whether the calls outside the set @done can follow it in some order. */
@@ -372,6 +377,41 @@ static void test_long_snapshots(const char *name, unsigned int keys, unsigned in
 	test_result(right, name);
 }
 
+/* Give runs of a thread's calls the same times, as the lines of a batch have. */
+static void make_batches(struct sim *sim, unsigned int thread)
+{
+	struct sim_call *batch[MAX_BATCH];
+	unsigned int count = 0;
+
+	for (struct sim_call *call = sim->calls; call < sim->calls + sim->count; call++) {
+		if (call->thread != thread)
+			continue;
+		if (call->view || count == MAX_BATCH)
+			count = 0;
+		if (call->view)
+			continue;
+		batch[count++] = call;
+		call->start = batch[0]->start;
+		for (unsigned int i = 0; i < count; i++)
+			batch[i]->end = call->end;
+	}
+}
+
+/* A search that has to come back for a count gives up on this one. */
+static void test_batches(void)
+{
+	struct sim sim = {
+		.threads = MAX_THREADS, .keys = MAX_KEYS, .max_ops = 1, .count = 20000,
+		.snapshots = 1000, .grace = 1000,
+	};
+
+	simulate(&sim);
+	for (unsigned int thread = 0; thread < MAX_THREADS; thread++)
+		make_batches(&sim, thread);
+	test_result(sim_judged(&sim, LEGAL, "snapshots"), "counts among overlapping batches");
+	free_calls(&sim);
+}
+
 void test_simulations(void)
 {
 	test_result(agrees_with_trial(1, 0, 5000),
@@ -381,8 +421,9 @@ void test_simulations(void)
 	test_result(agrees_with_trial(3, 3, 5000), "and on snapshots beside transactions");
 	test_long("a long history on two keys", 2, 1);
 	test_long("a long history of transactions on few keys", 4, MAX_OPS);
-	test_long("a long history of transactions on many keys", MAX_KEYS, MAX_OPS);
+	test_long("a long history of transactions on many keys", MANY_KEYS, MAX_OPS);
 	test_long_snapshots("a long history of snapshots of few keys", 4, 1);
-	test_long_snapshots("a long history of snapshots of many keys", MAX_KEYS, 1);
+	test_long_snapshots("a long history of snapshots of many keys", MANY_KEYS, 1);
 	test_long_snapshots("a long history of snapshots and transactions", 16, MAX_OPS);
+	test_batches();
 }

@@ -3,7 +3,8 @@
  * First each cell is checked alone, which settles linearizability and the scan
  * guarantees, and gives the smallest counterexamples. Then the cells that
  * transactions and snapshots link are checked together, which settles strict
- * serializability.
+ * serializability. Counts of entries make that search far wider, so it runs without
+ * them first.
  */
 #include <inttypes.h>
 #include <stdlib.h>
@@ -24,12 +25,12 @@ static void judge(struct search *s, const char *failure)
 	struct history *h = s->h;
 
 	h->verdict = search(s);
-	if (h->verdict == ILLEGAL) {
+	if (h->verdict == ILLEGAL)
 		fprintf(h->out, "illegal: %s\n", failure);
-		explain(s);
-	} else if (h->verdict == UNDECIDED) {
+	else if (h->verdict == UNDECIDED)
 		fputs("undecided: too many calls overlap; record with smaller batches\n", h->out);
-	}
+	if (h->verdict != LEGAL && !s->moves.count)
+		explain(s);
 	s->events.count = 0;
 }
 
@@ -65,12 +66,16 @@ static void check_linked_cells(struct search *s)
 			cell_of(h, &h->steps.at[call->first + i])->linked = true;
 	/* A count links all the keys of its map. */
 	for (struct cell *cell = h->cells.at; cell < h->cells.at + h->cells.count; cell++)
-		cell->linked |= is_count(cell) || is_counted(h, cell);
+		cell->linked |= is_count(cell) || is_counted(s, cell);
 	for (uint32_t i = 0; i < h->calls.count; i++) {
 		const struct call *call = &h->calls.at[i];
+		uint32_t count = call->count;
 
-		if (call->count && cell_of(h, &h->steps.at[call->first])->linked)
-			add_event(s, call->first, call->count);
+		while (!s->counted && count &&
+		       is_count(cell_of(h, &h->steps.at[call->first + count - 1])))
+			count--;
+		if (count && cell_of(h, &h->steps.at[call->first])->linked)
+			add_event(s, call->first, count);
 	}
 	judge(s, "the calls are not strictly serializable");
 }
@@ -85,6 +90,9 @@ static void check_order(struct history *h)
 	merge_reads(h);
 	check_each_cell(&s);
 	if (h->verdict == LEGAL)
+		check_linked_cells(&s);
+	s.counted = h->counted;
+	if (h->verdict == LEGAL && s.counted)
 		check_linked_cells(&s);
 	free(s.events.at);
 	free(s.threads);

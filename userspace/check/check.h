@@ -87,16 +87,22 @@ struct snapshot {
 	uint32_t taking;		/* a call */
 };
 
+/* Each state has two lists of the steps not yet placed, earliest first. */
+enum list {
+	WAITING,	/* those that start from it */
+	MAKERS,		/* the writes that end in it */
+	LISTS
+};
+
 struct step {
 	uint32_t call, before, after;
-	uint32_t prev, next;		/* in the list of @before */
+	uint32_t prev[LISTS], next[LISTS];
 };
 
 struct state {
 	uint64_t value;
 	uint32_t cell;
-	uint32_t waiting;		/* the steps left that start from it, earliest first */
-	uint32_t makers;		/* how many writes left end in it */
+	uint32_t first[LISTS];
 };
 
 struct cell {
@@ -132,19 +138,17 @@ struct history {
 	struct table cell_index, state_index, thread_index, snapshot_index;
 };
 
-/* What an event can have to do with a map's count. */
-enum count_role { RAISES, LOWERS, SEES, COUNT_ROLES };
-
 struct event {
 	uint64_t start;
 	uint32_t call, first, count;
 	uint32_t next;			/* of the same thread */
-	uint16_t maps[COUNT_ROLES];	/* a bit for each counted map in which it has the role */
+	uint16_t sees, resizes;		/* a bit for each map whose count it sees, or may change */
 };
 
 struct thread {
 	uint32_t head;			/* its first event that is not yet placed */
 	bool in_focus;
+	bool wanted;			/* its next event may lead to a count that is in reach */
 };
 
 struct choice {
@@ -160,6 +164,7 @@ struct search {
 	ARRAY(uint32_t) moves;		/* those of them that can */
 	ARRAY(uint32_t) order;		/* the events placed */
 	ARRAY(struct choice) choices;
+	uint32_t counted;		/* the history's, or zero if counts are left out */
 	uint64_t fingerprint;		/* of the set of events placed */
 	uint64_t entries[CFDS_TXN_MAPS_MAX];	/* in each counted map, after them */
 	struct table seen;
@@ -168,6 +173,24 @@ struct search {
 static inline struct cell *cell_of(const struct history *h, const struct step *step)
 {
 	return &h->cells.at[h->states.at[step->before].cell];
+}
+
+static inline const struct call *caller_of(const struct history *h, uint32_t step)
+{
+	return &h->calls.at[h->steps.at[step].call];
+}
+
+static inline const struct call *call_of(const struct search *s, uint32_t event)
+{
+	return &s->h->calls.at[s->events.at[event].call];
+}
+
+/* What a step adds to the count of its map. */
+static inline int growth(const struct history *h, const struct step *step)
+{
+	uint32_t absent = cell_of(h, step)->absent;
+
+	return (step->before == absent) - (step->after == absent);
 }
 
 static inline bool is_write(const struct step *step)
@@ -189,9 +212,9 @@ static inline bool is_count(const struct cell *cell)
 }
 
 /* Whether the cell is a key that some count takes in. */
-static inline bool is_counted(const struct history *h, const struct cell *cell)
+static inline bool is_counted(const struct search *s, const struct cell *cell)
 {
-	return cell->map < SIZE_OF && (h->counted >> cell->map & 1);
+	return cell->map < SIZE_OF && (s->counted >> cell->map & 1);
 }
 
 /* Whether the events placed leave the step's cell as the step needs it. */
@@ -228,8 +251,11 @@ void add_omissions(struct history *h);
 void backdate_reads(struct history *h);
 void merge_reads(struct history *h);
 
-/* search.c: orders @s->events. After ILLEGAL, @s stands at the furthest dead end. */
+/* search.c: orders @s->events. If it fails, @s stands at the furthest dead end that it met. */
 enum verdict search(struct search *s);
+
+/* moves.c: find_moves() sets @s->focus and @s->moves. */
+void find_moves(struct search *s);
 uint32_t stranded_by(const struct history *h, uint32_t step);
 
 /* explain.c */

@@ -13,11 +13,6 @@ struct citations {
 	uint32_t count;
 };
 
-static const struct call *call_at(const struct history *h, uint32_t step)
-{
-	return &h->calls.at[h->steps.at[step].call];
-}
-
 /* Note a step for the list of calls, in order of start, and give its line. */
 static uint32_t cite(const struct history *h, struct citations *cited, uint32_t step)
 {
@@ -25,12 +20,12 @@ static uint32_t cite(const struct history *h, struct citations *cited, uint32_t 
 
 	for (i = 0; i < cited->count; i++)
 		if (cited->steps[i] == step)
-			return call_at(h, step)->line;
-	for (cited->count++; i && call_at(h, cited->steps[i - 1])->start > call_at(h, step)->start;
-	     i--)
+			return caller_of(h, step)->line;
+	for (cited->count++;
+	     i && caller_of(h, cited->steps[i - 1])->start > caller_of(h, step)->start; i--)
 		cited->steps[i] = cited->steps[i - 1];
 	cited->steps[i] = step;
-	return call_at(h, step)->line;
+	return caller_of(h, step)->line;
 }
 
 static void print_cell(const struct history *h, const struct cell *cell)
@@ -121,7 +116,8 @@ static void explain_event(const struct search *s, struct citations *cited,
 		if (differs) {
 			explain_mismatch(s, cited, i);
 		} else {
-			fprintf(h->out, " for good, but line %u still needs it",
+			fprintf(h->out, " for %s, but line %u still needs it",
+				h->states.at[cell->now].first[MAKERS] == NONE ? "good" : "too long",
 				cite(h, cited, stranded_by(h, i)));
 			print_state(h, " to be ", cell->now);
 		}
@@ -136,7 +132,7 @@ static void explain_event(const struct search *s, struct citations *cited,
 static void print_step(const struct history *h, uint32_t index)
 {
 	const struct step *step = &h->steps.at[index];
-	const struct call *call = call_at(h, index);
+	const struct call *call = caller_of(h, index);
 
 	fprintf(h->out, "  line %u, from %" PRIu64 " to %" PRIu64 ": %s ", call->line, call->start,
 		call->end, is_write(step) ? "changes" : "sees");

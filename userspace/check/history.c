@@ -23,7 +23,7 @@ void reject(struct history *h, enum verdict verdict, const char *format, ...)
 
 static uint32_t new_state(struct history *h, uint32_t cell, uint64_t value)
 {
-	*APPEND(h->states) = (struct state){ .value = value, .cell = cell, .waiting = NONE };
+	*APPEND(h->states) = (struct state){ value, cell, { NONE, NONE } };
 	return h->states.count - 1;
 }
 

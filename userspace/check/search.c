@@ -1,20 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A depth-first search for a legal order of events, as in Wing and Gong, "Testing
- * and Verifying Concurrent Objects". Three things keep it near linear time:
+ * and Verifying Concurrent Objects". Two things keep it near linear time:
  *
  * 1. The cells' states follow from the set of events placed, in whatever order.
  *    So a set from which the search has failed once is not searched again.
- * 2. Only the events in focus are tried next. The focus starts with the event that
- *    returns first, and takes in each thread that could get to a cell ahead of a
- *    member in a way that matters: to touch a cell that the member would write, or
- *    to write one that is not yet as the member needs it. In any legal order, the
- *    first member therefore commutes with all that precedes it, and can go first.
- *    A map's count is written by each event that adds or removes one of its keys, but
- *    those commute with each other, and matter only to the events that see the count.
- * 3. A write is not placed if it would end for good a state that a step still needs.
- *
- * Most values are written once, and then there is seldom more than one move.
+ * 2. Most values are written once, and then moves.c seldom offers more than one move.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -23,40 +14,46 @@
 
 /* The search gives up after this many choices, and four for each event. */
 #define SPARE_CHOICES (1U << 24)
+/* The choices that counts bring lie far apart, so with those it also limits its moves. */
+#define SPARE_MOVES (1U << 23)
 
-static const struct call *call_of(const struct search *s, uint32_t event)
+/* A read is in one list, and a write in both. */
+#define for_each_list(list, step) \
+	for (enum list list = WAITING; list <= (is_write(step) ? MAKERS : WAITING); list++)
+
+static uint32_t *head_of(struct history *h, const struct step *step, enum list list)
 {
-	return &s->h->calls.at[s->events.at[event].call];
+	return &h->states.at[list == WAITING ? step->before : step->after].first[list];
 }
 
-/* A step keeps its links while it is out of its list, and goes back in reverse order. */
+/* Make the neighbours of @step point to these in its place. */
+static void splice(struct history *h, const struct step *step, enum list list, uint32_t next,
+		   uint32_t prev)
+{
+	if (step->prev[list] == NONE)
+		*head_of(h, step, list) = next;
+	else
+		h->steps.at[step->prev[list]].next[list] = next;
+	if (step->next[list] != NONE)
+		h->steps.at[step->next[list]].prev[list] = prev;
+}
+
+/* A step keeps its links while it is out of its lists, and goes back in reverse order. */
 static void unlink_step(struct history *h, const struct step *step)
 {
-	if (step->prev == NONE)
-		h->states.at[step->before].waiting = step->next;
-	else
-		h->steps.at[step->prev].next = step->next;
-	if (step->next != NONE)
-		h->steps.at[step->next].prev = step->prev;
-	h->states.at[step->after].makers -= is_write(step);
+	for_each_list(list, step)
+		splice(h, step, list, step->next[list], step->prev[list]);
 }
 
 static void link_step(struct history *h, uint32_t index)
 {
-	const struct step *step = &h->steps.at[index];
-
-	if (step->prev == NONE)
-		h->states.at[step->before].waiting = index;
-	else
-		h->steps.at[step->prev].next = index;
-	if (step->next != NONE)
-		h->steps.at[step->next].prev = index;
-	h->states.at[step->after].makers += is_write(step);
+	for_each_list(list, &h->steps.at[index])
+		splice(h, &h->steps.at[index], list, index, index);
 }
 
 static void set_state(struct search *s, struct cell *cell, uint32_t state)
 {
-	if (is_counted(s->h, cell))
+	if (is_counted(s, cell))
 		s->entries[cell->map] += (cell->now == cell->absent) - (state == cell->absent);
 	cell->now = state;
 }
@@ -91,145 +88,6 @@ static void take_back(struct search *s, uint32_t depth)
 	}
 }
 
-/* Another step that needs the state which this one would end for good, or NONE. */
-uint32_t stranded_by(const struct history *h, uint32_t index)
-{
-	const struct step *step = &h->steps.at[index];
-	const struct state *state = &h->states.at[step->before];
-
-	if (!is_write(step) || state->makers)
-		return NONE;
-	return state->waiting == index ? step->next : state->waiting;
-}
-
-static void focus_on(struct search *s, uint32_t thread)
-{
-	if (!s->threads[thread].in_focus)
-		*APPEND(s->focus) = s->threads[thread].head;
-	s->threads[thread].in_focus = true;
-}
-
-/* Take in the threads with a step from @state that can come before the first member. */
-static void focus_on_rivals(struct search *s, uint32_t state, bool only_writes)
-{
-	const struct history *h = s->h;
-	uint64_t deadline = call_of(s, s->focus.at[0])->end;
-
-	for (uint32_t i = h->states.at[state].waiting; i != NONE; i = h->steps.at[i].next) {
-		const struct call *call = &h->calls.at[h->steps.at[i].call];
-
-		if (call->start > deadline)
-			break;
-		if (!only_writes || is_write(&h->steps.at[i]))
-			focus_on(s, call->thread);
-	}
-}
-
-/* The same for the threads with an event that has @role in the count of one of @maps. */
-static void focus_on_role(struct search *s, enum count_role role, uint32_t maps)
-{
-	uint64_t deadline = call_of(s, s->focus.at[0])->end;
-
-	for (uint32_t i = 0; maps && i < s->active.count; i++) {
-		uint32_t thread = s->active.at[i];
-
-		for (uint32_t event = s->threads[thread].head;
-		     event != NONE && s->events.at[event].start <= deadline &&
-		     !s->threads[thread].in_focus; event = s->events.at[event].next)
-			if (s->events.at[event].maps[role] & maps)
-				focus_on(s, thread);
-	}
-}
-
-/* Take in the threads that could make a step's cell as it needs it. */
-static void focus_on_helpers(struct search *s, const struct step *step)
-{
-	const struct cell *cell = cell_of(s->h, step);
-	uint64_t needed = s->h->states.at[step->before].value;
-	uint32_t map = cell->map - COUNT_OF;
-
-	if (is_count(cell))
-		focus_on_role(s, s->entries[map] < needed ? RAISES : LOWERS, 1U << map);
-	else
-		focus_on_rivals(s, cell->now, true);
-}
-
-enum fit { BLOCKED, WRITES, READS };
-
-/* Whether a member can go next. Widens the focus as that requires. */
-static enum fit examine(struct search *s, const struct event *event)
-{
-	const struct history *h = s->h;
-	uint32_t end = event->first + event->count;
-	enum fit fit = READS;
-
-	for (uint32_t i = event->first; i < end; i++) {
-		if (!is_ready(s, &h->steps.at[i])) {
-			focus_on_helpers(s, &h->steps.at[i]);
-			return BLOCKED;
-		}
-		if (stranded_by(h, i) != NONE) {
-			focus_on_rivals(s, h->steps.at[i].before, false);
-			return BLOCKED;
-		}
-	}
-	for (uint32_t i = event->first; i < end; i++) {
-		if (is_write(&h->steps.at[i])) {
-			focus_on_rivals(s, h->steps.at[i].before, false);
-			fit = WRITES;
-		}
-	}
-	focus_on_role(s, SEES, event->maps[RAISES] | event->maps[LOWERS]);
-	return fit;
-}
-
-static uint32_t most_urgent_thread(const struct search *s)
-{
-	uint32_t best = NONE;
-	uint64_t end = 0;
-
-	for (uint32_t i = 0; i < s->active.count; i++) {
-		uint32_t head = s->threads[s->active.at[i]].head;
-
-		if (head != NONE && (best == NONE || call_of(s, head)->end < end)) {
-			best = s->active.at[i];
-			end = call_of(s, head)->end;
-		}
-	}
-	return best;
-}
-
-/* Keep the moves in order of return: a long call can always wait. */
-static void add_move(struct search *s, uint32_t event)
-{
-	uint32_t *slot = APPEND(s->moves);
-
-	for (; slot > s->moves.at && call_of(s, slot[-1])->end > call_of(s, event)->end; slot--)
-		slot[0] = slot[-1];
-	*slot = event;
-}
-
-static void find_moves(struct search *s)
-{
-	s->focus.count = 0;
-	s->moves.count = 0;
-	focus_on(s, most_urgent_thread(s));
-	for (uint32_t i = 0; i < s->focus.count; i++) {
-		uint32_t event = s->focus.at[i];
-		enum fit fit = examine(s, &s->events.at[event]);
-
-		/* A read that fits now is in nobody's way, so nothing else need be tried. */
-		if (fit == READS)
-			s->moves.count = 0;
-		if (fit != BLOCKED)
-			add_move(s, event);
-		if (fit == READS)
-			break;
-	}
-	for (uint32_t i = 0; i < s->focus.count; i++)
-		s->threads[call_of(s, s->focus.at[i])->thread].in_focus = false;
-}
-
 static bool is_new(struct search *s)
 {
 	size_t known = s->seen.count;
@@ -257,7 +115,9 @@ static bool backtrack(struct search *s)
 /* Stops at the first dead end of depth @stop_at, and sets it to the greatest such depth. */
 static enum verdict explore(struct search *s, uint32_t *stop_at)
 {
+	const uint64_t due = 4 * (uint64_t)s->events.count;
 	uint32_t deepest = 0;
+	uint64_t moves = 0;
 
 	table_free(&s->seen);
 	s->choices.count = 0;
@@ -267,8 +127,11 @@ static enum verdict explore(struct search *s, uint32_t *stop_at)
 			return ILLEGAL;
 		if (!s->moves.count && s->order.count > deepest)
 			deepest = s->order.count;
-		if (s->seen.count > SPARE_CHOICES + 4 * (size_t)s->events.count)
+		if (s->seen.count > SPARE_CHOICES + due ||
+		    (s->counted && ++moves > SPARE_MOVES + 4 * due)) {
+			*stop_at = deepest;
 			return UNDECIDED;
+		}
 
 		if (s->moves.count == 1) {
 			place(s, s->moves.at[0]);
@@ -292,18 +155,17 @@ static int compare_events(const void *left, const void *right)
 	return (a->call > b->call) - (a->call < b->call);
 }
 
-static void note_role(const struct history *h, struct event *event, const struct step *step)
+static void note_counts(const struct search *s, struct event *event, const struct step *step)
 {
-	const struct cell *cell = cell_of(h, step);
-	const bool was_absent = step->before == cell->absent;
+	const struct cell *cell = cell_of(s->h, step);
 
 	if (is_count(cell))
-		event->maps[SEES] |= 1U << (cell->map - COUNT_OF);
-	else if (is_counted(h, cell) && was_absent != (step->after == cell->absent))
-		event->maps[was_absent ? RAISES : LOWERS] |= 1U << cell->map;
+		event->sees |= 1U << (cell->map - COUNT_OF);
+	else if (is_counted(s, cell) && growth(s->h, step))
+		event->resizes |= 1U << cell->map;
 }
 
-/* Chain the events of each thread, and the steps from each state, by their start. */
+/* Chain the events of each thread, and the steps from and to each state, by their start. */
 static void prepare(struct search *s)
 {
 	struct history *h = s->h;
@@ -323,10 +185,12 @@ static void prepare(struct search *s)
 		for (uint32_t i = event->first; i < event->first + event->count; i++) {
 			struct step *step = &h->steps.at[i];
 
-			step->prev = NONE;
-			step->next = h->states.at[step->before].waiting;
+			for_each_list(list, step) {
+				step->prev[list] = NONE;
+				step->next[list] = *head_of(h, step, list);
+			}
 			link_step(h, i);
-			note_role(h, event, step);
+			note_counts(s, event, step);
 			cell_of(h, step)->now = cell_of(h, step)->absent;
 		}
 	}
@@ -342,7 +206,7 @@ enum verdict search(struct search *s)
 		return LEGAL;
 	prepare(s);
 	verdict = explore(s, &depth);
-	if (verdict == ILLEGAL) {
+	if (verdict != LEGAL) {
 		take_back(s, 0);
 		explore(s, &depth);
 	}

@@ -39,7 +39,7 @@ struct sighting {
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
-/* Counts come after all keys, so the search looks at a count only when the keys fit. */
+/* Counts come after all keys, so that a search can leave them out, or look at them last. */
 static int compare_sightings(const void *left, const void *right)
 {
 	const struct sighting *a = left, *b = right;

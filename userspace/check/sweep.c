@@ -61,11 +61,10 @@ static struct life *list_lives(const struct history *h)
 		const struct step *step = &h->steps.at[i];
 		const struct call *call = &h->calls.at[step->call];
 		struct life *life = &lives[h->states.at[step->before].cell];
-		uint32_t absent = cell_of(h, step)->absent;
 
 		if (is_write(step))
 			widen(&life->span, call->start, call->end);
-		life->balance += (step->before == absent) - (step->after == absent);
+		life->balance += growth(h, step);
 	}
 	for (uint32_t i = 0; i < h->cells.count; i++)
 		if (lives[i].balance)
