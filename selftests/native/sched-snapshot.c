@@ -280,3 +280,43 @@ SCENARIO_ANY_KEYS(straddle, !kind->config.adapt && !kind->config.reserve && !kin
 	tally->schedules++;
 	tally_map(tally, straddle.map);
 }
+
+static unsigned int favour_writer(void *arg, unsigned int id)
+{
+	return random_below(32) ? WRITER : TAKER;
+}
+
+static void rekey_while_taken(void *arg, unsigned int id)
+{
+	struct siege *siege = arg;
+	struct cfds_counts counts;
+	struct cfds_map *snapshot;
+
+	if (id == TAKER) {
+		snapshot = snapshot_of(siege->map, 0);
+		siege->takings++;
+		cfds_map_counts(snapshot, &counts);
+		CHECK_EQ(counts.entries, NR_KEYS);
+		cfds_map_put(snapshot);
+		return;
+	}
+	for (u64 key = 0; !siege->takings; key ^= NR_KEYS) {
+		const struct cfds_request reqs[] = {
+			{ CFDS_OP_DELETE, .key = key }, { CFDS_OP_INSERT, .key = key ^ NR_KEYS },
+		};
+		struct cfds_reply replies[ARRAY_SIZE(reqs)];
+
+		CHECK_EQ(map_txn(&siege->map, 1, reqs, replies, ARRAY_SIZE(reqs), GFP_NOWAIT), 0);
+	}
+}
+
+/* A write that adds one entry and deletes another is counted in two steps. */
+SCENARIO(rekey, kind->config.type == CFDS_TYPE_SKIP_TREE && !kind->config.adapt)
+{
+	struct siege siege = { map_of_zeros(kind) };
+	const struct schedule schedule = { .choose = favour_writer };
+
+	tally->steps += fibers_run(&schedule, WRITER + 1, rekey_while_taken, &siege);
+	tally->schedules++;
+	tally_map(tally, siege.map);
+}

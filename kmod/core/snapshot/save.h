@@ -36,7 +36,7 @@ u64 cfds_snap_entries(const struct cfds_snap *snap);
 static inline void cfds_map_account(struct cfds_map *map, unsigned long date, int added,
 				    int deleted, long bytes)
 {
-	if (cfds_map_armed(map) && added != deleted)
+	if (cfds_map_armed(map) && (added || deleted))
 		cfds_snaps_count(map, date, added, deleted);
 	else
 		cfds_map_count_entries(map, added, deleted);
