@@ -9,7 +9,8 @@
 
 #include "example.h"
 
-#define ACCOUNTS	16
+#define ACCOUNTS	100
+#define BATCH		16
 #define OPENING		100
 #define KILLS		20
 #define TOO_POOR	1
@@ -56,23 +57,27 @@ static void keep_transferring(unsigned int seed)
 	}
 }
 
-/* A batch of reads sees one instant, however busy the workers are. Returns the transfers so far. */
+/* A snapshot shows one instant, however busy the workers are. Returns the transfers so far. */
 static uint64_t audit(void)
 {
-	struct cfds_op ops[ACCOUNTS + 1];
-	struct cfds_result results[ACCOUNTS + 1];
-	uint64_t total = 0;
+	struct cfds_scan_pos pos = { 0 };
+	struct cfds_item items[BATCH];
+	uint64_t total = 0, transfers;
+	int books[NR_MAPS], count;
 
-	for (int i = 0; i < ACCOUNTS; i++)
-		ops[i] = (struct cfds_op){ .code = CFDS_OP_GET, .map = BALANCES, .key = i };
-	ops[ACCOUNTS] = (struct cfds_op){ .code = CFDS_OP_GET, .map = TOTALS, .key = TRANSFERS };
-	must(cfds_run_txn(maps, NR_MAPS, ops, results, ACCOUNTS + 1, NULL), "audit");
-	for (int i = 0; i < ACCOUNTS; i++) {
-		verify((int64_t)results[i].value >= 0, "no account is overdrawn");
-		total += results[i].value;
+	must(cfds_snapshot_take(maps, NR_MAPS, 0, books), "snapshot");
+	while ((count = cfds_scan_next(books[BALANCES], &pos, items, BATCH, NULL, 0)) > 0) {
+		for (int i = 0; i < count; i++) {
+			verify((int64_t)items[i].value >= 0, "no account is overdrawn");
+			total += items[i].value;
+		}
 	}
+	must(count, "scan");
 	verify(total == (uint64_t)ACCOUNTS * OPENING, "the total never changes");
-	return results[ACCOUNTS].value;
+	must(cfds_get(books[TOTALS], TRANSFERS, &transfers), "get");
+	close(books[BALANCES]);
+	close(books[TOTALS]);
+	return transfers;
 }
 
 int main(void)
