@@ -79,6 +79,7 @@ void snapshot_check_lost(int snapshot, unsigned int why)
 	const bool ordered = stat.state & CFDS_STAT_ORDERED;
 
 	CHECK_EQ(stat.state & (CFDS_STAT_SNAPSHOT | CFDS_STAT_LOST), CFDS_STAT_SNAPSHOT | why);
+	CHECK_EQ(stat.counts.entries, 0);
 	check_lost_read(snapshot, CFDS_OP_GET);
 	check_lost_read(snapshot, CFDS_OP_EXPECT);
 	check_lost_read(snapshot, vector ? CFDS_OP_SIZE : CFDS_OP_EXPECT_ABSENT);

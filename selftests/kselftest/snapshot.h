@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Taking snapshots, and what a lost one must answer. All but the first fail the test on an error. */
+/* Taking snapshots, and what a lost one must answer. */
 #ifndef SNAPSHOT_H
 #define SNAPSHOT_H
 

@@ -7,7 +7,7 @@
 
 #include "harness.h"
 #include "bank.h"
-#include "model.h"
+#include "snapshot.h"
 #include "spelling.h"
 #include "system.h"
 
@@ -272,6 +272,121 @@ TEST(other_requests_in_turn)
 	other_requests_on(spelled_kind);
 }
 
+/* Of two maps, so that a failure for the second has the first to undo. */
+TEST_KINDS(snapshot_in_turn, 0, K_MODE)
+{
+	const int maps[] = { map_new(kind), map_new(hash_kind) };
+	int free_fd;
+
+	skip_if(lacks_failslab());
+	free_fd = lowest_free_fd();
+	map_fill(maps[0], kind, 3);
+	for_each_turn() {
+		struct cfds_snapshot arg = snapshot_of(maps, 2, 0);
+		int status = request_failing(device(), CFDS_IOC_SNAPSHOT, &arg);
+
+		CHECK(status != -ENOBUFS);
+		map_clear(maps[0]);
+		if (!status) {
+			map_check_filled(arg.snapshots[0], kind, 3);
+			close(arg.snapshots[0]);
+			close(arg.snapshots[1]);
+		}
+		CHECK_EQ(lowest_free_fd(), free_fd);
+		CHECK_EQ(map_counts(maps[0]).snapshots + map_counts(maps[1]).snapshots, 0);
+		map_fill(maps[0], kind, 3);
+	}
+}
+
+/* Returns whether it is lost. */
+static bool check_kept_or_lost(int snapshot, u64 digest)
+{
+	if (!snapshot_lost(snapshot)) {
+		CHECK_EQ(map_digest(snapshot), digest);
+		return false;
+	}
+	snapshot_check_lost(snapshot, CFDS_STAT_LOST_MEMORY);
+	return true;
+}
+
+/* Run @op on a map that has the key 0, and a snapshot. */
+static void save_in_turn(const struct kind *kind, struct cfds_op op, bool in_txn)
+{
+	const bool bytes = op.value_len;
+	const struct cfds_op first = {
+		.code = adder_of(kind), .value = addr("1"), .value_len = bytes,
+	};
+
+	doing("with operation %d, in %d transactions", op.code, in_txn);
+	for_each_turn() {
+		int map = map_new_with(kind, bytes ? CFDS_VALUES_BYTES : CFDS_VALUES_U64, 0);
+		struct cfds_call call = { .size = sizeof(call), .op = op };
+		struct cfds_txn_batch txn = txn_of(&map, 1, &op, 1, NULL);
+		int snapshot, status;
+		u64 digest;
+
+		CHECK_EQ(map_do(map, first), 0);
+		digest = map_digest(map);
+		snapshot = snapshot_new(map, 0);
+		status = in_txn ? request_failing(map, CFDS_IOC_TXN, &txn) :
+				  request_failing(map, CFDS_IOC_CALL, &call);
+		/* A string or a transaction takes memory of its own. */
+		CHECK(status != -ENOMEM || bytes || in_txn);
+		CHECK_EQ(map_digest(map) != digest, took_effect(status));
+		CHECK(!check_kept_or_lost(snapshot, digest) || fired);
+		close(snapshot);
+		close(map);
+	}
+}
+
+TEST_KINDS(saving_in_turn, 0, K_MODE)
+{
+	skip_if(lacks_failslab());
+	save_in_turn(kind, nth_op(kind, adder_of(kind), 1), false);
+	save_in_turn(kind, nth_op(kind, remover_of(kind), 0), false);
+	save_in_turn(kind, OP(PUT, .value = addr("other"), .value_len = 5), false);
+	save_in_turn(kind, OP(ADD, .value = 1ULL << 63), true);
+}
+
+/* A reader that finds no memory fails by itself, and loses nothing. */
+static void read_snapshot_in_turn(const struct kind *kind)
+{
+	int map = map_new_with(kind, CFDS_VALUES_BYTES, 0), snapshot;
+	struct cfds_item items[2];
+	char buf[8];
+
+	CHECK_EQ(map_do(map, OP(PUT, .key = LONGEST_KEY, .value = addr("old"), .value_len = 4)), 0);
+	snapshot = snapshot_new(map, 0);
+	map_clear(map);
+	CHECK_EQ(map_do(map, OP(PUT)), 0);
+	for_each_turn() {
+		struct cfds_scan scan = scan_of(items, ARRAY_SIZE(items));
+		int got;
+
+		scan.buf = addr(memset(buf, 0, sizeof(buf)));
+		scan.buf_len = sizeof(buf);
+		got = request_failing(snapshot, CFDS_IOC_SCAN, &scan);
+		CHECK(got < 0 || (got == 1 && items[0].key == LONGEST_KEY && !strcmp(buf, "old")));
+	}
+	for_each_turn() {
+		struct cfds_call call = {
+			.size = sizeof(call),
+			.op = OP(CEIL, .buf = addr(buf), .buf_len = sizeof(buf)),
+		};
+
+		memset(buf, 0, sizeof(buf));
+		if (!request_failing(snapshot, CFDS_IOC_CALL, &call))
+			CHECK(call.result.key == LONGEST_KEY && !strcmp(buf, "old"));
+	}
+}
+
+TEST(snapshot_reads_in_turn)
+{
+	skip_if(lacks_failslab());
+	read_snapshot_in_turn(ordered_kind);
+	read_snapshot_in_turn(spelled_kind);
+}
+
 static bool adapter_failed(void)
 {
 	bool failed = false;
@@ -348,6 +463,34 @@ TEST_KINDS(random_failures, 0, K_SPELLED_RARE)
 	map_settle(model.map);
 	model_check_all(&model);
 	model_free(&model);
+}
+
+/* Overwriting a small integer takes no memory here, so every failure is the snapshot's. */
+TEST(random_failures_lose_a_snapshot_and_no_write)
+{
+	const u64 count = 1000;
+	int map = map_new(hash_kind);
+	bool lost = false;
+
+	skip_if(lacks_failslab());
+	map_fill(map, hash_kind, count);
+	map_settle(map);
+	for (u64 round = 1; !lost; round++) {
+		u64 digest = map_digest(map);
+		int snapshot = snapshot_new(map, 0);
+
+		CHECK_LE(round, 20);
+		make_me_fail(true);
+		for (u64 i = 0; i < count; i++)
+			CHECK_EQ(map_do(map, OP(ADD, .key = scattered(i), .value = 1)), 0);
+		make_me_fail(false);
+		for (u64 i = 0; i < count; i++)
+			CHECK_EQ(map_get(map, scattered(i)), i + round);
+		lost = check_kept_or_lost(snapshot, digest);
+		if (!lost)
+			close(snapshot);
+	}
+	EVENTUALLY(!map_counts(map).snapshots);
 }
 
 /* Odd threads fail, as owners and as helpers. The others must never see ENOMEM. */

@@ -3,28 +3,31 @@
  * A fuzzer that builds a sound request and then often damages it, in several
  * threads on shared maps, for CFDS_FUZZ_SECONDS. A sanitizer kernel is its best
  * judge. It checks by itself that every errno is a documented one, that a
- * failure changes nothing, and that maps keep their count and their limit.
+ * failure changes nothing, that maps keep their count and their limit, and that
+ * a snapshot stays as it was.
  */
 #include <time.h>
 
 #include "harness.h"
-#include "model.h"
+#include "snapshot.h"
 #include "spelling.h"
 
 #define SHARED		9	/* maps that all threads use; each also has one of its own */
 #define MAX_OPS		24
-#define NR_COMMANDS	14
+#define NR_COMMANDS	19
 #define NR_COMMON	5	/* the first commands, which carry keys */
 
 static const unsigned long commands[NR_COMMANDS] = {
 	CFDS_IOC_CALL, CFDS_IOC_BATCH, CFDS_IOC_TXN, CFDS_IOC_PROG, CFDS_IOC_SCAN, CFDS_IOC_CLEAR,
 	CFDS_IOC_SETTLE, CFDS_IOC_STAT, CFDS_IOC_SHAPE, CFDS_IOC_CREATE, CFDS_IOC_OPEN,
-	CFDS_IOC_UNLINK, CFDS_IOC_NEXT, CFDS_IOC_REOPEN,
+	CFDS_IOC_UNLINK, CFDS_IOC_NEXT, CFDS_IOC_REOPEN, CFDS_IOC_SNAPSHOT, CFDS_IOC_LINK,
+	CFDS_IOC_RENAME, CFDS_IOC_SET_ACCESS, CFDS_IOC_IS_NAMED,
 };
 
 static struct model shared[SHARED];
 /* By whether the first map has byte keys, and by command. */
 static atomic_ullong successes[2][NR_COMMANDS], failures[2][NR_COMMANDS];
+static atomic_ullong snapshot_reads;
 static time_t deadline;
 
 /* All that the kernel may write lies in here, and a hole follows. */
@@ -33,6 +36,10 @@ struct arena {
 		struct cfds_plain head;
 		struct cfds_create create;
 		struct cfds_name name;
+		struct cfds_link link;
+		struct cfds_rename rename;
+		struct cfds_access access;
+		struct cfds_snapshot snapshot;
 		struct cfds_call call;
 		struct cfds_batch batch;
 		struct cfds_scan scan;
@@ -44,6 +51,7 @@ struct arena {
 		unsigned char bytes[512];
 	};
 	int maps[4];
+	struct cfds_naming namings[4];
 	struct cfds_op ops[MAX_OPS];
 	struct cfds_insn insns[MAX_OPS];
 	unsigned char keys[MAX_OPS][CFDS_KEY_MAX];
@@ -53,6 +61,8 @@ struct arena {
 struct fuzzer {
 	struct arena *arena;
 	struct model own;
+	struct model past;	/* the latest snapshot, if its map is not -1 */
+	u64 past_state;
 	const struct model *models[4];
 	unsigned int nr_models;
 	bool damaging;
@@ -164,32 +174,85 @@ static size_t random_insns(const struct fuzzer *f)
 	return count;
 }
 
-/* Damage spares the start of a name, so that nobody else's map is touched. */
-static void random_name(char *name, unsigned int which)
-{
-	snprintf(name, CFDS_NAME_MAX + 1, "kselftest.fuzz.%08x.%u", getpid(), which);
-}
-
 #define NR_NAMES	4
 #define NAME_START	24
 
-static void build_on_device(const struct fuzzer *f, unsigned long cmd)
+static void random_name(char *name)
 {
-	struct arena *arena = f->arena;
-	size_t name_at = offsetof(struct cfds_name, name);
+	memset(name, 0, CFDS_NAME_MAX + 1);
+	snprintf(name, CFDS_NAME_MAX + 1, "kselftest.fuzz.%08x.%u", getpid(), rnd_below(NR_NAMES));
+}
 
-	arena->name.size = sizeof(arena->name);
-	if (cmd == CFDS_IOC_CREATE) {
-		name_at = offsetof(struct cfds_create, name);
-		arena->create.size = sizeof(arena->create);
-		arena->create.config = config_of(rnd_below(4) ? kind_random(0) :
-								kind_random_spelled());
-		arena->create.mode = 0600;
-	} else if (cmd == CFDS_IOC_OPEN) {
-		arena->name.flags = rnd_below(2);
+/* Damage spares the start of a name, so that nobody else's map is touched. */
+static void name_and_damage(const struct fuzzer *f, void *object, size_t size, char *name)
+{
+	size_t at = name - (char *)object;
+
+	random_name(name);
+	damage(f, object, size, at, at + NAME_START);
+}
+
+static void build_create(const struct fuzzer *f)
+{
+	struct cfds_create *create = &f->arena->create;
+
+	*create = (struct cfds_create){
+		.size = sizeof(*create), .flags = rnd_below(2) ? CFDS_CREATE_OR_OPEN : 0,
+		.config = config_of(rnd_below(4) ? kind_random(0) : kind_random_spelled()),
+		.mode = 0600,
+	};
+	name_and_damage(f, create, sizeof(*create), create->name);
+}
+
+static void build_link(const struct fuzzer *f)
+{
+	struct cfds_naming *namings = f->arena->namings;
+	struct cfds_naming *victim = &namings[rnd_below(f->nr_models)];
+	struct cfds_link *link = &f->arena->link;
+
+	*link = (struct cfds_link){
+		.size = sizeof(*link), .flags = rnd_below(2) ? rnd_below(2 * CFDS_NAME_INHERIT) :
+							       CFDS_NAME_REPLACE,
+		.namings = output_at(f, namings), .count = f->nr_models,
+		.naming_size = sizeof(*namings),
+	};
+	for (unsigned int i = 0; i < f->nr_models; i++) {
+		namings[i] = (struct cfds_naming){ .map = f->models[i]->map, .mode = 0600 };
+		random_name(namings[i].name);
 	}
-	random_name((char *)arena->bytes + name_at, rnd_below(NR_NAMES));
-	damage(f, arena, arena->head.size, name_at, name_at + NAME_START);
+	if (rnd_below(2))
+		name_and_damage(f, victim, sizeof(*victim), victim->name);
+	else
+		damage(f, link, sizeof(*link), KEEPING(link, namings, namings));
+}
+
+static void build_rename(const struct fuzzer *f)
+{
+	struct cfds_rename *rename = &f->arena->rename;
+
+	rename->size = sizeof(*rename);
+	rename->flags = rnd_below(CFDS_NAME_INHERIT);
+	random_name(rename->to);
+	if (rnd_below(2)) {
+		name_and_damage(f, rename, offsetof(struct cfds_rename, to), rename->from);
+	} else {
+		random_name(rename->from);
+		name_and_damage(f, rename->to, sizeof(rename->to), rename->to);
+	}
+}
+
+static void build_access(const struct fuzzer *f)
+{
+	struct cfds_access *access = &f->arena->access;
+	unsigned int flags = 1 + rnd_below(2 * CFDS_ACCESS_GID - 1);
+
+	*access = (struct cfds_access){
+		.size = sizeof(*access), .flags = flags,
+		.mode = flags & CFDS_ACCESS_MODE ? rnd_below(01000) : 0,
+		.uid = flags & CFDS_ACCESS_UID ? getuid() + rnd_below(2) : 0,
+		.gid = flags & CFDS_ACCESS_GID ? getgid() + rnd_below(2) : 0,
+	};
+	name_and_damage(f, access, sizeof(*access), access->name);
 }
 
 static void build_program(const struct fuzzer *f)
@@ -246,7 +309,7 @@ static void build_scan(const struct fuzzer *f)
 	}
 }
 
-static void build_on_map(const struct fuzzer *f, unsigned long cmd)
+static void build(const struct fuzzer *f, unsigned long cmd)
 {
 	struct arena *arena = f->arena;
 
@@ -279,6 +342,31 @@ static void build_on_map(const struct fuzzer *f, unsigned long cmd)
 		};
 		damage(f, arena, sizeof(arena->shape), KEEPING(shape, marks, marks));
 		break;
+	case CFDS_IOC_SNAPSHOT:
+		arena->snapshot = snapshot_of(arena->maps, f->nr_models,
+					      rnd_below(2) ? rnd_below(20) : 0);
+		damage(f, arena, sizeof(arena->snapshot), 0, 0);
+		break;
+	case CFDS_IOC_CREATE:
+		build_create(f);
+		break;
+	case CFDS_IOC_LINK:
+		build_link(f);
+		break;
+	case CFDS_IOC_RENAME:
+		build_rename(f);
+		break;
+	case CFDS_IOC_SET_ACCESS:
+		build_access(f);
+		break;
+	case CFDS_IOC_OPEN:
+	case CFDS_IOC_UNLINK:
+	case CFDS_IOC_NEXT:
+	case CFDS_IOC_IS_NAMED:
+		arena->name.size = sizeof(arena->name);
+		arena->name.flags = cmd == CFDS_IOC_OPEN ? rnd_below(2) : 0;
+		name_and_damage(f, arena, sizeof(arena->name), arena->name.name);
+		break;
 	default:
 		arena->head.size = cmd == CFDS_IOC_STAT ? sizeof(struct cfds_stat) :
 							  sizeof(arena->head);
@@ -291,6 +379,7 @@ static bool is_documented(int status)
 	static const int errnos[] = {
 		ENOENT, EEXIST, ESTALE, ERANGE, ECANCELED, ENOSPC, EOVERFLOW, E2BIG, EMSGSIZE,
 		ENAMETOOLONG, EACCES, EPERM, EOPNOTSUPP, EINVAL, EBADF, ENOTTY, EFAULT, ENOBUFS,
+		EMLINK, ETOOMANYREFS, ENOTRECOVERABLE,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(errnos); i++)
@@ -305,32 +394,95 @@ static bool reserves_much(const struct arena *arena, unsigned long cmd)
 	return cmd == CFDS_IOC_CREATE && arena->create.config.reserve >= CFDS_RESERVE_MAX / 64;
 }
 
+/* Nobody writes to a map that a request has created. The others, which get linked, have limits. */
+static void check_opened(int map)
+{
+	if (!map_stat(map).config.max_entries)
+		CHECK_EQ(map_digest(map), 0);
+	close(map);
+}
+
+static void check_past(const struct fuzzer *f)
+{
+	u64 digest;
+	int status = map_try_digest(f->past.map, &digest);
+
+	if (status)
+		CHECK(status == -ENOTRECOVERABLE &&
+		      snapshot_lost(f->past.map) == CFDS_STAT_LOST_LIMIT);
+	else
+		CHECK_EQ(digest, f->past_state);
+}
+
+/* No stale number may stay behind: it could soon be another thread's own map. */
+static void forget_descriptors(const struct fuzzer *f)
+{
+	memset(f->arena->maps, 0xff, sizeof(f->arena->maps));
+}
+
+/* Keep the first snapshot for later requests, unless damage has made it one of another map. */
+static void keep_snapshot(struct fuzzer *f, u64 own_state)
+{
+	const struct cfds_snapshot *taken = &f->arena->snapshot;
+	const bool keep = taken->maps[0] == f->models[0]->map;
+
+	for (unsigned int i = keep; i < taken->nr_maps; i++)
+		CHECK(!close(taken->snapshots[i]));
+	if (!keep)
+		return;
+	if (f->past.map >= 0) {
+		check_past(f);
+		close(f->past.map);
+	}
+	forget_descriptors(f);
+	f->past = *f->models[0];
+	f->past.map = taken->snapshots[0];
+	f->past.pairs = NULL;
+	f->past_state = own_state;
+	if (f->models[0] != &f->own)
+		map_try_digest(f->past.map, &f->past_state);
+}
+
+static const struct model *any_model(struct fuzzer *f)
+{
+	if (f->past.map >= 0 && !rnd_below(10)) {
+		f->past.frozen = rnd_below(4);
+		return &f->past;
+	}
+	return rnd_below(4) ? &shared[rnd_below(SHARED)] : &f->own;
+}
+
 static void fuzz_once(struct fuzzer *f, u64 *state)
 {
 	unsigned int which = rnd_below(8) ? rnd_below(NR_COMMON) : rnd_below(NR_COMMANDS);
 	unsigned long cmd = commands[which];
-	bool on_device = cmd <= CFDS_IOC_NEXT, involved = false;
+	bool on_device = cmd < CFDS_IOC_CALL, involved = false;
 	int status;
 
 	f->damaging = rnd_below(2);
 	f->nr_models = 1 + rnd_below(ARRAY_SIZE(f->models));
 	CHECK(f->nr_models > 0);
 	for (unsigned int i = 0; i < f->nr_models; i++) {
-		f->models[i] = rnd_below(4) ? &shared[rnd_below(SHARED)] : &f->own;
+		f->models[i] = any_model(f);
 		f->arena->maps[i] = f->models[i]->map;
 		involved |= f->models[i] == &f->own;
 	}
 	memset(f->arena->bytes, 0, sizeof(f->arena->bytes));
-	(on_device ? build_on_device : build_on_map)(f, cmd);
+	build(f, cmd);
 	status = request(on_device == !!rnd_below(64) ? device() : f->arena->maps[0], cmd,
 			 f->arena);
 
 	if (!is_documented(status) && !(status == -ENOMEM && reserves_much(f->arena, cmd)))
 		FAIL("ioctl %#lx gave %d", cmd, status);
 	(status < 0 ? failures : successes)[has_byte_keys(f, 0)][which]++;
+	if (f->models[0] == &f->past) {
+		snapshot_reads += status >= 0 && which < NR_COMMON;
+		check_past(f);
+	}
 	if (status >= 0 && (cmd == CFDS_IOC_CREATE || cmd == CFDS_IOC_OPEN)) {
-		CHECK_EQ(map_digest(status), 0);
-		close(status);
+		check_opened(status);
+	} else if (status >= 0 && cmd == CFDS_IOC_SNAPSHOT) {
+		keep_snapshot(f, *state);
 	} else if (status >= 0 && cmd == CFDS_IOC_REOPEN) {
 		CHECK(f->models[0] != &f->own || map_digest(status) == *state);
 		close(status);
@@ -352,15 +504,24 @@ static struct model random_model(bool bytes, bool byte_keys)
 			 bytes ? 20 : 60);
 }
 
+/* A fuzzer whose requests all bounce off tests nothing. */
+static bool has_reached_everything(void)
+{
+	for (int i = 0; i < NR_COMMANDS; i++)
+		if (!(successes[0][i] + successes[1][i]) || !(failures[0][i] + failures[1][i]))
+			return false;
+	return snapshot_reads;
+}
+
 static void fuzz(unsigned int id __attribute__((unused)), void *arg __attribute__((unused)))
 {
-	struct fuzzer f = { .arena = alloc_before_hole(sizeof(*f.arena)) };
+	struct fuzzer f = { .arena = alloc_before_hole(sizeof(*f.arena)), .past.map = -1 };
 
 	do {
 		u64 state = 0;
 
 		f.own = random_model(!rnd_below(4), !rnd_below(3));
-		memset(f.arena->maps, 0xff, sizeof(f.arena->maps));
+		forget_descriptors(&f);
 		for (int i = 0; i < 400; i++) {
 			struct model fresh;
 			const struct model *old = &shared[rnd_below(SHARED)];
@@ -377,7 +538,7 @@ static void fuzz(unsigned int id __attribute__((unused)), void *arg __attribute_
 		CHECK_LE(map_counts(f.own.map).entries, f.own.max_entries);
 		close(f.own.map);
 		model_free(&f.own);
-	} while (time(NULL) < deadline);
+	} while (time(NULL) < deadline || !has_reached_everything());
 }
 
 static void remove_names(void)
@@ -385,7 +546,7 @@ static void remove_names(void)
 	struct cfds_name cursor = { .size = sizeof(cursor) };
 	char ours[CFDS_NAME_MAX + 1];
 
-	random_name(ours, 0);
+	random_name(ours);
 	while (!request(device(), CFDS_IOC_NEXT, &cursor))
 		if (!strncmp(cursor.name, ours, NAME_START))
 			request(device(), CFDS_IOC_UNLINK, &cursor);
@@ -406,7 +567,6 @@ TEST(ioctls)
 			 map_stat(shared[i].map).config.max_entries);
 		map_digest(shared[i].map);
 	}
-	/* A fuzzer whose requests all bounce off tests nothing. */
 	for (int keys = 0; keys < 2; keys++) {
 		for (int i = 0; i < NR_COMMANDS; i++) {
 			CHECK(i >= NR_COMMON || (successes[keys][i] && failures[keys][i]));
@@ -414,5 +574,6 @@ TEST(ioctls)
 			refused += failures[keys][i];
 		}
 	}
-	say("%llu requests succeeded and %llu failed", accepted, refused);
+	say("%llu requests succeeded, %llu of them reads of snapshots, and %llu failed", accepted,
+	    (u64)snapshot_reads, refused);
 }

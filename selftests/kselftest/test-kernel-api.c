@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The kernel API, through cfds-test.ko and the example module. */
+#include <sys/stat.h>
+
 #include "harness.h"
+#include "snapshot.h"
 #include "system.h"
 
 #include "../module/cfds-test.h"
@@ -24,6 +27,10 @@ static const char *lacks_test_module(void)
 	return why;
 }
 
+/* The map that cases name, and the user that they run as. */
+static char name[CFDS_NAME_MAX + 1];
+static uid_t caller;
+
 static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
 {
 	const u64 max_entries = run.config.max_entries;
@@ -33,7 +40,10 @@ static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
 	run.config = config_of(kind);
 	run.config.max_entries = max_entries;
 	run.seed = rnd();
+	memcpy(run.name, name, sizeof(name));
+	CHECK(!caller || !seteuid(caller));
 	status = request(fd, CFDS_TEST_RUN, &run);
+	CHECK(!caller || !seteuid(0));
 	if (run.failure[0])
 		FAIL("in the kernel, %s", run.failure);
 	close(fd);
@@ -76,6 +86,24 @@ TEST(every_context_under_a_limit)
 	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(hash_kind, CONTEXTS, .rounds = 30 + scaled(600),
 		     .config.max_entries = 200), 0);
+}
+
+TEST_KINDS(calls_on_snapshots, 0, K_MODE)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(kind, SNAPSHOTS), 0);
+}
+
+TEST(snapshot_refusals)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(ordered_kind, SNAPSHOT_REFUSALS), 0);
+}
+
+TEST_KINDS(snapshots_in_every_context, 0, K_MODE | K_SPELLED_RARE)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(kind, SNAPSHOT_CONTEXTS, .rounds = 2 + scaled(2)), 0);
 }
 
 TEST_KINDS(ascending_load_that_cannot_wait, 0, K_SPELLED_RARE)
@@ -145,6 +173,101 @@ TEST(map_shared_with_a_process)
 	CHECK_EQ(map_get(read_only, 0), 8);
 }
 
+TEST(snapshot_shared_with_a_process)
+{
+	int map = map_new(hash_kind), snapshot;
+
+	skip_if(lacks_test_module());
+	map_fill(map, hash_kind, 10);
+	CHECK_EQ(RUN(hash_kind, SNAPSHOT_FD, .fd = map, .write = 1), -EPERM);
+	CHECK_EQ(map_counts(map).snapshots, 0);
+	snapshot = RUN(hash_kind, SNAPSHOT_FD, .fd = map, .rounds = 10);
+	map_clear(map);
+	map_check_filled(snapshot, hash_kind, 10);
+	CHECK_EQ(map_do(snapshot, OP(PUT)), -EPERM);
+
+	/* And back. */
+	CHECK_EQ(RUN(hash_kind, ADD_TO_FD, .fd = snapshot), 0);
+	CHECK_EQ(RUN(hash_kind, ADD_TO_FD, .fd = snapshot, .write = 1), -EPERM);
+	CHECK_EQ(RUN(hash_kind, SNAPSHOT_FD, .fd = snapshot), -EOPNOTSUPP);
+
+	CHECK_EQ(map_do(map, OP(PUT, .key = scattered(10))), 0);
+	snapshot_check_lost(snapshot, CFDS_STAT_LOST_LIMIT);
+}
+
+static void remove_name(void)
+{
+	name_request(CFDS_IOC_UNLINK, name, 0);
+}
+
+static void choose_name(void)
+{
+	snprintf(name, sizeof(name), "kselftest.%d", getpid());
+	undo_later(remove_name);
+}
+
+TEST(calls_on_names)
+{
+	skip_if(lacks_test_module());
+	choose_name();
+	CHECK_EQ(RUN(hash_kind, NAMES), 0);
+}
+
+TEST(process_opens_a_modules_map)
+{
+	struct cfds_stat stat;
+	int map;
+
+	skip_if(lacks_test_module());
+	choose_name();
+	umask(077);
+	caller = 61001;
+	CHECK_EQ(RUN(hash_kind, LINK, .rounds = 7), 0);
+	map = name_request(CFDS_IOC_OPEN, name, 0);
+	CHECK_EQ(map_get(map, 0), 7);
+	stat = map_stat(map);
+	CHECK(stat.mode == CFDS_TEST_MODE && stat.uid == caller && !strcmp(stat.name, name));
+
+	/* Another user can change nothing about it, but whoever holds the map can unlink it. */
+	caller++;
+	CHECK_EQ(RUN(hash_kind, LINK), -EACCES);
+	CHECK_EQ(RUN(hash_kind, GIVE_AWAY), -EACCES);
+	CHECK_EQ(RUN(hash_kind, UNLINK_FD, .fd = map), 0);
+	CHECK_EQ(name_request(CFDS_IOC_OPEN, name, 0), -ENOENT);
+	CHECK_EQ(map_stat(map).state & CFDS_STAT_LINKED, 0);
+}
+
+TEST(module_opens_the_map_of_a_process)
+{
+	struct cfds_stat stat;
+	int map;
+
+	skip_if(lacks_test_module());
+	choose_name();
+	umask(0);
+	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME), -ENOENT);
+	map = map_create(config_of(hash_kind), name, 0644);
+	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME, .write = 1, .rounds = 5), 0);
+	CHECK_EQ(map_get(map, 0), 5);
+	caller = 61001;
+	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME), 0);
+	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME, .write = 1), -EACCES);
+
+	caller = 0;
+	CHECK_EQ(RUN(hash_kind, GIVE_AWAY, .rounds = 61001), 0);
+	stat = map_stat(map);
+	CHECK(stat.mode == CFDS_TEST_MODE && stat.uid == 61001 && stat.gid == 61002);
+	caller = 61001;
+	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME, .write = 1), 0);
+
+	/* What replaces it takes over its owner and group. */
+	caller = 0;
+	CHECK_EQ(RUN(hash_kind, LINK, .rounds = 9), 0);
+	map = name_request(CFDS_IOC_OPEN, name, 0);
+	CHECK_EQ(map_get(map, 0), 9);
+	CHECK(map_stat(map).uid == 61001 && map_stat(map).gid == 61002);
+}
+
 static int tickets;
 static atomic_uint issued;
 
@@ -184,8 +307,11 @@ TEST(example_module)
 	reap(other);
 
 	holders = request(tickets, TICKETS_HOLDERS, NULL);
+	CHECK_EQ(map_stat(name_request(CFDS_IOC_OPEN, TICKETS_MAP, CFDS_OPEN_RDONLY)).id,
+		 map_stat(holders).id);
 	undo_all();
 	CHECK(access("/dev/cfds-tickets", F_OK));
+	CHECK_EQ(name_request(CFDS_IOC_OPEN, TICKETS_MAP, CFDS_OPEN_RDONLY), -ENOENT);
 	CHECK_EQ(map_do(holders, OP(POP)), -EPERM);
 	CHECK_EQ(map_counts(holders).entries, TICKETS_QUOTA + 1);
 	CHECK_EQ(map_get(holders, TICKETS_QUOTA), 65534);

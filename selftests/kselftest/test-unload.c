@@ -2,6 +2,7 @@
 /* Unloading cfds.ko: what prevents it, and doing it with work outstanding. */
 #include "harness.h"
 #include "bank.h"
+#include "snapshot.h"
 #include "system.h"
 
 #define NAME	"kselftest.pin"
@@ -54,6 +55,37 @@ TEST(users_keep_the_module_loaded)
 	CHECK(access(DEVICE, F_OK));
 }
 
+/* One has just been lost, and the other holds much, when the module goes. */
+TEST(unload_right_after_the_last_snapshot)
+{
+	skip_if(lacks_cgroup());
+	skip_if(lacks_sole_use());
+	cgroup_create();
+	for (size_t loop = 0; loop < 2 + scaled(2); loop++) {
+		const struct kind *kind = loop % 2 ? kind_random(0) : kind_random_spelled();
+		const u64 count = kind_keys(kind, 1000);
+		int map, kept, lost, err;
+
+		device();
+		cgroup_enter();
+		map = map_new(kind);
+		kept = snapshot_new(map, 0);
+		lost = snapshot_new(map, count - 1);
+		cgroup_leave();
+		device_close();
+		map_fill(map, kind, count);
+		CHECK_EQ(snapshot_lost(lost), CFDS_STAT_LOST_LIMIT);
+		close(map);
+		close(loop / 2 % 2 ? kept : lost);
+		CHECK_EQ(module_unload("cfds"), -EWOULDBLOCK);
+		close(loop / 2 % 2 ? lost : kept);
+		while ((err = module_unload("cfds")))
+			CHECK_EQ(err, -EWOULDBLOCK);
+		CHECK_EQ(module_load("cfds"), 0);
+	}
+	EVENTUALLY(cgroup_charge() <= cgroup_residue());
+}
+
 /* Leave hints, retired objects and half-done resizes behind at every instant. */
 static _Noreturn void churn(atomic_uint *rounds, const struct bank *bank)
 {
@@ -65,6 +97,8 @@ static _Noreturn void churn(atomic_uint *rounds, const struct bank *bank)
 		map_fill(map, kind, count);
 		map_each(map, remover_of(kind), keys_of(kind), count / 2, count);
 		bank_work(bank, 20);
+		if (*rounds % 4 == 1)
+			snapshot_new(map, 0);
 		if (*rounds % 2)
 			close(map);
 	}

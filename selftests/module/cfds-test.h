@@ -14,12 +14,23 @@ enum cfds_test_case {
 	CFDS_TEST_KEY_TRANSACTIONS,
 	CFDS_TEST_CONTEXTS,
 	CFDS_TEST_ATOMIC_LOAD,
+	CFDS_TEST_SNAPSHOTS,
+	CFDS_TEST_SNAPSHOT_REFUSALS,
+	CFDS_TEST_SNAPSHOT_CONTEXTS,
+	CFDS_TEST_NAMES,
 	CFDS_TEST_ADD_TO_FD,	/* add 1 to key 0 of @fd, @rounds times */
 	CFDS_TEST_NEW_FD,	/* return a map in which key 0 holds @rounds */
 	CFDS_TEST_FILL_IN_RECLAIM, /* insert up to @rounds keys into @fd, and return the error */
 	CFDS_TEST_SWAP_COUNT,	/* set the count of key 0's string to @rounds; return the old */
+	CFDS_TEST_SNAPSHOT_FD,	/* return a snapshot of @fd, with @rounds for max_saved */
+	CFDS_TEST_ADD_TO_NAME,	/* add 1 to key 0 of @name, @rounds times */
+	CFDS_TEST_LINK,		/* put a map in which key 0 holds @rounds in the place of @name */
+	CFDS_TEST_GIVE_AWAY,	/* give @name the mode below, user @rounds and the next group */
+	CFDS_TEST_UNLINK_FD,
 	CFDS_TEST_CASES
 };
+
+#define CFDS_TEST_MODE	0664
 
 /**
  * struct cfds_test_run - CFDS_TEST_RUN
@@ -29,6 +40,7 @@ enum cfds_test_case {
  * @fd: for the cases that work on a descriptor
  * @write: whether to take or give a writable descriptor
  * @seed: of the random numbers
+ * @name: for the cases that work on a name; the others that they use start with it
  * @failure: out: the first check that failed, or empty
  */
 struct cfds_test_run {
@@ -38,6 +50,7 @@ struct cfds_test_run {
 	__s32 fd;
 	__u32 write;
 	__aligned_u64 seed;
+	char name[CFDS_NAME_MAX + 1];
 	char failure[184];
 };
 

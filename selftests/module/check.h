@@ -99,15 +99,29 @@ static inline int append_num(struct cfds_map *map, u64 key, u64 num, gfp_t gfp)
 	return append(map, key, (union cfds_value){ .num = num }, gfp);
 }
 
-static inline u64 value_of(struct cfds_map *map, u64 key)
+static inline int get_on(struct cfds_map *map, u64 key, u64 *value)
 {
 	struct spelling room;
-	u64 value = 0;
 
 	if (has_byte_keys(map))
-		CHECK_EQ(cfds_get_key(map, room.words, spell(&room, key)->len, &value), 0);
-	else
-		CHECK_EQ(cfds_get(map, key, &value), 0);
+		return cfds_get_key(map, room.words, spell(&room, key)->len, value);
+	return cfds_get(map, key, value);
+}
+
+static inline int peek_on(struct cfds_map *map, u64 key, struct cfds_bytes **bytes)
+{
+	struct spelling room;
+
+	if (has_byte_keys(map))
+		return cfds_peek_key(map, room.words, spell(&room, key)->len, bytes);
+	return cfds_peek(map, key, bytes);
+}
+
+static inline u64 value_of(struct cfds_map *map, u64 key)
+{
+	u64 value = 0;
+
+	CHECK_EQ(get_on(map, key, &value), 0);
 	return value;
 }
 
@@ -119,10 +133,47 @@ static inline u64 entries_of(struct cfds_map *map)
 	return counts.entries;
 }
 
+/* Either kind of cursor. It is too large for the stack, and all zero scans a whole map. */
+struct any_cursor {
+	struct cfds_cursor nums;
+	struct cfds_key_cursor keys;
+};
+
+/* cfds_scan() on a map of either kind, with integer keys in @pairs. */
+static inline int scan_on(struct cfds_map *map, struct any_cursor *cursor, struct cfds_pair *pairs,
+			  unsigned int count, gfp_t gfp)
+{
+	int got, i;
+
+	if (!has_byte_keys(map))
+		return cfds_scan(map, &cursor->nums, pairs, count, gfp);
+	got = cfds_scan_keys(map, &cursor->keys, pairs, count, gfp);
+	for (i = 0; i < got; i++)
+		pairs[i].key = unspell(cfds_to_key(pairs[i].key));
+	return got;
+}
+
+/* A floor or a ceiling likewise. It uses @room for a byte key. */
+static inline int find_on(struct cfds_map *map, u8 code, u64 *key, struct any_cursor *room)
+{
+	struct cfds_request req = { .code = code, .key = *key };
+	struct cfds_reply reply;
+
+	if (has_byte_keys(map))
+		req.value.found = &room->keys.to;
+	if (!run_on(map, req, &reply, GFP_ATOMIC))
+		*key = has_byte_keys(map) ? unspell(cfds_to_key(reply.key)) : reply.key;
+	return reply.status;
+}
+
 /* @len bytes that each hold @len, or an ERR_PTR(). */
 struct cfds_bytes *pattern_new(struct cfds_map *map, size_t len, gfp_t gfp);
 void pattern_check(struct cfds_bytes *bytes);
 void pattern_check_and_put(struct cfds_bytes *bytes);
+
+/* Have @past be the maps of @s at one instant. Returns whether that worked, as it should. */
+bool subject_snapshot(const struct subject *s, u64 max_saved, struct subject *past);
+void subject_put(const struct subject *s);
 
 int test_operations(const struct subject *s);
 int test_bytes(const struct subject *s);
@@ -132,5 +183,13 @@ int test_keys(const struct subject *s);
 int test_key_transactions(const struct subject *s);
 int test_contexts(const struct subject *s);
 int test_atomic_load(const struct subject *s);
+int test_snapshots(const struct subject *s);
+int test_snapshot_refusals(const struct subject *s);
+int test_snapshot_contexts(const struct subject *s);
+int test_snapshot_fd(const struct subject *s);
+int test_names(const struct subject *s);
+int test_link(const struct subject *s);
+int test_give_away(const struct subject *s);
+int test_unlink_fd(const struct subject *s);
 
 #endif /* _CFDS_TEST_CHECK_H */

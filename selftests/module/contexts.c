@@ -14,14 +14,8 @@
 #include <linux/spinlock.h>
 #include <linux/timer.h>
 
-#include "check.h"
+#include "contexts.h"
 
-/* Keys of the map under test: the accounts, a counter, and OWNED for each actor. */
-#define ACCOUNTS	4
-#define COUNTER		ACCOUNTS
-#define FIRST_OWNED	(COUNTER + 1)
-#define OWNED		24
-#define OPENING		BIT_ULL(60)
 #define TIMER_STEPS	8
 #define MIN_TICKS	6
 
@@ -207,37 +201,22 @@ static void actor_timer(struct timer_list *timer)
 	mod_timer(timer, jiffies + 2);
 }
 
-/* One for each CPU's interrupt, whose stack is too small. */
-static struct cfds_key_cursor __percpu *key_cursors;
+static struct any_cursor __percpu *cursors;
 
-static u64 last_key(const struct subject *s)
+struct any_cursor *interrupt_cursor(void)
 {
-	struct cfds_request req = { .code = CFDS_OP_FLOOR, .key = U64_MAX };
-	struct cfds_reply reply;
-
-	if (s->byte_keys)
-		req.value.found = &this_cpu_ptr(key_cursors)->to;
-	if (!CHECK_EQ(run_on(s->map, req, &reply, GFP_ATOMIC), 0))
-		return 0;
-	return s->byte_keys ? unspell(cfds_to_key(reply.key)) : reply.key;
+	return memset(this_cpu_ptr(cursors), 0, sizeof(struct any_cursor));
 }
 
 static int count_stayers(const struct subject *s)
 {
-	struct cfds_key_cursor *keys = memset(this_cpu_ptr(key_cursors), 0, sizeof(*keys));
-	struct cfds_cursor cursor = {};
+	struct any_cursor *cursor = interrupt_cursor();
 	struct cfds_pair pairs[8];
-	int got, i, stayers = 0;
+	int got, stayers = 0;
 
-	do {
-		if (s->byte_keys)
-			got = cfds_scan_keys(s->map, keys, pairs, ARRAY_SIZE(pairs), GFP_ATOMIC);
-		else
-			got = cfds_scan(s->map, &cursor, pairs, ARRAY_SIZE(pairs), GFP_ATOMIC);
-		for (i = 0; i < got; i++)
-			stayers += (s->byte_keys ? unspell(cfds_to_key(pairs[i].key)) :
-						   pairs[i].key) < FIRST_OWNED;
-	} while (got > 0);
+	while ((got = scan_on(s->map, cursor, pairs, ARRAY_SIZE(pairs), GFP_ATOMIC)) > 0)
+		while (got--)
+			stayers += pairs[got].key < FIRST_OWNED;
 	return stayers;
 }
 
@@ -248,8 +227,7 @@ static void look_from_interrupt(void *arg)
 	const struct subject *s = arg;
 	struct cfds_bytes *bytes;
 	struct cfds_reply reply;
-	struct spelling room;
-	const struct cfds_key *key = spell(&room, 0);
+	u64 last = U64_MAX;
 
 	value_of(s->map, COUNTER);
 	CHECK(entries_of(s->other) <= 2 * ACCOUNTS);
@@ -257,12 +235,12 @@ static void look_from_interrupt(void *arg)
 	if (CHECK_EQ(run_on(s->blobs, req, &reply, GFP_ATOMIC), 0))
 		pattern_check_and_put(reply.value.bytes);
 	rcu_read_lock();
-	if (CHECK_EQ(s->byte_keys ? cfds_peek_key(s->blobs, key->data, key->len, &bytes) :
-				    cfds_peek(s->blobs, 0, &bytes), 0))
+	if (CHECK_EQ(peek_on(s->blobs, 0, &bytes), 0))
 		pattern_check(bytes);
 	rcu_read_unlock();
 	if (s->ordered && !s->vector)
-		CHECK(last_key(s) >= COUNTER);
+		CHECK(!find_on(s->map, CFDS_OP_FLOOR, &last, interrupt_cursor()) &&
+		      last >= COUNTER);
 	CHECK_EQ(count_stayers(s), FIRST_OWNED);
 }
 
@@ -304,14 +282,8 @@ static bool is_done(const struct actor *a)
 							  a->s->run->rounds);
 }
 
-static void drop_last_reference(void *map)
+int run_actors(const struct subject *s, void (*meanwhile)(const struct subject *s))
 {
-	cfds_map_put(map);
-}
-
-int test_contexts(const struct subject *s)
-{
-	struct cfds_map *doomed;
 	u64 adds = 0, owned = 0;
 	struct actor *actors, *a;
 	int err = open_accounts(s);
@@ -319,14 +291,16 @@ int test_contexts(const struct subject *s)
 	if (err)
 		return err;
 	actors = kcalloc(NR_ROLES, sizeof(*actors), GFP_KERNEL);
-	key_cursors = alloc_percpu(struct cfds_key_cursor);
-	if (!actors || !key_cursors) {
+	cursors = alloc_percpu(struct any_cursor);
+	if (!actors || !cursors) {
 		kfree(actors);
-		free_percpu(key_cursors);
+		free_percpu(cursors);
 		return -ENOMEM;
 	}
 	for (a = actors; a < actors + NR_ROLES; a++)
 		start_actor(a, s, a - actors);
+	if (meanwhile)
+		meanwhile(s);
 	for (a = actors; a < actors + NR_ROLES; a++) {
 		while (!is_done(a) && !check_failed()) {
 			on_each_cpu(look_from_interrupt, (void *)s, true);
@@ -342,18 +316,34 @@ int test_contexts(const struct subject *s)
 		owned += hweight32(a->present);
 	}
 	kfree(actors);
-	free_percpu(key_cursors);
+	free_percpu(cursors);
 	CHECK(adds);
 	CHECK_EQ(value_of(s->map, COUNTER), adds);
 	CHECK_EQ(entries_of(s->map), FIRST_OWNED + owned);
-	CHECK_EQ(transfer(s, 0, GFP_KERNEL), 0);
+	return transfer(s, 0, GFP_KERNEL);
+}
 
+static void drop_reference(void *map)
+{
+	cfds_map_put(map);
+}
+
+void put_from_interrupt(struct cfds_map *map)
+{
+	CHECK_EQ(smp_call_function_single(cpumask_last(cpu_online_mask), drop_reference, map, true),
+		 0);
+}
+
+int test_contexts(const struct subject *s)
+{
+	struct cfds_map *doomed;
+
+	CHECK_EQ(run_actors(s, NULL), 0);
 	doomed = cfds_map_create(&s->run->config);
 	if (IS_ERR(doomed))
 		return PTR_ERR(doomed);
 	CHECK_EQ(append_num(doomed, 0, WIDE, GFP_KERNEL), 0);
-	CHECK_EQ(smp_call_function_single(cpumask_last(cpu_online_mask), drop_last_reference,
-					  doomed, true), 0);
+	put_from_interrupt(doomed);
 	return 0;
 }
 

@@ -27,9 +27,8 @@ bool check_failed(void)
 	return atomic_read(&failures);
 }
 
-static int test_add_to_fd(const struct subject *s)
+static int add_and_put(const struct subject *s, struct cfds_map *map)
 {
-	struct cfds_map *map = cfds_map_from_fd(s->run->fd, s->run->write);
 	unsigned int i;
 
 	if (IS_ERR(map))
@@ -39,6 +38,16 @@ static int test_add_to_fd(const struct subject *s)
 		CHECK_EQ(cfds_add(map, 0, 1, NULL, GFP_KERNEL), 0);
 	cfds_map_put(map);
 	return 0;
+}
+
+static int test_add_to_fd(const struct subject *s)
+{
+	return add_and_put(s, cfds_map_from_fd(s->run->fd, s->run->write));
+}
+
+static int test_add_to_name(const struct subject *s)
+{
+	return add_and_put(s, cfds_map_open(s->run->name, s->run->write));
 }
 
 /* As a shrinker would. */
@@ -92,10 +101,19 @@ static int (*const cases[CFDS_TEST_CASES])(const struct subject *s) = {
 	[CFDS_TEST_KEY_TRANSACTIONS]	= test_key_transactions,
 	[CFDS_TEST_CONTEXTS]		= test_contexts,
 	[CFDS_TEST_ATOMIC_LOAD]		= test_atomic_load,
+	[CFDS_TEST_SNAPSHOTS]		= test_snapshots,
+	[CFDS_TEST_SNAPSHOT_REFUSALS]	= test_snapshot_refusals,
+	[CFDS_TEST_SNAPSHOT_CONTEXTS]	= test_snapshot_contexts,
+	[CFDS_TEST_NAMES]		= test_names,
 	[CFDS_TEST_ADD_TO_FD]		= test_add_to_fd,
 	[CFDS_TEST_NEW_FD]		= test_new_fd,
 	[CFDS_TEST_FILL_IN_RECLAIM]	= test_fill_in_reclaim,
 	[CFDS_TEST_SWAP_COUNT]		= test_swap_count,
+	[CFDS_TEST_SNAPSHOT_FD]		= test_snapshot_fd,
+	[CFDS_TEST_ADD_TO_NAME]		= test_add_to_name,
+	[CFDS_TEST_LINK]		= test_link,
+	[CFDS_TEST_GIVE_AWAY]		= test_give_away,
+	[CFDS_TEST_UNLINK_FD]		= test_unlink_fd,
 };
 
 static struct cfds_map *create(struct cfds_config config, u32 values, int *err)
@@ -108,6 +126,13 @@ static struct cfds_map *create(struct cfds_config config, u32 values, int *err)
 		return map;
 	*err = PTR_ERR(map);
 	return NULL;
+}
+
+void subject_put(const struct subject *s)
+{
+	cfds_map_put(s->other);
+	cfds_map_put(s->blobs);
+	cfds_map_put(s->map);
 }
 
 static int run_case(void)
@@ -125,14 +150,13 @@ static int run_case(void)
 		return -EINVAL;
 	atomic_set(&failures, 0);
 	run.failure[0] = '\0';
+	run.name[CFDS_NAME_MAX] = '\0';
 	s.map = create(run.config, CFDS_VALUES_U64, &ret);
 	s.blobs = create(run.config, CFDS_VALUES_BYTES, &ret);
 	s.other = create((struct cfds_config){ .type = CFDS_TYPE_CF_HASH }, CFDS_VALUES_U64, &ret);
 	if (!ret)
 		ret = cases[array_index_nospec(run.which, CFDS_TEST_CASES)](&s);
-	cfds_map_put(s.other);
-	cfds_map_put(s.blobs);
-	cfds_map_put(s.map);
+	subject_put(&s);
 	return ret;
 }
 

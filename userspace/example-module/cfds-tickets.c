@@ -2,7 +2,7 @@
 /*
  * An example of the cfds kernel API: a device that hands out numbered tickets,
  * a few to each user. A transaction keeps two maps in step without a lock, and
- * processes read one of them through libcfds.
+ * processes read one of them through libcfds or cfdsctl.
  */
 #include <linux/cred.h>
 #include <linux/fs.h>
@@ -78,6 +78,9 @@ static struct miscdevice tickets_device = {
 
 static void put_maps(void)
 {
+	/* The name has a reference of its own. */
+	if (maps[HOLDERS])
+		cfds_map_unlink(maps[HOLDERS]);
 	cfds_map_put(maps[HOLDERS]);
 	cfds_map_put(maps[TAKEN]);
 }
@@ -93,7 +96,8 @@ static int __init tickets_init(void)
 		maps[i] = err ? NULL : map;
 	}
 	if (!err)
-		err = misc_register(&tickets_device);
+		err = cfds_map_link(maps[HOLDERS], TICKETS_MAP, 0444, 0) ?:
+		      misc_register(&tickets_device);
 	if (err)
 		put_maps();
 	return err;

@@ -7,6 +7,9 @@
 
 #define TICKETS_QUOTA	3
 
+/* The name of the vector that TICKETS_HOLDERS returns, as in "cfdsctl scan tickets". */
+#define TICKETS_MAP	"tickets"
+
 /* Returns the next ticket's number, or fails with EDQUOT once the user has TICKETS_QUOTA. */
 #define TICKETS_TAKE	_IO(0xCF, 0xf8)
 
