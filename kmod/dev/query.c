@@ -34,12 +34,13 @@ long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *
 	if (err)
 		return err;
 	memset(&stat, 0, sizeof(stat));
+	/* First, so that the zero entries of a lost snapshot never come without the reason. */
+	cfds_map_counts(map, &stat.counts);
 	stat.state = (cfds_map_ordered(map) ? CFDS_STAT_ORDERED : 0) |
 		     (handle->writable ? 0 : CFDS_STAT_RDONLY) |
 		     (map->is_snapshot ? CFDS_STAT_SNAPSHOT : 0) | cfds_snapshot_lost(map);
 	stat.id = cfds_map_id(map);
 	stat.config = map->config;
-	cfds_map_counts(map, &stat.counts);
 	cfds_identity_read(map, &identity);
 	if (identity.name[0]) {
 		stat.state |= identity.linked ? CFDS_STAT_LINKED : 0;

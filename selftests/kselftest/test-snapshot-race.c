@@ -215,6 +215,32 @@ TEST_KINDS(no_wrong_answer_while_it_is_lost, 0, K_MODE)
 	}
 }
 
+static void lose_or_count(unsigned int id, void *arg)
+{
+	struct losing *l = arg;
+	struct cfds_stat stat;
+
+	if (id) {
+		map_clear(l->map);
+		return;
+	}
+	while (!((stat = map_stat(l->snapshot)).state & CFDS_STAT_LOST))
+		CHECK_EQ(stat.counts.entries, KEYS);
+}
+
+/* A lost snapshot counts no entries, which must not pass for an empty one. */
+TEST(stat_gives_the_count_or_the_loss)
+{
+	struct losing l = { .map = map_new(hash_kind) };
+
+	for (size_t round = 0; round < 20 + scaled(20); round++) {
+		map_fill(l.map, hash_kind, KEYS);
+		l.snapshot = snapshot_new(l.map, KEYS - 1);
+		run_threads(2, lose_or_count, &l);
+		close(l.snapshot);
+	}
+}
+
 struct duel {
 	int maps[CFDS_TXN_MAPS_MAX];
 	atomic_uint arrivals;
