@@ -77,6 +77,7 @@ void cfds_identity_read(const struct cfds_map *map, struct cfds_identity *identi
 
 	do {
 		seq = read_seqbegin(&cfds_identities);
+		/* A torn copy is made again. */
 		*identity = label ? data_race(label->is) : (struct cfds_identity){};
 	} while (read_seqretry(&cfds_identities, seq));
 }
