@@ -39,6 +39,7 @@ static_assert(sizeof_field(struct cfds_key_cursor, space) >= sizeof(struct cfds_
  * @skips: the keys that it may still pass over for lack of the prefix
  * @paused: the last of those, if they were too many
  * @full: it has found all that it can in this call
+ * @barren: its last step found nothing
  */
 struct cfds_walk {
 	struct cfds_map *map;
@@ -51,6 +52,7 @@ struct cfds_walk {
 	unsigned long skips;
 	u64 paused;
 	bool full;
+	bool barren;
 };
 
 static void cfds_walk_init(struct cfds_walk *walk, struct cfds_map *map, struct cfds_cursor cursor,
@@ -62,6 +64,7 @@ static void cfds_walk_init(struct cfds_walk *walk, struct cfds_map *map, struct 
 	walk->prefix = NULL;
 	walk->paused = 0;
 	walk->full = false;
+	walk->barren = false;
 }
 
 /* Whether @rank is below (negative), among or above the keys that have the walk's prefix. */
@@ -187,26 +190,44 @@ static void cfds_sweep_clip(const struct cfds_map *map, struct cfds_sweep *sweep
 	sweep->rank = size - 1;
 }
 
+/* End a snapshot's sweep after @room entries. It has no intents, but absent ones. */
+static void cfds_sweep_trim(const struct cfds_map *map, struct cfds_sweep *sweep, unsigned int room)
+{
+	unsigned int i;
+
+	for (i = 0; i < sweep->count && room; i++)
+		room -= !!sweep->found[i].entry;
+	if (i < sweep->count) {
+		sweep->count = i;
+		cfds_sweep_past(map, sweep, sweep->found[i - 1].key);
+	}
+}
+
 /* One step. Returns how many pairs it found, of the @room. */
 static unsigned int cfds_walk_step(struct cfds_walk *walk, struct cfds_sweep *sweep,
 				   struct cfds_pair *pairs, unsigned int room)
 {
 	struct cfds_map *map = walk->map;
+	/* Keys that are newer than a snapshot take up room, and may come in long runs. */
+	const bool stride = unlikely(map->is_snapshot) && walk->barren;
 	unsigned int got = 0;
 
-	sweep->room = min_t(unsigned int, room, CFDS_SWEEP_ROOM);
+	sweep->room = stride ? CFDS_SWEEP_ROOM : min_t(unsigned int, room, CFDS_SWEEP_ROOM);
 	sweep->passed = 0;
 	rcu_read_lock();
 	if (unlikely(map->vector))
 		cfds_sweep_clip(map, sweep);
 	if (!sweep->end) {
 		cfds_map_sweep(map, sweep);
+		if (stride)
+			cfds_sweep_trim(map, sweep, room);
 		got = map->byte_keys ? cfds_collect(walk, sweep, pairs, true) :
 				       cfds_collect(walk, sweep, pairs, false);
 	}
 	if (map->byte_keys)
 		cfds_sweep_keep(map, sweep, walk->place);
 	rcu_read_unlock();
+	walk->barren = !got;
 
 	/* Deleted keys pile up where a queue is taken from, if the adapter is late. */
 	if (unlikely(sweep->passed > CFDS_SWEEP_WASTE + 3 * got) && cfds_map_ordered(map) &&
