@@ -81,8 +81,8 @@ static inline unsigned long cfds_stamp_read(const atomic_long_t *stamp)
  */
 static inline void cfds_stamps_barrier(void)
 {
-	if (IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64))
-		smp_rmb();	/* a store reaches all other CPUs at once here */
+	if (CFDS_MULTICOPY_ATOMIC)
+		smp_rmb();	/* the stamps after the keys */
 	else
 		smp_mb();	/* other readers must agree on the order of two writes */
 }

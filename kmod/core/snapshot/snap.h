@@ -66,7 +66,12 @@ extern unsigned long cfds_clock;
 static inline unsigned long cfds_date(void)
 {
 	/* Pairs with the release in cfds_snaps_open(), which publishes the instants. */
-	return smp_load_acquire(&cfds_clock);
+	const unsigned long date = smp_load_acquire(&cfds_clock);
+
+	/* An attempt that has not seen this date must have its intents seen by our lookups. */
+	if (!CFDS_MULTICOPY_ATOMIC)
+		smp_mb();	/* pairs with the one in cfds_runner_precede() */
+	return date;
 }
 
 /* Under RCU: each snapshot that is armed on @map and not lost. */
