@@ -279,6 +279,34 @@ TEST(reader_pins_none_of_the_writers_memory)
 		check_table(snapshots[age], &table, age);
 }
 
+/* While a snapshot is being taken, even a write that needs no memory takes a descriptor. */
+TEST(writer_in_a_full_cgroup_does_not_lose_it)
+{
+	int map = map_new(hash_kind);
+	pid_t writer;
+
+	cgroups_create();
+	cgroup_limit(0);
+	writer = spawn();
+	/* The first round faults in every page. */
+	for (u64 round = 0; !writer; round++) {
+		CHECK_EQ(map_do(map, OP(ADD, .value = 1)), 0);
+		if (!round)
+			cgroup_enter();
+	}
+	EVENTUALLY(map_counts(map).entries && map_get(map, 0) > 1);
+	for (size_t round = 0; round < 20 + scaled(30); round++) {
+		int snapshot = snapshot_new(map, 0);
+		u64 then;
+
+		CHECK_EQ(snapshot_lost(snapshot), 0);
+		then = map_get(snapshot, 0);
+		EVENTUALLY(map_get(map, 0) > then);
+		close(snapshot);
+	}
+	kill_and_reap(writer);
+}
+
 /*
  * Deletes need the overdraft. Two snapshots in their cgroup want it too: one of their own
  * map, and one of a map outside, whose writes give nothing back.

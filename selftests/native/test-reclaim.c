@@ -190,6 +190,45 @@ TEST(a_flood_leaves_room_for_what_frees_memory, kind->config.type == CFDS_TYPE_V
 	cfds_map_put(map);
 }
 
+/* Its saves would take more than the room that is kept. */
+TEST(a_snapshot_leaves_that_room_too, kind->config.type == CFDS_TYPE_VECTOR)
+{
+	const struct cfds_request push = { .code = CFDS_OP_PUSH }, pop = { .code = CFDS_OP_POP };
+	const struct cfds_config config = { CFDS_TYPE_CF_HASH, .values = CFDS_VALUES_BYTES };
+	struct cfds_map *map = kind_create(kind, false, 0), *strings = cfds_map_create(&config);
+	const u64 count = BOUND / 4 * CFDS_VALUE_MAX / PAGE_SIZE;
+	struct cfds_request put = { .code = CFDS_OP_PUT };
+	struct cfds_map *snapshot;
+	struct cfds_reply reply;
+
+	CHECK(!IS_ERR(strings));
+	put.value.bytes = cfds_bytes_alloc(strings, PAGE_SIZE / 8 * 7, GFP_KERNEL);
+	CHECK(!IS_ERR(put.value.bytes));
+	for (put.key = 0; put.key < count; put.key++)
+		CHECK_EQ(cfds_run(strings, &put, &reply, GFP_KERNEL), 0);
+	for (int i = 0; i < 1000; i++)
+		CHECK_EQ(map_run(map, &push, GFP_KERNEL).status, 0);
+	CHECK_EQ(cfds_settle(strings), 0);
+	CHECK_EQ(cfds_snapshot_take(&strings, 1, 0, &snapshot), 0);
+	collect();
+	rcu_read_lock();
+	flood(map, transact_with_input);
+	for (put.key = 0; put.key < count; put.key++) {
+		const struct cfds_request delete = { .code = CFDS_OP_DELETE, .key = put.key };
+
+		CHECK_EQ(cfds_run(strings, &delete, &reply, GFP_NOWAIT), 0);
+		cfds_bytes_put(reply.value.bytes);
+	}
+	for (int i = 0; i < 1000; i++)
+		CHECK_EQ(map_run(map, &pop, GFP_NOWAIT).status, 0);
+	rcu_read_unlock();
+	CHECK_EQ(cfds_snapshot_lost(snapshot), CFDS_STAT_LOST_MEMORY);
+	cfds_bytes_put(put.value.bytes);
+	cfds_map_put(snapshot);
+	cfds_map_put(strings);
+	cfds_map_put(map);
+}
+
 TEST(one_large_object_does_not_pass_the_bound, ON_HASH(kind))
 {
 	struct cfds_map *map = kind_create(kind, true, 0);

@@ -3,6 +3,7 @@
 #include <linux/irqflags.h>
 #include <linux/percpu.h>
 
+#include "base/reclaim.h"
 #include "core/snapshot/save.h"
 
 /* Copying so many bytes costs about as much as a search. */
@@ -15,6 +16,16 @@ static void cfds_snap_lose(struct cfds_snap *snap, u32 why)
 	/* The write that follows is fully ordered, so whoever sees it sees the mark. */
 	if (!cmpxchg(&snap->lost, 0, why))
 		queue_work(cfds_workqueue, &snap->upkeep);
+}
+
+/*
+ * The flags for a second try at an allocation, after which the caller queues the upkeep.
+ * The cgroup may be full of mere page cache, so overdraw it until that is seen to. But the
+ * end of the garbage's loan, which urgency also opens, is kept for deletes.
+ */
+static unsigned int cfds_second_try(void)
+{
+	return cfds_reclaim_behind() ? 0 : CFDS_CTX_URGENT;
 }
 
 /*
@@ -71,9 +82,8 @@ static bool cfds_snap_save(struct cfds_snap *snap, u64 key, unsigned long old)
 
 	ret = cfds_shadow_insert(shadow, &pos, old, 0);
 	if (unlikely(ret == -ENOMEM)) {
-		/* The cgroup may be full of mere page cache. Overdraw it, until that is seen to. */
 		ret = cfds_map_find(shadow, &pos) ? CFDS_DIFFERS :
-		      cfds_shadow_insert(shadow, &pos, old, CFDS_CTX_URGENT);
+		      cfds_shadow_insert(shadow, &pos, old, cfds_second_try());
 		queue_work(cfds_workqueue, &snap->upkeep);
 	}
 	if (unlikely(ret < 0))
@@ -116,6 +126,36 @@ bool cfds_snaps_between(const struct cfds_map *map, unsigned long date, unsigned
 			return true;
 	}
 	return false;
+}
+
+static void *cfds_snap_alloc(const struct cfds_snap *snap, size_t size, unsigned int flags)
+{
+	struct cfds_ctx ctx;
+	void *object;
+
+	cfds_ctx_init(&ctx, GFP_NOWAIT, flags);
+	object = cfds_alloc_loose(&snap->map->index.heap, size, false, &ctx);
+	cfds_ctx_finish(&ctx);
+	return object;
+}
+
+void *cfds_snaps_alloc(const struct cfds_map *map, unsigned long date, size_t size)
+{
+	struct cfds_snap *snap;
+	void *object = NULL;
+
+	cfds_for_each_snap(snap, map) {
+		if (!cfds_snap_between(snap, date, CFDS_NOT_YET))
+			continue;
+		object = cfds_snap_alloc(snap, size, 0);
+		if (unlikely(!object)) {
+			object = cfds_snap_alloc(snap, size, cfds_second_try());
+			queue_work(cfds_workqueue, &snap->upkeep);
+		}
+		if (object)
+			break;
+	}
+	return object;
 }
 
 void cfds_snaps_overrun(const struct cfds_map *map, unsigned long date)

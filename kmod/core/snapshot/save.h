@@ -20,6 +20,9 @@ static inline bool cfds_snaps_pending(const struct cfds_map *map, unsigned long 
 	return cfds_map_armed(map) && cfds_snaps_between(map, date, CFDS_NOT_YET);
 }
 
+/* As cfds_alloc_loose(), for rule 3: on the account of any pending snapshot that can pay. */
+void *__must_check cfds_snaps_alloc(const struct cfds_map *map, unsigned long date, size_t size);
+
 /*
  * For a write that ignores rule 3, after it has taken effect and in that section: lose each
  * snapshot that has opened since @date. If @date is from an earlier section, such a one may

@@ -2,24 +2,28 @@
 #include <linux/kernel.h>
 #include <linux/string.h>
 
+#include "core/snapshot/save.h"
 #include "core/txn/desc.h"
 #include "index/key.h"
 
-/* What even an attempt that has no helpers needs, with @extra bytes after the log. */
-static struct cfds_desc *cfds_desc_new(unsigned int nr_steps, size_t extra, size_t out_size,
-				       bool outside, struct cfds_ctx *ctx)
+/* With @extra bytes between the log and the owner's run. */
+static size_t cfds_desc_size(unsigned int nr_steps, size_t extra, size_t out_size)
 {
-	size_t run_at = sizeof(struct cfds_desc) + nr_steps * sizeof(struct cfds_intent *) + extra;
-	size_t size = run_at + cfds_run_size(nr_steps, out_size);
-	struct cfds_desc *desc = cfds_alloc_loose(NULL, size, outside, ctx);
+	return sizeof(struct cfds_desc) + nr_steps * sizeof(struct cfds_intent *) + extra +
+	       cfds_run_size(nr_steps, out_size);
+}
 
+/* What even an attempt that has no helpers needs. @desc has @size bytes, or is NULL. */
+static struct cfds_desc *cfds_desc_init(struct cfds_desc *desc, size_t size, unsigned int nr_steps,
+					size_t out_size)
+{
 	if (!desc)
 		return NULL;
 	desc->status = CFDS_ACTIVE;
 	init_llist_head(&desc->runs);
 	desc->age = (struct cfds_age){ .epoch = LONG_MAX };
 	desc->fn = NULL;
-	desc->own = (void *)desc + run_at;
+	desc->own = (void *)desc + size - cfds_run_size(nr_steps, out_size);
 	desc->size = size;
 	desc->out_size = out_size;
 	desc->nr_steps = nr_steps;
@@ -31,7 +35,16 @@ static struct cfds_desc *cfds_desc_new(unsigned int nr_steps, size_t extra, size
 
 struct cfds_desc *cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *ctx)
 {
-	return cfds_desc_new(nr_steps, 0, 0, false, ctx);
+	const size_t size = cfds_desc_size(nr_steps, 0, 0);
+
+	return cfds_desc_init(cfds_alloc_loose(NULL, size, false, ctx), size, nr_steps, 0);
+}
+
+struct cfds_desc *cfds_desc_alloc_gated(const struct cfds_map *map, unsigned long date)
+{
+	const size_t size = cfds_desc_size(1, 0, 0);
+
+	return cfds_desc_init(cfds_snaps_alloc(map, date, size), size, 1, 0);
 }
 
 /* A helper may still read the input when the owner has returned, and its keys are gone. */
@@ -55,10 +68,12 @@ struct cfds_desc *cfds_desc_alloc(const struct cfds_job *job, unsigned int nr_st
 	const struct cfds_txn_spec *spec = &job->spec;
 	size_t maps_size = spec->nr_maps * sizeof(struct cfds_map *);
 	size_t in_size = ALIGN(spec->in_size, sizeof(u64));
+	size_t size = cfds_desc_size(nr_steps, maps_size + in_size + job->keys_size,
+				     spec->out_size);
 	struct cfds_desc *desc;
 
-	desc = cfds_desc_new(nr_steps, maps_size + in_size + job->keys_size, spec->out_size, true,
-			     ctx);
+	desc = cfds_desc_init(cfds_alloc_loose(NULL, size, true, ctx), size, nr_steps,
+			      spec->out_size);
 	if (!desc)
 		return NULL;
 	desc->age = age;

@@ -266,6 +266,10 @@ struct cfds_desc *__must_check cfds_desc_alloc(const struct cfds_job *job, unsig
 /* Likewise, inside a section: only the steps of an optimistic attempt. It is the youngest. */
 struct cfds_desc *__must_check cfds_desc_alloc_bare(unsigned int nr_steps, struct cfds_ctx *ctx);
 
+/* Likewise for one key, which needs it only for the snapshots that are pending. They pay. */
+struct cfds_desc *__must_check cfds_desc_alloc_gated(const struct cfds_map *map,
+						     unsigned long date);
+
 /* An attempt's own copy of a byte key. */
 struct cfds_key_copy {
 	struct cfds_key_copy *next;	/* for its owner's use */

@@ -5,7 +5,7 @@
  * The function runs on private notes (notes.h). What follows depends on them:
  *
  *  - One key: it is a plain operation, linearized at its lookup or its replace(). But
- *    while a snapshot is pending, a write commits as below if it has the memory.
+ *    while a snapshot is pending, a write commits as below if that has the memory.
  *  - Nothing written, or an abort: the result stands if every stamp is as noted.
  *  - Otherwise it installs an intent on each written key, if the entry is as noted.
  *    Then it checks the other keys' stamps, and decides as a runner does.
@@ -144,7 +144,8 @@ static enum cfds_stop cfds_commit(struct cfds_txn *txn)
 	/* Not needed for safety: it spares the map the intents of an attempt that is lost. */
 	if (!cfds_notes_hold(txn, false))
 		return txn->stop;
-	desc = cfds_desc_alloc_bare(notes->written, txn->ctx);
+	desc = notes->count == 1 ? cfds_desc_alloc_gated(txn->maps[notes->all->map], txn->date) :
+				   cfds_desc_alloc_bare(notes->written, txn->ctx);
 	if (!desc)
 		return notes->count == 1 ? cfds_commit_alone(txn, notes->all) : CFDS_STOP_ERROR;
 	cfds_runner_join(txn, desc, desc->own);
