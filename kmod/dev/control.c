@@ -11,15 +11,6 @@
 #include "dev/names.h"
 #include "dev/user.h"
 
-/* 0 if a structure's field holds a name or nothing, and is padded with NULs. */
-static int cfds_field_check(const char *name)
-{
-	const size_t len = strnlen(name, CFDS_NAME_MAX + 1);
-
-	return (len ? cfds_name_check(name) : 0) ?:
-	       memchr_inv(name + len, 0, CFDS_NAME_MAX + 1 - len) ? -EINVAL : 0;
-}
-
 static bool cfds_same_kind(const struct cfds_config *a, const struct cfds_config *b)
 {
 	return a->type == b->type && a->keys == b->keys && a->values == b->values;
@@ -119,14 +110,6 @@ long cfds_ioctl_next(struct cfds_name __user *arg)
 	if (err)
 		return err;
 	return copy_to_user(arg->name, name.name, sizeof(name.name)) ? -EFAULT : 0;
-}
-
-long cfds_ioctl_is_named(const struct cfds_handle *handle, const struct cfds_name __user *arg)
-{
-	struct cfds_name name;
-
-	return cfds_name_copy_in(&name, arg, 0) ?:
-	       name.name[0] ? cfds_map_is_named(handle->map, name.name) : -EINVAL;
 }
 
 /* Read a naming, and make a bid of it that holds a reference to its map. */

@@ -22,6 +22,39 @@ static long cfds_file_reopen(const struct cfds_handle *handle, const struct cfds
 	       cfds_map_new_fd(handle->map, handle->writable && !(plain.flags & CFDS_OPEN_RDONLY));
 }
 
+/* Install a descriptor of each snapshot, once its number has been written; or of none. */
+static int cfds_deliver(struct cfds_map *const *snapshots, unsigned int nr_maps,
+			struct cfds_snapshot __user *arg)
+{
+	struct cfds_new_fd fds[CFDS_TXN_MAPS_MAX];
+	unsigned int count = 0;
+	int err = 0;
+
+	while (!err && count < nr_maps) {
+		err = cfds_fd_prepare(&fds[count], snapshots[count], false);
+		if (err)
+			break;
+		err = put_user(fds[count].fd, &arg->snapshots[count]);
+		count++;
+	}
+	while (count--)
+		cfds_fd_finish(&fds[count], err);
+	return err;
+}
+
+long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg)
+{
+	struct cfds_map *snapshots[CFDS_TXN_MAPS_MAX];
+	int count = cfds_snapshots_for(arg, snapshots), err;
+
+	if (count < 0)
+		return count;
+	err = cfds_deliver(snapshots, count, arg);
+	while (count--)
+		cfds_map_put(snapshots[count]);
+	return err;
+}
+
 static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long address)
 {
 	const struct cfds_handle *handle = file->private_data;

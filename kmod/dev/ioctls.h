@@ -10,7 +10,6 @@ long cfds_ioctl_create(const struct cfds_create __user *arg);
 long cfds_ioctl_open(const struct cfds_name __user *arg);
 long cfds_ioctl_unlink(const struct cfds_name __user *arg);
 long cfds_ioctl_next(struct cfds_name __user *arg);
-long cfds_ioctl_is_named(const struct cfds_handle *handle, const struct cfds_name __user *arg);
 long cfds_ioctl_link(struct cfds_link __user *arg);
 long cfds_ioctl_rename(const struct cfds_rename __user *arg);
 long cfds_ioctl_set_access(const struct cfds_access __user *arg);
@@ -26,11 +25,15 @@ long cfds_ioctl_scan(const struct cfds_handle *handle, struct cfds_scan_ext __us
 /* query.c */
 long cfds_ioctl_settle(const struct cfds_handle *handle, const struct cfds_plain __user *arg);
 long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *arg);
+long cfds_ioctl_is_named(const struct cfds_handle *handle, const struct cfds_name __user *arg);
 long cfds_ioctl_features(const struct cfds_plain __user *arg);
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg);
 
-/* snapshot.c */
+/* file.c */
 long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg);
+
+/* snapshot.c: all of that but the descriptors. Returns how many snapshots it took. */
+int __must_check cfds_snapshots_for(struct cfds_snapshot __user *arg, struct cfds_map **snapshots);
 
 /* transact.c: the ioctls that every descriptor has, or -ENOTTY */
 long cfds_ioctl_transact(struct file *file, unsigned int cmd, void __user *arg);

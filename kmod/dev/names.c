@@ -35,7 +35,8 @@ static DEFINE_XARRAY(cfds_names_owned);
 /* Taken inside the mutex to change an identity, for those who read one without it. */
 static DEFINE_SEQLOCK(cfds_identities);
 
-int cfds_name_check(const char *name)
+/* 0 if @name is one. It reads CFDS_NAME_MAX + 1 bytes at most. */
+static int cfds_name_check(const char *name)
 {
 	size_t len = strnlen(name, CFDS_NAME_MAX + 1), i;
 
@@ -46,6 +47,14 @@ int cfds_name_check(const char *name)
 			return -EINVAL;
 	}
 	return len ? 0 : -EINVAL;
+}
+
+int cfds_field_check(const char *name)
+{
+	const size_t len = strnlen(name, CFDS_NAME_MAX + 1);
+
+	return (len ? cfds_name_check(name) : 0) ?:
+	       memchr_inv(name + len, 0, CFDS_NAME_MAX + 1 - len) ? -EINVAL : 0;
 }
 
 static struct cfds_label *cfds_label_of(const struct cfds_map *map)

@@ -30,8 +30,8 @@ struct cfds_bid {
 	umode_t mode;
 };
 
-/* 0 if @name is one. It reads CFDS_NAME_MAX + 1 bytes at most. */
-int __must_check cfds_name_check(const char *name);
+/* 0 if a structure's field holds a name or nothing, and is padded with NULs. */
+int __must_check cfds_field_check(const char *name);
 
 /* In process or softirq context, without a lock. */
 void cfds_identity_read(const struct cfds_map *map, struct cfds_identity *identity);

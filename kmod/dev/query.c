@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The ioctls that read and change no entry: settle, stat, features and shape. */
+/* The ioctls that read and change no entry: settle, stat, is-named, features and shape. */
 #include <linux/cred.h>
 #include <linux/slab.h>
 #include <linux/string.h>
@@ -51,6 +51,14 @@ long cfds_ioctl_stat(const struct cfds_handle *handle, struct cfds_stat __user *
 	}
 	return copy_to_user((void __user *)arg + output, (void *)&stat + output,
 			    sizeof(stat) - output) ? -EFAULT : 0;
+}
+
+long cfds_ioctl_is_named(const struct cfds_handle *handle, const struct cfds_name __user *arg)
+{
+	struct cfds_name name;
+
+	return cfds_copy_in(&name, arg, 0) ?: cfds_field_check(name.name) ?:
+	       name.name[0] ? cfds_map_is_named(handle->map, name.name) : -EINVAL;
 }
 
 long cfds_ioctl_features(const struct cfds_plain __user *arg)

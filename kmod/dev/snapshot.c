@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The ioctl that takes snapshots. */
+/* Taking the snapshots that a process asks for. */
 #include <linux/cred.h>
 #include <linux/err.h>
 #include <linux/string.h>
 #include <linux/user_namespace.h>
 
 #include "core/snapshot/take.h"
-#include "dev/file.h"
 #include "dev/ioctls.h"
 #include "dev/user.h"
 
@@ -44,31 +43,9 @@ static int cfds_take(struct cfds_snapshot *request, struct cfds_map **snapshots)
 	return err;
 }
 
-/* Install a descriptor of each snapshot, once its number has been written; or of none. */
-static int cfds_deliver(struct cfds_map *const *snapshots, unsigned int nr_maps,
-			struct cfds_snapshot __user *arg)
+int cfds_snapshots_for(struct cfds_snapshot __user *arg, struct cfds_map **snapshots)
 {
-	struct cfds_new_fd fds[CFDS_TXN_MAPS_MAX];
-	unsigned int count = 0;
-	int err = 0;
-
-	while (!err && count < nr_maps) {
-		err = cfds_fd_prepare(&fds[count], snapshots[count], false);
-		if (err)
-			break;
-		err = put_user(fds[count].fd, &arg->snapshots[count]);
-		count++;
-	}
-	while (count--)
-		cfds_fd_finish(&fds[count], err);
-	return err;
-}
-
-long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg)
-{
-	struct cfds_map *snapshots[CFDS_TXN_MAPS_MAX];
 	struct cfds_snapshot request;
-	unsigned int i;
 	int err = cfds_copy_in(&request, arg, 0);
 
 	if (err)
@@ -86,8 +63,5 @@ long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg)
 	err = cfds_take(&request, snapshots);
 	if (err)
 		return put_user(request.failed_at, &arg->failed_at) ?: err;
-	err = cfds_deliver(snapshots, request.nr_maps, arg);
-	for (i = 0; i < request.nr_maps; i++)
-		cfds_map_put(snapshots[i]);
-	return err;
+	return request.nr_maps;
 }

@@ -89,7 +89,7 @@ static void take_until_refused(unsigned int id __attribute__((unused)), void *ma
 	do {
 		arg = snapshot_of(map, 1, 0);
 		status = request(arg.maps[0], CFDS_IOC_SNAPSHOT, &arg);
-		CHECK_LE(taken += !status, PER_USER);
+		CHECK_LE(atomic_fetch_add(&taken, !status) + !status, PER_USER);
 	} while (!status);
 	CHECK_EQ(status, -ETOOMANYREFS);
 }

@@ -279,6 +279,16 @@ TEST(reader_pins_none_of_the_writers_memory)
 		check_table(snapshots[age], &table, age);
 }
 
+/* Never returns. The first round faults in every page. */
+static void count_from_inside(int map)
+{
+	for (u64 round = 0;; round++) {
+		CHECK_EQ(map_do(map, OP(ADD, .value = 1)), 0);
+		if (!round)
+			cgroup_enter();
+	}
+}
+
 /* While a snapshot is being taken, even a write that needs no memory takes a descriptor. */
 TEST(writer_in_a_full_cgroup_does_not_lose_it)
 {
@@ -288,12 +298,8 @@ TEST(writer_in_a_full_cgroup_does_not_lose_it)
 	cgroups_create();
 	cgroup_limit(0);
 	writer = spawn();
-	/* The first round faults in every page. */
-	for (u64 round = 0; !writer; round++) {
-		CHECK_EQ(map_do(map, OP(ADD, .value = 1)), 0);
-		if (!round)
-			cgroup_enter();
-	}
+	if (!writer)
+		count_from_inside(map);
 	EVENTUALLY(map_counts(map).entries && map_get(map, 0) > 1);
 	for (size_t round = 0; round < 20 + scaled(30); round++) {
 		int snapshot = snapshot_new(map, 0);

@@ -293,7 +293,11 @@ static pid_t start_owner(const struct bank *bank, atomic_uint *calls)
 	unsigned int before = *calls;
 	pid_t owner = spawn();
 
-	while (!owner) {
+	if (owner) {
+		EVENTUALLY(*calls != before);
+		return owner;
+	}
+	for (;;) {
 		struct bank past;
 
 		++*calls;
@@ -301,8 +305,6 @@ static pid_t start_owner(const struct bank *bank, atomic_uint *calls)
 		bank_audit_still(&past);
 		bank_close(&past);
 	}
-	EVENTUALLY(*calls != before);
-	return owner;
 }
 
 /* Microseconds, from none to several grace periods. */
