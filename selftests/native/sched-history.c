@@ -103,7 +103,8 @@ static bool shows(const struct call *call, const struct state *state)
 		const struct model *shown = call->shown[i];
 
 		if (shown && (shown->count != state->models[i].count ||
-			      memcmp(shown->pairs, state->pairs[i], shown->count * sizeof(*shown->pairs))))
+			      memcmp(shown->pairs, state->pairs[i],
+				     shown->count * sizeof(*shown->pairs)) != 0))
 			return false;
 	}
 	return true;
