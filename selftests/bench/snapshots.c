@@ -69,6 +69,9 @@ void snapshots_before_slice(void)
 
 	if (!(setup.variant & VARIANT_SAVING))
 		return;
+	/* A slice on a large map has pushed this code out of the caches, and one on a small has not. */
+	subject->snapshot->take();
+	subject->snapshot->close();
 	start = seconds_on(CLOCK_MONOTONIC);
 	subject->snapshot->take();
 	take_seconds = seconds_on(CLOCK_MONOTONIC) - start;
