@@ -409,7 +409,7 @@ int __must_check cfds_settle(struct cfds_map *map);
  * current task's cgroup pays for what writers save. All modules count as one user.
  *
  * Context: Process context. Sleeps for two grace periods.
- * Return: 0, or an errno of CFDS_IOC_SNAPSHOT.
+ * Return: 0, or an errno of CFDS_IOC_SNAPSHOT. Then, if @nr_maps is valid, @snapshots are NULL.
  */
 int __must_check cfds_snapshot_take(struct cfds_map *const *maps, unsigned int nr_maps,
 				    u64 max_saved, struct cfds_map **snapshots);

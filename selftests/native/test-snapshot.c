@@ -114,9 +114,11 @@ TEST_ANY_KEYS(snapshot_faults_in_taking, is_default(kind))
 	do {
 		CHECK_EQ(counts_of(filled.map).snapshots, 0);
 		allocations_left = allowed++;
+		memcpy(snapshots, maps, sizeof(snapshots));
 		shim_fail_alloc = fail_the_nth;
 		err = cfds_snapshot_take(maps, 2, 1000, snapshots);
 		shim_fail_alloc = NULL;
+		CHECK(!err || (!snapshots[0] && !snapshots[1]));
 	} while (err == -ENOMEM);
 	CHECK(!err && allowed > 10);
 	for (unsigned int i = 0; i < 2; i++) {

@@ -4,6 +4,7 @@
 #include <linux/export.h>
 #include <linux/sched/signal.h>
 #include <linux/spinlock.h>
+#include <linux/string.h>
 
 #include "core/snapshot/save.h"
 #include "core/snapshot/take.h"
@@ -251,10 +252,11 @@ int cfds_snapshot_take_as(u32 user, struct cfds_map *const *maps, unsigned int n
 			snapshots[count++] = map;
 	}
 	err = err ?: cfds_snaps_ripen(snapshots, count);
-	while (err && count--) {
+	if (!err)
+		return 0;
+	while (count--)
 		cfds_map_put(snapshots[count]);
-		snapshots[count] = NULL;
-	}
+	memset(snapshots, 0, nr_maps * sizeof(*snapshots));
 	return err;
 }
 
