@@ -35,7 +35,7 @@ library_exports_the_header() {
 pages_cover_everything() {
 	local command
 	declared | in_page libcfds.3 || return
-	grep -oE 'CFDS_IOC_[A-Z]+|\bE[A-Z2]+  ' uapi/cfds.h | grep -v MAGIC | in_page cfds.4 || return
+	grep -oE 'CFDS_IOC_[A-Z_]+|\bE[A-Z2]+  ' uapi/cfds.h | grep -v MAGIC | in_page cfds.4 || return
 	for command in $(cfdsctl --help | sed -n '/^Numbers/q; s/^  \([a-z]*\) .*/\1/p'); do
 		echo "$command"
 		cfdsctl "$command" --help | sed -n 's/^  \(--[a-z-]*\).*/\1/p'
