@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -64,6 +65,8 @@ void cgroup_create(void)
 	snprintf(cgroup, PATH_MAX, "%s/cfds-kselftest.%d.%d", root, getpid(), cgroup != cgroups[0]);
 	CHECK(!mkdir(cgroup, 0755));
 	undo_later(remove_cgroups);
+	/* One page fault of ours inside it could otherwise leave 2 MB on its account. */
+	CHECK(!prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0));
 	/* A kernel without swap has no such file. */
 	write_file("0", "%s/memory.swap.max", cgroup);
 }
