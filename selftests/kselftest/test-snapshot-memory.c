@@ -313,6 +313,22 @@ TEST(writer_in_a_full_cgroup_does_not_lose_it)
 	kill_and_reap(writer);
 }
 
+/* If it has overdrawn its cgroup, a worker may find no room and lose it at any moment. */
+static void check_filled_until_lost(int snapshot, const struct kind *kind, u64 count)
+{
+	u64 next = 0;
+	const int status = map_try_each(snapshot, CFDS_OP_GET, keys_of(kind), &next, count);
+	const struct cfds_stat stat = map_stat(snapshot);
+
+	if (stat.state & CFDS_STAT_LOST) {
+		CHECK(!status || status == -ENOTRECOVERABLE);
+		snapshot_check_lost(snapshot, CFDS_STAT_LOST_MEMORY);
+	} else {
+		CHECK_EQ(status, 0);
+		CHECK_EQ(stat.counts.entries, count);
+	}
+}
+
 /*
  * Deletes need the overdraft. Two snapshots in their cgroup want it too: one of their own
  * map, and one of a map outside, whose writes give nothing back.
@@ -338,10 +354,7 @@ TEST_KINDS(deletes_work_at_the_limit, 0, K_MODE | K_SPELLED_RARE)
 	}
 	CHECK_EQ(map_digest(map), 0);
 	snapshot_check_lost(foreign, CFDS_STAT_LOST_MEMORY);
-	if (snapshot_lost(own))
-		snapshot_check_lost(own, CFDS_STAT_LOST_MEMORY);
-	else
-		map_check_filled(own, kind, count);
+	check_filled_until_lost(own, kind, count);
 }
 
 /* It saves twice as much as any overdraft, and no faster than the cache is reclaimed. */
