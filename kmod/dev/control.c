@@ -82,11 +82,6 @@ long cfds_ioctl_create(const struct cfds_create __user *arg)
 	return create.flags ? cfds_create_or_open(&create) : cfds_create(&create);
 }
 
-static int cfds_name_copy_in(struct cfds_name *to, const struct cfds_name __user *arg, u32 flags)
-{
-	return cfds_copy_in(to, arg, flags) ?: cfds_field_check(to->name);
-}
-
 long cfds_ioctl_open(const struct cfds_name __user *arg)
 {
 	struct cfds_name name;

@@ -19,6 +19,7 @@
 
 #include "core/map.h"
 #include "dev/names.h"
+#include "dev/user.h"
 
 /* A map gets one when it is first to be named, and frees it when it is destroyed. */
 struct cfds_label {
@@ -55,6 +56,11 @@ int cfds_field_check(const char *name)
 
 	return (len ? cfds_name_check(name) : 0) ?:
 	       memchr_inv(name + len, 0, CFDS_NAME_MAX + 1 - len) ? -EINVAL : 0;
+}
+
+int cfds_name_copy_in(struct cfds_name *to, const struct cfds_name __user *arg, u32 flags)
+{
+	return cfds_copy_in(to, arg, flags) ?: cfds_field_check(to->name);
 }
 
 static struct cfds_label *cfds_label_of(const struct cfds_map *map)

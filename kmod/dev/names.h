@@ -33,6 +33,10 @@ struct cfds_bid {
 /* 0 if a structure's field holds a name or nothing, and is padded with NULs. */
 int __must_check cfds_field_check(const char *name);
 
+/* As cfds_copy_in(), with that check. */
+int __must_check cfds_name_copy_in(struct cfds_name *to, const struct cfds_name __user *arg,
+				   u32 flags);
+
 /* In process or softirq context, without a lock. */
 void cfds_identity_read(const struct cfds_map *map, struct cfds_identity *identity);
 

@@ -57,7 +57,7 @@ long cfds_ioctl_is_named(const struct cfds_handle *handle, const struct cfds_nam
 {
 	struct cfds_name name;
 
-	return cfds_copy_in(&name, arg, 0) ?: cfds_field_check(name.name) ?:
+	return cfds_name_copy_in(&name, arg, 0) ?:
 	       name.name[0] ? cfds_map_is_named(handle->map, name.name) : -EINVAL;
 }
 

@@ -409,7 +409,8 @@ int __must_check cfds_settle(struct cfds_map *map);
  * current task's cgroup pays for what writers save. All modules count as one user.
  *
  * Context: Process context. Sleeps for two grace periods.
- * Return: 0, or an errno of CFDS_IOC_SNAPSHOT. Then, if @nr_maps is valid, @snapshots are NULL.
+ * Return: 0, or an errno of CFDS_IOC_SNAPSHOT. Unless @nr_maps itself is refused, a failure
+ * leaves each of @snapshots NULL.
  */
 int __must_check cfds_snapshot_take(struct cfds_map *const *maps, unsigned int nr_maps,
 				    u64 max_saved, struct cfds_map **snapshots);
