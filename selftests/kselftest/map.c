@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -48,6 +49,20 @@ int name_request(unsigned long cmd, const char *name, unsigned int flags)
 
 	memcpy(arg.name, name, strnlen(name, sizeof(arg.name)));
 	return request(device(), cmd, &arg);
+}
+
+static char chosen_name[32];
+
+static void unlink_chosen_name(void)
+{
+	name_request(CFDS_IOC_UNLINK, chosen_name, 0);
+}
+
+const char *own_name(void)
+{
+	snprintf(chosen_name, sizeof(chosen_name), "kselftest.%d", getpid());
+	undo_later(unlink_chosen_name);
+	return chosen_name;
 }
 
 int map_new_with(const struct kind *kind, enum cfds_values values, u64 max_entries)

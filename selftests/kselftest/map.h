@@ -24,6 +24,8 @@ void device_close(void);
 struct cfds_config config_of(const struct kind *kind);
 int map_create(struct cfds_config config, const char *name, unsigned int mode);
 int name_request(unsigned long cmd, const char *name, unsigned int flags);
+/* A name for this process, which is unlinked after the case. */
+const char *own_name(void);
 int map_new_with(const struct kind *kind, enum cfds_values values, u64 max_entries);
 int map_new(const struct kind *kind);
 

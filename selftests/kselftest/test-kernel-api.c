@@ -28,7 +28,7 @@ static const char *lacks_test_module(void)
 }
 
 /* The map that cases name, and the user that they run as. */
-static char name[CFDS_NAME_MAX + 1];
+static const char *name = "";
 static uid_t caller;
 
 static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
@@ -40,7 +40,7 @@ static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
 	run.config = config_of(kind);
 	run.config.max_entries = max_entries;
 	run.seed = rnd();
-	memcpy(run.name, name, sizeof(name));
+	snprintf(run.name, sizeof(run.name), "%s", name);
 	CHECK(!caller || !seteuid(caller));
 	status = request(fd, CFDS_TEST_RUN, &run);
 	CHECK(!caller || !seteuid(0));
@@ -195,21 +195,10 @@ TEST(snapshot_shared_with_a_process)
 	snapshot_check_lost(snapshot, CFDS_STAT_LOST_LIMIT);
 }
 
-static void remove_name(void)
-{
-	name_request(CFDS_IOC_UNLINK, name, 0);
-}
-
-static void choose_name(void)
-{
-	snprintf(name, sizeof(name), "kselftest.%d", getpid());
-	undo_later(remove_name);
-}
-
 TEST(calls_on_names)
 {
 	skip_if(lacks_test_module());
-	choose_name();
+	name = own_name();
 	CHECK_EQ(RUN(hash_kind, NAMES), 0);
 }
 
@@ -219,7 +208,7 @@ TEST(process_opens_a_modules_map)
 	int map;
 
 	skip_if(lacks_test_module());
-	choose_name();
+	name = own_name();
 	umask(077);
 	caller = 61001;
 	CHECK_EQ(RUN(hash_kind, LINK, .rounds = 7), 0);
@@ -243,7 +232,7 @@ TEST(module_opens_the_map_of_a_process)
 	int map;
 
 	skip_if(lacks_test_module());
-	choose_name();
+	name = own_name();
 	umask(0);
 	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME), -ENOENT);
 	map = map_create(config_of(hash_kind), name, 0644);

@@ -250,21 +250,15 @@ TEST_KINDS(refusals, 0, K_MODE)
 	map_check_filled(maps[1], kind, 5);
 }
 
-static char name[32];
-
-static void remove_name(void)
-{
-	name_request(CFDS_IOC_UNLINK, name, 0);
-}
+static const char *name;
 
 static int map_with_name(const struct kind *kind)
 {
 	int map;
 
-	snprintf(name, sizeof(name), "kselftest.%d", getpid());
+	name = own_name();
 	map = map_create(config_of(kind), name, 0600);
 	CHECK_LE(0, map);
-	undo_later(remove_name);
 	return map;
 }
 
