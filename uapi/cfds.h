@@ -8,16 +8,24 @@
  * Unknown flags, and reserved or unused fields that are not zero, are refused.
  * The layouts are the same for 32-bit and 64-bit callers.
  *
+ * Times are in nanoseconds. A deadline is a reading of the caller's CLOCK_BOOTTIME.
+ *
+ * A map's descriptor is readable, to poll(2) and epoll, once the map has changed since
+ * it was opened or last read. read(2) waits for that, unless O_NONBLOCK is set, and gives
+ * a __u64 that is 1.
+ *
  * Each errno has one cause. After any but ENOBUFS, nothing has changed.
  *
  *   ENOENT        The key or the name is missing.
  *   EEXIST        The key or the name exists.
  *   ESTALE        The key's value is not the expected one.
  *   ERANGE        The index is past the end of a vector, or the vector is empty.
+ *   ETIMEDOUT     A wait has reached its deadline.
  *   ECANCELED     A transaction's program ran CFDS_INSN_ABORT.
- *   ENOSPC        The map holds max_entries entries.
+ *   ENOSPC        The map holds max_entries entries that have not expired, and does not
+ *                 evict; or a transaction would keep more keys than that in one that does.
  *   EOVERFLOW     The type's own limit on size or depth is reached.
- *   E2BIG         A key, a value, a count or a structure is over its limit.
+ *   E2BIG         A key, a value, a count, a time or a structure is over its limit.
  *   EMSGSIZE      The caller's buffer is too small for a key or a value.
  *   ENAMETOOLONG  The name is longer than CFDS_NAME_MAX.
  *   EDQUOT        The user owns too many named maps.
@@ -29,15 +37,15 @@
  *   EACCES        The map's owner and mode forbid this open, or this change of a name,
  *                 owner or mode; or a map of this type or mode needs CAP_SYS_RESOURCE.
  *   EPERM         The descriptor is read-only.
- *   EOPNOTSUPP    The map's type, its kind of key or value, or a snapshot, lacks this
- *                 operation or mode.
+ *   EOPNOTSUPP    The map's type, its kind of key or value, a map without expiry, or a
+ *                 snapshot, lacks this operation or mode.
  *   EINVAL        The request is malformed.
  *   EBADF         A descriptor is not that of a map.
  *   EMFILE        The process, or with ENFILE the system, has too many open files.
  *   ENOTTY        This descriptor has no such ioctl.
  *   EFAULT        A pointer is bad.
  *   ENOBUFS       The request took effect, but its results could not be written.
- *   EINTR         A signal ended a settle, or a fatal one any request. A clear
+ *   EINTR         A signal ended a settle or a wait, or a fatal one any request. A clear
  *                 that ends so is partial.
  *   ETIME         Writers keep adding keys ahead of a clear, which is partial.
  */
@@ -59,6 +67,10 @@
 #define CFDS_SHAPE_MAX		4096	/* records in a shape */
 #define CFDS_SNAPSHOTS_MAX	64	/* snapshots of one map */
 #define CFDS_SNAPSHOTS_USER_MAX	8	/* those of them that one user may have */
+
+#define CFDS_TTL_MAX		3155760000000000000ULL	/* a time to live: 100 years */
+#define CFDS_DEADLINE_MAX	0x7fffffffffffffffULL	/* any other deadline than: */
+#define CFDS_NEVER		0xffffffffffffffffULL
 
 enum cfds_type {
 	CFDS_TYPE_CF_TREE		= 1,
@@ -97,6 +109,10 @@ enum cfds_adapt {
 #define CFDS_Q_BITS_MAX		6
 #define CFDS_RESERVE_MAX	268435456	/* 2^28 */
 
+/* Every type but the vector takes these. */
+#define CFDS_MAP_EXPIRY		0x01U	/* entries may have deadlines */
+#define CFDS_MAP_EVICT		0x02U	/* at max_entries, a new key displaces a little-used one */
+
 /**
  * struct cfds_config - what is fixed when a map is created
  * @type: an enum cfds_type
@@ -108,7 +124,9 @@ enum cfds_adapt {
  * @keys: an enum cfds_keys
  * @max_entries: the most entries that the map may hold; 0 for no limit
  * @reserve: for the hash maps, how many keys to keep room for from the start; it is no limit
- * @reserved1: zero; room for expiry
+ * @ttl: with CFDS_MAP_EXPIRY, the default time to live; 0 for none
+ * @flags: CFDS_MAP_*
+ * @reserved1: zero
  */
 struct cfds_config {
 	__u32 type;
@@ -120,12 +138,15 @@ struct cfds_config {
 	__u8 keys;
 	__aligned_u64 max_entries;
 	__aligned_u64 reserve;
-	__aligned_u64 reserved1[2];
+	__aligned_u64 ttl;
+	__u32 flags;
+	__u32 reserved1;
 };
 
 /*
  * If the name exists, open its map for writing. That gives EEXIST only if the map has another
- * type, or kind of key or value. Its other settings, its owner and its mode stay as they are.
+ * type, kind of key or value, or CFDS_MAP_* flags. Its other settings, its owner and its mode
+ * stay as they are.
  */
 #define CFDS_CREATE_OR_OPEN	0x01U
 
@@ -274,10 +295,36 @@ enum cfds_opcode {
 	CFDS_OP_PUSH		= 13,	/* vectors; value, no key */
 	CFDS_OP_POP		= 14,	/* vectors; no key; ERANGE */
 	CFDS_OP_SIZE		= 15,	/* vectors; no key; the size is the result's key */
+	CFDS_OP_TOUCH		= 16,	/* maps with expiry: store the value found anew; ENOENT */
+	/*
+	 * Ordered maps but vectors, not in a transaction; no key; ENOENT. As CEIL of the
+	 * lowest key or FLOOR of the highest, and it deletes the entry that it returns.
+	 */
+	CFDS_OP_TAKE_FIRST	= 17,
+	CFDS_OP_TAKE_LAST	= 18,
 };
 
 /* In a transaction: carry on after ENOENT, EEXIST, ESTALE or ERANGE. */
 #define CFDS_OP_F_TRY		0x01U
+/*
+ * In a map with expiry, a write that stores a value gives it the map's default time to
+ * live, or no deadline if there is none. At most one of the next three overrides that.
+ * The first two take a time in the place of the expected value, so a CAS refuses them:
+ * follow it with a TOUCH in a transaction.
+ */
+#define CFDS_OP_F_TTL		0x02U	/* a time to live, from 1 to CFDS_TTL_MAX */
+#define CFDS_OP_F_UNTIL		0x04U	/* a deadline, which may have passed; or CFDS_NEVER */
+#define CFDS_OP_F_PERSIST	0x08U	/* no deadline */
+/*
+ * All that is only for a key that is absent: one that is present keeps its deadline. An
+ * ADD with none of the three flags above always does so.
+ */
+#define CFDS_OP_F_KEEP_TTL	0x10U
+/*
+ * In a map with expiry, on an operation that names its key: the result's key is the
+ * deadline of the entry found, which may be CFDS_NEVER; or 0 if none was found.
+ */
+#define CFDS_OP_F_DEADLINE	0x20U
 /*
  * The kind of value that the caller has in mind, since an integer can pass for an
  * empty string and the reverse. A map of the other kind refuses the operation.
@@ -300,15 +347,16 @@ enum cfds_opcode {
  * @key_len: the length of a byte key, up to CFDS_KEY_MAX
  * @key: the key; for a byte key, a pointer to it
  * @value: the new value; in a map of bytes, a pointer to it
- * @expect: the expected value; in a map of bytes, a pointer to it
+ * @expect: the expected value; in a map of bytes, a pointer to it; or the time of
+ *	CFDS_OP_F_TTL or CFDS_OP_F_UNTIL
  * @buf: in a map of bytes, where to store the value found; 0 to do without
  * @value_len: in a map of bytes, the length of @value
  * @expect_len: in a map of bytes, the length of @expect
  * @buf_len: the room at @buf; a longer value fails the operation with EMSGSIZE
  * @reserved: zero
  *
- * FLOOR and CEIL store the byte key that they find at @value, which has room for
- * @value_len bytes, or is 0 to do without. A longer key gives EMSGSIZE.
+ * FLOOR, CEIL and the takes store the byte key that they find at @value, which has room
+ * for @value_len bytes, or is 0 to do without. A longer key gives EMSGSIZE.
  */
 struct cfds_op {
 	__u8 code;
@@ -332,8 +380,9 @@ struct cfds_op {
  * struct cfds_result - what an operation did
  * @status: zero or a negative errno
  * @flags: CFDS_RESULT_*
- * @key: the operation's @key; the key found by FLOOR and CEIL, or for a byte key its
- *	length, and 0 if there is none; the index used by PUSH and POP; the size for SIZE
+ * @key: the operation's @key; the key found by FLOOR, CEIL and the takes, or for a byte key
+ *	its length, and 0 if there is none; the index used by PUSH and POP; the size for SIZE;
+ *	the deadline with CFDS_OP_F_DEADLINE
  * @value: the value found, or zero; in a map of bytes, its length
  */
 struct cfds_result {
@@ -355,6 +404,22 @@ struct cfds_call {
 	__u32 flags;
 	struct cfds_result result;
 	struct cfds_op op;
+};
+
+/**
+ * struct cfds_wait - CFDS_IOC_WAIT: an operation that sleeps until it has something to tell
+ * @call: with the size of this structure
+ * @deadline: when to give up with ETIMEDOUT; or CFDS_NEVER. It looks once in any case.
+ *
+ * EXPECT and EXPECT_ABSENT sleep for as long as they would succeed, and then succeed with
+ * what the key holds, if anything. The takes and POP sleep for as long as the map is empty.
+ * Other operations give EINVAL, and a snapshot EOPNOTSUPP.
+ *
+ * A signal ends the wait with EINTR, or restarts it after SA_RESTART, with nothing changed.
+ */
+struct cfds_wait {
+	struct cfds_call call;
+	__aligned_u64 deadline;
 };
 
 /* End the batch after the first operation that fails. */
@@ -496,10 +561,13 @@ struct cfds_plain {
 #define CFDS_FEATURE_SNAPSHOTS		0x80U
 /* CFDS_CREATE_OR_OPEN, and the ioctls LINK, RENAME, SET_ACCESS and IS_NAMED. */
 #define CFDS_FEATURE_RENAME		0x100U
+#define CFDS_FEATURE_EXPIRY		0x200U	/* and eviction */
+#define CFDS_FEATURE_WAIT		0x400U	/* CFDS_IOC_WAIT, the takes, poll(2) and read(2) */
 
 /**
  * struct cfds_counts - a map's size and history, exact when the map is quiet
- * @entries: keys present; in a snapshot, exactly those at its instant, or 0 once it is lost
+ * @entries: keys present, and expired ones that are not yet freed; in a snapshot, exactly
+ *	those at its instant, or 0 once it is lost
  * @bytes: memory held, with the allocator's rounding; in a snapshot, beyond its map's
  * @dead: deleted keys whose place is not yet removed
  * @depth: levels that a search descends, at most; zero if not known
@@ -518,6 +586,9 @@ struct cfds_plain {
  * @announcements: attempts that asked every updater for help
  * @snapshots: those of this map that its writers have to keep
  * @saved: in a snapshot, the keys whose old state it holds
+ * @expired: entries freed, or written over, after their deadlines
+ * @evicted: entries displaced by new keys
+ * @waiters: calls that are waiting for a key or for an entry to take
  * @reserved: zero
  */
 struct cfds_counts {
@@ -540,7 +611,10 @@ struct cfds_counts {
 	__aligned_u64 announcements;
 	__aligned_u64 snapshots;
 	__aligned_u64 saved;
-	__aligned_u64 reserved[5];
+	__aligned_u64 expired;
+	__aligned_u64 evicted;
+	__aligned_u64 waiters;
+	__aligned_u64 reserved[2];
 };
 
 #define CFDS_STAT_ORDERED	0x01U	/* scans are in key order */
@@ -664,8 +738,9 @@ enum cfds_insn_code {
 	CFDS_INSN_ABORT		= 2,	/* with ECANCELED */
 	/*
 	 * Run @op on @map with key A, value B and expected value C, as far as it
-	 * takes them. dst = the value found or 0; for PUSH the index, for SIZE
-	 * the size. A failure aborts, unless CFDS_INSN_F_TRY is set.
+	 * takes them; or with the time C. dst = the value found or 0; for PUSH the
+	 * index, for SIZE the size, with CFDS_OP_F_DEADLINE the deadline. A failure
+	 * aborts, unless CFDS_INSN_F_TRY is set. A time out of range always does.
 	 */
 	CFDS_INSN_OP		= 3,
 
@@ -720,6 +795,7 @@ enum cfds_insn_code {
  * @map: an index into the transaction's maps, of a map of integer values
  * @op: an enum cfds_opcode
  * @target: the index of the instruction to jump to
+ * @op_flags: the operation's CFDS_OP_F_TTL, _UNTIL, _PERSIST, _KEEP_TTL and _DEADLINE
  * @reserved: zero
  * @imm: a constant
  */
@@ -733,7 +809,8 @@ struct cfds_insn {
 	__u8 map;
 	__u8 op;
 	__u32 target;
-	__u32 reserved;
+	__u16 op_flags;
+	__u16 reserved;
 	__aligned_u64 imm;
 };
 
@@ -829,6 +906,7 @@ struct cfds_snapshot {
 #define CFDS_IOC_SHAPE		_IO(CFDS_IOC_MAGIC, 0x96)
 #define CFDS_IOC_REOPEN		_IO(CFDS_IOC_MAGIC, 0x97)
 #define CFDS_IOC_IS_NAMED	_IO(CFDS_IOC_MAGIC, 0x98)
+#define CFDS_IOC_WAIT		_IO(CFDS_IOC_MAGIC, 0x99)
 
 /* On /dev/cfds or on any map, which need not take part. */
 #define CFDS_IOC_TXN		_IO(CFDS_IOC_MAGIC, 0xa0)

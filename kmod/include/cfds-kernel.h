@@ -9,7 +9,8 @@
  * FS and IO too, under back-pressure. It returns -EINTR, with nothing changed, only
  * to a task being killed. If @gfp does not allow blocking, it never waits, and may
  * return -ENOMEM while memory is reclaimable.
- * Memory is charged to the cgroup of the map's creator.
+ * Memory is charged to the cgroup of the map's creator. A deadline is a reading of
+ * ktime_get_boottime_ns().
  */
 #ifndef _CFDS_KERNEL_H
 #define _CFDS_KERNEL_H
@@ -55,8 +56,8 @@ static inline const struct cfds_key *cfds_to_key(u64 key)
 }
 
 /*
- * A map of integers uses @num. A map of byte strings uses @bytes. A FLOOR or a CEIL
- * takes no value, and puts the byte key that it finds in @found, which may hold its own.
+ * A map of integers uses @num. A map of byte strings uses @bytes. A FLOOR, a CEIL or a take
+ * has no value, and puts the byte key that it finds in @found, which may hold its own.
  */
 union cfds_value {
 	u64 num;
@@ -68,12 +69,13 @@ union cfds_value {
  * struct cfds_request - one operation
  * @code: an enum cfds_opcode
  * @map: in a transaction, an index into its maps
- * @flags: CFDS_OP_F_KEY_BYTES; in a transaction, CFDS_OP_F_SIZE_IS; in
+ * @flags: CFDS_OP_F_KEY_BYTES and those for expiry; in a transaction, CFDS_OP_F_SIZE_IS; in
  *	cfds_transact_batch(), CFDS_OP_F_TRY too
  * @too_long: if not zero, finding this many bytes or more fails with -EMSGSIZE
  * @key: the key; with CFDS_OP_F_KEY_BYTES, from cfds_mk_key()
- * @value: the new value; the map takes its own reference to bytes
- * @expect: the expected value
+ * @value: the new value; the map takes its own reference to bytes, or a copy of them
+ * @expect: the expected value. Its @num is the time of CFDS_OP_F_TTL or CFDS_OP_F_UNTIL; and
+ *	for a take, if not zero, the length from which a byte key fails it with -EMSGSIZE.
  */
 struct cfds_request {
 	u8 code;
@@ -242,7 +244,7 @@ void cfds_bytes_put(struct cfds_bytes *bytes);
  * @value: set to the value found, or to 0
  *
  * Context: Any context. Takes no lock, and writes no shared memory but to cancel a
- * transaction that is committing this key.
+ * transaction that is committing this key, or to spare the entry from eviction.
  * Return: 0, -ENOENT, -ERANGE on a vector, or -EOPNOTSUPP on a map of bytes or of
  * byte keys.
  */
@@ -311,6 +313,39 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
  */
 void cfds_run_batch(struct cfds_map *map, const struct cfds_request *reqs,
 		    struct cfds_reply *replies, unsigned int count, gfp_t gfp);
+
+/**
+ * cfds_wait() - Run an operation that sleeps until it has something to tell.
+ * @map: the map
+ * @req: the operation, as in struct cfds_wait
+ * @reply: always filled in
+ * @deadline: when to give up, or CFDS_NEVER
+ *
+ * Context: Process context. Sleeps interruptibly. kthread_stop() counts as a signal.
+ * Return: @reply->status, which may be -ETIMEDOUT or -ERESTARTSYS.
+ */
+int cfds_wait(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
+	      u64 deadline);
+
+/**
+ * cfds_watch() - Mark a map's present state, before looking at it.
+ * @map: the map
+ *
+ * Context: Process or softirq context.
+ * Return: A mark for cfds_watch_wait(). It needs no release.
+ */
+u64 cfds_watch(struct cfds_map *map);
+
+/**
+ * cfds_watch_wait() - Sleep until a map has changed.
+ * @map: the map
+ * @mark: from cfds_watch(); a write that overlapped that call may count as a change
+ * @deadline: when to give up, or CFDS_NEVER
+ *
+ * Context: As cfds_wait().
+ * Return: 0, -ETIMEDOUT, -ERESTARTSYS, or -E2BIG for a deadline out of range.
+ */
+int __must_check cfds_watch_wait(struct cfds_map *map, u64 mark, u64 deadline);
 
 /**
  * struct cfds_cursor - where a scan stands; all zero scans a whole map
@@ -389,7 +424,7 @@ int __must_check cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cu
 int __must_check cfds_clear(struct cfds_map *map);
 
 /**
- * cfds_settle() - Wait until adaptation has caught up, and drop the map's stamps.
+ * cfds_settle() - Free what has expired, let adaptation catch up, and drop the map's stamps.
  * @map: the map
  *
  * Context: Process context. May sleep.

@@ -192,6 +192,41 @@ int cfds_run_prog_input(const int *maps, unsigned int nr_maps, const struct cfds
 			unsigned int count, const void *input, size_t input_len,
 			uint64_t regs[CFDS_REGS], uint32_t *failed_at);
 
+/*
+ * Expiry and waiting. Times are in nanoseconds. These calls give -ENOSYS on a module
+ * that is too old.
+ */
+
+#define CFDS_MILLISECOND	1000000ULL
+#define CFDS_SECOND		1000000000ULL
+
+/* The clock of deadlines. */
+uint64_t cfds_now(void);
+
+/*
+ * cfds_run() of a write, with a time to live; or with no deadline, for CFDS_NEVER.
+ * A CAS may have one too.
+ */
+int cfds_run_ttl(int map, const struct cfds_op *op, uint64_t ttl, struct cfds_result *result);
+/* Set @left to the time until the key expires, or to CFDS_NEVER. */
+int cfds_ttl(int map, uint64_t key, uint64_t *left);
+int cfds_key_ttl(int map, const void *key, size_t key_len, uint64_t *left);
+
+/*
+ * cfds_run() of an operation that struct cfds_wait takes, which sleeps for up to
+ * @timeout, or with CFDS_NEVER for ever. It may give -ETIMEDOUT or -EINTR.
+ */
+int cfds_run_wait(int map, const struct cfds_op *op, uint64_t timeout, struct cfds_result *result);
+/*
+ * Wait while an integer key holds *@expect, or with a NULL @expect while it is absent.
+ * Then it returns as cfds_get() does.
+ */
+int cfds_wait(int map, uint64_t key, const uint64_t *expect, uint64_t timeout, uint64_t *value);
+/* Wait for an entry of integers, and take it. @code is CFDS_OP_TAKE_FIRST, _TAKE_LAST or _POP. */
+int cfds_take(int map, unsigned int code, uint64_t timeout, uint64_t *key, uint64_t *value);
+/* 1 if the map has changed since @map was opened or last read, which it then is; or 0. */
+int cfds_changed(int map);
+
 /* Where a scan stands, as in struct cfds_scan. All zeros starts a scan of the whole map. */
 struct cfds_scan_pos {
 	uint64_t from;
@@ -294,6 +329,11 @@ void cfds_prog_size(struct cfds_prog *prog, unsigned int dst, unsigned int map);
 void cfds_prog_try(struct cfds_prog *prog);
 /* The key of the operation just added is a CFDS_INPUT_KEY(), which names bytes of the input. */
 void cfds_prog_key_bytes(struct cfds_prog *prog);
+/*
+ * The flags for expiry of the operation just added. The time of CFDS_OP_F_TTL or
+ * CFDS_OP_F_UNTIL is the @expect that cfds_prog_op() was given.
+ */
+void cfds_prog_op_flags(struct cfds_prog *prog, unsigned int flags);
 
 void cfds_prog_mov(struct cfds_prog *prog, unsigned int dst, struct cfds_arg b);
 /* @code is CFDS_INSN_ADD to CFDS_INSN_SHR. */
