@@ -32,8 +32,6 @@ static const char *bad_mode(unsigned int mode)
 
 static const char *bad_config(const struct cfds_config *config)
 {
-	static const struct cfds_config zeros;
-
 	if (!config->type)
 		return "config.type is not set; use cfds_type_from_name(\"ordered\"), or a CFDS_TYPE_*";
 	if (!cfds_type_name(config->type))
@@ -44,8 +42,14 @@ static const char *bad_config(const struct cfds_config *config)
 		return "config.adapt is not a CFDS_ADAPT_*; leave it 0 for the default";
 	if (!cfds_keys_name(config->keys))
 		return "config.keys is neither CFDS_KEYS_U64 nor CFDS_KEYS_BYTES";
-	if (memcmp(config->reserved1, zeros.reserved1, sizeof(zeros.reserved1)) != 0)
+	if (config->reserved1)
 		return "config.reserved1 is not 0; zero the structure before filling it in";
+	if (config->flags & ~(CFDS_MAP_EXPIRY | CFDS_MAP_EVICT))
+		return "config.flags has a bit that is neither CFDS_MAP_EXPIRY nor CFDS_MAP_EVICT";
+	if ((config->flags & CFDS_MAP_EVICT) && !config->max_entries)
+		return "config.flags has CFDS_MAP_EVICT, which needs config.max_entries";
+	if (config->ttl && !(config->flags & CFDS_MAP_EXPIRY))
+		return "config.ttl is set, but config.flags lacks CFDS_MAP_EXPIRY";
 	if (config->head_bits > HEAD_BITS_MAX)
 		return "config.head_bits is out of range; it is at most " TEXT(HEAD_BITS_MAX);
 	if (config->array_bits > ARRAY_BITS_MAX)
@@ -75,6 +79,8 @@ static const char *unsupported_config(const struct cfds_config *config)
 		return types[config->type].lacks;
 	if (config->q_bits && config->adapt != CFDS_ADAPT_RANDOM)
 		return "config.q_bits is only for the mode random; leave it 0";
+	if (config->flags && config->type == CFDS_TYPE_VECTOR)
+		return "config.flags asks for expiry or eviction, which a vector lacks";
 	if (config->type == CFDS_TYPE_WF_HASH)
 		return NULL;
 	if (config->keys && config->type != CFDS_TYPE_SKIP_TREE &&
@@ -122,6 +128,8 @@ static const char *too_old_for(int dev, const struct cfds_create *arg)
 		return TOO_OLD "for the mode random";
 	if (arg->config.keys == CFDS_KEYS_BYTES && cfds_lacks(dev, CFDS_FEATURE_KEY_BYTES))
 		return TOO_OLD_FOR_KEYS;
+	if ((arg->config.flags || arg->config.ttl) && cfds_lacks(dev, CFDS_FEATURE_EXPIRY))
+		return TOO_OLD_FOR_EXPIRY;
 	return NULL;
 }
 
@@ -164,12 +172,14 @@ int cfds_blame_create(int ret, int dev, const struct cfds_create *arg)
 		return cfds_blame(ret, either(bad_create(arg), bad_config(&arg->config)));
 	if (ret == -EOPNOTSUPP)
 		return cfds_blame(ret, unsupported_config(&arg->config));
+	if (ret == -E2BIG && arg->config.ttl > CFDS_TTL_MAX)
+		return cfds_blame(ret, "config.ttl is too long" TTL_LIMIT);
 	if (ret == -ENOMEM && arg->config.reserve)
 		return cfds_blame(ret, "the machine or a cgroup has no memory for config.reserve");
 	if (ret == -EACCES)
 		return cfds_blame(ret, forbidden_create(dev, arg));
 	if (ret == -EEXIST && arg->flags)
-		return cfds_blame(ret, "the name exists, and its map has another type, or kind of key or value");
+		return cfds_blame(ret, "the name exists, and its map has another type, or kind of key or value, or other config.flags");
 	return blame_device(ret);
 }
 

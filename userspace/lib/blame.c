@@ -62,6 +62,19 @@ static int wrong_key(int ret, int map, bool byte_key)
 	return cfds_blame(ret, "the map has byte keys, and this call gives an integer key");
 }
 
+int cfds_check_values(int map, const struct cfds_op *op)
+{
+	struct cfds_stat stat;
+
+	if (cfds_map_stat(map, &stat))
+		return 0;
+	if (stat.config.values == CFDS_VALUES_BYTES && (op->flags & CFDS_OP_F_U64))
+		return cfds_blame(-EOPNOTSUPP, "the map holds bytes, and this call takes an integer");
+	if (stat.config.values == CFDS_VALUES_U64 && (op->flags & CFDS_OP_F_BYTES))
+		return cfds_blame(-EINVAL, "the map holds integers, and this call is for bytes");
+	return 0;
+}
+
 /* After EMSGSIZE from a request that returns a key, and perhaps a value. */
 static const char *no_room(uint32_t key_room, uint64_t buf, uint32_t room)
 {
@@ -74,7 +87,7 @@ static const char *no_room(uint32_t key_room, uint64_t buf, uint32_t room)
 
 static const char *bad_op(const struct cfds_op *op, unsigned int nr_maps)
 {
-	if (!op->code || op->code > CFDS_OP_SIZE)
+	if (!operands_of(op->code))
 		return "op.code is not a CFDS_OP_*";
 	if (op->map >= nr_maps)
 		return "op.map is out of range; it indexes a transaction's maps, and is otherwise 0";
@@ -92,15 +105,19 @@ int cfds_blame_op(int ret, const struct cfds_op *op, const int *maps, unsigned i
 
 	if (ret == -EINVAL && bad_op(op, nr_maps))
 		return cfds_blame(ret, bad_op(op, nr_maps));
-	if (op->map >= nr_maps || !(operands_of(op->code) & TAKES_KEY))
+	if (op->map >= nr_maps)
+		return ret;
+	err = cfds_blame_time(ret, op, maps[op->map]);
+	if (err)
+		return err;
+	if (!(operands_of(op->code) & (TAKES_KEY | FINDS_KEY)))
 		return ret;
 	err = wrong_key(ret, maps[op->map], byte_key);
 	if (err)
 		return err;
 	if (ret == -E2BIG && op->key_len > CFDS_KEY_MAX)
 		return cfds_blame(ret, "the key is too long" KEY_LIMIT);
-	if (ret == -EMSGSIZE && byte_key && op->value &&
-	    (op->code == CFDS_OP_FLOOR || op->code == CFDS_OP_CEIL))
+	if (ret == -EMSGSIZE && byte_key && op->value && (operands_of(op->code) & FINDS_KEY))
 		return cfds_blame(ret, no_room(op->value_len, op->buf, op->buf_len));
 	return ret;
 }
@@ -108,12 +125,14 @@ int cfds_blame_op(int ret, const struct cfds_op *op, const int *maps, unsigned i
 int cfds_blame_insn(int ret, const struct cfds_insn *insn, const int *maps, unsigned int nr_maps)
 {
 	bool byte_key = insn->flags & CFDS_INSN_F_KEY_BYTES;
-	int err;
+	int err = 0;
 
-	if (insn->code != CFDS_INSN_OP || insn->map >= nr_maps ||
-	    !(operands_of(insn->op) & TAKES_KEY))
+	if (insn->code != CFDS_INSN_OP || insn->map >= nr_maps)
 		return ret;
-	err = wrong_key(ret, maps[insn->map], byte_key);
+	if (operands_of(insn->op) & TAKES_KEY)
+		err = wrong_key(ret, maps[insn->map], byte_key);
+	if (!err)
+		err = cfds_blame_insn_time(ret, insn, maps[insn->map]);
 	if (err)
 		return err;
 	if (ret == -E2BIG && byte_key)

@@ -21,6 +21,8 @@
 	"a map is a snapshot, which takes part in no transaction; its plain reads agree anyway"
 #define TOO_OLD "the loaded cfds module is too old "
 #define TOO_OLD_FOR_KEYS TOO_OLD "for byte keys"
+#define TOO_OLD_FOR_EXPIRY TOO_OLD "for expiry and eviction"
+#define TTL_LIMIT "; it is at most 100 years, in nanoseconds"
 
 /*
  * Record the @cause of this thread's latest failure for cfds_strerror(), and
@@ -43,18 +45,26 @@ int cfds_blame_access(int ret, int dev, const struct cfds_access *arg);
 int cfds_blame_op(int ret, const struct cfds_op *op, const int *maps, unsigned int nr_maps);
 int cfds_blame_insn(int ret, const struct cfds_insn *insn, const int *maps, unsigned int nr_maps);
 int cfds_blame_scan(int ret, int map, const struct cfds_scan_ext *arg);
+int cfds_blame_wait(int ret, int map, const struct cfds_op *op);
 /* Likewise, for a program with an input that was refused as a whole with -E2BIG. */
 int cfds_blame_input(int fd, size_t input_len);
 /* Likewise, for a request on @map that an old module lacks; @too_old is the cause then. */
 int cfds_blame_map(int ret, int map, const char *too_old);
 /* Likewise, for a read or a write of a @map that may be a snapshot. */
 int cfds_blame_snapshot(int ret, int map);
+/* These give zero unless a deadline or a take is to blame. No cause of @ret is recorded yet. */
+int cfds_blame_time(int ret, const struct cfds_op *op, int map);
+int cfds_blame_insn_time(int ret, const struct cfds_insn *insn, int map);
+/* Each gives zero, or the errno that the kernel has for this fault, with its cause recorded. */
+int cfds_check_time(const struct cfds_op *op);
+int cfds_check_values(int map, const struct cfds_op *op);
+const char *cfds_bad_expiry_flags(unsigned int code, unsigned int flags);
 bool cfds_is_snapshot(int map);
 bool cfds_lacks(int fd, unsigned int feature);
 /* -EPERM, with the module named as the cause, if it takes no read-only map in a transaction. */
 int cfds_need_txn_rdonly(int fd);
 
-/* No retry on EINTR: only a settle returns it to a live caller, who may want to stop waiting. */
+/* No retry on EINTR: only a settle or a wait returns it to a live caller, who may want it. */
 static inline int cfds_ioctl(int fd, unsigned int request, void *arg)
 {
 	int ret = ioctl(fd, request, arg);

@@ -6,12 +6,21 @@
 #include "internal.h"
 
 #define VALUE_KINDS	(CFDS_OP_F_U64 | CFDS_OP_F_BYTES)
+/* With these, an operation's @expect is a time. */
+#define TIME_FLAGS	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL)
+#define DEADLINE_CHOICES (TIME_FLAGS | CFDS_OP_F_PERSIST)
+#define EXPIRY_FLAGS	(DEADLINE_CHOICES | CFDS_OP_F_KEEP_TTL | CFDS_OP_F_DEADLINE)
 
 #define ALLOWED		(1U << 0)	/* in a transaction */
 #define TAKES_KEY	(1U << 1)
 #define TAKES_VALUE	(1U << 2)
 #define TAKES_EXPECT	(1U << 3)
 #define REMOVES		(1U << 4)
+#define KEEPS_VALUE	(1U << 5)	/* it stores the one that it finds */
+#define FINDS_KEY	(1U << 6)
+
+#define STORES		(TAKES_VALUE | KEEPS_VALUE)
+#define WRITES		(STORES | REMOVES)
 
 static inline unsigned int operands_of(unsigned int opcode)
 {
@@ -26,14 +35,22 @@ static inline unsigned int operands_of(unsigned int opcode)
 		[CFDS_OP_DELETE_IF]	= ALLOWED | TAKES_KEY | TAKES_EXPECT | REMOVES,
 		[CFDS_OP_EXPECT]	= ALLOWED | TAKES_KEY | TAKES_EXPECT,
 		[CFDS_OP_EXPECT_ABSENT]	= ALLOWED | TAKES_KEY,
-		[CFDS_OP_FLOOR]		= TAKES_KEY,
-		[CFDS_OP_CEIL]		= TAKES_KEY,
+		[CFDS_OP_FLOOR]		= TAKES_KEY | FINDS_KEY,
+		[CFDS_OP_CEIL]		= TAKES_KEY | FINDS_KEY,
 		[CFDS_OP_PUSH]		= ALLOWED | TAKES_VALUE,
 		[CFDS_OP_POP]		= ALLOWED | REMOVES,
 		[CFDS_OP_SIZE]		= ALLOWED,
+		[CFDS_OP_TOUCH]		= ALLOWED | TAKES_KEY | KEEPS_VALUE,
+		[CFDS_OP_TAKE_FIRST]	= FINDS_KEY | REMOVES,
+		[CFDS_OP_TAKE_LAST]	= FINDS_KEY | REMOVES,
 	};
 
 	return opcode < ARRAY_SIZE(operands) ? operands[opcode] : 0;
+}
+
+static inline bool is_take(unsigned int opcode)
+{
+	return opcode == CFDS_OP_TAKE_FIRST || opcode == CFDS_OP_TAKE_LAST;
 }
 
 /* An operation without a value, which serves both kinds of map. */

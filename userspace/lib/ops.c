@@ -8,16 +8,13 @@
  */
 static int check_kind(int map, struct cfds_op op, struct cfds_result *result, int err)
 {
-	struct cfds_stat stat;
+	int wrong;
 
 	if (cfds_blamed(err))
 		return err;
-	if (cfds_map_stat(map, &stat))
-		return cfds_blame(err, NULL);
-	if (stat.config.values == CFDS_VALUES_BYTES && (op.flags & CFDS_OP_F_U64))
-		return cfds_blame(-EOPNOTSUPP, "the map holds bytes, and this call takes an integer");
-	if (stat.config.values == CFDS_VALUES_U64 && (op.flags & CFDS_OP_F_BYTES))
-		return cfds_blame(-EINVAL, "the map holds integers, and this call is for bytes");
+	wrong = cfds_check_values(map, &op);
+	if (wrong)
+		return wrong;
 	if (cfds_features(map) & CFDS_FEATURE_OP_KINDS)
 		return err;
 	op.flags &= ~VALUE_KINDS;

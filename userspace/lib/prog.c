@@ -19,6 +19,7 @@ struct cfds_prog {
 	unsigned int count;
 	unsigned int nr_labels;
 	unsigned int last_place;
+	struct cfds_arg expect;	/* of the latest operation, which may yet take it as a time */
 	uint16_t places[CFDS_TXN_OPS_MAX];
 	/* Until the program is finished, a jump's target is its label. */
 	struct cfds_insn insns[CFDS_TXN_OPS_MAX];
@@ -122,6 +123,7 @@ void cfds_prog_op(struct cfds_prog *prog, unsigned int opcode, unsigned int dst,
 		set_b(prog, &insn, value);
 	if (takes & TAKES_EXPECT)
 		insn.c = in_reg(prog, expect, SCRATCH_C);
+	prog->expect = expect;
 	emit(prog, insn);
 }
 
@@ -168,16 +170,21 @@ void cfds_prog_size(struct cfds_prog *prog, unsigned int dst, unsigned int map)
 	cfds_prog_op(prog, CFDS_OP_SIZE, dst, map, cfds_imm(0), cfds_imm(0), cfds_imm(0));
 }
 
-/* Set @flag on the last instruction, which must be an operation that has the trait @needs. */
-static void mark(struct cfds_prog *prog, uint8_t flag, unsigned int needs, const char *why)
+/* The last instruction, which must be an operation that has the trait @needs; or NULL. */
+static struct cfds_insn *last_op(struct cfds_prog *prog, unsigned int needs, const char *why)
 {
 	struct cfds_insn *last = prog && prog->count ? &prog->insns[prog->count - 1] : NULL;
+	bool fits = last && last->code == CFDS_INSN_OP && (operands_of(last->op) & needs);
 
-	if (last && last->code == CFDS_INSN_OP && (operands_of(last->op) & needs) &&
-	    require(prog, true, NULL))
+	return require(prog, fits, why) ? last : NULL;
+}
+
+static void mark(struct cfds_prog *prog, uint8_t flag, unsigned int needs, const char *why)
+{
+	struct cfds_insn *last = last_op(prog, needs, why);
+
+	if (last)
 		last->flags |= flag;
-	else
-		require(prog, false, why);
 }
 
 void cfds_prog_try(struct cfds_prog *prog)
@@ -189,6 +196,27 @@ void cfds_prog_key_bytes(struct cfds_prog *prog)
 {
 	mark(prog, CFDS_INSN_F_KEY_BYTES, TAKES_KEY,
 	     "cfds_prog_key_bytes() does not follow an operation that takes a key");
+}
+
+void cfds_prog_op_flags(struct cfds_prog *prog, unsigned int flags)
+{
+	static const char misplaced[] = "cfds_prog_op_flags() does not follow an operation";
+	struct cfds_insn *last = last_op(prog, ALLOWED, misplaced);
+	struct cfds_insn insn;
+	const char *why;
+
+	if (!last || !require(prog, prog->last_place < prog->count, misplaced) ||
+	    !require(prog, !(flags & ~EXPIRY_FLAGS), "a flag of an operation is not one for expiry"))
+		return;
+	why = cfds_bad_expiry_flags(last->op, last->op_flags | flags);
+	if (!require(prog, !why, why))
+		return;
+	/* A constant time is loaded first, in the place that jumps to the operation lead to. */
+	insn = prog->insns[--prog->count];
+	if (flags & ~insn.op_flags & TIME_FLAGS)
+		insn.c = in_reg(prog, prog->expect, SCRATCH_C);
+	insn.op_flags |= flags;
+	emit(prog, insn);
 }
 
 void cfds_prog_mov(struct cfds_prog *prog, unsigned int dst, struct cfds_arg b)
