@@ -45,6 +45,7 @@ static struct {
 
 static struct kthread_delayed_work *queue, *running;
 
+__thread struct task_struct *shim_current = &cpus[0].task;
 unsigned int machine_online = WORKERS_MAX;
 u64 machine_now, machine_next;
 
@@ -63,7 +64,7 @@ static _Noreturn void run_first(void)
 	static ucontext_t start;
 
 	shim_cpu = waiting[1] % LEAVES;
-	shim_task = cpus[shim_cpu].task;
+	shim_current = &cpus[shim_cpu].task;
 	machine_now = waiting[1] / LEAVES;
 	enter(shim_cpu, U64_MAX);
 	machine_next = waiting[1] / LEAVES;
@@ -83,7 +84,6 @@ void machine_yield(void)
 {
 	if (machine_now <= machine_next)
 		return;
-	cpus[shim_cpu].task = shim_task;
 	enter(shim_cpu, machine_now * LEAVES + shim_cpu);
 	if (!_setjmp(cpus[shim_cpu].context))
 		run_first();
@@ -155,6 +155,36 @@ void cpu_relax(void)
 {
 	machine_now += PAUSE;
 	machine_yield();
+}
+
+void shim_block(void)
+{
+	while (shim_asleep(current))
+		nap(WAKE_UP);
+}
+
+void shim_unblock(struct task_struct *task)
+{
+}
+
+/* The kthread's CPU looks at the timers whenever it is idle. */
+void shim_timers_changed(void)
+{
+}
+
+u64 local_clock(void)
+{
+	return machine_now / NS;
+}
+
+u64 ktime_get_boottime_ns(void)
+{
+	return NSEC_PER_SEC + local_clock();
+}
+
+time64_t ktime_get_real_seconds(void)
+{
+	return (time64_t)(ktime_get_boottime_ns() / NSEC_PER_SEC);
 }
 
 /* caches_access() decides where to switch. */
@@ -252,6 +282,8 @@ static void cpu_main(void)
 			running = NULL;
 			nap(PAUSE);
 		} else {
+			if (shim_cpu == KTHREAD_CPU)
+				shim_timers_run();
 			nap(WAKE_UP);
 		}
 	}

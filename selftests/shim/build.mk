@@ -28,7 +28,11 @@ NATIVE_CFLAGS_model := $(NATIVE_CFLAGS_opt) -DSHIM_SCHED -include selftests/cont
 	-Iselftests/bench -fno-pie -fno-omit-frame-pointer -fno-optimize-sibling-calls \
 	-ffunction-sections -fdata-sections
 
-BACK_END_sched := selftests/shim/fibers.c
+SHIM_SOURCES := $(patsubst %,selftests/shim/%.c,common rbtree timers wait)
+BACK_END_opt := selftests/shim/threads.c selftests/shim/real-clock.c
+BACK_END_asan := selftests/shim/threads.c selftests/shim/clock.c
+BACK_END_tiny := $(BACK_END_asan)
+BACK_END_sched := selftests/shim/fibers.c selftests/shim/clock.c
 BACK_END_cover := $(BACK_END_sched)
 BACK_END_model := $(patsubst %,selftests/contention/%.c,caches hooks machine slabs)
 
@@ -56,7 +60,7 @@ $(B)/native/$(1)/%.o: %.c | $(NATIVE_HEADERS)
 	@$$(CC) $$(NATIVE_CFLAGS_$(1)) $$(if $$(filter kmod/%,$$<),$$(KMOD_CFLAGS)) -MMD -MP -c $$< -o $$@
 
 $(B)/native/$(1)/libkmod.a: $(patsubst %.c,$(B)/native/$(1)/%.o,$(KMOD_SOURCES) \
-		selftests/shim/common.c $(or $(BACK_END_$(1)),selftests/shim/threads.c))
+		$(SHIM_SOURCES) $(BACK_END_$(1)))
 	@rm -f $$@
 	@$$(AR) rcs $$@ $$^
 endef

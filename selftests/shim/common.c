@@ -4,7 +4,6 @@
 #include "base/reclaim.h"
 #include "native.h"
 
-__thread struct task_struct shim_task;
 __thread unsigned int shim_cpu;
 unsigned int shim_nr_cpus = 1;
 bool shim_starve_kthread;

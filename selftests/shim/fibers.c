@@ -76,6 +76,7 @@ static struct rcu_head *callbacks, **callbacks_end = &callbacks;
 static struct retired retired[MAX_RETIRED];
 static unsigned long retired_first, retired_end;
 
+__thread struct task_struct *shim_current = &fibers[MAIN].task;
 bool fibers_free_eagerly;
 
 static u64 draw(u64 bound)
@@ -108,24 +109,39 @@ unsigned long start_poll_synchronize_rcu(void)
 	return fibers_clock();
 }
 
-static bool workers_busy(void)
+/* Whether it could run, if it were not frozen. */
+static bool has_work(unsigned int id)
+{
+	if (id == CALLBACKS && callbacks && poll_state_synchronize_rcu(callbacks->cookie))
+		return true;
+	if (fibers[id].busy)
+		return !shim_asleep(&fibers[id].task);
+	return id == KTHREAD && queue && !shim_starve_kthread;
+}
+
+static bool others_at_work(unsigned int id)
 {
 	for (unsigned int i = WORKER; i < NR_FIBERS; i++) {
-		if (fibers[i].busy && i != run.frozen)
+		if (i != id && has_work(i))
 			return true;
 	}
 	return false;
 }
 
+static bool workers_done(void)
+{
+	for (unsigned int i = WORKER; i < NR_FIBERS; i++) {
+		if (fibers[i].busy)
+			return false;
+	}
+	return true;
+}
+
 static bool runnable(unsigned int id)
 {
 	if (id == MAIN)
-		return !workers_busy() && (run.frozen < WORKER || !fibers[run.frozen].busy);
-	if (id == run.frozen && workers_busy())
-		return false;
-	if (id == CALLBACKS && callbacks && poll_state_synchronize_rcu(callbacks->cookie))
-		return true;
-	return fibers[id].busy || (id == KTHREAD && queue && !shim_starve_kthread);
+		return workers_done() && has_work(MAIN);
+	return has_work(id) && !(id == run.frozen && others_at_work(id));
 }
 
 static void fiber_main(void);
@@ -135,7 +151,7 @@ static void arrive(void)
 	__sanitizer_finish_switch_fiber(fibers[me].fake_stack, &fibers[previous].stack,
 					&fibers[previous].stack_size);
 	shim_cpu = me;
-	shim_task = fibers[me].task;
+	shim_current = &fibers[me].task;
 }
 
 static void switch_to(unsigned int id)
@@ -145,7 +161,6 @@ static void switch_to(unsigned int id)
 
 	if (id == me)
 		return;
-	fibers[me].task = shim_task;
 	if (_setjmp(fibers[me].context)) {
 		arrive();
 		return;
@@ -174,7 +189,8 @@ static void reschedule(void)
 		if (runnable(i) && (best < 0 || fibers[i].priority > fibers[best].priority))
 			best = i;
 	}
-	WARN_ON_ONCE(best < 0);
+	if (best < 0)
+		shim_bug(__FILE__, __LINE__, "all that are left sleep for ever: a lost wake-up?");
 	switch_to(best);
 }
 
@@ -221,6 +237,58 @@ void shim_wait(unsigned int round)
 		shim_bug(__FILE__, __LINE__, "a wait does not end");
 	drop();
 	reschedule();
+}
+
+void shim_block(void)
+{
+	reschedule();
+}
+
+void shim_unblock(struct task_struct *task)
+{
+	run.look = true;
+}
+
+/* Timers fire from whichever fiber moves the clock. */
+void shim_timers_changed(void)
+{
+}
+
+bool fibers_asleep(unsigned int worker)
+{
+	return shim_asleep(fibers_task(worker));
+}
+
+struct task_struct *fibers_task(unsigned int worker)
+{
+	return &fibers[WORKER + worker].task;
+}
+
+void fibers_signal(unsigned int worker)
+{
+	shim_signal(fibers_task(worker));
+}
+
+bool fibers_quiet(void)
+{
+	bool others = has_work(CALLBACKS);
+
+	for (unsigned int i = KTHREAD; i < NR_FIBERS; i++)
+		others |= i != me && i != run.frozen && has_work(i);
+	if (others)
+		return false;
+	if (run.frozen == MAIN || run.frozen == me || !has_work(run.frozen))
+		return true;
+	run.frozen = MAIN;
+	return false;
+}
+
+void fibers_await_quiet(void)
+{
+	unsigned int round = 0;
+
+	while (!fibers_quiet())
+		shim_wait(round++);
 }
 
 /* A short spin should be able to time out, and a long one must let its peer run. */

@@ -97,6 +97,8 @@ typedef atomic_t refcount_t;
 #define atomic_long_or			atomic_or
 #define atomic_long_fetch_or		atomic_fetch_or
 #define atomic_long_andnot(n, v)	((void)atomic_fetch_andnot(n, v))
+#define atomic_long_fetch_andnot	atomic_fetch_andnot
+#define atomic_long_dec			atomic_dec
 #define atomic_long_add			atomic_add
 #define atomic_long_sub			atomic_sub
 #define atomic_long_inc			atomic_inc

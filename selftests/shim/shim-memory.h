@@ -87,6 +87,7 @@ extern unsigned int shim_nr_cpus;
 
 #define nr_cpu_ids			__atomic_load_n(&shim_nr_cpus, __ATOMIC_RELAXED)
 #define smp_processor_id()		shim_cpu
+#define raw_smp_processor_id()		shim_cpu
 #define num_online_cpus()		2
 #define num_possible_cpus()		NR_CPUS
 #define cpu_possible(cpu)		true

@@ -15,12 +15,22 @@ struct task_struct {
 	unsigned int grace_periods;	/* that it has waited for, with real threads */
 	int rcu_depth;		/* kept in test builds only */
 	int locks;		/* likewise */
+	u64 timer_slack_ns;
+	unsigned int state;	/* this and the rest belong to wait.c */
+	unsigned int wakeups;
+	bool blocked;
 };
 
+#ifdef SHIM_SCHED
+extern __thread struct task_struct *shim_current;
+#define current				shim_current
+#else
 extern __thread struct task_struct shim_task;
+#define current				(&shim_task)
+#endif
 
 #define PF_MEMALLOC			1U
-#define current				(&shim_task)
+#define irqs_disabled()			false
 #define in_task()			(!current->in_softirq)
 #define fatal_signal_pending(task)	((task)->killed)
 #define signal_pending(task)		((task)->killed || (task)->signalled)
@@ -33,7 +43,9 @@ extern __thread struct task_struct shim_task;
 #define SHIM_REQUIRE(expr)	((void)0)
 #endif
 
-#define might_sleep()	SHIM_REQUIRE(in_task() && !current->rcu_depth && !current->locks)
+/* What may sleep would undo a prepare_to_wait(), so the kernel warns of that too. */
+#define might_sleep() \
+	SHIM_REQUIRE(in_task() && !current->rcu_depth && !current->locks && !current->state)
 #define cond_resched()	might_sleep()
 
 /* Let other threads run: this one waits for them, for the @round-th time in a row. */

@@ -30,6 +30,7 @@ typedef struct { u32 val; } kgid_t;
 #define U8_MAX			UINT8_MAX
 #define U16_MAX			UINT16_MAX
 #define U32_MAX			UINT32_MAX
+#define S64_MAX			INT64_MAX
 #define U64_MAX			(~0ULL)
 #define BITS_PER_LONG		64
 #define L1_CACHE_BYTES		64
@@ -158,6 +159,7 @@ static inline void *memchr_inv(const void *start, int c, size_t len)
 	return NULL;
 }
 
+#define ERESTARTSYS		512
 #define ERESTARTNOINTR		513
 #define ERR_PTR(err)		((void *)(long)(err))
 #define PTR_ERR(p)		((long)(p))

@@ -15,5 +15,8 @@
 #include "shim-memory.h"
 #include "shim-siphash.h"
 #include "shim-tasks.h"
+#include "shim-lists.h"
+#include "shim-time.h"
+#include "shim-wait.h"
 
 #endif /* SHIM_H */

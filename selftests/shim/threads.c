@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The back end with real threads, over liburcu. */
+#include <linux/futex.h>
 #include <pthread.h>
 #include <sched.h>
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "native.h"
 #include "queue.h"
 
-#define NSEC_PER_SEC	1000000000ULL
 #define TICK_NS		(NSEC_PER_SEC / 250)
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -19,6 +21,8 @@ static struct kthread_delayed_work *queue, *running;
 static bool stopping;
 static unsigned long grace_wanted, grace_started, grace_done;
 static struct rcu_head grace_head;
+
+__thread struct task_struct shim_task;
 
 static pthread_t kthread;
 static __thread bool has_cpu;
@@ -59,6 +63,17 @@ void shim_wait(unsigned int round)
 		sched_yield();
 	else
 		nanosleep(&nap, NULL);
+}
+
+void shim_block(void)
+{
+	while (smp_load_acquire(&current->state) != TASK_RUNNING)
+		syscall(SYS_futex, &current->state, FUTEX_WAIT_PRIVATE, TASK_INTERRUPTIBLE, NULL);
+}
+
+void shim_unblock(struct task_struct *task)
+{
+	syscall(SYS_futex, &task->state, FUTEX_WAKE_PRIVATE, 1);
 }
 
 void synchronize_rcu(void)
@@ -142,7 +157,29 @@ static void wait_until(u64 due)
 {
 	const struct timespec time = { due / NSEC_PER_SEC, due % NSEC_PER_SEC };
 
-	pthread_cond_timedwait(&changed, &mutex, &time);
+	if (due == U64_MAX)
+		pthread_cond_wait(&changed, &mutex);
+	else
+		pthread_cond_timedwait(&changed, &mutex, &time);
+}
+
+/* When the first timer is due, by now(). The kthread fires them, unless a test moves the clock. */
+static u64 timer_due(void)
+{
+#ifndef CFDS_TESTING
+	const u64 next = shim_timers_next(), boottime = ktime_get_boottime_ns();
+
+	if (next != U64_MAX)
+		return next > boottime ? now() + (next - boottime) : 0;
+#endif
+	return U64_MAX;
+}
+
+void shim_timers_changed(void)
+{
+	pthread_mutex_lock(&mutex);
+	pthread_cond_broadcast(&changed);
+	pthread_mutex_unlock(&mutex);
 }
 
 static void *kthread_main(void *unused)
@@ -151,12 +188,18 @@ static void *kthread_main(void *unused)
 	cfds_native_thread_begin();
 	pthread_mutex_lock(&mutex);
 	while (!stopping) {
-		if (!queue) {
-			pthread_cond_wait(&changed, &mutex);
+		const u64 timer = timer_due();
+
+		if (!timer) {
+			pthread_mutex_unlock(&mutex);
+			shim_timers_run();
+			pthread_mutex_lock(&mutex);
+		} else if (!queue) {
+			wait_until(timer);
 		} else if (READ_ONCE(shim_starve_kthread)) {
 			wait_until(now() + TICK_NS);
 		} else if (queue->due > now()) {
-			wait_until(queue->due);
+			wait_until(min(queue->due, timer));
 		} else {
 			running = queue;
 			queue_remove(&queue, running);
