@@ -2,11 +2,6 @@
 /* As blame.c, for deadlines, takes and waits. */
 #include "op.h"
 
-static bool uses_expiry(const struct cfds_op *op)
-{
-	return op->code == CFDS_OP_TOUCH || (op->flags & EXPIRY_FLAGS);
-}
-
 const char *cfds_bad_expiry_flags(unsigned int code, unsigned int flags)
 {
 	unsigned int choice = flags & DEADLINE_CHOICES;
@@ -56,15 +51,16 @@ static const char *unsupported(const struct cfds_op *op, int map)
 
 int cfds_blame_time(int ret, const struct cfds_op *op, int map)
 {
-	if (!uses_expiry(op) && !is_take(op->code))
+	if ((ret != -EINVAL && ret != -EOPNOTSUPP && ret != -E2BIG) ||
+	    (!uses_expiry(op) && !is_take(op->code)))
 		return 0;
-	if (ret == -EINVAL && uses_expiry(op) && cfds_lacks(map, CFDS_FEATURE_EXPIRY))
+	if (uses_expiry(op) && cfds_lacks(map, CFDS_FEATURE_EXPIRY))
 		return cfds_blame(-ENOSYS, TOO_OLD_FOR_EXPIRY);
-	if (ret == -EINVAL && is_take(op->code) && cfds_lacks(map, CFDS_FEATURE_WAIT))
+	if (is_take(op->code) && cfds_lacks(map, CFDS_FEATURE_WAIT))
 		return cfds_blame(-ENOSYS, TOO_OLD "to take an entry");
 	if (ret == -EOPNOTSUPP)
 		cfds_blame(ret, unsupported(op, map));
-	else if (ret == -EINVAL || ret == -E2BIG)
+	else
 		cfds_check_time(op);
 	return cfds_blamed(ret) ? ret : 0;
 }
@@ -91,6 +87,8 @@ int cfds_blame_insn_time(int ret, const struct cfds_insn *insn, int map)
 
 int cfds_blame_wait(int ret, int map, const struct cfds_op *op)
 {
+	struct cfds_stat stat;
+
 	if (ret == -ENOTTY)
 		return cfds_blame_map(ret, map, TOO_OLD "to wait");
 	if (ret == -EINVAL && !is_take(op->code) && op->code != CFDS_OP_POP &&
@@ -98,6 +96,9 @@ int cfds_blame_wait(int ret, int map, const struct cfds_op *op)
 		return cfds_blame(ret, "op.code cannot wait; CFDS_OP_EXPECT, _EXPECT_ABSENT, _TAKE_FIRST, _TAKE_LAST and _POP can");
 	if (ret == -EOPNOTSUPP && cfds_is_snapshot(map))
 		return cfds_blame(ret, "the map is a snapshot, which never changes; wait on its map");
+	if (ret == -EOPNOTSUPP && op->code == CFDS_OP_POP && !cfds_map_stat(map, &stat) &&
+	    stat.config.type != CFDS_TYPE_VECTOR)
+		return cfds_blame(ret, "only a vector has a pop; an ordered map has CFDS_OP_TAKE_LAST");
 	ret = cfds_blame_op(cfds_blame_snapshot(ret, map), op, &map, 1);
 	if ((ret == -EINVAL || ret == -EOPNOTSUPP) && !cfds_blamed(ret))
 		cfds_check_values(map, op);

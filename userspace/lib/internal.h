@@ -19,6 +19,8 @@
 #define NAME_TOO_LONG "the name is too long; it has at most " TEXT(CFDS_NAME_MAX) " characters"
 #define NO_SNAPSHOT_IN_TXN \
 	"a map is a snapshot, which takes part in no transaction; its plain reads agree anyway"
+#define NO_TAKE_IN_TXN \
+	"a take runs in no transaction; find the key first, and delete it in the transaction"
 #define TOO_OLD "the loaded cfds module is too old "
 #define TOO_OLD_FOR_KEYS TOO_OLD "for byte keys"
 #define TOO_OLD_FOR_EXPIRY TOO_OLD "for expiry and eviction"

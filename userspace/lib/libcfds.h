@@ -208,13 +208,14 @@ uint64_t cfds_now(void);
  * A CAS may have one too.
  */
 int cfds_run_ttl(int map, const struct cfds_op *op, uint64_t ttl, struct cfds_result *result);
-/* Set @left to the time until the key expires, or to CFDS_NEVER. */
+/* Set @left to the time until the key expires, which is at least 1, or to CFDS_NEVER. */
 int cfds_ttl(int map, uint64_t key, uint64_t *left);
 int cfds_key_ttl(int map, const void *key, size_t key_len, uint64_t *left);
 
 /*
  * cfds_run() of an operation that struct cfds_wait takes, which sleeps for up to
- * @timeout, or with CFDS_NEVER for ever. It may give -ETIMEDOUT or -EINTR.
+ * @timeout, or for ever if that is too large to add to the clock, as CFDS_NEVER is.
+ * It may give -ETIMEDOUT or -EINTR.
  */
 int cfds_run_wait(int map, const struct cfds_op *op, uint64_t timeout, struct cfds_result *result);
 /*
@@ -224,7 +225,7 @@ int cfds_run_wait(int map, const struct cfds_op *op, uint64_t timeout, struct cf
 int cfds_wait(int map, uint64_t key, const uint64_t *expect, uint64_t timeout, uint64_t *value);
 /* Wait for an entry of integers, and take it. @code is CFDS_OP_TAKE_FIRST, _TAKE_LAST or _POP. */
 int cfds_take(int map, unsigned int code, uint64_t timeout, uint64_t *key, uint64_t *value);
-/* 1 if the map has changed since @map was opened or last read, which it then is; or 0. */
+/* 1 if the map has changed since @map was opened or last read, or 0. It reads, but never sleeps. */
 int cfds_changed(int map);
 
 /* Where a scan stands, as in struct cfds_scan. All zeros starts a scan of the whole map. */
@@ -410,9 +411,10 @@ uint64_t cfds_tx_retries(const struct cfds_tx *tx);
  */
 
 /*
- * cfds_run(), of any operation but FLOOR and CEIL. It alone takes byte keys, which it
- * copies. With no @result and no @op->buf, a PUT or an ADD does not read its key. As
- * below, asking for the wrong kind of value gives -EOPNOTSUPP either way.
+ * cfds_run(), of any operation but FLOOR, CEIL and the takes. It alone takes byte keys,
+ * which it copies. With no @result and no @op->buf, a PUT or an ADD does not read its key.
+ * As below, asking for the wrong kind of value gives -EOPNOTSUPP either way.
+ * A time to live starts at the commit. CFDS_OP_F_DEADLINE gives -EOPNOTSUPP.
  */
 int cfds_tx_op(struct cfds_tx *tx, unsigned int map, const struct cfds_op *op,
 	       struct cfds_result *result);

@@ -2,7 +2,7 @@
 /* One function for each ioctl that takes no name. */
 #include <string.h>
 
-#include "internal.h"
+#include "op.h"
 
 int cfds_map_reopen(int map, unsigned int flags)
 {
@@ -194,6 +194,8 @@ int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *op
 		return err;
 	if (refused_snapshot(err, ops[arg.failed_at].map, maps, nr_maps))
 		return cfds_blame(err, NO_SNAPSHOT_IN_TXN);
+	if (err == -EOPNOTSUPP && is_take(ops[arg.failed_at].code))
+		return cfds_blame(err, NO_TAKE_IN_TXN);
 	return cfds_blame_op(err, &ops[arg.failed_at], maps, nr_maps);
 }
 

@@ -53,6 +53,11 @@ static inline bool is_take(unsigned int opcode)
 	return opcode == CFDS_OP_TAKE_FIRST || opcode == CFDS_OP_TAKE_LAST;
 }
 
+static inline bool uses_expiry(const struct cfds_op *op)
+{
+	return op->code == CFDS_OP_TOUCH || (op->flags & EXPIRY_FLAGS);
+}
+
 /* An operation without a value, which serves both kinds of map. */
 static inline struct cfds_op plain_op(uint8_t code, uint64_t key)
 {

@@ -13,8 +13,9 @@ static void append(struct cfds_tx *tx, struct cfds_op op)
 }
 
 /* Each of @key, @value and @expect is NULL if the operation takes none. */
-static void emit(struct cfds_tx *tx, uint8_t code, unsigned int map, const struct tx_value *key,
-		 const struct tx_value *value, const struct tx_value *expect)
+static struct cfds_op make(const struct cfds_tx *tx, uint8_t code, unsigned int map,
+			   const struct tx_value *key, const struct tx_value *value,
+			   const struct tx_value *expect)
 {
 	struct cfds_op op = key ? op_on(&tx->maps[map], code, key) : plain_op(code, 0);
 
@@ -30,7 +31,13 @@ static void emit(struct cfds_tx *tx, uint8_t code, unsigned int map, const struc
 		op.expect = word_of(expect);
 		op.expect_len = expect->len;
 	}
-	append(tx, op);
+	return op;
+}
+
+static void emit(struct cfds_tx *tx, uint8_t code, unsigned int map, const struct tx_value *key,
+		 const struct tx_value *value, const struct tx_value *expect)
+{
+	append(tx, make(tx, code, map, key, value, expect));
 }
 
 /*
@@ -71,22 +78,35 @@ static void guard_slot(struct cfds_tx *tx, const struct tx_slot *slot)
 		emit(tx, CFDS_OP_EXPECT_ABSENT, slot->map, &slot->key, NULL, NULL);
 }
 
-/* One operation that is both the guard and the write. */
+/* One operation is both the guard and the write, unless it would be a CAS with a time. */
 static void write_slot(struct cfds_tx *tx, const struct tx_slot *slot)
 {
 	const struct tx_value *old = slot->read && slot->old.present ? &slot->old : NULL;
 	const struct tx_value *new = slot->new.present ? &slot->new : NULL;
+	struct tx_life life = new ? slot->life : (struct tx_life){ 0 };
+	struct cfds_op op;
 	uint8_t code;
 
-	if (old)
+	if (old && (life.flags & CFDS_OP_F_KEEP_TTL))
+		life = (struct tx_life){ .flags = CFDS_OP_F_KEEP_TTL };
+	if (old && (life.flags & TIME_FLAGS)) {
+		emit(tx, CFDS_OP_EXPECT, slot->map, &slot->key, NULL, old);
+		code = CFDS_OP_PUT;
+		old = NULL;
+	} else if (old) {
 		code = new ? CFDS_OP_CAS : CFDS_OP_DELETE_IF;
-	else if (slot->read)
+	} else if (slot->read) {
 		code = new ? CFDS_OP_INSERT : CFDS_OP_EXPECT_ABSENT;
-	else if (slot->relative)
+	} else if (slot->relative) {
 		code = CFDS_OP_ADD;
-	else
+	} else {
 		code = new ? CFDS_OP_PUT : CFDS_OP_DELETE;
-	emit(tx, code, slot->map, &slot->key, new, old);
+	}
+	op = make(tx, code, slot->map, &slot->key, new, old);
+	op.flags |= life.flags;
+	if (life.flags & TIME_FLAGS)
+		op.expect = life.time;
+	append(tx, op);
 }
 
 /* Elements past either size of a vector are written by resize(), if at all. */
@@ -223,6 +243,7 @@ static int add_map(struct cfds_tx *tx, int fd)
 	map->byte_keys = stat.config.keys == CFDS_KEYS_BYTES;
 	map->bytes = stat.config.values == CFDS_VALUES_BYTES;
 	map->vector = stat.config.type == CFDS_TYPE_VECTOR;
+	map->expiry = stat.config.flags & CFDS_MAP_EXPIRY;
 	tx->must_probe |= map->vector && !(cfds_features(fd) & CFDS_FEATURE_TXN_RDONLY);
 	/* Two descriptors of one map must share a view, or a run would miss its own writes. */
 	while (tx->maps[map->first].id != map->id)

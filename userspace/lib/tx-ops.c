@@ -43,13 +43,15 @@ static unsigned int needs_of(const struct cfds_op *op)
 static bool has_surplus(const struct tx_map *map, const struct cfds_op *op)
 {
 	unsigned int takes = operands_of(op->code);
-	unsigned int flags = VALUE_KINDS | (map->byte_keys ? CFDS_OP_F_KEY_BYTES : 0);
+	unsigned int flags = VALUE_KINDS | EXPIRY_FLAGS |
+			     (map->byte_keys ? CFDS_OP_F_KEY_BYTES : 0);
+	bool timed = op->flags & TIME_FLAGS;
 
 	return (op->flags & ~flags) || op->map || op->reserved || (op->buf_len && !op->buf) ||
 	       (op->key_len && !(op->flags & CFDS_OP_F_KEY_BYTES)) ||
 	       (op->key && !(takes & TAKES_KEY)) ||
 	       ((op->value || op->value_len) && !(takes & TAKES_VALUE)) ||
-	       ((op->expect || op->expect_len) && !(takes & TAKES_EXPECT)) ||
+	       (((op->expect && !timed) || op->expect_len) && !(takes & TAKES_EXPECT)) ||
 	       ((op->buf || op->value_len || op->expect_len) && !map->bytes);
 }
 
@@ -62,11 +64,12 @@ static int check(const struct tx_map *map, const struct cfds_op *op)
 	if (!takes)
 		return -EINVAL;
 	if (!(takes & ALLOWED) || (needs_of(op) & ~offers) ||
-	    (map->byte_keys && !(op->flags & CFDS_OP_F_KEY_BYTES)))
+	    (map->byte_keys && !(op->flags & CFDS_OP_F_KEY_BYTES)) ||
+	    (uses_expiry(op) && !map->expiry) || (op->flags & CFDS_OP_F_DEADLINE))
 		return -EOPNOTSUPP;
 	if (has_surplus(map, op))
 		return -EINVAL;
-	if ((takes & (TAKES_VALUE | REMOVES)) && map->rdonly)
+	if ((takes & WRITES) && map->rdonly)
 		return -EPERM;
 	if (op->key_len > CFDS_KEY_MAX || op->value_len > CFDS_VALUE_MAX ||
 	    op->expect_len > CFDS_VALUE_MAX)
@@ -74,7 +77,7 @@ static int check(const struct tx_map *map, const struct cfds_op *op)
 	if ((op->key_len && !op->key) || (op->value_len && !op->value) ||
 	    (op->expect_len && !op->expect))
 		return -EFAULT;
-	return 0;
+	return uses_expiry(op) ? cfds_check_time(op) : 0;
 }
 
 static int admit(struct cfds_tx *tx, unsigned int map, const struct cfds_op *op)
@@ -88,6 +91,8 @@ static int admit(struct cfds_tx *tx, unsigned int map, const struct cfds_op *op)
 	if (map >= tx->nr_maps)
 		return doom(tx, cfds_blame(-EINVAL,
 					   "map is out of range; it is an index into the transaction's maps, not a descriptor"));
+	if (is_take(op->code))
+		return doom(tx, cfds_blame(-EOPNOTSUPP, NO_TAKE_IN_TXN));
 	err = check(&tx->maps[map], op);
 	return err ? doom(tx, cfds_blame_op(cfds_blame(err, NULL), op, &tx->fds[map], 1)) : 0;
 }
@@ -112,6 +117,19 @@ static int judge(const struct tx_map *map, const struct cfds_op *op, const struc
 	return stale ? -ESTALE : 0;
 }
 
+/* Fold the write @op into @slot's life. The slot does not have its value yet. */
+static void set_life(struct tx_slot *slot, const struct cfds_op *op)
+{
+	uint16_t choice = op->flags & DEADLINE_CHOICES;
+	bool keeps = (op->flags & CFDS_OP_F_KEEP_TTL) || (op->code == CFDS_OP_ADD && !choice);
+
+	if (keeps && slot->written && slot->new.present)
+		return;
+	/* After the run's own delete, there is no deadline to keep. */
+	slot->life.flags = choice | (keeps && !slot->written ? CFDS_OP_F_KEEP_TTL : 0);
+	slot->life.time = choice & TIME_FLAGS ? op->expect : 0;
+}
+
 static int change(struct cfds_tx *tx, struct tx_slot *slot, const struct cfds_op *op)
 {
 	struct tx_value value = operand(tx->maps[slot->map].bytes, op->value, op->value_len);
@@ -120,7 +138,11 @@ static int change(struct cfds_tx *tx, struct tx_slot *slot, const struct cfds_op
 
 	if (op->code == CFDS_OP_ADD)
 		value.num += current(slot)->num;
-	value.present = operands_of(op->code) & TAKES_VALUE;
+	if (op->code == CFDS_OP_TOUCH)
+		value = *current(slot);
+	value.present = operands_of(op->code) & STORES;
+	if (tx->maps[slot->map].expiry)
+		set_life(slot, op);
 	err = cfds_tx_view_write(tx, slot, &value);
 	slot->relative = relative && op->code == CFDS_OP_ADD;
 	return err;
@@ -150,7 +172,7 @@ static int read_and_write(struct cfds_tx *tx, unsigned int map, const struct tx_
 	len = op->buf && err != -EMSGSIZE ? current(slot)->len : 0;
 	if (len)
 		memcpy(tx->buf, current(slot)->data, len);
-	if (!err && (operands_of(op->code) & (TAKES_VALUE | REMOVES)))
+	if (!err && (operands_of(op->code) & WRITES))
 		err = change(tx, slot, op);
 	if (len)
 		memcpy(pointer(op->buf), tx->buf, len);

@@ -6,6 +6,7 @@
  *
  * The guards compare values, not versions. That suffices: a function's course
  * depends only on the values that it read, and they all hold at the commit.
+ * An entry that has expired since it was read fails its guard as a deleted one does.
  */
 #ifndef LIBCFDS_TX_H
 #define LIBCFDS_TX_H
@@ -26,6 +27,12 @@ struct tx_value {
 	bool present;
 };
 
+/* What a key's writes do to its deadline, as the flags and the time of one operation. */
+struct tx_life {
+	uint16_t flags;		/* CFDS_OP_F_KEEP_TTL, and one of DEADLINE_CHOICES */
+	uint64_t time;
+};
+
 /* A key that the run has touched. */
 struct tx_slot {
 	struct tx_slot *next;	/* in its bucket */
@@ -37,6 +44,7 @@ struct tx_slot {
 	bool relative;		/* ... once the unread old value is added */
 	struct tx_value old;
 	struct tx_value new;
+	struct tx_life life;	/* of @new */
 };
 
 struct tx_map {
@@ -47,6 +55,7 @@ struct tx_map {
 	bool byte_keys;
 	bool bytes;
 	bool vector;
+	bool expiry;
 	bool sized;		/* the run has read the vector's size */
 	uint64_t old_size;
 	uint64_t new_size;
