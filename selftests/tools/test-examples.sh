@@ -17,6 +17,7 @@ work_queue() { example work-queue; }
 programs() { example programs; }
 quota() { example quota; }
 policy() { example policy; }
+rate_limit() { example rate-limit; }
 
 # session PAGE: in its console blocks, "$ " starts a command and "> " continues
 # one. The other lines are what the commands must print.
@@ -37,4 +38,5 @@ tutorial() { session tutorial.md; }
 cfdsctl_page() { session cfdsctl.md; }
 dumps_page() { session dumps.md; }
 
-run_tests shared_index ledger work_queue programs quota policy tutorial cfdsctl_page dumps_page
+run_tests shared_index ledger work_queue programs quota policy rate_limit tutorial \
+	cfdsctl_page dumps_page

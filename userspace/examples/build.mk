@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 
-EXAMPLES := $(addprefix $(B)/examples/,shared-index ledger work-queue programs quota policy)
+EXAMPLES := $(addprefix $(B)/examples/,shared-index ledger work-queue programs quota policy \
+	rate-limit)
 
 .PHONY: examples
 examples: $(EXAMPLES)

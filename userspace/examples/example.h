@@ -4,15 +4,21 @@
 #define EXAMPLE_H
 
 #include <inttypes.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "libcfds.h"
 
 #define WORKERS 4
+/* How long to wait for what must happen, on however slow a machine. */
+#define PATIENCE (60 * CFDS_SECOND)
 
 static inline void die(const char *what, const char *why)
 {
@@ -68,14 +74,17 @@ static inline uint64_t entries(int map)
 	return stat.counts.entries;
 }
 
+/* A worker does not outlive its parent. */
 static inline pid_t spawn(void (*work)(unsigned int id), unsigned int id)
 {
-	pid_t pid = fork();
+	pid_t parent = getpid(), pid = fork();
 
 	if (pid < 0)
 		die("fork", "failed");
 	if (!pid) {
-		work(id);
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
+		if (getppid() == parent)
+			work(id);
 		_exit(0);
 	}
 	return pid;
@@ -89,6 +98,51 @@ static inline void run_workers(void (*work)(unsigned int id))
 		spawn(work, id);
 	while (wait(&status) > 0)
 		verify(status == 0, "every worker succeeds");
+}
+
+static inline void kill_worker(pid_t pid)
+{
+	int status;
+
+	verify(!kill(pid, SIGKILL) && waitpid(pid, &status, 0) == pid && WIFSIGNALED(status),
+	       "a worker lives until it is killed");
+}
+
+/* A sum that grows whenever one of the workers runs: of CPU times and of context switches. */
+static inline uint64_t activity(const pid_t workers[WORKERS])
+{
+	uint64_t sum = 0;
+
+	for (unsigned int id = 0; id < WORKERS; id++) {
+		struct timespec used;
+		char line[256];
+		clockid_t cpu;
+		FILE *status;
+
+		snprintf(line, sizeof(line), "/proc/%d/status", workers[id]);
+		status = fopen(line, "r");
+		if (!status || clock_getcpuclockid(workers[id], &cpu) || clock_gettime(cpu, &used))
+			die(line, "cannot tell what the worker has used");
+		sum += used.tv_sec * CFDS_SECOND + used.tv_nsec;
+		while (fgets(line, sizeof(line), status))
+			if (strstr(line, "ctxt_switches:"))
+				sum += strtoull(strchr(line, ':') + 1, NULL, 10);
+		fclose(status);
+	}
+	return sum;
+}
+
+/* Whether a whole second comes in which no worker runs at all. */
+static inline bool fall_asleep(const pid_t workers[WORKERS])
+{
+	uint64_t start = cfds_now(), before, after = activity(workers);
+
+	do {
+		before = after;
+		sleep(1);
+		after = activity(workers);
+	} while (after != before && cfds_now() - start < PATIENCE);
+	return after == before;
 }
 
 #endif /* EXAMPLE_H */

@@ -4,9 +4,6 @@
  * in transactions written as ordinary C, and are killed at arbitrary instants.
  * A worker holds no lock, so there is nothing to recover: the books balance.
  */
-#include <signal.h>
-#include <sys/prctl.h>
-
 #include "example.h"
 
 #define ACCOUNTS	100
@@ -45,7 +42,6 @@ static void keep_transferring(unsigned int seed)
 {
 	struct cfds_tx *tx;
 
-	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	must(cfds_tx_new(maps, NR_MAPS, 0, &tx), "new handle");
 	for (;;) {
 		struct transfer t;

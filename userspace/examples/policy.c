@@ -4,9 +4,6 @@
  * anonymous map, which then takes over the name. A reader keeps the version that
  * it holds until it opens the name again, so it never sees a mix of two.
  */
-#include <signal.h>
-#include <sys/prctl.h>
-
 #include "example.h"
 
 #define RULES		5000
@@ -39,7 +36,6 @@ static void publish(uint64_t version)
 
 static void follow_policy(unsigned int id)
 {
-	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	do {
 		if (!must(cfds_map_is_named(policy, name), "is named")) {
 			close(policy);

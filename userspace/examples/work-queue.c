@@ -1,88 +1,114 @@
 // SPDX-License-Identifier: MIT
 /*
- * A work queue kept in step with its index. The queue orders jobs by ticket,
- * and the index gives a waiting job's ticket, so that a job is never queued
- * twice and can be cancelled by name. Every change goes to both, or to neither.
+ * A work queue that outlives its workers. A job stays queued while it runs, under a lease
+ * that expires, so it runs again if its worker dies. One transaction ends both, so it
+ * finishes once. A worker with nothing to lease sleeps until either map changes.
  */
 #include <errno.h>
+#include <poll.h>
 
 #include "example.h"
 
-#define JOBS 400
+#define JOBS	10	/* in each round */
+#define ROUNDS	8
+#define LEASE	(100 * CFDS_MILLISECOND)
 
-enum { QUEUE, INDEX, FATES, NR_MAPS };	/* ticket -> job, job -> ticket, job -> times ended */
+enum { QUEUE, LEASES, FINISHED, NR_MAPS };	/* by job: its cost, its worker, its finishes */
 
-static int maps[NR_MAPS], tickets;
+static int maps[NR_MAPS], runs, victims;
 
-/* -EEXIST if the job is waiting already. */
-static int submit(uint64_t job)
+/* The first run of one job a round hangs, and asks for its worker to be killed. */
+static void run(uint64_t job, uint64_t cost, unsigned int id)
 {
-	struct cfds_op ops[] = {
-		{ .code = CFDS_OP_INSERT, .map = INDEX, .key = job },
-		{ .code = CFDS_OP_INSERT, .map = QUEUE, .value = job },
-	};
-	uint64_t ticket;
+	uint64_t earlier;
 
-	must(cfds_add(tickets, 0, 1, &ticket), "add");
-	ops[0].value = ticket;
-	ops[1].key = ticket;
-	return cfds_run_txn(maps, NR_MAPS, ops, NULL, 2, NULL);
-}
-
-/* Take a job out, unless another process has got there first. */
-static void take(uint64_t ticket, uint64_t job)
-{
-	struct cfds_op ops[] = {
-		{ .code = CFDS_OP_DELETE_IF, .map = QUEUE, .key = ticket, .expect = job },
-		{ .code = CFDS_OP_DELETE_IF, .map = INDEX, .key = job, .expect = ticket },
-		{ .code = CFDS_OP_ADD, .map = FATES, .key = job, .value = 1 },
-	};
-	uint32_t failed_at;
-	int err = cfds_run_txn(maps, NR_MAPS, ops, NULL, 3, &failed_at);
-
-	verify(!err || (err == -ENOENT && failed_at == 0), "a queued job is in the index");
-}
-
-/* Every worker submits every job. */
-static void submit_all(unsigned int id)
-{
-	for (uint64_t i = 0; i < JOBS; i++) {
-		int err = submit((i + (uint64_t)id * JOBS / WORKERS) % JOBS);
-
-		must(err == -EEXIST ? 0 : err, "submit");
+	must(cfds_add(runs, job, 1, &earlier), "add");
+	if (!earlier && job % JOBS == JOBS / 2) {
+		must(cfds_push(victims, id, NULL), "push");
+		pause();
 	}
+	usleep(cost);
 }
 
-/* The first worker cancels the odd jobs, while the others take the oldest. */
-static void drain(unsigned int id)
+/* Lease the job and run it. A worker that outlasts its lease doubles its later ones. */
+static void attempt(uint64_t job, uint64_t cost, unsigned int id, uint64_t *ttl)
 {
-	uint64_t ticket, job;
+	const struct cfds_op start[] = {
+		{ .code = CFDS_OP_GET, .map = QUEUE, .key = job },
+		{ .code = CFDS_OP_INSERT, .map = LEASES, .key = job, .value = getpid(),
+		  .flags = CFDS_OP_F_TTL, .expect = *ttl },
+	}, finish[] = {
+		{ .code = CFDS_OP_DELETE_IF, .map = LEASES, .key = job, .expect = getpid() },
+		{ .code = CFDS_OP_DELETE, .map = QUEUE, .key = job },
+		{ .code = CFDS_OP_ADD, .map = FINISHED, .key = job, .value = 1 },
+	};
+	int err = cfds_run_txn(maps, NR_MAPS, start, NULL, 2, NULL);
 
-	for (job = 1; id == 0 && job < JOBS; job += 2)
-		if (!cfds_get(maps[INDEX], job, &ticket))
-			take(ticket, job);
-	while (!cfds_ceil(maps[QUEUE], 0, &ticket, &job))
-		take(ticket, job);
+	if (err == -ENOENT || err == -EEXIST)
+		return;
+	must(err, "lease");
+	run(job, cost, id);
+	err = cfds_run_txn(maps, NR_MAPS, finish, NULL, 3, NULL);
+	if (err == -ENOENT || err == -ESTALE)
+		*ttl *= 2;
+	else
+		must(err, "finish");
+}
+
+static void work(unsigned int id)
+{
+	/* Each watcher needs descriptors of its own. */
+	struct pollfd watch[] = {
+		{ must(cfds_map_reopen(maps[QUEUE], 0), "reopen"), POLLIN, 0 },
+		{ must(cfds_map_reopen(maps[LEASES], 0), "reopen"), POLLIN, 0 },
+	};
+	uint64_t job, cost, ttl = LEASE;
+
+	for (;;) {
+		/* Any change from here on ends the poll, so none is missed. */
+		must(cfds_changed(watch[0].fd), "changed");
+		must(cfds_changed(watch[1].fd), "changed");
+		for (job = 0; !cfds_ceil(maps[QUEUE], job, &job, &cost); job++)
+			if (cfds_get(maps[LEASES], job, NULL) == -ENOENT)
+				attempt(job, cost, id, &ttl);
+		poll(watch, 2, -1);
+	}
 }
 
 int main(void)
 {
+	uint64_t id, count, job = 0;
+	pid_t workers[WORKERS];
+
 	maps[QUEUE] = new_map("ordered", CFDS_VALUES_U64);
-	maps[INDEX] = new_map("hash", CFDS_VALUES_U64);
-	maps[FATES] = new_map("hash", CFDS_VALUES_U64);
-	tickets = new_map("hash", CFDS_VALUES_U64);
-
-	run_workers(submit_all);
-	verify(entries(maps[QUEUE]) == JOBS && entries(maps[INDEX]) == JOBS,
-	       "no job is queued twice");
-	run_workers(drain);
-	verify(!entries(maps[QUEUE]) && !entries(maps[INDEX]), "the queue and its index are empty");
-	for (uint64_t job = 0; job < JOBS; job++) {
-		uint64_t times;
-
-		must(cfds_get(maps[FATES], job, &times), "get");
-		verify(times == 1, "a job is run or cancelled exactly once");
+	maps[LEASES] = create_map((struct cfds_config){
+		.type = CFDS_TYPE_CF_HASH, .flags = CFDS_MAP_EXPIRY });
+	maps[FINISHED] = new_map("hash", CFDS_VALUES_U64);
+	runs = new_map("hash", CFDS_VALUES_U64);
+	victims = new_map("vector", CFDS_VALUES_U64);
+	for (id = 0; id < WORKERS; id++)
+		workers[id] = spawn(work, id);
+	for (int round = 0; round < ROUNDS; round++) {
+		for (int i = 0; i < JOBS; i++)
+			must(cfds_insert(maps[QUEUE], job++, 1000, NULL), "submit");
+		must(cfds_take(victims, CFDS_OP_POP, PATIENCE, NULL, &id), "take");
+		/* Its neighbour dies too, whatever it is doing. */
+		for (int i = 0; i < 2; i++, id = (id + 1) % WORKERS) {
+			kill_worker(workers[id]);
+			workers[id] = spawn(work, id);
+		}
 	}
-	printf("%d jobs were each queued once, and run or cancelled once\n", JOBS);
+	for (uint64_t i = 0; i < job; i++)
+		must(cfds_wait(maps[FINISHED], i, NULL, PATIENCE, NULL), "wait");
+	verify(fall_asleep(workers), "idle workers use no CPU, and are not woken");
+	for (id = 0; id < WORKERS; id++)
+		kill_worker(workers[id]);
+	while (job--) {
+		verify(!cfds_get(maps[FINISHED], job, &count) && count == 1, "a job finishes once");
+		must(cfds_get(runs, job, &count), "get");
+		verify(count > 1 || job % JOBS != JOBS / 2, "a killed worker's job runs again");
+	}
+	printf("%d jobs finished once each through %d kills; idle workers used no CPU\n",
+	       ROUNDS * JOBS, 2 * ROUNDS);
 	return 0;
 }
