@@ -315,6 +315,8 @@ static void an_old_module_is_blamed_for_new_settings(void)
 		   "too old for config.reserve"));
 	CHECK(says(create(NULL, 0, CONFIG(SKIP_TREE, .adapt = CFDS_ADAPT_RANDOM)), -ENOSYS,
 		   "too old for the mode random"));
+	CHECK(says(create(NULL, 0, CONFIG(CF_HASH, .flags = CFDS_MAP_EXPIRY)), -ENOSYS,
+		   "too old for expiry"));
 	CHECK(says(create(NULL, 0, CONFIG(CF_HASH, .values = 2)), -EINVAL, "config.values"));
 	unsetenv("CFDS_OLD_MODULE");
 }
@@ -331,7 +333,13 @@ static void refused_maps_name_the_field(void)
 		{ CONFIG(VECTOR, .values = 2), -EINVAL, "config.values" },
 		{ CONFIG(VECTOR, .adapt = 5), -EINVAL, "config.adapt" },
 		{ CONFIG(VECTOR, .keys = 2), -EINVAL, "config.keys" },
-		{ CONFIG(VECTOR, .reserved1[1] = 1), -EINVAL, "config.reserved1" },
+		{ CONFIG(VECTOR, .reserved1 = 1), -EINVAL, "config.reserved1" },
+		{ CONFIG(CF_HASH, .flags = 4), -EINVAL, "config.flags has a bit" },
+		{ CONFIG(CF_HASH, .flags = CFDS_MAP_EVICT), -EINVAL, "needs config.max_entries" },
+		{ CONFIG(CF_HASH, .ttl = 1), -EINVAL, "config.ttl is set" },
+		{ CONFIG(CF_HASH, .flags = CFDS_MAP_EXPIRY, .ttl = CFDS_TTL_MAX + 1), -E2BIG,
+		  "config.ttl is too long" },
+		{ CONFIG(VECTOR, .flags = CFDS_MAP_EXPIRY), -EOPNOTSUPP, "a vector lacks" },
 		{ CONFIG(WF_HASH, .head_bits = 25), -EINVAL, "config.head_bits" },
 		{ CONFIG(WF_HASH, .head_bits = 24, .array_bits = 10), -EINVAL, "config.array_bits" },
 		{ CONFIG(MDLIST, .adapt = CFDS_ADAPT_INLINE), -EOPNOTSUPP, "mode that mdlist lacks" },
@@ -421,6 +429,6 @@ int main(void)
 	}
 	return tap_run((const struct test *[]){
 		tests, tx_tests, read_only_tests, key_tests, tx_key_tests, name_tests,
-		snapshot_tests, NULL
+		snapshot_tests, expiry_tests, tx_expiry_tests, wait_tests, NULL
 	});
 }

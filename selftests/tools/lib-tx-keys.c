@@ -137,8 +137,6 @@ static int put_then_run(struct cfds_tx *tx, void *op)
 	return 0;
 }
 
-#define OP(name, ...) { .code = CFDS_OP_##name, __VA_ARGS__ }
-
 static void tx_op_refuses_what_the_kernel_does(void)
 {
 	const uint64_t text = cfds_ptr("text");

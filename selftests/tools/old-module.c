@@ -2,7 +2,7 @@
 /*
  * An ioctl() to link or to preload. While CFDS_OLD_MODULE is set, it plays a module
  * that refuses a read-only map in a transaction, a reserve, the mode random, REOPEN,
- * byte keys, snapshots and every change of a name, owner or mode.
+ * byte keys, snapshots, every change of a name, owner or mode, expiry, takes and waits.
  *
  * While CFDS_LOST_AS is one of the CFDS_STAT_LOST bits, it gives that as the reason of
  * each lost snapshot: only the limit is easy to bring about.
@@ -20,24 +20,64 @@
 
 #define LACKS	(int)(CFDS_FEATURE_TXN_RDONLY | CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | \
 		      CFDS_FEATURE_REOPEN | CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | \
-		      CFDS_FEATURE_RENAME)
+		      CFDS_FEATURE_RENAME | CFDS_FEATURE_EXPIRY | CFDS_FEATURE_WAIT)
+#define NEW_FLAGS (CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST | CFDS_OP_F_KEEP_TTL | \
+		   CFDS_OP_F_DEADLINE)
 
 static bool is_new(const struct cfds_create *create)
 {
 	return create->flags || create->config.reserve || create->config.q_bits ||
-	       create->config.keys || create->config.adapt == CFDS_ADAPT_RANDOM;
+	       create->config.keys || create->config.adapt == CFDS_ADAPT_RANDOM ||
+	       create->config.flags || create->config.ttl;
 }
 
 static bool is_unknown(unsigned long request)
 {
 	return request == CFDS_IOC_REOPEN || request == CFDS_IOC_LINK ||
 	       request == CFDS_IOC_RENAME || request == CFDS_IOC_SET_ACCESS ||
-	       request == CFDS_IOC_IS_NAMED || request == CFDS_IOC_SNAPSHOT;
+	       request == CFDS_IOC_IS_NAMED || request == CFDS_IOC_SNAPSHOT ||
+	       request == CFDS_IOC_WAIT;
+}
+
+static const void *pointer(uint64_t word)
+{
+	return (const void *)(uintptr_t)word; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+static bool is_new_op(unsigned int code, unsigned int flags)
+{
+	return code > CFDS_OP_SIZE || (flags & NEW_FLAGS);
+}
+
+/* Whether a call, a transaction or a program has such an operation. It sets their @failed_at. */
+static bool has_new_op(unsigned long request, void *arg)
+{
+	const struct cfds_call *call = arg;
+	struct cfds_txn_batch *txn = arg;
+	struct cfds_txn_prog *prog = arg;
+
+	for (uint32_t i = 0; request == CFDS_IOC_TXN && i < txn->count; i++) {
+		const struct cfds_op *ops = pointer(txn->ops);
+
+		if (is_new_op(ops[i].code, ops[i].flags)) {
+			txn->failed_at = i;
+			return true;
+		}
+	}
+	for (uint32_t i = 0; request == CFDS_IOC_PROG && i < prog->count; i++) {
+		const struct cfds_insn *insns = pointer(prog->insns);
+
+		if (is_new_op(insns[i].op, insns[i].op_flags)) {
+			prog->failed_at = i;
+			return true;
+		}
+	}
+	return request == CFDS_IOC_CALL && is_new_op(call->op.code, call->op.flags);
 }
 
 static bool any_read_only(uint64_t maps, unsigned int nr_maps)
 {
-	const int *fds = (const int *)(uintptr_t)maps; /* NOLINT(performance-no-int-to-ptr) */
+	const int *fds = pointer(maps);
 
 	for (unsigned int i = 0; i < nr_maps; i++) {
 		struct cfds_stat stat = { .size = sizeof(stat) };
@@ -82,7 +122,7 @@ static int old_ioctl(int fd, unsigned long request, void *arg)
 		errno = ENOTTY;
 		return -1;
 	}
-	if (request == CFDS_IOC_CREATE && is_new(arg)) {
+	if ((request == CFDS_IOC_CREATE && is_new(arg)) || has_new_op(request, arg)) {
 		errno = EINVAL;
 		return -1;
 	}
