@@ -27,7 +27,7 @@ $(KSELFTEST_OBJ)/32/%.o: $(KSELFTEST)/%.c
 	$(CC) -m32 $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(KSELFTEST_CFLAGS) -MMD -MP -c -o $@ $<
 
 $(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o map.o model.o \
-		     names.o snapshot.o spelling.o support.o translate.o)
+		     names.o snapshot.o spelling.o support.o timed.o translate.o)
 	@mkdir -p $(@D)
 	$(CC) -m32 $(CFLAGS) $(LDFLAGS) -pthread -static -s -o $@ $^
 

@@ -74,6 +74,9 @@ static void kind_add(const struct type *type, const struct variant *variant, boo
 		kind->traits |= K_SPELLED;
 	if (spelled && (kind_is(kind, K_MODE) || kind->type == CFDS_TYPE_WF_HASH))
 		kind->traits |= K_SPELLED_RARE;
+	if (!kind_is(kind, K_MODE) &&
+	    (kind->type == CFDS_TYPE_SKIP_TREE || kind->type == CFDS_TYPE_CF_HASH))
+		kind->traits |= K_MAIN;
 }
 
 void kinds_init(void)

@@ -16,6 +16,8 @@
 #define K_SPELLED	(1U << 16)
 /* With K_SPELLED, any kind but the plain skip-tree and cf-hash. Slow tests leave it out. */
 #define K_SPELLED_RARE	(1U << 17)
+/* The plain skip-tree or cf-hash, which users know as ordered and hash, with either kind of key. */
+#define K_MAIN		(1U << 18)
 
 struct kind {
 	char name[40];

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "map.h"
@@ -65,17 +67,22 @@ const char *own_name(void)
 	return chosen_name;
 }
 
+int map_new_from(struct cfds_config config)
+{
+	int map = map_create(config, "", 0);
+
+	if (map < 0)
+		FAIL("cannot create a map of type %u: %s", config.type, strerror(-map));
+	return map;
+}
+
 int map_new_with(const struct kind *kind, enum cfds_values values, u64 max_entries)
 {
 	struct cfds_config config = config_of(kind);
-	int map;
 
 	config.values = values;
 	config.max_entries = max_entries;
-	map = map_create(config, "", 0);
-	if (map < 0)
-		FAIL("cannot create a %s: %s", kind->name, strerror(-map));
-	return map;
+	return map_new_from(config);
 }
 
 int map_new(const struct kind *kind)
@@ -83,9 +90,15 @@ int map_new(const struct kind *kind)
 	return map_new_with(kind, CFDS_VALUES_U64, 0);
 }
 
+static bool is_take(unsigned int code)
+{
+	return code == CFDS_OP_TAKE_FIRST || code == CFDS_OP_TAKE_LAST;
+}
+
 bool op_takes_key(unsigned int code)
 {
-	return code != CFDS_OP_PUSH && code != CFDS_OP_POP && code != CFDS_OP_SIZE;
+	return code != CFDS_OP_PUSH && code != CFDS_OP_POP && code != CFDS_OP_SIZE &&
+	       !is_take(code);
 }
 
 bool op_takes_value(unsigned int code)
@@ -100,13 +113,19 @@ bool op_takes_expect(unsigned int code)
 
 bool op_finds_key(unsigned int code)
 {
-	return code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
+	return code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL || is_take(code);
 }
 
 bool op_writes(unsigned int code)
 {
 	return op_takes_value(code) || code == CFDS_OP_DELETE || code == CFDS_OP_DELETE_IF ||
-	       code == CFDS_OP_POP;
+	       code == CFDS_OP_POP || code == CFDS_OP_TOUCH || is_take(code);
+}
+
+bool op_waits(unsigned int code)
+{
+	return code == CFDS_OP_EXPECT || code == CFDS_OP_EXPECT_ABSENT || code == CFDS_OP_POP ||
+	       is_take(code);
 }
 
 int map_call(int map, struct cfds_op op, struct cfds_result *result)
@@ -122,6 +141,16 @@ int map_call(int map, struct cfds_op op, struct cfds_result *result)
 int map_do(int map, struct cfds_op op)
 {
 	return map_call(map, op, NULL);
+}
+
+int map_wait(int map, struct cfds_op op, u64 deadline, struct cfds_result *result)
+{
+	struct cfds_wait wait = { { .size = sizeof(wait), .op = op }, deadline };
+	int status = request(map, CFDS_IOC_WAIT, &wait);
+
+	if (result)
+		*result = wait.call.result;
+	return status;
 }
 
 u64 map_get(int map, u64 key)
@@ -197,6 +226,22 @@ int transact(const int *maps, size_t nr_maps, const struct cfds_op *ops, size_t 
 	return request(maps[0], CFDS_IOC_TXN, &txn);
 }
 
+int map_read_now(int map, void *buf, size_t len)
+{
+	ssize_t got = preadv2(map, &(struct iovec){ buf, len }, 1, -1, RWF_NOWAIT);
+
+	return got < 0 ? -errno : (int)got;
+}
+
+bool map_readable(int map)
+{
+	struct pollfd polled = { .fd = map, .events = POLLIN };
+
+	CHECK_LE(0, poll(&polled, 1, 0));
+	CHECK_EQ(polled.revents & ~POLLIN, 0);
+	return polled.revents;
+}
+
 int map_plain(int map, unsigned long cmd)
 {
 	struct cfds_plain plain = { .size = sizeof(plain) };
@@ -265,7 +310,10 @@ int map_try_digest(int map, u64 *digest)
 		}
 		count += got;
 	}
-	if (!got)
+	/* The count has expired entries too, until they are freed. */
+	if (!got && (stat.config.flags & CFDS_MAP_EXPIRY))
+		CHECK_LE(count, stat.counts.entries);
+	else if (!got)
 		CHECK_EQ(count, stat.counts.entries);
 	return got;
 }

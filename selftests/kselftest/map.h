@@ -26,6 +26,7 @@ int map_create(struct cfds_config config, const char *name, unsigned int mode);
 int name_request(unsigned long cmd, const char *name, unsigned int flags);
 /* A name for this process, which is unlinked after the case. */
 const char *own_name(void);
+int map_new_from(struct cfds_config config);
 int map_new_with(const struct kind *kind, enum cfds_values values, u64 max_entries);
 int map_new(const struct kind *kind);
 
@@ -34,10 +35,12 @@ bool op_takes_value(unsigned int code);
 bool op_takes_expect(unsigned int code);
 bool op_finds_key(unsigned int code);
 bool op_writes(unsigned int code);
+bool op_waits(unsigned int code);
 
 /* @result and @failed_at may be NULL. */
 int map_call(int map, struct cfds_op op, struct cfds_result *result);
 int map_do(int map, struct cfds_op op);
+int map_wait(int map, struct cfds_op op, u64 deadline, struct cfds_result *result);
 u64 map_get(int map, u64 key);
 int map_batch(int map, const struct cfds_op *ops, struct cfds_result *results, size_t count);
 struct cfds_batch batch_of(const struct cfds_op *ops, struct cfds_result *results, size_t count);
@@ -51,6 +54,10 @@ struct cfds_scan_ext scan_ext_of(struct cfds_scan scan, void *cursor, void *keys
 struct cfds_txn_prog_ext prog_ext_of(struct cfds_txn_prog prog, const void *input, size_t len);
 int transact(const int *maps, size_t nr_maps, const struct cfds_op *ops, size_t count,
 	     struct cfds_result *results);
+
+/* read(2) with RWF_NOWAIT. */
+int map_read_now(int map, void *buf, size_t len);
+bool map_readable(int map);
 
 int map_plain(int map, unsigned long cmd);
 void map_clear(int map);

@@ -27,6 +27,7 @@ struct model {
 	const struct kind *kind;
 	u64 max_entries;
 	bool bytes;
+	bool timed;		/* for the fuzzer alone: it has expiry */
 	bool shrinking;		/* they mostly remove, and otherwise mostly add */
 	bool frozen;		/* they only read */
 	size_t count, room;

@@ -216,6 +216,22 @@ void nap_ms(unsigned int ms)
 	nap_us(1000 * ms);
 }
 
+u64 boottime(void)
+{
+	struct timespec now;
+
+	CHECK(!clock_gettime(CLOCK_BOOTTIME, &now));
+	return now.tv_sec * SEC + now.tv_nsec;
+}
+
+void nap_until(u64 deadline)
+{
+	const struct timespec until = { (time_t)(deadline / SEC), (long)(deadline % SEC) };
+
+	while (boottime() < deadline)
+		clock_nanosleep(CLOCK_BOOTTIME, TIMER_ABSTIME, &until, NULL);
+}
+
 unsigned int crowd(void)
 {
 	static long count;

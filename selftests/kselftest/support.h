@@ -19,6 +19,9 @@ typedef long long s64;
 #define PAGE		((size_t)4096)
 #define KB		1024ULL
 #define MB		(1024 * KB)
+#define MS		1000000ULL	/* in nanoseconds */
+#define SEC		(1000 * MS)
+#define DAY		(86400 * SEC)
 
 static inline u64 addr(const void *pointer)
 {
@@ -58,6 +61,13 @@ static inline void check_le(u64 a, u64 b, const char *file, int line, const char
 		fail_values((s64)a, (s64)b, file, line, what);
 }
 
+/*
+ * For a body that has to get something done within @lead nanoseconds, and breaks once it has.
+ * A slow machine only needs more tries.
+ */
+#define for_each_lead(lead) \
+	for (u64 lead = 20 * MS;; (lead) *= 2, CHECK_LE(lead, 100 * SEC))
+
 PRINTF(1) void say(const char *format, ...);
 /* What a failure in this thread should say that it was doing. */
 PRINTF(1) void doing(const char *format, ...);
@@ -86,6 +96,9 @@ u64 bad_pointer(void);
 bool all_bytes(const void *data, size_t len, unsigned char byte);
 void nap_ms(unsigned int ms);
 void nap_us(unsigned int us);
+/* By the clock of deadlines. */
+u64 boottime(void);
+void nap_until(u64 deadline);
 
 /* More threads than CPUs. */
 unsigned int crowd(void);

@@ -153,7 +153,8 @@ bool objects_are_padded(void)
 	return size && strtoul(size, NULL, 10) > 64;
 }
 
-size_t find_adapters(pid_t *pids)
+/* Up to MAX_ADAPTERS kernel threads that have @word in their names. */
+static size_t find_kthreads(pid_t *pids, const char *word)
 {
 	DIR *proc = opendir("/proc");
 	const struct dirent *entry;
@@ -165,13 +166,42 @@ size_t find_adapters(pid_t *pids)
 		const char *name = pid ? read_file("/proc/%d/comm", pid) : NULL;
 
 		/* Only the children of kthreadd are kernel threads. */
-		if (name && !strncmp(name, "cfds/", 5) &&
+		if (name && strstr(name, word) &&
 		    field_of(read_file("/proc/%d/status", pid), "PPid:") == 2)
 			pids[count++] = pid;
 	}
 	closedir(proc);
 	CHECK(count);
 	return count;
+}
+
+size_t find_adapters(pid_t *pids)
+{
+	return find_kthreads(pids, "cfds/");
+}
+
+bool is_asleep(pid_t pid)
+{
+	const char *status = read_file("/proc/%d/status", pid);
+
+	CHECK(status);
+	return strstr(status, "State:\tS") || strstr(status, "State:\tI");
+}
+
+u64 naps_of(pid_t pid)
+{
+	return field_of(read_file("/proc/%d/status", pid), "voluntary_ctxt_switches:");
+}
+
+/* A kworker's name ends with that of the workqueue that it served last. */
+u64 module_naps(void)
+{
+	pid_t pids[MAX_ADAPTERS];
+	u64 naps = 0;
+
+	for (size_t i = find_kthreads(pids, "cfds"); i--;)
+		naps += naps_of(pids[i]);
+	return naps;
 }
 
 bool become_realtime(void)

@@ -39,6 +39,12 @@ bool objects_are_padded(void);
 #define MAX_ADAPTERS	64
 size_t find_adapters(pid_t *pids);
 
+bool is_asleep(pid_t pid);
+/* How often a task has gone to sleep. */
+u64 naps_of(pid_t pid);
+/* It moves whenever the adapters or the module's work items run. */
+u64 module_naps(void);
+
 /* Run ahead of every ordinary task. Returns whether that is allowed. */
 bool become_realtime(void);
 

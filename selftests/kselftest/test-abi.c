@@ -16,7 +16,7 @@ TEST(ioctl_numbers)
 	PIN(CFDS_IOC_STAT, 0xcf95), PIN(CFDS_IOC_SHAPE, 0xcf96), PIN(CFDS_IOC_TXN, 0xcfa0);
 	PIN(CFDS_IOC_PROG, 0xcfa1), PIN(CFDS_IOC_FEATURES, 0xcfa2), PIN(CFDS_IOC_REOPEN, 0xcf97);
 	PIN(CFDS_IOC_LINK, 0xcf84), PIN(CFDS_IOC_RENAME, 0xcf85), PIN(CFDS_IOC_SET_ACCESS, 0xcf86);
-	PIN(CFDS_IOC_IS_NAMED, 0xcf98), PIN(CFDS_IOC_SNAPSHOT, 0xcfa3);
+	PIN(CFDS_IOC_IS_NAMED, 0xcf98), PIN(CFDS_IOC_SNAPSHOT, 0xcfa3), PIN(CFDS_IOC_WAIT, 0xcf99);
 }
 
 #define PIN_RUN(first, ...) \
@@ -54,6 +54,12 @@ TEST(constants)
 	PIN(CFDS_FEATURE_RENAME, 0x100), PIN(CFDS_CREATE_OR_OPEN, 1);
 	PIN(CFDS_NAME_REPLACE, 1), PIN(CFDS_NAME_EXCHANGE, 2), PIN(CFDS_NAME_INHERIT, 4);
 	PIN(CFDS_ACCESS_MODE, 1), PIN(CFDS_ACCESS_UID, 2), PIN(CFDS_ACCESS_GID, 4);
+	PIN(CFDS_FEATURE_EXPIRY, 0x200), PIN(CFDS_FEATURE_WAIT, 0x400);
+	PIN(CFDS_MAP_EXPIRY, 1), PIN(CFDS_MAP_EVICT, 2);
+	PIN(CFDS_OP_F_TTL, 2), PIN(CFDS_OP_F_UNTIL, 4), PIN(CFDS_OP_F_PERSIST, 8);
+	PIN(CFDS_OP_F_KEEP_TTL, 0x10), PIN(CFDS_OP_F_DEADLINE, 0x20);
+	PIN(CFDS_TTL_MAX, 36525 * DAY), PIN(CFDS_DEADLINE_MAX, INT64_MAX);
+	PIN(CFDS_NEVER, UINT64_MAX);
 
 	PIN_RUN(1, CFDS_TYPE_CF_TREE, CFDS_TYPE_CF_SKIPLIST, CFDS_TYPE_CF_HASH, CFDS_TYPE_VECTOR,
 		CFDS_TYPE_WF_HASH, CFDS_TYPE_SKIP_TREE, CFDS_TYPE_CF_SKIPLIST_LOCKED,
@@ -66,7 +72,7 @@ TEST(constants)
 	PIN_RUN(1, CFDS_OP_GET, CFDS_OP_INSERT, CFDS_OP_PUT, CFDS_OP_UPDATE, CFDS_OP_CAS,
 		CFDS_OP_ADD, CFDS_OP_DELETE, CFDS_OP_DELETE_IF, CFDS_OP_EXPECT,
 		CFDS_OP_EXPECT_ABSENT, CFDS_OP_FLOOR, CFDS_OP_CEIL, CFDS_OP_PUSH, CFDS_OP_POP,
-		CFDS_OP_SIZE);
+		CFDS_OP_SIZE, CFDS_OP_TOUCH, CFDS_OP_TAKE_FIRST, CFDS_OP_TAKE_LAST);
 	PIN_RUN(1, CFDS_MARK_NODE, CFDS_MARK_KEY, CFDS_MARK_DEAD_KEY, CFDS_MARK_PIVOT,
 		CFDS_MARK_CHILD, CFDS_MARK_NEXT);
 	PIN_RUN(1, CFDS_INSN_COMMIT, CFDS_INSN_ABORT, CFDS_INSN_OP);
@@ -86,7 +92,7 @@ TEST(layouts)
 	SIZE(config, 48), AT(config, type, 0), AT(config, values, 4), AT(config, adapt, 8);
 	AT(config, head_bits, 12), AT(config, array_bits, 13), AT(config, q_bits, 14);
 	AT(config, keys, 15), AT(config, max_entries, 16), AT(config, reserve, 24);
-	AT(config, reserved1, 32);
+	AT(config, ttl, 32), AT(config, flags, 40), AT(config, reserved1, 44);
 
 	REQUEST(create, 128), AT(create, config, 8), AT(create, mode, 56);
 	AT(create, reserved, 60), AT(create, name, 64);
@@ -112,6 +118,8 @@ TEST(layouts)
 
 	REQUEST(call, 88), AT(call, result, 8), AT(call, op, 32);
 
+	SIZE(wait, 96), AT(wait, call, 0), AT(wait, deadline, 88);
+
 	REQUEST(batch, 32), AT(batch, ops, 8), AT(batch, results, 16), AT(batch, count, 24);
 	AT(batch, op_size, 28), AT(batch, result_size, 30);
 
@@ -134,7 +142,8 @@ TEST(layouts)
 	AT(counts, removals, 72), AT(counts, commits, 80), AT(counts, aborts, 88);
 	AT(counts, aborts_full, 96), AT(counts, aborts_nomem, 104), AT(counts, conflicts, 112);
 	AT(counts, helps, 120), AT(counts, announcements, 128), AT(counts, snapshots, 136);
-	AT(counts, saved, 144), AT(counts, reserved, 152);
+	AT(counts, saved, 144), AT(counts, expired, 152), AT(counts, evicted, 160);
+	AT(counts, waiters, 168), AT(counts, reserved, 176);
 
 	REQUEST(stat, 336), AT(stat, state, 8), AT(stat, mode, 12), AT(stat, uid, 16);
 	AT(stat, gid, 20), AT(stat, id, 24), AT(stat, name, 32), AT(stat, config, 96);
@@ -151,7 +160,7 @@ TEST(layouts)
 
 	SIZE(insn, 24), AT(insn, code, 0), AT(insn, flags, 1), AT(insn, dst, 2), AT(insn, a, 3);
 	AT(insn, b, 4), AT(insn, c, 5), AT(insn, map, 6), AT(insn, op, 7), AT(insn, target, 8);
-	AT(insn, reserved, 12), AT(insn, imm, 16);
+	AT(insn, op_flags, 12), AT(insn, reserved, 14), AT(insn, imm, 16);
 
 	REQUEST(txn_prog, 296), AT(txn_prog, maps, 8), AT(txn_prog, insns, 16);
 	AT(txn_prog, nr_maps, 24), AT(txn_prog, count, 28), AT(txn_prog, reserved, 32);
@@ -198,6 +207,9 @@ static const struct specimen {
 		SPAN(access, name[40]) } },
 	{ CFDS_IOC_CALL, ON_MAP, .reserved = {
 		SPAN(call, op.reserved), SPAN(call, op.key_len), SPAN(call, op.map) } },
+	{ CFDS_IOC_WAIT, ON_MAP, .reserved = {
+		SPAN(call, op.reserved), SPAN(call, op.key_len), SPAN(call, op.map),
+		SPAN(call, op.key) } },
 	{ CFDS_IOC_BATCH, ON_MAP, .flags = CFDS_BATCH_STOP,
 	  .pointers = { SPAN(batch, ops), SPAN(batch, results) } },
 	{ CFDS_IOC_SCAN, ON_MAP, .flags = 2 * CFDS_SCAN_BOUNDED - 1,
@@ -219,6 +231,9 @@ static const struct specimen {
 	{ CFDS_IOC_CALL, ON_MAP, .byte_keys = true,
 	  .reserved = { SPAN(call, op.reserved), SPAN(call, op.map) },
 	  .pointers = { SPAN(call, op.key) } },
+	{ CFDS_IOC_WAIT, ON_MAP, .byte_keys = true,
+	  .reserved = { SPAN(call, op.reserved), SPAN(call, op.key_len), SPAN(call, op.key) },
+	  .pointers = { SPAN(call, op.value) } },
 	{ CFDS_IOC_SCAN, ON_MAP, .byte_keys = true, .flags = 2 * CFDS_SCAN_KEY_BYTES - 1,
 	  .reserved = { SPAN(scan, reserved) }, .pointers = {
 		SPAN(scan, items), SPAN(scan, from), SPAN(scan, to), SPAN(scan_ext, keys),
@@ -236,6 +251,7 @@ union arg {
 	struct cfds_rename rename;
 	struct cfds_access access;
 	struct cfds_call call;
+	struct cfds_wait wait;
 	struct cfds_batch batch;
 	struct cfds_scan scan;
 	struct cfds_scan_ext scan_ext;
@@ -283,6 +299,9 @@ static void use_byte_key(union arg *arg, unsigned long cmd, struct cfds_insn *in
 
 	if (cmd == CFDS_IOC_CALL) {
 		arg->call.op = KEY_OP(ADD, "key", 3, .value = 1);
+	} else if (cmd == CFDS_IOC_WAIT) {
+		arg->call.op = KEY_OP(TAKE_FIRST, NULL, 0, .value = addr(keys),
+				      .value_len = sizeof(keys));
 	} else if (cmd == CFDS_IOC_SCAN) {
 		arg->scan_ext = scan_ext_of(arg->scan, cursor, keys, sizeof(keys));
 		arg->scan.flags |= CFDS_SCAN_TO;
@@ -328,6 +347,8 @@ static void fill_request(union arg *arg, unsigned long cmd)
 		arg->access = access_of("a", 0640, KEEP, KEEP);
 	} else if (cmd == CFDS_IOC_CALL) {
 		arg->call = (struct cfds_call){ .size = sizeof(arg->call), .op = add };
+	} else if (cmd == CFDS_IOC_WAIT) {
+		arg->call = (struct cfds_call){ .size = sizeof(arg->wait), .op = OP(TAKE_FIRST) };
 	} else if (cmd == CFDS_IOC_BATCH) {
 		arg->batch = batch_of(&add, &result, 1);
 	} else if (cmd == CFDS_IOC_SCAN) {
@@ -354,6 +375,12 @@ static void fill_request(union arg *arg, unsigned long cmd)
 		use_byte_key(arg, cmd, &insns[0]);
 }
 
+static void put_key(void)
+{
+	CHECK_EQ(map_do(trial.map, trial.specimen->byte_keys ? KEY_OP(PUT, "key", 3, .value = 7) :
+							       OP(PUT, .value = 7)), 0);
+}
+
 static void begin_trial(const struct specimen *specimen)
 {
 	doing("with ioctl %#lx%s", specimen->cmd, specimen->byte_keys ? " on byte keys" : "");
@@ -365,8 +392,7 @@ static void begin_trial(const struct specimen *specimen)
 			       named("a"), 0600);
 	CHECK_LE(0, trial.map);
 	undo_later(end_trial);
-	CHECK_EQ(map_do(trial.map, specimen->byte_keys ? KEY_OP(PUT, "key", 3, .value = 7) :
-							 OP(PUT, .value = 7)), 0);
+	put_key();
 	trial.cmd = specimen->cmd;
 	trial.fd = specimen->where & ON_MAP ? trial.map : device();
 	fill_request(&trial.arg, trial.cmd);
@@ -489,10 +515,9 @@ TEST(structures_that_fault)
 /* The caller can always tell whether a request that faulted has taken effect. */
 static void check_fault(int status)
 {
-	u64 state = observe();
-
-	CHECK_EQ(status, state == trial.state ? -EFAULT : -ENOBUFS);
-	trial.state = state;
+	CHECK_EQ(status, observe() == trial.state ? -EFAULT : -ENOBUFS);
+	put_key();
+	trial.state = observe();
 }
 
 TEST(pointers_that_fault)
@@ -518,7 +543,7 @@ TEST(structures_that_are_read_only)
 {
 	static const unsigned long with_output[] = {
 		CFDS_IOC_NEXT, CFDS_IOC_CALL, CFDS_IOC_SCAN, CFDS_IOC_STAT, CFDS_IOC_PROG,
-		CFDS_IOC_SNAPSHOT,
+		CFDS_IOC_SNAPSHOT, CFDS_IOC_WAIT,
 	};
 
 	for_each_trial(s) {

@@ -381,7 +381,8 @@ TEST(no_stale_bytes)
 	stat.flags = 0;
 	CHECK_EQ(request(map, CFDS_IOC_STAT, &stat), 0);
 	CHECK(all_bytes(stat.name, sizeof(stat.name), 0));
-	CHECK(all_bytes(stat.config.reserved1, sizeof(stat.config.reserved1), 0));
+	CHECK_EQ(stat.config.ttl | stat.config.flags | stat.config.reserved1, 0);
+	CHECK_EQ(stat.counts.expired | stat.counts.evicted | stat.counts.waiters, 0);
 	CHECK(all_bytes(stat.counts.reserved, sizeof(stat.counts.reserved), 0));
 	CHECK_EQ(stat.mode | stat.uid | stat.gid | stat.config.keys, 0);
 	CHECK(stat.id < 1ULL << 40);

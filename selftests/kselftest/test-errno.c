@@ -3,6 +3,7 @@
 #include "harness.h"
 #include "names.h"
 #include "snapshot.h"
+#include "timed.h"
 
 static char big[CFDS_VALUE_MAX + 1];
 
@@ -20,6 +21,9 @@ TEST_KINDS(failed_operations, 0, K_MODE | K_VECTOR)
 	OP_REFUSED(map, OP(SIZE), -EOPNOTSUPP);
 	map_check_refused(map, OP(FLOOR), kind_is(kind, K_ORDERED) ? -ENOENT : -EOPNOTSUPP,
 		      -EOPNOTSUPP);
+	map_clear(map);
+	map_check_refused(map, OP(TAKE_LAST), kind_is(kind, K_ORDERED) ? -ENOENT : -EOPNOTSUPP,
+			  -EOPNOTSUPP);
 }
 
 TEST(failed_vector_operations)
@@ -38,6 +42,8 @@ TEST(failed_vector_operations)
 	OP_REFUSED(map, OP(DELETE), -EOPNOTSUPP);
 	OP_REFUSED(map, OP(DELETE_IF), -EOPNOTSUPP);
 	OP_REFUSED(map, OP(EXPECT_ABSENT), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(TAKE_FIRST), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(TAKE_LAST), -EOPNOTSUPP);
 	OP_REFUSED(map, OP(PUSH, .key = 1), -EINVAL);
 	OP_REFUSED(map, OP(POP, .value = 1), -EINVAL);
 }
@@ -48,10 +54,10 @@ TEST(malformed_operations)
 
 	CHECK_EQ(map_do(map, OP(PUT, .value = 10)), 0);
 	OP_REFUSED(map, (struct cfds_op){ .code = 0 }, -EINVAL);
-	OP_REFUSED(map, (struct cfds_op){ .code = CFDS_OP_SIZE + 1 }, -EINVAL);
+	OP_REFUSED(map, (struct cfds_op){ .code = CFDS_OP_TAKE_LAST + 1 }, -EINVAL);
 	OP_REFUSED(map, (struct cfds_op){ .code = 255 }, -EINVAL);
 	OP_REFUSED(map, OP(PUT, .map = 2), -EINVAL);
-	OP_REFUSED(map, OP(PUT, .flags = 2), -EINVAL);
+	OP_REFUSED(map, OP(PUT, .flags = 0x8000), -EINVAL);
 	OP_REFUSED(map, OP(PUT, .key_len = 8), -EINVAL);
 	OP_REFUSED(map, OP(PUT, .reserved = 1), -EINVAL);
 	OP_REFUSED(map, OP(PUT, .expect = 1), -EINVAL);
@@ -72,7 +78,8 @@ TEST(operations_of_the_wrong_kind)
 	CHECK_EQ(map_plain(device(), CFDS_IOC_FEATURES),
 		 CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
 		 CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN |
-		 CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | CFDS_FEATURE_RENAME);
+		 CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | CFDS_FEATURE_RENAME |
+		 CFDS_FEATURE_EXPIRY | CFDS_FEATURE_WAIT);
 	CHECK_EQ(map_do(numbers, OP(PUT, .flags = CFDS_OP_F_U64, .value = 10)), 0);
 	CHECK_EQ(map_do(bytes, OP(PUT, .flags = CFDS_OP_F_BYTES, .value = addr("cfds"),
 				  .value_len = 4)), 0);
@@ -143,6 +150,97 @@ TEST(bad_configurations)
 	CHECK_EQ(map_create(CONFIG(CF_TREE), "", 0600), -EINVAL);
 }
 
+TEST(bad_settings_of_expiry_and_eviction)
+{
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .flags = 2 * EVICT)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .flags = 1U << 31)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .flags = EVICT)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .ttl = 1)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .flags = EVICT, .max_entries = 1, .ttl = 1)), -EINVAL);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .flags = EXPIRY, .ttl = CFDS_TTL_MAX)), 0);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .flags = EXPIRY, .ttl = CFDS_TTL_MAX + 1)), -E2BIG);
+	CHECK_EQ(try_config(CONFIG(CF_HASH, .flags = EXPIRY, .ttl = CFDS_NEVER)), -E2BIG);
+	CHECK_EQ(try_config(CONFIG(VECTOR, .flags = EXPIRY)), -EOPNOTSUPP);
+	CHECK_EQ(try_config(CONFIG(VECTOR, .flags = EVICT, .max_entries = 1)), -EOPNOTSUPP);
+}
+
+static void check_has_no_expiry(int map)
+{
+	OP_REFUSED(map, OP(TOUCH), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(PUT, .flags = TTL, .expect = DAY), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(PUT, .flags = UNTIL, .expect = CFDS_NEVER), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(PUT, .flags = PERSIST), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(PUT, .flags = KEEP_TTL), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(GET, .flags = DEADLINE), -EOPNOTSUPP);
+}
+
+TEST(times_on_maps_without_expiry)
+{
+	check_has_no_expiry(map_new(hash_kind));
+	check_has_no_expiry(map_new(vector_kind));
+	check_has_no_expiry(map_new_from(CONFIG(CF_HASH, .flags = EVICT, .max_entries = 1)));
+}
+
+TEST_KINDS(bad_times, K_MAIN | K_ORDERED, 0)
+{
+	for (int bytes = 0; bytes < 2; bytes++) {
+		const struct subject s = subject_new(kind, SETTINGS(EXPIRY, .values = bytes));
+		const u64 due = boottime() + DAY;
+		const int map = s.map;
+
+		put_until(&s, 0, 10, due);
+		OP_REFUSED(map, OP(PUT, .flags = TTL), -EINVAL);
+		OP_REFUSED(map, OP(PUT, .flags = TTL, .expect = CFDS_TTL_MAX + 1), -E2BIG);
+		OP_REFUSED(map, OP(PUT, .flags = TTL, .expect = CFDS_DEADLINE_MAX), -E2BIG);
+		OP_REFUSED(map, OP(TOUCH, .flags = TTL, .expect = CFDS_NEVER), -E2BIG);
+		OP_REFUSED(map, OP(PUT, .flags = TTL | KEEP_TTL, .expect = -SEC), -E2BIG);
+		OP_REFUSED(map, OP(PUT, .flags = UNTIL, .expect = CFDS_DEADLINE_MAX + 1), -E2BIG);
+		OP_REFUSED(map, OP(TOUCH, .flags = UNTIL, .expect = CFDS_NEVER - 1), -E2BIG);
+
+		OP_REFUSED(map, OP(PUT, .flags = TTL | UNTIL, .expect = DAY), -EINVAL);
+		OP_REFUSED(map, OP(PUT, .flags = TTL | PERSIST, .expect = DAY), -EINVAL);
+		OP_REFUSED(map, OP(PUT, .flags = UNTIL | PERSIST, .expect = DAY), -EINVAL);
+		OP_REFUSED(map, OP(PUT, .flags = PERSIST, .expect = DAY), -EINVAL);
+		OP_REFUSED(map, OP(PUT, .flags = TTL, .expect = DAY, .expect_len = 1), -EINVAL);
+		OP_REFUSED(map, OP(CAS, .flags = TTL, .expect = 10), -EINVAL);
+		OP_REFUSED(map, OP(CAS, .flags = UNTIL, .expect = 10), -EINVAL);
+		OP_REFUSED(map, OP(GET, .flags = TTL, .expect = DAY), -EINVAL);
+		OP_REFUSED(map, OP(DELETE, .flags = PERSIST), -EINVAL);
+		OP_REFUSED(map, OP(EXPECT_ABSENT, .flags = KEEP_TTL), -EINVAL);
+		OP_REFUSED(map, OP(TOUCH, .value = 1), -EINVAL);
+		CHECK_EQ(map_do(map, OP(CEIL, .flags = DEADLINE)), -EINVAL);
+		CHECK_EQ(map_do(map, OP(TAKE_FIRST, .flags = DEADLINE)), -EINVAL);
+		OP_REFUSED(map, OP(TOUCH, .key = 1), -ENOENT);
+		CHECK_EQ(map_do(reopen(map, CFDS_OPEN_RDONLY), OP(TOUCH)), -EPERM);
+		CHECK_EQ(deadline_of(map, 0), due);
+	}
+}
+
+TEST(failed_waits)
+{
+	int map = map_new(ordered_kind), read_only = reopen(map, CFDS_OPEN_RDONLY);
+
+	CHECK_EQ(map_do(map, OP(PUT, .value = 10)), 0);
+	for (unsigned int code = 0; code <= CFDS_OP_TAKE_LAST + 1; code++) {
+		doing("with operation %u", code);
+		if (!op_waits(code))
+			CHECK_EQ(map_wait(map, (struct cfds_op){ .code = code }, 0, NULL), -EINVAL);
+	}
+	CHECK_EQ(map_wait(map, OP(EXPECT, .expect = 10), 0, NULL), -ETIMEDOUT);
+	CHECK_EQ(map_wait(map, OP(EXPECT, .flags = TRY), 0, NULL), -EINVAL);
+	CHECK_EQ(map_wait(map, OP(TAKE_FIRST), CFDS_DEADLINE_MAX + 1, NULL), -E2BIG);
+	CHECK_EQ(map_wait(map, OP(TAKE_FIRST), CFDS_NEVER - 1, NULL), -E2BIG);
+	CHECK_EQ(map_wait(map, OP(TAKE_FIRST, .value = 1), 0, NULL), -EINVAL);
+	CHECK_EQ(map_wait(map, OP(TAKE_FIRST, .expect = 1), 0, NULL), -EINVAL);
+	CHECK_EQ(map_wait(map, OP(POP), CFDS_NEVER, NULL), -EOPNOTSUPP);
+	CHECK_EQ(map_wait(map_new(hash_kind), OP(TAKE_LAST), CFDS_NEVER, NULL), -EOPNOTSUPP);
+	CHECK_EQ(map_wait(read_only, OP(TAKE_FIRST), CFDS_NEVER, NULL), -EPERM);
+	CHECK_EQ(map_do(read_only, OP(TAKE_LAST)), -EPERM);
+	CHECK_EQ(map_wait(snapshot_new(map, 0), OP(EXPECT), CFDS_NEVER, NULL), -EOPNOTSUPP);
+	CHECK_EQ(map_get(map, 0), 10);
+	CHECK_EQ(map_counts(map).waiters, 0);
+}
+
 TEST_KINDS(modes_are_those_of_the_table, 0, K_MODE)
 {
 	for (unsigned int adapt = 0; adapt <= CFDS_ADAPT_RANDOM; adapt++) {
@@ -187,6 +285,7 @@ TEST_F(names, failed_changes_of_names)
 	CHECK_EQ(rename_map("a", "c", EXCHANGE), -ENOENT);
 	CHECK_EQ(set_access("c", 0600, KEEP, KEEP), -ENOENT);
 	CHECK_EQ(create_or_open(config_of(ordered_kind), "a", 0600), -EEXIST);
+	CHECK_EQ(create_or_open(CONFIG(CF_HASH, .flags = EXPIRY), "a", 0600), -EEXIST);
 	CHECK_NAMED(map, "a");
 	CHECK_NAMED(other, "b");
 	CHECK_EQ(open_map("c", 0), -ENOENT);

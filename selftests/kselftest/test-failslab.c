@@ -10,6 +10,7 @@
 #include "snapshot.h"
 #include "spelling.h"
 #include "system.h"
+#include "timed.h"
 
 static struct knob {
 	const char *path, *value;
@@ -104,15 +105,15 @@ static void remove_name(void)
 	name_request(CFDS_IOC_UNLINK, "kselftest.failslab", 0);
 }
 
-TEST_KINDS(create_in_turn, 0, 0)
+static void create_with(const struct kind *kind, unsigned int flags)
 {
 	struct cfds_create create = {
 		.size = sizeof(create), .config = config_of(kind), .mode = 0600,
 		.name = "kselftest.failslab",
 	};
 
-	skip_if(lacks_failslab());
 	undo_later(remove_name);
+	create.config.flags = flags;
 	/* A limit takes allocations of its own. */
 	create.config.max_entries = 100;
 	for_each_turn() {
@@ -124,6 +125,14 @@ TEST_KINDS(create_in_turn, 0, 0)
 		map_fill(map, kind, 3);
 		close(map);
 	}
+}
+
+TEST_KINDS(create_in_turn, 0, 0)
+{
+	skip_if(lacks_failslab());
+	create_with(kind, 0);
+	if (kind_is(kind, K_MAIN))
+		create_with(kind, EXPIRY | EVICT);
 }
 
 #define LOAD	24
@@ -385,6 +394,71 @@ TEST(snapshot_reads_in_turn)
 	skip_if(lacks_failslab());
 	read_snapshot_in_turn(ordered_kind);
 	read_snapshot_in_turn(spelled_kind);
+}
+
+/* A map that holds the keys 0 to 2, of which the first has expired, and has room for @limit. */
+static int timed_map(const struct kind *kind, bool bytes, u64 limit, u64 due)
+{
+	const struct subject s =
+		subject_new(kind, SETTINGS(EXPIRY | EVICT, .values = bytes, .max_entries = limit));
+
+	for (u64 key = 3; key--;)
+		put_until(&s, key, key, key ? due : PAST);
+	return s.map;
+}
+
+static void timed_write_in_turn(const struct kind *kind, bool bytes, struct cfds_op op, u64 limit)
+{
+	const u64 due = boottime() + DAY, before = op.key == 1 ? due : 0;
+
+	op.flags = UNTIL;
+	op.expect = due + 1;
+	for (int in_txn = 0; in_txn < 2; in_txn++) {
+		doing("with operation %d on key %llu, in %d transactions", op.code, op.key, in_txn);
+		for_each_turn() {
+			const int map = timed_map(kind, bytes, limit, due);
+			struct cfds_call call = { .size = sizeof(call), .op = op };
+			struct cfds_txn_batch txn = txn_of(&map, 1, &op, 1, NULL);
+			int status;
+
+			if (limit < 3)
+				CHECK_EQ(map_do(map, OP(PUT)), 0);
+			status = in_txn ? request_failing(map, CFDS_IOC_TXN, &txn) :
+					  request_failing(map, CFDS_IOC_CALL, &call);
+			CHECK_EQ(deadline_of(map, op.key), took_effect(status) ? due + 1 : before);
+			/* No place is lost, and every entry can still be evicted. */
+			for (u64 key = 10; key < 10 + 3 * limit; key++)
+				CHECK_EQ(map_do(map, OP(PUT, .key = key)), 0);
+			CHECK_EQ(map_settle(map).entries, limit);
+			CHECK_EQ(keys_in(map) % (1U << 10), 0);
+			close(map);
+		}
+	}
+}
+
+TEST_KINDS(timed_writes_in_turn, K_MAIN, 0)
+{
+	skip_if(lacks_failslab());
+	for (int bytes = 0; bytes < 2; bytes++) {
+		timed_write_in_turn(kind, bytes, OP(INSERT, .key = 0), 3);
+		timed_write_in_turn(kind, bytes, OP(TOUCH, .key = 1), 3);
+		timed_write_in_turn(kind, bytes, OP(PUT, .key = LONGEST_KEY), 2);
+	}
+}
+
+/* A take that fails leaves its entry, and no waiter behind. */
+TEST_KINDS(takes_in_turn, K_MAIN | K_ORDERED, 0)
+{
+	skip_if(lacks_failslab());
+	for_each_turn() {
+		const int map = timed_map(kind, true, 3, CFDS_NEVER);
+		struct cfds_wait wait = { .call = { .size = sizeof(wait), .op = OP(TAKE_FIRST) } };
+		const int status = request_failing(map, CFDS_IOC_WAIT, &wait);
+
+		CHECK_EQ(keys_in(map), took_effect(status) ? 4 : 6);
+		CHECK_EQ(map_counts(map).waiters, 0);
+		close(map);
+	}
 }
 
 static bool adapter_failed(void)

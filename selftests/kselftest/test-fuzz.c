@@ -3,25 +3,26 @@
  * A fuzzer that builds a sound request and then often damages it, in several
  * threads on shared maps, for CFDS_FUZZ_SECONDS. A sanitizer kernel is its best
  * judge. It checks by itself that every errno is a documented one, that a
- * failure changes nothing, that maps keep their count and their limit, and that
- * a snapshot stays as it was.
+ * failure changes nothing, that a change makes a descriptor readable, that maps keep
+ * their count and their limit, and that a snapshot stays as it was.
  */
 #include <time.h>
 
 #include "harness.h"
 #include "snapshot.h"
 #include "spelling.h"
+#include "timed.h"
 
-#define SHARED		9	/* maps that all threads use; each also has one of its own */
+#define SHARED		12	/* maps that all threads use; each also has one of its own */
 #define MAX_OPS		24
-#define NR_COMMANDS	19
-#define NR_COMMON	5	/* the first commands, which carry keys */
+#define NR_COMMANDS	20
+#define NR_COMMON	6	/* the first commands, which carry keys */
 
 static const unsigned long commands[NR_COMMANDS] = {
-	CFDS_IOC_CALL, CFDS_IOC_BATCH, CFDS_IOC_TXN, CFDS_IOC_PROG, CFDS_IOC_SCAN, CFDS_IOC_CLEAR,
+	CFDS_IOC_CALL, CFDS_IOC_BATCH, CFDS_IOC_TXN, CFDS_IOC_PROG, CFDS_IOC_SCAN, CFDS_IOC_WAIT,
 	CFDS_IOC_SETTLE, CFDS_IOC_STAT, CFDS_IOC_SHAPE, CFDS_IOC_CREATE, CFDS_IOC_OPEN,
 	CFDS_IOC_UNLINK, CFDS_IOC_NEXT, CFDS_IOC_REOPEN, CFDS_IOC_SNAPSHOT, CFDS_IOC_LINK,
-	CFDS_IOC_RENAME, CFDS_IOC_SET_ACCESS, CFDS_IOC_IS_NAMED,
+	CFDS_IOC_RENAME, CFDS_IOC_SET_ACCESS, CFDS_IOC_IS_NAMED, CFDS_IOC_CLEAR,
 };
 
 static struct model shared[SHARED];
@@ -41,6 +42,7 @@ struct arena {
 		struct cfds_access access;
 		struct cfds_snapshot snapshot;
 		struct cfds_call call;
+		struct cfds_wait wait;
 		struct cfds_batch batch;
 		struct cfds_scan scan;
 		struct cfds_scan_ext scan_ext;
@@ -66,6 +68,7 @@ struct fuzzer {
 	const struct model *models[4];
 	unsigned int nr_models;
 	bool damaging;
+	bool unread;		/* its own map has changed since it was last read */
 };
 
 /* Where the kernel writes: @sound, bad, or faulting midway. Never anything else of ours. */
@@ -116,6 +119,40 @@ static void confine_op(const struct fuzzer *f, struct cfds_op *op)
 		op->value = output(f);
 }
 
+/* Sound flags for expiry. */
+static unsigned int random_time_flags(unsigned int code)
+{
+	static const unsigned int choices[] = { 0, PERSIST, TTL, UNTIL };
+	unsigned int flags = op_finds_key(code) || rnd_below(2) ? 0 : DEADLINE;
+
+	if (!op_takes_value(code) && code != CFDS_OP_TOUCH)
+		return flags;
+	return flags | choices[rnd_below(code == CFDS_OP_CAS ? 2 : 4)] |
+	       (rnd_below(4) ? 0 : KEEP_TTL);
+}
+
+/* From a nanosecond to a quarter of an hour, and mostly over within the run. */
+static u64 random_ttl(void)
+{
+	return 1 + (rnd() >> (24 + rnd_below(24)));
+}
+
+/* What the model does not know. */
+static void add_times_and_takes(const struct model *model, struct cfds_op *op)
+{
+	if (op_finds_key(op->code) && !model->frozen && rnd_below(2)) {
+		op->code = CFDS_OP_TAKE_FIRST + rnd_below(2);
+		op->key = 0;
+	}
+	if (!model->timed)
+		return;
+	if (op->code == CFDS_OP_GET && !model->frozen && rnd_below(2))
+		op->code = CFDS_OP_TOUCH;
+	op->flags |= random_time_flags(op->code);
+	if (op->flags & (TTL | UNTIL))
+		op->expect = random_ttl() + (op->flags & UNTIL ? boottime() - MS : 0);
+}
+
 static struct cfds_op random_op(const struct fuzzer *f, unsigned int map, bool in_txn,
 				unsigned char *key)
 {
@@ -134,8 +171,11 @@ static struct cfds_op random_op(const struct fuzzer *f, unsigned int map, bool i
 		op.map = map;
 		op.flags = rnd_below(8) ? TRY : 0;
 	}
+	add_times_and_takes(&model, &op);
 	if (has_byte_keys(f, map))
 		spell_op(&op, key);
+	if (!op_takes_key(op.code))
+		op.key = 0;
 	if (has_byte_keys(f, map) && op_finds_key(op.code) && rnd_below(4)) {
 		op.value = output(f);
 		op.value_len = rnd_below(2) ? CFDS_KEY_MAX : rnd_below(40);
@@ -167,6 +207,10 @@ static size_t random_insns(const struct fuzzer *f)
 
 		insns[at] = f->models[map]->bytes || rnd_below(2) ? model_random_insn(at, count) :
 			    model_random_op_insn(f->models[map], map);
+		if (insns[at].code == CFDS_INSN_OP && f->models[map]->timed)
+			insns[at].op_flags = random_time_flags(insns[at].op);
+		if (insns[at].op_flags & (TTL | UNTIL))
+			insns[at].c = rnd_below(CFDS_REGS);
 	}
 	insns[count - 1] = INSN(COMMIT);
 	if (rnd_below(2))
@@ -201,6 +245,11 @@ static void build_create(const struct fuzzer *f)
 		.config = config_of(rnd_below(4) ? kind_random(0) : kind_random_spelled()),
 		.mode = 0600,
 	};
+	if (rnd_below(2)) {
+		create->config.flags = rnd_below(2 * EVICT);
+		create->config.ttl = rnd_below(2) ? random_ttl() : 0;
+		create->config.max_entries = rnd_below(3);
+	}
 	name_and_damage(f, create, sizeof(*create), create->name);
 }
 
@@ -309,6 +358,23 @@ static void build_scan(const struct fuzzer *f)
 	}
 }
 
+static void build_wait(const struct fuzzer *f)
+{
+	struct cfds_wait *wait = &f->arena->wait;
+	const u64 soon = boottime() + rnd_below(MS / 2);
+
+	wait->call.size = sizeof(*wait);
+	do
+		wait->call.op = random_op(f, 0, false, f->arena->keys[0]);
+	while (!op_waits(wait->call.op.code) && rnd_below(64));
+	wait->deadline = rnd_below(2) ? soon : rnd_value();
+	damage(f, wait, sizeof(*wait), KEEPING(call, op.buf, op.buf));
+	confine_op(f, &wait->call.op);
+	/* Only a deadline that will be refused may lie further ahead. */
+	if (wait->deadline == CFDS_NEVER || (s64)wait->deadline > (s64)soon)
+		wait->deadline = soon;
+}
+
 static void build(const struct fuzzer *f, unsigned long cmd)
 {
 	struct arena *arena = f->arena;
@@ -319,6 +385,9 @@ static void build(const struct fuzzer *f, unsigned long cmd)
 		arena->call.op = random_op(f, 0, false, arena->keys[0]);
 		damage(f, arena, sizeof(arena->call), KEEPING(call, op.buf, op.buf));
 		confine_op(f, &arena->call.op);
+		break;
+	case CFDS_IOC_WAIT:
+		build_wait(f);
 		break;
 	case CFDS_IOC_BATCH:
 		arena->batch = batch_of(arena->ops, ptr(output(f)), random_ops(f, false));
@@ -379,7 +448,7 @@ static bool is_documented(int status)
 	static const int errnos[] = {
 		ENOENT, EEXIST, ESTALE, ERANGE, ECANCELED, ENOSPC, EOVERFLOW, E2BIG, EMSGSIZE,
 		ENAMETOOLONG, EACCES, EPERM, EOPNOTSUPP, EINVAL, EBADF, ENOTTY, EFAULT, ENOBUFS,
-		EMLINK, ETOOMANYREFS, ENOTRECOVERABLE,
+		EMLINK, ETOOMANYREFS, ENOTRECOVERABLE, ETIMEDOUT,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(errnos); i++)
@@ -452,6 +521,22 @@ static const struct model *any_model(struct fuzzer *f)
 	return rnd_below(4) ? &shared[rnd_below(SHARED)] : &f->own;
 }
 
+static void poll_and_read(struct fuzzer *f)
+{
+	const struct model *model = any_model(f);
+	const size_t len = rnd_below(4) ? sizeof(u64) : rnd_below(20);
+	const bool readable = map_readable(model->map);
+	const int got = map_read_now(model->map, ptr(output(f)), len);
+
+	CHECK(got == sizeof(u64) || got == -EAGAIN || got == -EFAULT ||
+	      (len < sizeof(u64) && got == (len ? -EINVAL : 0)));
+	CHECK(model != &f->past || (!readable && got <= 0));
+	if (model != &f->own)
+		return;
+	CHECK(!f->unread || (readable && got != -EAGAIN));
+	f->unread &= got <= 0;
+}
+
 static void fuzz_once(struct fuzzer *f, u64 *state)
 {
 	unsigned int which = rnd_below(8) ? rnd_below(NR_COMMON) : rnd_below(NR_COMMANDS);
@@ -493,15 +578,30 @@ static void fuzz_once(struct fuzzer *f, u64 *state)
 
 		if (now != *state && status < 0 && status != -ENOBUFS)
 			FAIL("ioctl %#lx gave %d and changed a map", cmd, status);
+		f->unread |= now != *state;
 		*state = now;
 	}
+	if (!rnd_below(8))
+		poll_and_read(f);
 }
 
-static struct model random_model(bool bytes, bool byte_keys)
+/* A map that is @timed has expiry, and may evict too. */
+static struct model random_model(bool bytes, bool byte_keys, bool timed)
 {
-	return model_new(byte_keys ? kind_random_spelled() : kind_random(0),
-			 bytes ? CFDS_VALUES_BYTES : CFDS_VALUES_U64, rnd_below(2) ? 20 : 200,
-			 bytes ? 20 : 60);
+	struct model model =
+		model_new(byte_keys ? kind_random_spelled() : kind_random(timed ? K_VECTOR : 0),
+			  bytes ? CFDS_VALUES_BYTES : CFDS_VALUES_U64, rnd_below(2) ? 20 : 200,
+			  bytes ? 20 : 60);
+	struct cfds_config config = map_stat(model.map).config;
+
+	if (!timed)
+		return model;
+	config.flags = rnd_below(2) ? EXPIRY | EVICT : EXPIRY;
+	config.ttl = rnd_below(2) ? random_ttl() : 0;
+	close(model.map);
+	model.map = map_new_from(config);
+	model.timed = true;
+	return model;
 }
 
 /* A fuzzer whose requests all bounce off tests nothing. */
@@ -520,7 +620,8 @@ static void fuzz(unsigned int id __attribute__((unused)), void *arg __attribute_
 	do {
 		u64 state = 0;
 
-		f.own = random_model(!rnd_below(4), !rnd_below(3));
+		f.own = random_model(!rnd_below(4), !rnd_below(3), false);
+		f.unread = false;
 		forget_descriptors(&f);
 		for (int i = 0; i < 400; i++) {
 			struct model fresh;
@@ -530,7 +631,7 @@ static void fuzz(unsigned int id __attribute__((unused)), void *arg __attribute_
 			if (rnd_below(200))
 				continue;
 			/* The others' requests may now suit the map less; that is fuzz too. */
-			fresh = random_model(old->bytes, kind_is(old->kind, K_SPELLED));
+			fresh = random_model(old->bytes, kind_is(old->kind, K_SPELLED), old->timed);
 			CHECK_EQ(dup2(fresh.map, old->map), old->map);
 			close(fresh.map);
 			model_free(&fresh);
@@ -558,7 +659,7 @@ TEST(ioctls)
 
 	translate_nothing();
 	for (int i = 0; i < SHARED; i++)
-		shared[i] = random_model(i < 3, i % 3 == 0);
+		shared[i] = random_model(i < 4, i % 3 == 0, i % 2);
 	undo_later(remove_names);
 	deadline = time(NULL) + (time_t)env_number("CFDS_FUZZ_SECONDS", 2);
 	run_threads(3, fuzz, NULL);

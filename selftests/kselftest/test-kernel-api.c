@@ -5,6 +5,7 @@
 #include "harness.h"
 #include "snapshot.h"
 #include "system.h"
+#include "timed.h"
 
 #include "../module/cfds-test.h"
 #include "../../userspace/example-module/cfds-tickets.h"
@@ -33,12 +34,10 @@ static uid_t caller;
 
 static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
 {
-	const u64 max_entries = run.config.max_entries;
 	int fd = open(TEST_DEVICE, O_RDWR | O_CLOEXEC), status;
 
 	CHECK_LE(0, fd);
-	run.config = config_of(kind);
-	run.config.max_entries = max_entries;
+	run.config = config_with(kind, run.config);
 	run.seed = rnd();
 	snprintf(run.name, sizeof(run.name), "%s", name);
 	CHECK(!caller || !seteuid(caller));
@@ -86,6 +85,39 @@ TEST(every_context_under_a_limit)
 	skip_if(lacks_test_module());
 	CHECK_EQ(RUN(hash_kind, CONTEXTS, .rounds = 30 + scaled(600),
 		     .config.max_entries = 200), 0);
+}
+
+/* With deadlines that are far off, a map does all that it does without them. */
+#define FAR_OFF	SETTINGS(EXPIRY | EVICT, .ttl = DAY, .max_entries = 1000)
+
+TEST_KINDS(calls_with_expiry, 0, K_VECTOR | K_MODE)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(kind, EXPIRY, .config.flags = EXPIRY), 0);
+	if (kind_is(kind, K_SPELLED)) {
+		CHECK_EQ(RUN(kind, KEYS, .config = FAR_OFF), 0);
+		CHECK_EQ(RUN(kind, KEY_TRANSACTIONS, .config = FAR_OFF), 0);
+	} else {
+		CHECK_EQ(RUN(kind, OPERATIONS, .config = FAR_OFF), 0);
+		CHECK_EQ(RUN(kind, BYTES, .config = FAR_OFF), 0);
+		CHECK_EQ(RUN(kind, TRANSACTIONS, .config = FAR_OFF), 0);
+	}
+}
+
+TEST_KINDS(expiry_in_every_context, K_MAIN, 0)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(kind, CONTEXTS, .rounds = 30 + scaled(120), .config = FAR_OFF), 0);
+	CHECK_EQ(RUN(kind, EXPIRY_CONTEXTS, .rounds = 10 + scaled(10),
+		     .config = SETTINGS(EXPIRY | EVICT, .max_entries = 12)), 0);
+}
+
+TEST_KINDS(kthreads_that_wait, 0, K_MODE)
+{
+	skip_if(lacks_test_module());
+	CHECK_EQ(RUN(kind, WAITS), 0);
+	if (kind_is(kind, K_MAIN))
+		CHECK_EQ(RUN(kind, WAITS, .config = FAR_OFF), 0);
 }
 
 TEST_KINDS(calls_on_snapshots, 0, K_MODE)

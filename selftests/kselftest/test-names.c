@@ -374,7 +374,7 @@ TEST_F(names, create_or_open_takes_only_the_same_kind)
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
 		REFUSED(create_or_open(others[i], "a", 0600), -EEXIST);
 	/* A request is not sound just because the name exists. */
-	unsound.reserved1[0] = 1;
+	unsound.reserved1 = 1;
 	REFUSED(create_or_open(unsound, "a", 0600), -EINVAL);
 	REFUSED(create_or_open(config, "a", 01600), -EINVAL);
 

@@ -119,12 +119,9 @@ static u64 adapter_naps(void)
 	u64 naps = 1;
 
 	for (size_t i = 0; i < nr_adapters; i++) {
-		const char *status = read_file("/proc/%d/status", adapters[i]);
-
-		CHECK(status);
-		if (!strstr(status, "State:\tS") && !strstr(status, "State:\tI"))
+		if (!is_asleep(adapters[i]))
 			return 0;
-		naps += field_of(status, "voluntary_ctxt_switches:");
+		naps += naps_of(adapters[i]);
 	}
 	return naps;
 }

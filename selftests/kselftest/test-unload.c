@@ -4,6 +4,7 @@
 #include "bank.h"
 #include "snapshot.h"
 #include "system.h"
+#include "timed.h"
 
 #define NAME	"kselftest.pin"
 
@@ -81,6 +82,38 @@ TEST(unload_right_after_the_last_snapshot)
 		close(loop / 2 % 2 ? lost : kept);
 		while ((err = module_unload("cfds")))
 			CHECK_EQ(err, -EWOULDBLOCK);
+		CHECK_EQ(module_load("cfds"), 0);
+	}
+	EVENTUALLY(cgroup_charge() <= cgroup_residue());
+}
+
+/* The deadlines are far off, about to come, being reaped, or past. */
+TEST(unload_with_deadlines_pending)
+{
+	static const s64 leads[] = { DAY, 10 * MS, -10 * (s64)MS, 0 };
+
+	skip_if(lacks_cgroup());
+	skip_if(lacks_sole_use());
+	cgroup_create();
+	for (size_t loop = 0; loop < ARRAY_SIZE(leads) + scaled(2); loop++) {
+		const struct kind *kind = loop % 2 ? kind_random(K_VECTOR) : kind_random_spelled();
+		const s64 lead = leads[loop % ARRAY_SIZE(leads)];
+		const u64 count = kind_keys(kind, 1000);
+		int map, err;
+
+		device();
+		cgroup_enter();
+		map = subject_new(kind, SETTINGS(EXPIRY | EVICT, .max_entries = count - 10)).map;
+		cgroup_leave();
+		device_close();
+		fill_until(map, 0, count, boottime() + lead);
+		while (!lead && !map_counts(map).expired)
+			nap_us(100);
+		close(map);
+		while ((err = module_unload("cfds")))
+			CHECK_EQ(err, -EWOULDBLOCK);
+		/* A timer that was left behind would fire into nothing. */
+		nap_ms(40);
 		CHECK_EQ(module_load("cfds"), 0);
 	}
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());

@@ -59,11 +59,13 @@ static struct cfds_op *spell_ops(const int *maps, const struct cfds_op *ops, siz
 	CHECK_LE(count, MAX_OPS);
 	memcpy(copy, ops, count * sizeof(*ops));
 	for (struct cfds_op *op = copy; op < copy + count; op++) {
-		if (!is_spelled(maps[op->map]) || !op_takes_key(op->code))
+		if (!is_spelled(maps[op->map]))
 			continue;
-		spell_op(op, next);
+		if (op_takes_key(op->code))
+			spell_op(op, next);
 		next += op->key_len;
 		if (op_finds_key(op->code)) {
+			op->flags |= CFDS_OP_F_KEY_BYTES;
 			op->value = addr(next);
 			op->value_len = CFDS_KEY_MAX;
 			next += CFDS_KEY_MAX;
@@ -72,7 +74,7 @@ static struct cfds_op *spell_ops(const int *maps, const struct cfds_op *ops, siz
 	return copy;
 }
 
-/* A FLOOR or a CEIL gives a length, and the others their pointer. A wrong one stays, to be seen. */
+/* A key that is found comes as a length, and another as its pointer. A wrong one stays. */
 static void read_results(const struct cfds_op *ops, struct cfds_result *results, size_t count,
 			 bool in_txn)
 {
@@ -88,13 +90,13 @@ static void read_results(const struct cfds_op *ops, struct cfds_result *results,
 	}
 }
 
-static int translate_call(int map, struct cfds_call *call)
+static int translate_call(int map, unsigned long cmd, struct cfds_call *call)
 {
 	struct cfds_op op = call->op;
 	int ret;
 
 	call->op = *spell_ops(&map, &op, 1);
-	ret = request_as_is(map, CFDS_IOC_CALL, call);
+	ret = request_as_is(map, cmd, call);
 	call->op = op;
 	read_results(&op, &call->result, ret != -EFAULT && ret != -ENOBUFS, false);
 	return ret;
@@ -208,8 +210,8 @@ int request(int fd, unsigned long cmd, void *arg)
 
 	if (forbidden)
 		return request_as_is(fd, cmd, arg);
-	if (cmd == CFDS_IOC_CALL && is_spelled(fd))
-		return translate_call(fd, arg);
+	if ((cmd == CFDS_IOC_CALL || cmd == CFDS_IOC_WAIT) && is_spelled(fd))
+		return translate_call(fd, cmd, arg);
 	if (cmd == CFDS_IOC_BATCH && is_spelled(fd))
 		return translate_batch(fd, arg);
 	if (cmd == CFDS_IOC_SCAN && is_spelled(fd))

@@ -18,6 +18,9 @@ enum cfds_test_case {
 	CFDS_TEST_SNAPSHOT_REFUSALS,
 	CFDS_TEST_SNAPSHOT_CONTEXTS,
 	CFDS_TEST_NAMES,
+	CFDS_TEST_EXPIRY,
+	CFDS_TEST_EXPIRY_CONTEXTS,
+	CFDS_TEST_WAITS,
 	CFDS_TEST_ADD_TO_FD,	/* add 1 to key 0 of @fd, @rounds times */
 	CFDS_TEST_NEW_FD,	/* return a map in which key 0 holds @rounds */
 	CFDS_TEST_FILL_IN_RECLAIM, /* insert up to @rounds keys into @fd, and return the error */
