@@ -17,6 +17,13 @@ static_assert(sizeof(long) == sizeof(u64), "an entry is a 64-bit word");
 #define __uninitialized
 #endif
 
+#ifdef CFDS_OLD_HRTIMERS
+#define hrtimer_setup(timer, fn, clock, mode) do {	\
+	hrtimer_init(timer, clock, mode);		\
+	(timer)->function = (fn);			\
+} while (0)
+#endif
+
 /* Native test builds define these. Production builds have no check and no hook. */
 #ifndef CFDS_TESTING
 #define CFDS_TESTING 0

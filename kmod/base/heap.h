@@ -45,6 +45,11 @@ enum cfds_counter {
 	CFDS_CNT_HELPS,
 	CFDS_CNT_ANNOUNCEMENTS,
 	CFDS_CNT_TURNS,		/* updates made while a transaction was announced */
+	/* Kept in a mortal map. */
+	CFDS_CNT_EXPIRED,
+	CFDS_CNT_EVICTED,
+	CFDS_CNT_FILED,		/* entries made, and */
+	CFDS_CNT_HUNTS,		/* searches for a victim, which both go round the shelves */
 	CFDS_NR_COUNTERS
 };
 

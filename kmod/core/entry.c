@@ -9,16 +9,20 @@
 
 #include "core/entry.h"
 
+static struct cfds_bytes *cfds_box_init(struct cfds_bytes *box, size_t len, bool mortal)
+{
+	refcount_set(&box->refs, 1);
+	box->len = len;
+	box->mortal = mortal;
+	return box;
+}
+
 static struct cfds_bytes *cfds_box_new(struct cfds_heap *heap, size_t len, bool outside,
 				       struct cfds_ctx *ctx)
 {
 	struct cfds_bytes *box = cfds_alloc_loose(heap, cfds_box_size(len), outside, ctx);
 
-	if (box) {
-		refcount_set(&box->refs, 1);
-		box->len = len;
-	}
-	return box;
+	return box ? cfds_box_init(box, len, false) : NULL;
 }
 
 unsigned long cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx)
@@ -30,13 +34,37 @@ unsigned long cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx
 	return (unsigned long)box;
 }
 
+unsigned long cfds_mk_mortal(struct cfds_heap *heap, struct cfds_key key, struct cfds_key value,
+			     u64 deadline, unsigned int shelf, struct cfds_ctx *ctx)
+{
+	struct cfds_mortal *mortal;
+	struct cfds_bytes *box;
+
+	mortal = cfds_alloc_loose(heap, cfds_mortal_size(key.len, value.len), false, ctx);
+	if (!mortal)
+		return 0;
+	mortal->key_len = key.len;
+	mortal->shelf = shelf;
+	mortal->state = CFDS_UNFILED;
+	mortal->used = false;
+	box = cfds_box_init(cfds_mortal_box(mortal), value.len, true);
+	box->deadline = deadline;
+	memcpy(box->data, value.data, value.len);
+	if (key.len)
+		memcpy((u8 *)box->data + value.len, key.data, key.len);
+	return (unsigned long)box;
+}
+
 unsigned long cfds_box_copy(struct cfds_heap *heap, const struct cfds_bytes *box,
 			    struct cfds_ctx *ctx)
 {
 	struct cfds_bytes *copy = cfds_box_new(heap, box->len, false, ctx);
 
-	if (copy)
-		memcpy(copy->data, box->data, box->len);
+	if (!copy)
+		return 0;
+	memcpy(copy->data, box->data, box->len);
+	if (box->mortal)
+		copy->deadline = box->deadline;
 	return (unsigned long)copy;
 }
 
@@ -49,8 +77,11 @@ struct cfds_bytes *cfds_box_alloc(struct cfds_heap *heap, size_t len, struct cfd
 
 void cfds_box_put(struct cfds_bytes *box)
 {
+	const unsigned long entry = (unsigned long)box;
+
 	if (refcount_dec_and_test(&box->refs))
-		cfds_retire_loose(&box->link, cfds_box_size(box->len));
+		cfds_retire_loose(box->mortal ? &cfds_to_mortal(entry)->link : &box->link,
+				  cfds_entry_size(entry));
 }
 
 void cfds_bytes_put(struct cfds_bytes *bytes)

@@ -11,13 +11,18 @@
  * An entry that is not an intent is plain. An index holds one reference to each
  * box in it. A box is freed a grace period after its last reference goes, so a
  * reader may look inside without one.
+ *
+ * In a map that expires or evicts, every value is in a mortal box, which was made
+ * for that one entry. It has a struct cfds_mortal before it, and its key after it.
  */
 #ifndef _CFDS_ENTRY_H
 #define _CFDS_ENTRY_H
 
 #include <linux/bitops.h>
+#include <linux/list.h>
 #include <linux/llist.h>
 #include <linux/overflow.h>
+#include <linux/rbtree.h>
 #include <linux/refcount.h>
 
 #include "cfds-kernel.h"
@@ -27,15 +32,51 @@
 #define CFDS_TAG_INTENT		4UL
 #define CFDS_INLINE_SHIFT	2
 
+/* Copying or comparing so many bytes of a value costs about as much as a search. */
+#define CFDS_COPY_COST		1024
+
 /* A box. The kernel API calls it by what its callers keep in one. */
 struct cfds_bytes {
-	struct llist_node link;
+	union {
+		struct llist_node link;
+		u64 deadline;	/* in a mortal box, and in a snapshot's copy of one */
+	};
 	refcount_t refs;
-	u32 len;
+	u32 len : 31;
+	u32 mortal : 1;
 	u64 data[];
 };
 
-static_assert(sizeof(struct cfds_bytes) + CFDS_VALUE_MAX <= CFDS_SNUG_MAX);
+enum cfds_filing {
+	CFDS_UNFILED,
+	CFDS_FILED,
+	CFDS_STRUCK,
+};
+
+/**
+ * struct cfds_mortal - what the roster keeps of an entry; see roster.h
+ * @link: for freeing
+ * @queue: in its shelf's order of eviction
+ * @node: and of deadlines
+ * @key_len: an integer key has eight bytes
+ * @shelf: its number
+ * @state: an enum cfds_filing
+ * @used: it has been read since it was last spared
+ */
+struct cfds_mortal {
+	union {
+		struct llist_node link;
+		struct list_head queue;
+	};
+	struct rb_node node;
+	u16 key_len;
+	u8 shelf;
+	u8 state;
+	bool used;
+};
+
+static_assert(sizeof(struct cfds_mortal) + sizeof(struct cfds_bytes) + CFDS_VALUE_MAX +
+	      CFDS_KEY_MAX <= CFDS_SNUG_MAX);
 
 static inline bool cfds_is_intent(unsigned long entry)
 {
@@ -52,6 +93,23 @@ static inline bool cfds_is_pointer(unsigned long entry)
 static inline struct cfds_bytes *cfds_to_box(unsigned long entry)
 {
 	return (struct cfds_bytes *)entry;
+}
+
+static inline struct cfds_mortal *cfds_to_mortal(unsigned long entry)
+{
+	return (struct cfds_mortal *)(entry - sizeof(struct cfds_mortal));
+}
+
+static inline struct cfds_bytes *cfds_mortal_box(const struct cfds_mortal *mortal)
+{
+	return (struct cfds_bytes *)(mortal + 1);
+}
+
+static inline struct cfds_key cfds_mortal_key(unsigned long entry)
+{
+	const struct cfds_bytes *box = cfds_to_box(entry);
+
+	return (struct cfds_key){ (const u8 *)box->data + box->len, cfds_to_mortal(entry)->key_len };
 }
 
 static inline u64 cfds_inline_value(unsigned long entry)
@@ -81,10 +139,24 @@ static inline size_t cfds_box_size(size_t len)
 	return (sizeof(struct cfds_bytes) + len) | CFDS_SNUG;
 }
 
+static inline size_t cfds_mortal_size(size_t key_len, size_t len)
+{
+	return cfds_box_size(sizeof(struct cfds_mortal) + len + key_len);
+}
+
+/* Of the allocation that holds the box @entry. */
+static inline size_t cfds_entry_size(unsigned long entry)
+{
+	const struct cfds_bytes *box = cfds_to_box(entry);
+
+	return box->mortal ? cfds_mortal_size(cfds_to_mortal(entry)->key_len, box->len) :
+			     cfds_box_size(box->len);
+}
+
 /* The memory that a plain entry adds to its map. */
 static inline long cfds_entry_bytes(unsigned long entry)
 {
-	return cfds_is_pointer(entry) ? cfds_footprint(cfds_box_size(cfds_to_box(entry)->len)) : 0;
+	return cfds_is_pointer(entry) ? cfds_footprint(cfds_entry_size(entry)) : 0;
 }
 
 /* The references of a plain entry, which are free unless it is a box. */
@@ -111,7 +183,12 @@ static inline void cfds_entry_put(unsigned long entry)
 /* Inside a section: a boxed integer, with one reference, or 0 if out of memory. */
 unsigned long __must_check cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx);
 
-/* Likewise, a box with the same bytes as @box. */
+/* Likewise, a mortal box for @shelf. */
+unsigned long __must_check cfds_mk_mortal(struct cfds_heap *heap, struct cfds_key key,
+					  struct cfds_key value, u64 deadline, unsigned int shelf,
+					  struct cfds_ctx *ctx);
+
+/* Likewise, a box that is not mortal, with the same bytes and deadline as @box. */
 unsigned long __must_check cfds_box_copy(struct cfds_heap *heap, const struct cfds_bytes *box,
 					 struct cfds_ctx *ctx);
 

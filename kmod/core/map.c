@@ -8,10 +8,13 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
+#include "core/reap.h"
+#include "core/roster.h"
 #include "core/rules.h"
 #include "core/snapshot/snap.h"
 #include "core/stamps.h"
 #include "core/txn/desc.h"
+#include "core/wake.h"
 #include "index/types.h"
 
 #define CFDS_OP(name)	BIT(CFDS_OP_##name)
@@ -29,8 +32,23 @@ static u32 cfds_opcodes(const struct cfds_map *map)
 		opcodes |= CFDS_OPS_NEAREST;
 	if (map->vector)
 		return opcodes | CFDS_OP(PUSH) | CFDS_OP(POP) | CFDS_OP(SIZE);
+	if (cfds_map_ordered(map))
+		opcodes |= CFDS_OPS_THAT_TAKE;
+	if (map->expires)
+		opcodes |= CFDS_OP(TOUCH);
 	return opcodes | CFDS_OP(INSERT) | CFDS_OP(DELETE) | CFDS_OP(DELETE_IF) |
 	       CFDS_OP(EXPECT_ABSENT);
+}
+
+static int cfds_config_check_mortal(const struct cfds_config *config)
+{
+	if ((config->flags & ~(CFDS_MAP_EXPIRY | CFDS_MAP_EVICT)) ||
+	    (config->ttl && !(config->flags & CFDS_MAP_EXPIRY)) ||
+	    ((config->flags & CFDS_MAP_EVICT) && !config->max_entries))
+		return -EINVAL;
+	if (config->flags && config->type == CFDS_TYPE_VECTOR)
+		return -EOPNOTSUPP;
+	return config->ttl > CFDS_TTL_MAX ? -E2BIG : 0;
 }
 
 int cfds_config_check(const struct cfds_config *config)
@@ -39,8 +57,7 @@ int cfds_config_check(const struct cfds_config *config)
 
 	if (!type || config->values > CFDS_VALUES_BYTES ||
 	    config->adapt > CFDS_ADAPT_RANDOM || config->q_bits > CFDS_Q_BITS_MAX ||
-	    config->reserve > CFDS_RESERVE_MAX || config->keys > CFDS_KEYS_BYTES ||
-	    memchr_inv(config->reserved1, 0, sizeof(config->reserved1)))
+	    config->reserve > CFDS_RESERVE_MAX || config->keys > CFDS_KEYS_BYTES || config->reserved1)
 		return -EINVAL;
 	if (!(type->modes & BIT(config->adapt)) || (config->keys && !type->ops->for_byte_keys))
 		return -EOPNOTSUPP;
@@ -49,7 +66,7 @@ int cfds_config_check(const struct cfds_config *config)
 	if ((config->q_bits && config->adapt != CFDS_ADAPT_RANDOM) ||
 	    (config->reserve && !type->ops->reserves))
 		return -EOPNOTSUPP;
-	return 0;
+	return cfds_config_check_mortal(config);
 }
 
 static size_t cfds_map_size(const struct cfds_index_ops *ops)
@@ -101,6 +118,8 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 	struct cfds_index *index = &map->index;
 	struct llist_node *link, *next;
 
+	/* First, since reaping makes work for the adapter. */
+	cfds_roster_destroy(map);
 	cfds_adapter_cancel(&index->adapter);
 	if (!map->is_snapshot)
 		cfds_map_drop_entries(map);
@@ -160,12 +179,17 @@ struct cfds_map *cfds_map_make(const struct cfds_config *config, const struct cf
 	map->bytes = config->values == CFDS_VALUES_BYTES;
 	map->vector = config->type == CFDS_TYPE_VECTOR;
 	map->byte_keys = config->keys == CFDS_KEYS_BYTES;
-	map->unusual = map->bytes || map->vector || map->byte_keys;
+	map->expires = config->flags & CFDS_MAP_EXPIRY;
+	map->evicts = config->flags & CFDS_MAP_EVICT;
+	map->mortal = map->expires || map->evicts;
+	map->unusual = map->bytes || map->vector || map->byte_keys || map->mortal;
 	map->opcodes = cfds_opcodes(map);
-	map->txn_opcodes = map->opcodes & ~CFDS_OPS_NEAREST;
+	map->txn_opcodes = map->opcodes & ~CFDS_OPS_THAT_SEEK;
 	map->nr_stamps = cfds_stamps_count();
 	refcount_set(&map->refs, 1);
 	spin_lock_init(&map->bookmark.lock);
+	init_waitqueue_head(&map->takers);
+	init_waitqueue_head(&map->watchers);
 	cfds_deferred_init(&map->death, cfds_map_destroy);
 	adapts = ops->adapt && config->adapt != CFDS_ADAPT_NON_ADAPTING;
 	cfds_adapter_init(&index->adapter, adapts ? cfds_map_slice : NULL, &index->heap,
@@ -179,6 +203,8 @@ struct cfds_map *cfds_map_make(const struct cfds_config *config, const struct cf
 		map->quota = cfds_quota_create(&index->heap, config->max_entries, &ctx);
 		err = map->quota ? 0 : -ENOMEM;
 	}
+	if (!err && map->mortal)
+		err = cfds_roster_create(map, cfds_reap_work, &ctx);
 	if (!err)
 		err = cfds_map_create_index(map, &ctx);
 	cfds_ctx_finish(&ctx);
@@ -187,6 +213,7 @@ struct cfds_map *cfds_map_make(const struct cfds_config *config, const struct cf
 	if (!err)
 		return map;
 
+	cfds_roster_destroy(map);
 	cfds_quota_destroy(map->quota, &index->heap);
 	cfds_heap_destroy(&index->heap);
 free_map:
@@ -254,6 +281,9 @@ void cfds_map_counts(struct cfds_map *map, struct cfds_counts *counts)
 		.conflicts	= cfds_count_sum(heap, CFDS_CNT_CONFLICTS),
 		.helps		= cfds_count_sum(heap, CFDS_CNT_HELPS),
 		.announcements	= cfds_count_sum(heap, CFDS_CNT_ANNOUNCEMENTS),
+		.expired	= cfds_count_sum(heap, CFDS_CNT_EXPIRED),
+		.evicted	= cfds_count_sum(heap, CFDS_CNT_EVICTED),
+		.waiters	= atomic_long_read(&map->alerts) & CFDS_ALERT_WAITERS,
 	};
 	/* The sum is not a snapshot, and must not claim what never was. */
 	if (map->config.max_entries)
@@ -269,6 +299,10 @@ EXPORT_SYMBOL_GPL(cfds_map_counts);
 
 int cfds_settle(struct cfds_map *map)
 {
+	const int err = map->mortal ? cfds_reap_all(map) : 0;
+
+	if (err)
+		return err;
 	cfds_stamps_drop(map);
 	return cfds_adapter_settle(&map->index.adapter);
 }

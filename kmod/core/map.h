@@ -6,6 +6,7 @@
 #include <linux/atomic.h>
 #include <linux/nospec.h>
 #include <linux/refcount.h>
+#include <linux/wait.h>
 
 #include "base/reclaim.h"
 #include "core/clear.h"
@@ -15,6 +16,7 @@
 
 struct cfds_desc;
 struct cfds_label;
+struct cfds_shelf;
 struct cfds_snap;
 struct cfds_stamps;
 
@@ -32,12 +34,18 @@ struct cfds_notice {
  * @vector: it is a vector
  * @byte_keys: its keys are byte strings
  * @is_snapshot: it is a snapshot of another map
- * @unusual: it is any of those four
+ * @mortal: it expires or evicts, and is no snapshot; see expiry.h
+ * @unusual: it is any of those five
+ * @expires: its entries may have deadlines
+ * @evicts: it does so when it is full
+ * @nr_shelves: of @shelves
  * @nr_stamps: how many words @stamps has
  * @stamps: see stamps.h; NULL while no transaction relies on them
  * @snaps: the snapshots that are armed on it; see snapshot/snap.h
  * @quota: NULL without max_entries
  * @exchange: the index's, if it has one and the map has integers and no quota
+ * @shelves: see roster.h; NULL unless it is mortal
+ * @alerts: see wake.h
  * @announced: how many of @notices are in use
  * @notices: see txn/announce.c
  * @config: as created
@@ -45,6 +53,8 @@ struct cfds_notice {
  * @label: see dev/names.c; from kmalloc(), or NULL
  * @bookmark: see clear.c
  * @death: destroys it
+ * @takers: those who wait for an entry
+ * @watchers: and for any change
  * @index: the keys
  */
 struct cfds_map {
@@ -55,16 +65,22 @@ struct cfds_map {
 	bool vector;
 	bool byte_keys;
 	bool is_snapshot;
+	bool mortal;
 	bool unusual;
+	bool expires;
+	bool evicts;
+	u8 nr_shelves;
 	u16 nr_stamps;
 	struct cfds_stamps __rcu *stamps;
 	struct cfds_snap __rcu *snaps;
 	struct cfds_quota *quota;
 	unsigned long (*exchange)(struct cfds_index *index, u64 key, unsigned long when,
 				  unsigned long new, struct cfds_ctx *ctx);
+	struct cfds_shelf *shelves;
 
-	/* No get reads these. Starving transactions write the first two. */
-	atomic_t announced ____cacheline_aligned;
+	/* No get reads these. Waiters write the first, and starving transactions the next two. */
+	atomic_long_t alerts ____cacheline_aligned;
+	atomic_t announced;
 	struct llist_head notices;
 	struct cfds_config config;
 
@@ -73,6 +89,8 @@ struct cfds_map {
 	struct cfds_label *label;
 	struct cfds_bookmark bookmark;
 	struct cfds_deferred death;
+	wait_queue_head_t takers;
+	wait_queue_head_t watchers;
 
 	struct cfds_index index;
 };
@@ -133,7 +151,7 @@ static inline void cfds_map_count_entries(const struct cfds_map *map, int added,
 /* 0, -EINVAL if @code is no operation, or -EOPNOTSUPP if it is not one of this map's. */
 static inline int cfds_map_supports(const struct cfds_map *map, unsigned int code, bool in_txn)
 {
-	if (unlikely(code < CFDS_OP_GET || code > CFDS_OP_SIZE))
+	if (unlikely(code < CFDS_OP_GET || code > CFDS_OP_TAKE_LAST))
 		return -EINVAL;
 	return likely((in_txn ? map->txn_opcodes : map->opcodes) & BIT(code)) ? 0 : -EOPNOTSUPP;
 }
@@ -157,6 +175,20 @@ static inline void cfds_map_release(struct cfds_map *map, long count)
 {
 	if (unlikely(map->quota))
 		cfds_quota_release(map->quota, count);
+}
+
+/* Places that an operation has found itself short of, and those of them that it has got since. */
+struct cfds_places {
+	u16 wanted;
+	u16 held;
+};
+
+/* Under RCU. */
+static inline void cfds_map_release_held(struct cfds_map *map, struct cfds_places *places)
+{
+	if (places->held)
+		cfds_map_release(map, places->held);
+	places->held = 0;
 }
 
 /*

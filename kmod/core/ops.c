@@ -6,12 +6,15 @@
  * is linearized where it read the entry or, if that was an intent whose transaction
  * was decided meanwhile, at that decision. So reads never help and never wait.
  * They do cancel a transaction that may have taken effect before its decision.
- * An update that a snapshot is pending for runs as such a transaction.
+ * An update that a snapshot is pending for runs as such a transaction, as does one
+ * that extends a deadline. expiry.h says where the others in a mortal map are.
  */
 #include <linux/export.h>
 #include <linux/rcupdate.h>
 
+#include "core/change.h"
 #include "core/prefetch.h"
+#include "core/reap.h"
 #include "core/rules.h"
 #include "core/scan.h"
 #include "core/snapshot/save.h"
@@ -31,9 +34,13 @@
  * @ctx: its memory
  * @box: the box that it will store, with a reference; or 0
  * @date: of its current section
+ * @now: in a mortal map, a reading of the clock from before its current lookup, or 0
+ * @start: and the one that its time to live counts from
+ * @places: and the one that it has made room for
  * @sections: that did not finish it
  * @met_intent: it has found one on its key
  * @reckless: it could not run as a transaction, and so ignores pending snapshots
+ * @extends: it last set out to extend a deadline
  * @blocker: with -EBUSY, the active transaction on its key, joined
  */
 struct cfds_change {
@@ -41,9 +48,13 @@ struct cfds_change {
 	struct cfds_ctx ctx;
 	unsigned long box;
 	unsigned long date;
+	u64 now;
+	u64 start;
+	struct cfds_places places;
 	unsigned int sections;
 	bool met_intent;
 	bool reckless;
+	bool extends;
 	struct cfds_desc *blocker;
 };
 
@@ -72,7 +83,8 @@ static int cfds_read(const struct cfds_map *map, const struct cfds_request *req,
 		unsigned long found;
 
 		rcu_read_lock();
-		found = cfds_meaning(cfds_map_lookup(map, req->key));
+		found = cfds_map_read(map, req->key);
+		cfds_answer_deadline(req, reply, found);
 		ret = cfds_judge_alone(map, req->code, req, found);
 		ret = cfds_map_lost(map) ? cfds_answer(map, reply, -ENOTRECOVERABLE, 0) :
 					   cfds_report(map, reply, ret, found);
@@ -97,11 +109,54 @@ static unsigned long cfds_change_box(struct cfds_map *map, struct cfds_change *c
 	return change->box;
 }
 
-/* The index no longer holds @entry, which meant @found, and now holds @new. */
-static void cfds_change_hand_over(struct cfds_map *map, struct cfds_change *change,
-				  unsigned long entry, unsigned long found, unsigned long new)
+/* Have the change hold the entry to store in a mortal map. 0, -ENOMEM or -EINPROGRESS. */
+static int cfds_change_mortal(struct cfds_map *map, struct cfds_change *change,
+			      const struct cfds_request *req, unsigned long found)
 {
-	cfds_map_count(map, CFDS_CNT_BYTES, cfds_entry_bytes(new) - cfds_entry_bytes(found));
+	const u64 deadline = cfds_new_deadline(map, req->code, req, found, &change->start);
+
+	change->extends = found && deadline > cfds_deadline(found);
+	if (change->extends)
+		return -EINPROGRESS;
+	/* The one from its last try will do, unless the value depends on what is found. */
+	if (cfds_deadline(change->box) == deadline && change->box && req->code != CFDS_OP_TOUCH &&
+	    (map->bytes || cfds_entry_num(change->box) == cfds_new_num(req->code, req, found)))
+		return 0;
+	cfds_entry_put(change->box);
+	change->box = cfds_new_mortal(map, req->key, req->code, req, found, deadline, &change->ctx);
+	return change->box ? 0 : -ENOMEM;
+}
+
+/* Rule 1 of expiry.h: replace the plain entry *@found by what it finds there, or give -EAGAIN. */
+static int cfds_change_finds(const struct cfds_map *map, struct cfds_change *change,
+			     unsigned long *found)
+{
+	*found = cfds_unless_expired(*found, change->now);
+	if (!*found || !cfds_has_passed(cfds_deadline(*found)))
+		return 0;
+	change->now = cfds_deadline(*found);
+	return -EAGAIN;
+}
+
+/* Reserve a place in a mortal map. -EXFULL if room can be made. */
+static int cfds_change_reserve(struct cfds_map *map, struct cfds_change *change)
+{
+	int err;
+
+	if (change->places.held) {
+		change->places.held = 0;
+		return 0;
+	}
+	err = cfds_roster_reserve(map, 1);
+	return err && map->evicts ? -EXFULL : err;
+}
+
+/* The index no longer holds @entry, which meant @old and showed as @found, and now holds @new. */
+static void cfds_change_hand_over(struct cfds_map *map, struct cfds_change *change,
+				  unsigned long entry, unsigned long old, unsigned long found,
+				  unsigned long new)
+{
+	cfds_map_count(map, CFDS_CNT_BYTES, cfds_entry_bytes(new) - cfds_entry_bytes(old));
 	if (new == change->box)
 		change->box = 0;
 	/* The reply inherits the index's reference to a byte string. */
@@ -122,42 +177,90 @@ static int cfds_change_blocked(struct cfds_change *change, struct cfds_desc *des
 
 /* cfds_map_write() on an armed map, or -EINPROGRESS if it takes a transaction. */
 static noinline int cfds_change_armed(struct cfds_map *map, struct cfds_change *change,
-				      unsigned long entry, unsigned long found, unsigned long new)
+				      unsigned long entry, unsigned long old, unsigned long new)
 {
 	int ret;
 
 	if (!change->reckless && cfds_snaps_pending(map, change->date))
 		return -EINPROGRESS;
-	cfds_snaps_save(map, change->date, change->pos.key, found);
+	cfds_snaps_save(map, change->date, change->pos.key, old);
 	ret = cfds_map_write(map, &change->pos, entry, new, &change->ctx);
 	if (unlikely(change->reckless) && !ret)
 		cfds_snaps_overrun(map, change->date);
 	return ret;
 }
 
+/* The operation has found @found in @entry, which means @old, and is to put @new there. */
+static __always_inline int cfds_change_write(struct cfds_map *map, struct cfds_change *change,
+					     unsigned long entry, unsigned long old,
+					     unsigned long found, unsigned long new, bool mortal)
+{
+	int ret = 0;
+
+	if (!old)
+		ret = mortal ? cfds_change_reserve(map, change) :
+		      cfds_map_reserve(map, 1) ? 0 : -ENOSPC;
+	if (unlikely(ret))
+		return ret;
+	if (cfds_map_armed(map))
+		ret = cfds_change_armed(map, change, entry, old, new);
+	else
+		ret = cfds_map_write(map, &change->pos, entry, new, &change->ctx);
+	if (unlikely(ret)) {
+		if (!old)
+			cfds_map_release(map, 1);
+		return ret;
+	}
+
+	cfds_map_account(map, change->date, !old, !new, 0);
+	if (mortal || cfds_map_awaited(map))
+		cfds_map_changed(map, change->pos.key, old, new, mortal ? change->now : 0);
+	if (unlikely(cfds_is_pointer(entry) || cfds_is_pointer(new)))
+		cfds_change_hand_over(map, change, entry, old, found, new);
+	return 0;
+}
+
+static inline bool cfds_change_unfinished(int ret)
+{
+	return ret == CFDS_DIFFERS || ret == -EAGAIN || ret == -ENOMEM || ret == -EBUSY ||
+	       ret == -EINPROGRESS || ret == -EXFULL;
+}
+
 /*
- * Carry out the operation on @entry, the key's. Returns CFDS_DIFFERS, -EAGAIN, -ENOMEM,
- * -EBUSY or -EINPROGRESS if that is not the end; otherwise it has filled in @reply.
+ * Carry out the operation on @entry, the key's. Unless cfds_change_unfinished() says so of
+ * what it returns, it has filled in @reply.
  */
 static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_change *change,
 					     unsigned int code, const struct cfds_request *req,
-					     struct cfds_reply *reply, unsigned long entry)
+					     struct cfds_reply *reply, unsigned long entry,
+					     bool mortal)
 {
-	unsigned long found = entry, new = 0, status = CFDS_ABORTED;
+	unsigned long old = entry, found, new = 0, status = CFDS_ABORTED;
 	int ret;
 
 	if (unlikely(cfds_is_intent(entry))) {
 		change->met_intent = true;
 		status = cfds_intent_status(cfds_to_intent(entry));
-		found = cfds_intent_meaning(cfds_to_intent(entry), status);
+		old = cfds_intent_meaning(cfds_to_intent(entry), status);
+	}
+	found = old;
+	if (mortal) {
+		if (cfds_change_finds(map, change, &found))
+			return -EAGAIN;
+		cfds_answer_deadline(req, reply, found);
 	}
 	ret = cfds_judge_alone(map, code, req, found);
 	if (ret <= CFDS_KEEP)
-		return cfds_report(map, reply, ret, found);
+		return cfds_report(map, reply, ret, mortal ? cfds_use(map, found) : found);
 	if (unlikely(status == CFDS_ACTIVE))
 		return cfds_change_blocked(change, cfds_to_intent(entry)->desc);
 
-	if (ret == CFDS_STORE) {
+	if (ret == CFDS_STORE && mortal) {
+		ret = cfds_change_mortal(map, change, req, found);
+		if (ret)
+			return ret;
+		new = change->box;
+	} else if (ret == CFDS_STORE) {
 		u64 num = cfds_new_num(code, req, found);
 
 		if (likely(!map->bytes && cfds_fits_inline(num)))
@@ -170,28 +273,10 @@ static __always_inline int cfds_change_entry(struct cfds_map *map, struct cfds_c
 			return cfds_report(map, reply, 0, found);
 	}
 
-	if (!found && !cfds_map_reserve(map, 1))
-		return cfds_answer(map, reply, -ENOSPC, 0);
-	if (cfds_map_armed(map))
-		ret = cfds_change_armed(map, change, entry, found, new);
-	else
-		ret = cfds_map_write(map, &change->pos, entry, new, &change->ctx);
-	if (unlikely(ret)) {
-		if (!found)
-			cfds_map_release(map, 1);
-		return ret == -EOVERFLOW ? cfds_answer(map, reply, ret, 0) : ret;
-	}
-
-	cfds_map_account(map, change->date, !found, !new, 0);
-	if (unlikely(cfds_is_pointer(entry) || cfds_is_pointer(new)))
-		cfds_change_hand_over(map, change, entry, found, new);
-	return cfds_answer(map, reply, 0, found);
-}
-
-static inline bool cfds_change_unfinished(int ret)
-{
-	return ret == CFDS_DIFFERS || ret == -EAGAIN || ret == -ENOMEM || ret == -EBUSY ||
-	       ret == -EINPROGRESS;
+	ret = cfds_change_write(map, change, entry, old, found, new, mortal);
+	if (likely(!ret))
+		return cfds_answer(map, reply, 0, found);
+	return cfds_change_unfinished(ret) ? ret : cfds_answer(map, reply, ret, 0);
 }
 
 /* Between sections, after @ret: 0 to try again, or the error that ends the operation. */
@@ -199,6 +284,8 @@ static int cfds_change_pause(struct cfds_map *map, struct cfds_change *change, i
 {
 	if (ret == -ENOMEM)
 		return cfds_refill(&change->ctx);
+	if (ret == -EXFULL)
+		return cfds_make_room(&map, 1, &change->places, change->ctx.gfp);
 	if (ret == -EBUSY)
 		cfds_help(change->blocker, &change->ctx);
 	else if (++change->pos.tries % CFDS_SECTION_TRIES)
@@ -214,10 +301,10 @@ static noinline struct cfds_reply cfds_run_as_txn(struct cfds_map *map, struct c
 	int status;
 
 	req.map = 0;
-	req.flags &= CFDS_OP_F_KEY_BYTES;
+	req.flags &= CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY;
 	status = cfds_transact_batch(&map, 1, &req, &reply, 1, NULL, gfp);
 	reply.status = status;
-	if (!cfds_op_is(req.code, CFDS_OPS_WITHOUT_KEY))
+	if (!cfds_op_is(req.code, CFDS_OPS_WITHOUT_KEY) && !(req.flags & CFDS_OP_F_DEADLINE))
 		reply.key = req.key;
 	return reply;
 }
@@ -234,7 +321,7 @@ static inline bool cfds_change_starves(const struct cfds_map *map, struct cfds_c
 
 static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 				       const struct cfds_request *req, struct cfds_reply *reply,
-				       gfp_t gfp)
+				       bool mortal, gfp_t gfp)
 {
 	struct cfds_change change;
 	int ret;
@@ -247,6 +334,10 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	change.sections = 0;
 	change.met_intent = false;
 	change.reckless = false;
+	change.extends = false;
+	change.now = 0;
+	change.start = 0;
+	change.places = (struct cfds_places){ .wanted = 1 };
 	cfds_help_announced(map, &change.ctx);
 
 	for (;;) {
@@ -258,9 +349,11 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 		change.date = cfds_date();
 		entry = cfds_map_find(map, &change.pos);
 		/* Judging what the loser of a race saw is what bounds a conditional update. */
-		while ((ret = cfds_change_entry(map, &change, code, req, reply, entry)) ==
+		while ((ret = cfds_change_entry(map, &change, code, req, reply, entry, mortal)) ==
 		       CFDS_DIFFERS && --tries)
 			entry = cfds_entry_seen(change.pos.seen);
+		if (mortal)
+			cfds_map_release_held(map, &change.places);
 		rcu_read_unlock();
 
 		if (likely(!cfds_change_unfinished(ret)))
@@ -268,15 +361,18 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 		gated = ret == -EINPROGRESS;
 		ret = cfds_change_pause(map, &change, ret);
 		if (ret) {
+			if (mortal)
+				cfds_leave_room(&map, 1, &change.places);
+			cfds_answer_deadline(req, reply, 0);
 			cfds_answer(map, reply, ret, 0);
 			break;
 		}
-		if (gated || cfds_change_starves(map, &change)) {
+		if (gated || (!change.places.held && cfds_change_starves(map, &change))) {
 			/* A snapshot must not make it wait for a descriptor. */
-			*reply = cfds_run_as_txn(map, *req, gated ? GFP_NOWAIT : gfp);
+			*reply = cfds_run_as_txn(map, *req, gated && !mortal ? GFP_NOWAIT : gfp);
 			ret = reply->status;
 			/* It may still do without a descriptor, or a mark. */
-			if (ret != -ENOMEM && ret != -EOVERFLOW)
+			if (change.extends || (ret != -ENOMEM && ret != -EOVERFLOW))
 				break;
 			change.reckless = true;
 		}
@@ -286,6 +382,8 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 		cfds_entry_put(change.box);
 	cfds_adapter_after_update(&map->index.adapter, &change.ctx);
 	cfds_ctx_finish(&change.ctx);
+	if (mortal && map->expires && !ret)
+		cfds_reap_share(map, 1, gfp);
 	return ret;
 }
 
@@ -321,6 +419,8 @@ static __always_inline unsigned long cfds_exchange(struct cfds_map *map, unsigne
 		cfds_map_count(map, CFDS_CNT_ADDED, !found);
 	else if (!new)
 		cfds_map_count(map, CFDS_CNT_DELETED, !!found);
+	if (cfds_map_awaited(map) && cfds_exchanges(found, when, new))
+		cfds_wake(map, key, new);
 	rcu_read_unlock();
 	cfds_adapter_after_update(&map->index.adapter, &ctx);
 	cfds_ctx_finish(&ctx);
@@ -335,20 +435,78 @@ static __always_inline int cfds_exchange_status(unsigned int code, unsigned long
 	return code == CFDS_OP_INSERT ? -!!found & -EEXIST : -!found & -ENOENT;
 }
 
+static noinline int cfds_change_any(struct cfds_map *map, const struct cfds_request *req,
+				    struct cfds_reply *reply, gfp_t gfp)
+{
+	if (likely(!map->mortal))
+		return cfds_change(map, req->code, req, reply, false, gfp);
+	return cfds_change(map, req->code, req, reply, true, gfp);
+}
+
+/* For a checked request that writes the key which it names. */
+static __always_inline int cfds_write(struct cfds_map *map, const struct cfds_request *req,
+				      struct cfds_reply *reply, gfp_t gfp)
+{
+	const unsigned long found = cfds_exchange(map, req->code, req->key, req->value.num, gfp);
+
+	if (found == CFDS_DECLINED)
+		return cfds_change_any(map, req, reply, gfp);
+	return cfds_answer(map, reply, cfds_exchange_status(req->code, found), found);
+}
+
 static int cfds_nearest(struct cfds_map *map, const struct cfds_request *req,
 			struct cfds_reply *reply, gfp_t gfp)
 {
+	const bool down = req->code == CFDS_OP_FLOOR || req->code == CFDS_OP_TAKE_LAST;
+	const u32 from = cfds_op_is(req->code, CFDS_OPS_NEAREST) ? CFDS_SCAN_FROM : 0;
 	struct cfds_pair pair;
 	int ret;
 
-	ret = cfds_scan_nearest(map, req->key, req->code == CFDS_OP_FLOOR, &pair, req->value.found,
-				gfp);
+	ret = cfds_scan_one(map, from | (down ? CFDS_SCAN_REVERSE : 0), req->key, &pair,
+			    req->value.found, gfp);
 	if (ret <= 0)
 		return cfds_answer(map, reply, ret ?: -ENOENT, 0);
 	*reply = (struct cfds_reply){ .found = true, .key = pair.key, .value = pair.value };
 	if (cfds_too_long(map, req, pair.value.num))
 		reply->status = -EMSGSIZE;
+	if (unlikely(map->evicts)) {
+		/* A scan marks nothing as used. */
+		rcu_read_lock();
+		cfds_map_read(map, pair.key);
+		rcu_read_unlock();
+	}
 	return reply->status;
+}
+
+/* It goes round only when another thread has deleted the key that it found. */
+static noinline int cfds_take(struct cfds_map *map, const struct cfds_request *req,
+			      struct cfds_reply *reply, gfp_t gfp)
+{
+	struct cfds_request delete = *req;
+	struct cfds_ctx ctx;
+	int ret;
+
+	cfds_ctx_init(&ctx, gfp, 0);
+	delete.code = CFDS_OP_DELETE;
+	while (!(ret = cfds_nearest(map, req, reply, gfp))) {
+		delete.key = reply->key;
+		if (map->byte_keys && req->expect.num &&
+		    cfds_to_key(delete.key)->len >= req->expect.num) {
+			reply->status = -EMSGSIZE;
+			return -EMSGSIZE;
+		}
+		if (map->bytes)
+			cfds_bytes_put(reply->value.bytes);
+		ret = cfds_write(map, &delete, reply, gfp);
+		if (!reply->found)
+			reply->key = req->key;
+		if (ret != -ENOENT)
+			break;
+		ret = cfds_breathe(&ctx);
+		if (ret)
+			return cfds_answer(map, reply, ret, 0);
+	}
+	return ret;
 }
 
 static int cfds_vector_size(const struct cfds_map *map, struct cfds_reply *reply)
@@ -369,13 +527,14 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 {
 	unsigned int code = req->code;
 	int err = cfds_request_check(map, req, false);
-	unsigned long found;
 
 	reply->key = req->key;
 	if (unlikely(err))
 		return cfds_answer(map, reply, err, 0);
 	if (cfds_op_is(code, CFDS_OPS_NEAREST))
 		return cfds_nearest(map, req, reply, gfp);
+	if (cfds_op_is(code, CFDS_OPS_THAT_TAKE))
+		return cfds_take(map, req, reply, gfp);
 	if (unlikely(map->vector)) {
 		if (code == CFDS_OP_SIZE)
 			return cfds_vector_size(map, reply);
@@ -389,10 +548,7 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 	}
 	if (!cfds_op_is(code, CFDS_OPS_THAT_WRITE))
 		return cfds_read(map, req, reply);
-	found = cfds_exchange(map, code, req->key, req->value.num, gfp);
-	if (found != CFDS_DECLINED)
-		return cfds_answer(map, reply, cfds_exchange_status(code, found), found);
-	return cfds_change(map, code, req, reply, gfp);
+	return cfds_write(map, req, reply, gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_run);
 
@@ -437,11 +593,25 @@ static __always_inline int cfds_get_num(const struct cfds_map *map, u64 key, u64
 	return -!entry & absent;
 }
 
-/* Likewise in a map that may be a snapshot. */
+static __always_inline int cfds_get_mortal(const struct cfds_map *map, u64 key, u64 *value)
+{
+	unsigned long entry;
+
+	rcu_read_lock();
+	entry = cfds_map_read(map, key);
+	*value = cfds_entry_num(entry);
+	rcu_read_unlock();
+	return entry ? 0 : -ENOENT;
+}
+
+/* Likewise in a map that may be mortal, or a snapshot. */
 static __always_inline int cfds_get_any(const struct cfds_map *map, u64 key, u64 *value, int absent)
 {
-	const int ret = cfds_get_num(map, key, value, absent);
+	int ret;
 
+	if (map->mortal)
+		return cfds_get_mortal(map, key, value);
+	ret = cfds_get_num(map, key, value, absent);
 	if (!cfds_map_lost(map))
 		return ret;
 	*value = 0;
@@ -485,7 +655,7 @@ static __always_inline int __cfds_peek(const struct cfds_map *map, u64 key, int 
 	if (unlikely(err || !map->bytes))
 		return err ?: -EOPNOTSUPP;
 	if (likely(!map->vector || key < CFDS_VECTOR_MAX))
-		*bytes = cfds_to_box(cfds_meaning(cfds_map_lookup(map, key)));
+		*bytes = cfds_to_box(cfds_map_read(map, key));
 	if (cfds_map_lost(map)) {
 		*bytes = NULL;
 		return -ENOTRECOVERABLE;
@@ -520,7 +690,7 @@ static __always_inline int __cfds_change_num(struct cfds_map *map, unsigned int 
 	int ret;
 
 	if (likely(!map->unusual))
-		ret = cfds_change(map, code, &req, &reply, gfp);
+		ret = cfds_change(map, code, &req, &reply, false, gfp);
 	else
 		ret = map->bytes ? -EOPNOTSUPP : cfds_run(map, &req, &reply, gfp);
 	if (prev)

@@ -5,6 +5,7 @@
 
 #include <linux/string.h>
 
+#include "base/clock.h"
 #include "core/map.h"
 
 /* A verdict is one of these, or a negative errno. */
@@ -17,10 +18,22 @@ enum {
 #define CFDS_OPS_WITH_VALUE	(BIT(CFDS_OP_INSERT) | BIT(CFDS_OP_PUT) | BIT(CFDS_OP_UPDATE) | \
 				 BIT(CFDS_OP_CAS) | BIT(CFDS_OP_ADD) | BIT(CFDS_OP_PUSH))
 #define CFDS_OPS_WITH_EXPECT	(BIT(CFDS_OP_CAS) | BIT(CFDS_OP_DELETE_IF) | BIT(CFDS_OP_EXPECT))
-#define CFDS_OPS_WITHOUT_KEY	(BIT(CFDS_OP_PUSH) | BIT(CFDS_OP_POP) | BIT(CFDS_OP_SIZE))
 #define CFDS_OPS_NEAREST	(BIT(CFDS_OP_FLOOR) | BIT(CFDS_OP_CEIL))
-#define CFDS_OPS_THAT_FREE	(BIT(CFDS_OP_DELETE) | BIT(CFDS_OP_DELETE_IF) | BIT(CFDS_OP_POP))
-#define CFDS_OPS_THAT_WRITE	(CFDS_OPS_WITH_VALUE | CFDS_OPS_THAT_FREE)
+#define CFDS_OPS_THAT_TAKE	(BIT(CFDS_OP_TAKE_FIRST) | BIT(CFDS_OP_TAKE_LAST))
+#define CFDS_OPS_THAT_SEEK	(CFDS_OPS_NEAREST | CFDS_OPS_THAT_TAKE)
+#define CFDS_OPS_WITHOUT_KEY	(BIT(CFDS_OP_PUSH) | BIT(CFDS_OP_POP) | BIT(CFDS_OP_SIZE) | \
+				 CFDS_OPS_THAT_TAKE)
+#define CFDS_OPS_THAT_STORE	(CFDS_OPS_WITH_VALUE | BIT(CFDS_OP_TOUCH))
+#define CFDS_OPS_THAT_FREE	(BIT(CFDS_OP_DELETE) | BIT(CFDS_OP_DELETE_IF) | BIT(CFDS_OP_POP) | \
+				 CFDS_OPS_THAT_TAKE)
+#define CFDS_OPS_THAT_WRITE	(CFDS_OPS_THAT_STORE | CFDS_OPS_THAT_FREE)
+
+#define CFDS_OP_F_WITH_TIME	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL)
+#define CFDS_OP_F_SETS_TIME	(CFDS_OP_F_WITH_TIME | CFDS_OP_F_PERSIST)
+#define CFDS_OP_F_EXPIRY	(CFDS_OP_F_SETS_TIME | CFDS_OP_F_KEEP_TTL | CFDS_OP_F_DEADLINE)
+
+/* The module's own, in a mortal map: only the entry @expect counts as found, expired or not. */
+#define CFDS_OP_F_ENTRY		0x8000U
 
 /* @code has passed cfds_map_supports(). */
 static inline bool cfds_op_is(unsigned int code, unsigned long set)
@@ -55,23 +68,54 @@ static inline int cfds_key_check(const struct cfds_map *map, const struct cfds_k
 /* 0 if the key of @req is of the map's kind, and within the limit. */
 static inline int cfds_request_check_key(const struct cfds_map *map, const struct cfds_request *req)
 {
-	return req->flags & CFDS_OP_F_KEY_BYTES ? cfds_key_check(map, cfds_to_key(req->key)) :
-						  cfds_map_takes(map, false);
+	const bool byte_key = req->flags & CFDS_OP_F_KEY_BYTES;
+
+	if (byte_key && !cfds_op_is(req->code, CFDS_OPS_THAT_TAKE))
+		return cfds_key_check(map, cfds_to_key(req->key));
+	return cfds_map_takes(map, byte_key);
+}
+
+/* 0 if operation @code can have @flags, of which some are for expiry. */
+static inline int cfds_expiry_flags_check(const struct cfds_map *map, unsigned int code,
+					  unsigned int flags)
+{
+	const unsigned int sets = flags & CFDS_OP_F_SETS_TIME;
+
+	if (!map->expires)
+		return flags & CFDS_OP_F_ENTRY ? -EINVAL : -EOPNOTSUPP;
+	if ((sets & (sets - 1)) || (flags & CFDS_OP_F_ENTRY) || cfds_op_is(code, CFDS_OPS_THAT_SEEK))
+		return -EINVAL;
+	if ((sets || (flags & CFDS_OP_F_KEEP_TTL)) && !cfds_op_is(code, CFDS_OPS_THAT_STORE))
+		return -EINVAL;
+	return code == CFDS_OP_CAS && (flags & CFDS_OP_F_WITH_TIME) ? -EINVAL : 0;
+}
+
+static inline int cfds_request_check_time(const struct cfds_request *req)
+{
+	const u64 time = req->expect.num;
+
+	if (req->flags & CFDS_OP_F_TTL)
+		return !time ? -EINVAL : time > CFDS_TTL_MAX ? -E2BIG : 0;
+	return (req->flags & CFDS_OP_F_UNTIL) && !cfds_deadline_valid(time) ? -E2BIG : 0;
 }
 
 static __always_inline int cfds_request_check(const struct cfds_map *map,
 					      const struct cfds_request *req, bool in_txn)
 {
+	const unsigned int timed = CFDS_OP_F_EXPIRY | CFDS_OP_F_ENTRY;
 	int err = cfds_map_supports(map, req->code, in_txn);
 
-	if (likely(err || !(map->unusual | (req->flags & CFDS_OP_F_KEY_BYTES))))
+	if (likely(err || !(map->unusual | (req->flags & (CFDS_OP_F_KEY_BYTES | timed)))))
 		return err;
 	if (map->is_snapshot && cfds_op_is(req->code, CFDS_OPS_THAT_WRITE))
 		return -EPERM;
 	if (map->bytes && ((cfds_op_is(req->code, CFDS_OPS_WITH_VALUE) && !req->value.bytes) ||
 			   (cfds_op_is(req->code, CFDS_OPS_WITH_EXPECT) && !req->expect.bytes)))
 		return -EINVAL;
-	return cfds_request_check_key(map, req);
+	if (req->flags & timed)
+		err = cfds_expiry_flags_check(map, req->code, req->flags) ?:
+		      cfds_request_check_time(req);
+	return err ?: cfds_request_check_key(map, req);
 }
 
 static inline bool cfds_same_key(const struct cfds_map *map, u64 a, u64 b)
@@ -89,12 +133,12 @@ static inline bool cfds_entry_equals(const struct cfds_map *map, unsigned long e
 	return box->len == value.bytes->len && !memcmp(box->data, value.bytes->data, box->len);
 }
 
-/* What judging @found costs, in searches: one for each kilobyte compared. */
+/* What judging @found costs, in searches. */
 static inline unsigned int cfds_compare_cost(const struct cfds_map *map, unsigned int code,
 					     unsigned long found)
 {
 	if (unlikely(map->bytes) && cfds_op_is(code, CFDS_OPS_WITH_EXPECT) && found)
-		return cfds_to_box(found)->len / 1024;
+		return cfds_to_box(found)->len / CFDS_COPY_COST;
 	return 0;
 }
 
@@ -119,7 +163,7 @@ static __always_inline int cfds_judge(const struct cfds_map *map, unsigned int c
 		return -EEXIST;
 	if (cfds_op_is(code, CFDS_OPS_WITH_EXPECT) && !cfds_entry_equals(map, found, req->expect))
 		return -ESTALE;
-	if (cfds_op_is(code, CFDS_OPS_WITH_VALUE))
+	if (cfds_op_is(code, CFDS_OPS_THAT_STORE))
 		return CFDS_STORE;
 	return cfds_op_is(code, CFDS_OPS_THAT_FREE) ? CFDS_ERASE : CFDS_KEEP;
 }

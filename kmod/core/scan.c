@@ -8,6 +8,7 @@
 #include <linux/kernel.h>
 #include <linux/rcupdate.h>
 
+#include "core/expiry.h"
 #include "core/rules.h"
 #include "core/scan.h"
 #include "core/snapshot/snap.h"
@@ -38,6 +39,7 @@ static_assert(sizeof_field(struct cfds_key_cursor, space) >= sizeof(struct cfds_
  * @room: the bytes left there
  * @skips: the keys that it may still pass over for lack of the prefix
  * @paused: the last of those, if they were too many
+ * @now: the clock's latest reading, or 0
  * @full: it has found all that it can in this call
  * @barren: its last step found nothing
  */
@@ -51,6 +53,7 @@ struct cfds_walk {
 	size_t room;
 	unsigned long skips;
 	u64 paused;
+	u64 now;
 	bool full;
 	bool barren;
 };
@@ -63,6 +66,7 @@ static void cfds_walk_init(struct cfds_walk *walk, struct cfds_map *map, struct 
 	cfds_ctx_init(&walk->ctx, gfp, 0);
 	walk->prefix = NULL;
 	walk->paused = 0;
+	walk->now = 0;
 	walk->full = false;
 	walk->barren = false;
 }
@@ -166,7 +170,7 @@ static __always_inline unsigned int cfds_collect(struct cfds_walk *walk,
 				break;
 		}
 		while (map->bytes && !cfds_entry_tryget(found))
-			found = cfds_meaning(cfds_map_lookup(map, key));
+			found = cfds_map_read(map, key);
 		if (!found)
 			continue;
 		if (byte_keys) {
@@ -190,7 +194,21 @@ static void cfds_sweep_clip(const struct cfds_map *map, struct cfds_sweep *sweep
 	sweep->rank = size - 1;
 }
 
-/* End a snapshot's sweep after @room entries. It has no intents, but absent ones. */
+/* Leave a sweep with no intents, and with absent entries in the place of expired ones. */
+static void cfds_sweep_expire(struct cfds_walk *walk, struct cfds_sweep *sweep)
+{
+	const u64 before = walk->now;
+	struct cfds_found *found;
+
+	for (found = sweep->found; found < sweep->found + sweep->count; found++) {
+		u64 now = before;
+
+		found->entry = cfds_alive(walk->map, found->key, cfds_meaning(found->entry), &now);
+		walk->now = max(walk->now, now);
+	}
+}
+
+/* End a sweep after @room entries. It has no intents, but absent ones. */
 static void cfds_sweep_trim(const struct cfds_map *map, struct cfds_sweep *sweep, unsigned int room)
 {
 	unsigned int i;
@@ -208,8 +226,8 @@ static unsigned int cfds_walk_step(struct cfds_walk *walk, struct cfds_sweep *sw
 				   struct cfds_pair *pairs, unsigned int room)
 {
 	struct cfds_map *map = walk->map;
-	/* Keys that are newer than a snapshot take up room, and may come in long runs. */
-	const bool stride = unlikely(map->is_snapshot) && walk->barren;
+	/* Keys that have expired or are newer than a snapshot take up room, and come in runs. */
+	const bool stride = unlikely(map->is_snapshot || map->mortal) && walk->barren;
 	unsigned int got = 0;
 
 	sweep->room = stride ? CFDS_SWEEP_ROOM : min_t(unsigned int, room, CFDS_SWEEP_ROOM);
@@ -219,6 +237,8 @@ static unsigned int cfds_walk_step(struct cfds_walk *walk, struct cfds_sweep *sw
 		cfds_sweep_clip(map, sweep);
 	if (!sweep->end) {
 		cfds_map_sweep(map, sweep);
+		if (unlikely(map->mortal))
+			cfds_sweep_expire(walk, sweep);
 		if (stride)
 			cfds_sweep_trim(map, sweep, room);
 		got = map->byte_keys ? cfds_collect(walk, sweep, pairs, true) :
@@ -386,10 +406,9 @@ static noinline int cfds_walk_to_key(struct cfds_walk *walk, struct cfds_pair *p
 	return found ? cfds_walk_one(&placed, pair, found) : -EINVAL;
 }
 
-int cfds_scan_nearest(struct cfds_map *map, u64 key, bool reverse, struct cfds_pair *pair,
-		      struct cfds_key_buf *found, gfp_t gfp)
+int cfds_scan_one(struct cfds_map *map, u32 flags, u64 key, struct cfds_pair *pair,
+		  struct cfds_key_buf *found, gfp_t gfp)
 {
-	const u32 flags = CFDS_SCAN_FROM | (reverse ? CFDS_SCAN_REVERSE : 0);
 	struct cfds_walk walk __uninitialized;
 
 	cfds_walk_init(&walk, map, (struct cfds_cursor){ flags, key }, gfp);

@@ -6,11 +6,11 @@
 #include "cfds-kernel.h"
 
 /*
- * As cfds_scan() for one entry, from a checked @key of either kind in an ordered map. A byte
- * key that it finds goes to @found.
+ * As cfds_scan() for one entry of an ordered map; with CFDS_SCAN_FROM, from a checked @key of
+ * either kind. A byte key that it finds goes to @found.
  */
-int __must_check cfds_scan_nearest(struct cfds_map *map, u64 key, bool reverse,
-				   struct cfds_pair *pair, struct cfds_key_buf *found, gfp_t gfp);
+int __must_check cfds_scan_one(struct cfds_map *map, u32 flags, u64 key, struct cfds_pair *pair,
+			       struct cfds_key_buf *found, gfp_t gfp);
 
 /* cfds_scan_keys(), which if it @pauses can give -EAGAIN whatever @gfp is. */
 int __must_check __cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Operations on one map: singly, in a batch, and clear. */
+/* Operations on one map: singly, waiting, in a batch, and clear. */
 #include <linux/bitfield.h>
 #include <linux/jhash.h>
 #include <linux/jiffies.h>
@@ -58,36 +58,41 @@ static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *
 	return copy || !wanted;
 }
 
-/* A floor or a ceiling of a byte key, which it replaces in @buf by the one that it finds. */
-static void cfds_call_nearest(struct cfds_map *map, const struct cfds_op *op,
-			      struct cfds_request *req, struct cfds_key_buf *buf,
-			      struct cfds_result *result)
+/* With no @wait it does not wait. */
+static __always_inline int cfds_call_run(struct cfds_map *map, struct cfds_request *req,
+					 const struct cfds_wait *wait, struct cfds_reply *reply)
 {
-	struct cfds_reply reply;
+	if (!wait)
+		return cfds_run(map, req, reply, GFP_KERNEL);
+	req->code = wait->call.op.code;
+	return cfds_wait(map, req, reply, cfds_deadline_shift(wait->deadline, -cfds_clock_ahead()));
+}
 
-	req->value.found = buf;
-	cfds_run(map, req, &reply, GFP_KERNEL);
-	if (!cfds_reply_encode(map, op, &reply, result))
-		result->status = -EFAULT;
-	result->key = reply.found ? buf->key.len : 0;
-	if (!op->value || !reply.found)
-		return;
-	if (buf->key.len > op->value_len)
-		result->status = -EMSGSIZE;
-	else if (copy_to_user(u64_to_user_ptr(op->value), buf->bytes, buf->key.len))
-		result->status = -EFAULT;
+/* Tell of the byte key that an operation has found, which is in @buf. False after a fault. */
+static bool cfds_call_found_key(const struct cfds_op *op, const struct cfds_key_buf *buf,
+				struct cfds_result *result)
+{
+	const bool found = result->flags & CFDS_RESULT_FOUND;
+
+	result->key = found ? buf->key.len : 0;
+	if (!op->value || !found)
+		return true;
+	if (buf->key.len <= op->value_len)
+		return !copy_to_user(u64_to_user_ptr(op->value), buf->bytes, buf->key.len);
+	result->status = -EMSGSIZE;
+	return true;
 }
 
 /* @buf is for a byte key, and is NULL unless the map has those. */
 static __always_inline bool __cfds_call_one(const struct cfds_handle *handle,
-					    const struct cfds_op *op, struct cfds_key_buf *buf,
-					    struct cfds_result *result)
+					    const struct cfds_op *op, const struct cfds_wait *wait,
+					    struct cfds_key_buf *buf, struct cfds_result *result)
 {
-	const u16 flags = CFDS_OP_KINDS | CFDS_OP_F_KEY_BYTES;
+	const u16 flags = CFDS_OP_KINDS | CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY;
 	struct cfds_map *map = handle->map;
+	bool writes, seeks, changed, copied;
 	struct cfds_request req;
 	struct cfds_reply reply;
-	bool writes, changed;
 	int err;
 
 	err = op->map || (op->flags & ~flags) ? -EINVAL : cfds_map_supports(map, op->code, false);
@@ -100,36 +105,42 @@ static __always_inline bool __cfds_call_one(const struct cfds_handle *handle,
 		*result = (struct cfds_result){ .status = err, .key = op->key };
 		return false;
 	}
-	if (map->bytes && op->code == CFDS_OP_GET && cfds_call_peek(map, op, buf, result))
+	if (map->bytes && op->code == CFDS_OP_GET && !wait && !(op->flags & CFDS_OP_F_DEADLINE) &&
+	    cfds_call_peek(map, op, buf, result))
 		return false;
-	if (buf && cfds_op_is(op->code, CFDS_OPS_NEAREST)) {
-		cfds_call_nearest(map, op, &req, buf, result);
-		return false;
+	seeks = buf && cfds_op_is(op->code, CFDS_OPS_THAT_SEEK);
+	if (seeks) {
+		req.value.found = buf;
+		req.expect.num = op->value ? op->value_len + 1ULL : 0;
 	}
 
-	changed = !cfds_run(map, &req, &reply, GFP_KERNEL) && writes;
+	changed = !cfds_call_run(map, &req, wait, &reply) && writes;
 	cfds_request_release(map, &req);
-	if (unlikely(!cfds_reply_encode(map, op, &reply, result)))
+	copied = cfds_reply_encode(map, op, &reply, result);
+	if (seeks)
+		copied &= cfds_call_found_key(op, buf, result);
+	if (unlikely(!copied))
 		result->status = cfds_output_fault(changed);
 	return changed;
 }
 
 /* The key is on the stack, so that a get allocates nothing and a delete works in a full cgroup. */
 static noinline bool cfds_call_key(const struct cfds_handle *handle, const struct cfds_op *op,
-				   struct cfds_result *result)
+				   const struct cfds_wait *wait, struct cfds_result *result)
 {
 	struct cfds_key_buf buf __uninitialized;
 
-	return __cfds_call_one(handle, op, &buf, result);
+	return __cfds_call_one(handle, op, wait, &buf, result);
 }
 
 /* Run @op and fill in @result. Returns whether the map has changed. */
 static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
-					  const struct cfds_op *op, struct cfds_result *result)
+					  const struct cfds_op *op, const struct cfds_wait *wait,
+					  struct cfds_result *result)
 {
 	if (unlikely(handle->map->byte_keys))
-		return cfds_call_key(handle, op, result);
-	return __cfds_call_one(handle, op, NULL, result);
+		return cfds_call_key(handle, op, wait, result);
+	return __cfds_call_one(handle, op, wait, NULL, result);
 }
 
 long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *arg)
@@ -140,10 +151,34 @@ long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *
 
 	if (unlikely(err))
 		return err;
-	changed = cfds_call_one(handle, &call.op, &call.result);
+	changed = cfds_call_one(handle, &call.op, NULL, &call.result);
 	if (copy_to_user(&arg->result, &call.result, sizeof(call.result)))
 		return cfds_output_fault(changed);
 	return call.result.status;
+}
+
+long cfds_ioctl_wait(const struct cfds_handle *handle, struct cfds_wait __user *arg)
+{
+	struct cfds_result result;
+	struct cfds_wait wait;
+	struct cfds_op op;
+	bool changed;
+	int ret;
+
+	ret = __cfds_copy_in(&wait, sizeof(wait), sizeof(wait), arg);
+	if (ret || wait.call.flags)
+		return ret ?: -EINVAL;
+	/* It has the fields of a get, which a vector supports too. */
+	op = wait.call.op;
+	if (op.code == CFDS_OP_EXPECT_ABSENT)
+		op.code = CFDS_OP_GET;
+	changed = cfds_call_one(handle, &op, &wait, &result);
+	ret = result.status;
+	if (ret == -ERESTARTSYS)
+		result.status = -EINTR;
+	if (copy_to_user(&arg->call.result, &result, sizeof(result)))
+		return cfds_output_fault(changed);
+	return ret;
 }
 
 /*
@@ -201,7 +236,7 @@ static int cfds_batch_chunk(const struct cfds_handle *handle, struct cfds_batch 
 		cfds_batch_warm(handle->map, ops, count);
 
 	for (i = 0; i < count; i++) {
-		*changed |= cfds_call_one(handle, &ops[i], &results[i]);
+		*changed |= cfds_call_one(handle, &ops[i], NULL, &results[i]);
 		if (results[i].status && (batch->flags & CFDS_BATCH_STOP)) {
 			count = i + 1;
 			batch->count = done + count;

@@ -13,7 +13,8 @@
 
 static bool cfds_same_kind(const struct cfds_config *a, const struct cfds_config *b)
 {
-	return a->type == b->type && a->keys == b->keys && a->values == b->values;
+	return a->type == b->type && a->keys == b->keys && a->values == b->values &&
+	       a->flags == b->flags;
 }
 
 /* A descriptor of the map of @name, which must be of the @kind if that is given. */

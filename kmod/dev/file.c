@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The file behind a map's descriptor: making one, and handing its ioctls on. */
+/* The file behind a map's descriptor: making one, polling it, and handing its ioctls on. */
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/fs.h>
 #include <linux/module.h>
+#include <linux/poll.h>
 #include <linux/seq_file.h>
 #include <linux/slab.h>
+#include <linux/uio.h>
 
 #include "core/snapshot/snap.h"
+#include "core/wake.h"
 #include "dev/file.h"
 #include "dev/ioctls.h"
 #include "dev/names.h"
@@ -68,6 +71,8 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 	switch (cmd) {
 	case CFDS_IOC_BATCH:
 		return cfds_ioctl_batch(handle, arg);
+	case CFDS_IOC_WAIT:
+		return cfds_ioctl_wait(handle, arg);
 	case CFDS_IOC_SCAN:
 		return cfds_ioctl_scan(handle, arg);
 	case CFDS_IOC_CLEAR:
@@ -89,6 +94,35 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 	default:
 		return cfds_ioctl_transact(file, cmd, arg);
 	}
+}
+
+static __poll_t cfds_file_poll(struct file *file, poll_table *table)
+{
+	const struct cfds_handle *handle = file->private_data;
+
+	/* Its lock orders this with the wake-up that follows a change. */
+	poll_wait(file, &handle->map->watchers, table);
+	return cfds_changed_since(handle->map, READ_ONCE(handle->mark)) ? EPOLLIN | EPOLLRDNORM : 0;
+}
+
+static ssize_t cfds_file_read(struct kiocb *iocb, struct iov_iter *to)
+{
+	const bool waits = !(iocb->ki_filp->f_flags & O_NONBLOCK) && !(iocb->ki_flags & IOCB_NOWAIT);
+	struct cfds_handle *handle = iocb->ki_filp->private_data;
+	const u64 mark = READ_ONCE(handle->mark), one = 1;
+
+	if (iov_iter_count(to) < sizeof(one))
+		return -EINVAL;
+	if (!cfds_changed_since(handle->map, mark)) {
+		const int err = waits ? cfds_watch_wait(handle->map, mark, CFDS_NEVER) : -EAGAIN;
+
+		if (err)
+			return err;
+	}
+	if (copy_to_iter(&one, sizeof(one), to) != sizeof(one))
+		return -EFAULT;
+	WRITE_ONCE(handle->mark, cfds_watch(handle->map));
+	return sizeof(one);
 }
 
 static void cfds_file_show_fdinfo(struct seq_file *seq, struct file *file)
@@ -117,6 +151,8 @@ static void cfds_file_show_fdinfo(struct seq_file *seq, struct file *file)
 
 static const struct file_operations cfds_file_ops = {
 	.owner		= THIS_MODULE,
+	.read_iter	= cfds_file_read,
+	.poll		= cfds_file_poll,
 	.unlocked_ioctl	= cfds_file_ioctl,
 	.compat_ioctl	= compat_ptr_ioctl,
 	.show_fdinfo	= cfds_file_show_fdinfo,
@@ -136,7 +172,8 @@ static struct file *cfds_file_alloc(struct cfds_map *map, bool writable)
 		kfree(handle);
 		return file;
 	}
-	*handle = (struct cfds_handle){ cfds_map_get(map), writable };
+	file->f_mode |= FMODE_NOWAIT;
+	*handle = (struct cfds_handle){ cfds_map_get(map), writable, cfds_watch(map) };
 	return file;
 }
 

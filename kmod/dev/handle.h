@@ -7,10 +7,11 @@
 
 #include "cfds-kernel.h"
 
-/* What an open file keeps, with a reference. Nothing in its cache line ever changes. */
+/* What an open file keeps, with a reference. In its cache line, only a read() writes anything. */
 struct cfds_handle {
 	struct cfds_map *map;
 	bool writable;
+	u64 mark;	/* from cfds_watch(), when it was opened or last read */
 } ____cacheline_aligned;
 
 /* The release() of every file whose private data is a handle, and of no other. */

@@ -8,6 +8,7 @@
 #include "base/cgroup.h"
 #include "base/memory.h"
 #include "base/reclaim.h"
+#include "core/wake.h"
 #include "dev/ioctls.h"
 
 static long cfds_device_ioctl(struct file *file, unsigned int cmd, unsigned long address)
@@ -64,6 +65,7 @@ static int __init cfds_init(void)
 	err = cfds_adapters_start();
 	if (err)
 		goto stop_reclaim;
+	cfds_wake_start();
 	err = misc_register(&cfds_device);
 	if (!err)
 		return 0;

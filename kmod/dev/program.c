@@ -32,11 +32,15 @@ static int cfds_op_uses(const struct cfds_insn *insn, const struct cfds_txn_spec
 	if (err || map->bytes)
 		return err ?: -EOPNOTSUPP;
 	err = cfds_map_takes(map, insn->flags & CFDS_INSN_F_KEY_BYTES);
+	if (!err && insn->op_flags)
+		err = insn->op_flags & ~CFDS_OP_F_EXPIRY ? -EINVAL :
+		      cfds_expiry_flags_check(map, insn->op, insn->op_flags);
 	if (err)
 		return err;
 	return CFDS_USES_DST | CFDS_USES_MAP |
 	       (cfds_op_is(insn->op, CFDS_OPS_WITHOUT_KEY) ? 0 : CFDS_USES_A) |
 	       (cfds_op_is(insn->op, CFDS_OPS_WITH_VALUE) ? CFDS_USES_B : 0) |
+	       (insn->op_flags & CFDS_OP_F_WITH_TIME ? CFDS_USES_C : 0) |
 	       (cfds_op_is(insn->op, CFDS_OPS_WITH_EXPECT) ? CFDS_USES_C : 0);
 }
 
@@ -85,7 +89,7 @@ static int cfds_insn_verify(const struct cfds_insn *insn, unsigned int at, unsig
 	    !cfds_reg_valid(insn->b, (uses & CFDS_USES_B) && !imm) ||
 	    !cfds_reg_valid(insn->c, uses & CFDS_USES_C))
 		return -EINVAL;
-	if (!(uses & CFDS_USES_MAP) && (insn->map || insn->op))
+	if (!(uses & CFDS_USES_MAP) && (insn->map || insn->op || insn->op_flags))
 		return -EINVAL;
 	if (uses & CFDS_USES_TARGET ? insn->target <= at || insn->target >= count : insn->target)
 		return -EINVAL;
@@ -186,10 +190,12 @@ static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_program *program
 	struct cfds_request req = {
 		.code = insn->op,
 		.map = insn->map,
+		.flags = insn->op_flags,
 		.key = a,
 		.value.num = b,
 		.expect.num = *cfds_reg(regs, insn->c),
 	};
+	u64 *dst = cfds_reg(regs, insn->dst);
 	struct cfds_key key;
 	int status;
 
@@ -197,11 +203,15 @@ static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_program *program
 		status = cfds_input_key(program, a, &key);
 		if (status)
 			return status;
-		req.flags = CFDS_OP_F_KEY_BYTES;
+		req.flags |= CFDS_OP_F_KEY_BYTES;
 		req.key = cfds_mk_key(&key);
 	}
+	if (unlikely(req.flags & CFDS_OP_F_UNTIL))
+		req.expect.num = cfds_deadline_shift(req.expect.num, -program->clock_ahead);
 	status = cfds_txn_run(txn, &req, reply);
-	*cfds_reg(regs, insn->dst) = gives_key ? reply->key : reply->value.num;
+	*dst = gives_key ? reply->key : reply->value.num;
+	if (unlikely(req.flags & CFDS_OP_F_DEADLINE))
+		*dst = reply->found ? cfds_deadline_shift(reply->key, program->clock_ahead) : 0;
 	return cfds_aborts(status, insn->flags & CFDS_INSN_F_TRY) ? status : 0;
 }
 

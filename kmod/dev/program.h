@@ -8,6 +8,7 @@
 /* The input of the interpreter. The @input_len bytes of its keys follow the instructions. */
 struct cfds_program {
 	u64 regs[CFDS_REGS];
+	s64 clock_ahead;	/* of the caller's deadlines, over the kernel's */
 	u32 count;
 	u32 input_len;
 	struct cfds_insn insns[];

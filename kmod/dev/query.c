@@ -68,7 +68,8 @@ long cfds_ioctl_features(const struct cfds_plain __user *arg)
 	return cfds_copy_in(&plain, arg, 0) ?:
 	       CFDS_FEATURE_OP_KINDS | CFDS_FEATURE_SCAN_BOUNDED | CFDS_FEATURE_TXN_RDONLY |
 	       CFDS_FEATURE_RESERVE | CFDS_FEATURE_RANDOM | CFDS_FEATURE_REOPEN |
-	       CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | CFDS_FEATURE_RENAME;
+	       CFDS_FEATURE_KEY_BYTES | CFDS_FEATURE_SNAPSHOTS | CFDS_FEATURE_RENAME |
+	       CFDS_FEATURE_EXPIRY | CFDS_FEATURE_WAIT;
 }
 
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg)

@@ -274,6 +274,7 @@ static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog_ext
 					     u64_to_user_ptr(ext->input), ext->input_len))
 		return -EFAULT;
 
+	program->clock_ahead = cfds_clock_ahead();
 	program->count = prog->count;
 	program->input_len = ext->input_len;
 	memcpy(program->regs, prog->regs, sizeof(prog->regs));

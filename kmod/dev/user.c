@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/err.h>
+#include <linux/time_namespace.h>
 
 #include "dev/user.h"
 
@@ -12,6 +13,14 @@ void *cfds_scratch(size_t size, bool urgent)
 	scratch = cfds_alloc_loose(NULL, size, true, &ctx);
 	cfds_ctx_finish(&ctx);
 	return scratch;
+}
+
+s64 cfds_clock_ahead(void)
+{
+	struct timespec64 ahead = {};
+
+	timens_add_boottime(&ahead);
+	return timespec64_to_ns(&ahead);
 }
 
 int cfds_ops_copy_in(struct cfds_op *ops, const void __user *from, size_t stride,
@@ -74,7 +83,8 @@ int cfds_op_decode_bytes(struct cfds_map *map, const struct cfds_op *op, bool in
 	if (op->buf)
 		req->too_long = min_t(u32, op->buf_len, CFDS_VALUE_MAX) + 1;
 	req->value.bytes = NULL;
-	req->expect.bytes = NULL;
+	if (!(op->flags & CFDS_OP_F_WITH_TIME))
+		req->expect.bytes = NULL;
 	if (cfds_op_is(op->code, CFDS_OPS_WITH_VALUE))
 		err = cfds_bytes_copy_in(&map->index.heap, op->value, op->value_len, 0,
 					 &req->value.bytes);

@@ -64,6 +64,9 @@ int __must_check cfds_ops_copy_in(struct cfds_op *ops, const void __user *from, 
 bool __must_check cfds_array_copy_out(void __user *to, size_t stride, const void *from,
 				      size_t size, unsigned int count);
 
+/* How far the caller's CLOCK_BOOTTIME is ahead of the kernel's. */
+s64 cfds_clock_ahead(void);
+
 /* The parts of the functions below that maps of integers do without, and so make no call for. */
 int __must_check cfds_op_decode_bytes(struct cfds_map *map, const struct cfds_op *op, bool in_txn,
 				      struct cfds_request *req);
@@ -93,6 +96,8 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 	u64 unused = op->reserved, value = op->value | op->value_len;
 	u32 value_len = op->value_len;
 
+	if (!err && unlikely(op->flags & CFDS_OP_F_EXPIRY))
+		err = cfds_expiry_flags_check(map, op->code, op->flags);
 	if (unlikely(err))
 		return err;
 	if (!key) {
@@ -101,17 +106,17 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 		return -EOPNOTSUPP;
 	} else if (op->key_len > CFDS_KEY_MAX) {
 		return -E2BIG;
-	} else if (cfds_op_is(op->code, CFDS_OPS_NEAREST) && op->value) {
+	} else if (cfds_op_is(op->code, CFDS_OPS_THAT_SEEK) && op->value) {
 		/* They are the buffer for the key that it finds. */
 		value = 0;
 		value_len = 0;
 	}
 	if (cfds_op_is(op->code, CFDS_OPS_WITHOUT_KEY) && !(op->flags & CFDS_OP_F_SIZE_IS))
-		unused |= op->key;
+		unused |= op->key | op->key_len;
 	if (!cfds_op_is(op->code, CFDS_OPS_WITH_VALUE))
 		unused |= value;
 	if (!cfds_op_is(op->code, CFDS_OPS_WITH_EXPECT))
-		unused |= op->expect | op->expect_len;
+		unused |= (op->flags & CFDS_OP_F_WITH_TIME ? 0 : op->expect) | op->expect_len;
 	if (!map->bytes)
 		unused |= op->buf | op->buf_len | value_len | op->expect_len |
 			  (op->flags & CFDS_OP_F_BYTES);
@@ -130,16 +135,18 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 		.value.num = op->value,
 		.expect.num = op->expect,
 	};
+	if (unlikely(op->flags & CFDS_OP_F_UNTIL))
+		req->expect.num = cfds_deadline_shift(op->expect, -cfds_clock_ahead());
 	return map->bytes ? cfds_op_decode_bytes(map, op, in_txn, req) : 0;
 }
 
 /* Put the byte strings of a decoded request. */
 static inline void cfds_request_release(const struct cfds_map *map, const struct cfds_request *req)
 {
-	if (map->bytes) {
+	if (map->bytes && cfds_op_is(req->code, CFDS_OPS_WITH_VALUE))
 		cfds_bytes_put(req->value.bytes);
+	if (map->bytes && cfds_op_is(req->code, CFDS_OPS_WITH_EXPECT))
 		cfds_bytes_put(req->expect.bytes);
-	}
 }
 
 /* Turn @reply into @result and put its bytes. Returns false if the buffer for them faults. */
@@ -152,6 +159,8 @@ static __always_inline bool __must_check cfds_reply_encode(const struct cfds_map
 	result->flags = reply->found ? CFDS_RESULT_FOUND : 0;
 	/* The address of our copy of a byte key stays here. */
 	result->key = map->byte_keys ? op->key : reply->key;
+	if (unlikely(op->flags & CFDS_OP_F_DEADLINE))
+		result->key = reply->found ? cfds_deadline_shift(reply->key, cfds_clock_ahead()) : 0;
 	if (map->bytes && reply->value.bytes)
 		return cfds_reply_encode_bytes(op, reply->value.bytes, result);
 	result->value = reply->value.num;

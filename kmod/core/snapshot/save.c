@@ -3,13 +3,20 @@
 #include <linux/irqflags.h>
 #include <linux/percpu.h>
 
+#include "base/clock.h"
 #include "base/reclaim.h"
 #include "core/snapshot/save.h"
 
-/* Copying so many bytes costs about as much as a search. */
-#define CFDS_COPY_COST		1024
-
 unsigned long cfds_clock __read_mostly;
+u64 cfds_instant_time __read_mostly;
+
+void cfds_instant_fix_time(unsigned long date)
+{
+	if (unlikely(READ_ONCE(cfds_instant_time) == CFDS_UNTIMED + date))
+		cmpxchg(&cfds_instant_time, CFDS_UNTIMED + date, cfds_now());
+	/* Our later readings of the clock come after the winner's, which its cmpxchg() followed. */
+	smp_rmb();
+}
 
 static void cfds_snap_lose(struct cfds_snap *snap, u32 why)
 {
@@ -100,6 +107,7 @@ unsigned int cfds_snaps_save(const struct cfds_map *map, unsigned long date, u64
 	unsigned int cost = 0;
 	struct cfds_snap *snap;
 
+	cfds_instant_fix_time(date);
 	cfds_for_each_snap(snap, map) {
 		if (READ_ONCE(snap->instant) > date)
 			continue;

@@ -8,7 +8,10 @@
 
 #include "core/snapshot/snap.h"
 
-/* Rule 2, for the plain entry @old, read since @date. Returns the cost, in searches. */
+/* Rule 5, for whoever has read @date. */
+void cfds_instant_fix_time(unsigned long date);
+
+/* Rules 2 and 5, for the plain entry @old, read since @date. Returns the cost, in searches. */
 unsigned int cfds_snaps_save(const struct cfds_map *map, unsigned long date, u64 key,
 			     unsigned long old);
 

@@ -19,6 +19,8 @@
  *  3. A write must take effect before every pending snapshot opens. So it installs
  *     intents, then sees that they are all still shut, and decides as an early attempt.
  *  4. A reader looks in the live map first, and then in the shadow, which wins.
+ *  5. It shows what had not expired at its time. That is read after it opens, and before
+ *     any write with a later date takes effect: by the taker, or by such a write.
  *
  * A write that cannot keep rule 2 or 3 marks the snapshot lost, and goes on. A reader looks
  * at that mark last, so it sees it if it has seen the write.
@@ -41,6 +43,7 @@
  * struct cfds_snap - a snapshot's own part of its index
  * @next: among those armed on @live
  * @instant: the clock from when it opened on, or CFDS_NOT_YET
+ * @time: of that instant, by the clock of deadlines
  * @shadow: with a reference; NULL some time after it is lost
  * @lost: 0, or for good one of CFDS_STAT_LOST
  * @counted: its entries are, so writers no longer keep their counts for it
@@ -52,6 +55,7 @@
 struct cfds_snap {
 	struct cfds_snap __rcu *next;
 	unsigned long instant;
+	u64 time;
 	struct cfds_map __rcu *shadow;
 	u32 lost;
 	bool counted;
@@ -62,6 +66,10 @@ struct cfds_snap {
 };
 
 extern unsigned long cfds_clock;
+
+/* The time of the latest instant; or until that is read, the instant plus this. */
+#define CFDS_UNTIMED		BIT(63)
+extern u64 cfds_instant_time;
 
 static inline unsigned long cfds_date(void)
 {

@@ -72,8 +72,14 @@ static void cfds_snaps_open(struct cfds_map *const *snapshots, unsigned int coun
 	raw_spin_lock_irqsave(&cfds_snaps_lock, flags);
 	for (i = 0; i < count; i++)
 		WRITE_ONCE(cfds_snap_of(snapshots[i])->instant, cfds_clock + 1);
+	WRITE_ONCE(cfds_instant_time, CFDS_UNTIMED + cfds_clock + 1);
 	/* This is the instant. Pairs with cfds_date(). */
 	smp_store_release(&cfds_clock, cfds_clock + 1);
+	/* Pairs with the barrier in cfds_runner_precede(): who saw them shut read an earlier time. */
+	smp_mb();
+	cfds_instant_fix_time(cfds_clock);
+	for (i = 0; i < count; i++)
+		cfds_snap_of(snapshots[i])->time = READ_ONCE(cfds_instant_time);
 	raw_spin_unlock_irqrestore(&cfds_snaps_lock, flags);
 }
 
@@ -203,6 +209,8 @@ static struct cfds_map *cfds_snap_create(struct cfds_map *live, u64 max_saved, u
 	map->config = live->config;
 	map->is_snapshot = true;
 	map->unusual = true;
+	map->expires = live->expires;
+	map->opcodes = live->opcodes;
 	map->txn_opcodes = 0;
 	snap = cfds_snap_of(map);
 	snap->user = user;

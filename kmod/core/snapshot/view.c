@@ -6,6 +6,7 @@
  */
 #include <linux/string.h>
 
+#include "core/expiry.h"
 #include "core/prefetch.h"
 #include "core/snapshot/snap.h"
 #include "core/snapshot/view.h"
@@ -28,6 +29,12 @@ static unsigned long cfds_unless_was_absent(unsigned long image)
 	return image == CFDS_WAS_ABSENT ? 0 : image;
 }
 
+/* Rule 5. */
+static unsigned long cfds_view_alive(const struct cfds_snap *snap, unsigned long entry)
+{
+	return unlikely(snap->live->expires) ? cfds_unless_expired(entry, snap->time) : entry;
+}
+
 unsigned long cfds_view_lookup(const struct cfds_index *index, u64 key)
 {
 	const struct cfds_snap *snap = cfds_index_priv(index);
@@ -35,7 +42,7 @@ unsigned long cfds_view_lookup(const struct cfds_index *index, u64 key)
 	const struct cfds_map *shadow = cfds_shadow_after_live(snap);
 	const unsigned long image = shadow ? cfds_map_lookup(shadow, key) : 0;
 
-	return image ? cfds_unless_was_absent(image) : live;
+	return cfds_view_alive(snap, image ? cfds_unless_was_absent(image) : live);
 }
 
 void cfds_view_prefetch(const struct cfds_index *index, const u64 *keys, unsigned int count)
@@ -153,11 +160,10 @@ static void cfds_overlay(const struct cfds_map *map, struct cfds_sweep *sweep,
 	}
 }
 
-void cfds_view_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
+static void cfds_view_sweep(const struct cfds_snap *snap, struct cfds_sweep *sweep)
 {
 	struct cfds_found found[CFDS_SHADOW_ROOM] __uninitialized;
 	struct cfds_key keys[CFDS_SHADOW_ROOM] __uninitialized;
-	const struct cfds_snap *snap = cfds_index_priv(index);
 	const struct cfds_map *live = snap->live, *shadow;
 	struct cfds_sweep saved = *sweep;
 	unsigned int i;
@@ -185,4 +191,14 @@ void cfds_view_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 		sweep->after = saved.after;
 		sweep->end = false;
 	}
+}
+
+void cfds_view_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
+{
+	const struct cfds_snap *snap = cfds_index_priv(index);
+	unsigned int i;
+
+	cfds_view_sweep(snap, sweep);
+	for (i = 0; unlikely(snap->live->expires) && i < sweep->count; i++)
+		sweep->found[i].entry = cfds_view_alive(snap, sweep->found[i].entry);
 }

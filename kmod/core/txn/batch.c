@@ -50,7 +50,8 @@ static void cfds_batch_rename(const struct cfds_request *reqs, struct cfds_reply
 	unsigned int i;
 
 	for (i = 0; i < count; i++) {
-		if ((reqs[i].flags & CFDS_OP_F_KEY_BYTES) && replies[i].key)
+		if ((reqs[i].flags & CFDS_OP_F_KEY_BYTES) && replies[i].key &&
+		    !(reqs[i].flags & CFDS_OP_F_DEADLINE))
 			replies[i].key = reqs[i].key;
 	}
 }
@@ -65,7 +66,7 @@ static int cfds_batch_prepare(struct cfds_job *job)
 	if (spec->max_ops > CFDS_TXN_OPS_MAX || spec->nr_maps > CFDS_TXN_MAPS_MAX)
 		return -E2BIG;
 	for (i = 0; i < spec->max_ops; i++) {
-		u16 flags = CFDS_OP_F_TRY | CFDS_OP_F_KEY_BYTES |
+		u16 flags = CFDS_OP_F_TRY | CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY |
 			    (reqs[i].code == CFDS_OP_SIZE ? CFDS_OP_F_SIZE_IS : 0);
 		int err = -EINVAL;
 

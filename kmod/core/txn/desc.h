@@ -106,6 +106,7 @@ struct cfds_age {
  * @runs: the helpers' runs
  * @age: see struct cfds_age
  * @date: read before it began; see snapshot/snap.h
+ * @now: likewise, or 0 if none of its maps expires; see expiry.h
  * @fn: the function; NULL in an optimistic attempt, which nobody can help
  * @maps: its maps
  * @in: its input
@@ -130,6 +131,7 @@ struct cfds_desc {
 	struct llist_head runs;
 	struct cfds_age age;
 	unsigned long date;
+	u64 now;
 	cfds_txn_fn fn;
 	struct cfds_map **maps;
 	void *in;

@@ -27,7 +27,8 @@
 /* Whether this helper cannot, or need not, see the attempt through. */
 static bool cfds_help_is_vain(const struct cfds_txn *txn, enum cfds_stop stop)
 {
-	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_ERROR || stop == CFDS_STOP_UNSTAMPED)
+	if (stop == CFDS_STOP_FULL || stop == CFDS_STOP_CROWDED || stop == CFDS_STOP_ERROR ||
+	    stop == CFDS_STOP_UNSTAMPED)
 		return true;
 	if (stop == CFDS_STOP_CONFLICT)
 		return txn->rechecks >= CFDS_HELPER_RECHECKS;
@@ -102,6 +103,7 @@ static struct cfds_desc *cfds_help_one(struct cfds_desc *desc, struct cfds_ctx *
 	cfds_run_init(run);
 	cfds_runner_init(&txn, desc, &inside);
 	cfds_runner_join(&txn, desc, run);
+	cfds_runner_time(&txn, desc->now);
 	txn.may_refuse = false;
 	txn.blocker = NULL;
 	do {

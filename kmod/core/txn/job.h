@@ -5,6 +5,8 @@
 
 #include "cfds-kernel.h"
 
+struct cfds_places;
+
 /**
  * struct cfds_job - a transaction
  * @spec: what any caller gives
@@ -13,9 +15,11 @@
  * @urgent: it only frees memory, so it may overdraw a cgroup
  * @straight: its function is ours and decides nothing by what it reads, but where to
  *	end. So it may see an inconsistent state, and fills in all of spec.out itself.
+ * @timed: one of its maps expires
  * @keys_size: if spec.in is a list of requests, what their byte keys take when packed
  * @keep: if set, called after spec.out is filled in, while the bytes lent to the
  *	function are still alive
+ * @places: if set, one for each map; an attempt that room could be made for notes it there
  * @answered: out: it has an outcome, so spec.out is filled in
  * @failed_at: out: the runner's @at when the transaction aborted, or CFDS_NOWHERE
  */
@@ -25,8 +29,10 @@ struct cfds_job {
 	u16 read_only;
 	bool urgent;
 	bool straight;
+	bool timed;
 	u32 keys_size;
 	void (*keep)(const struct cfds_txn_spec *spec);
+	struct cfds_places *places;
 	bool answered;
 	u32 failed_at;
 };

@@ -91,7 +91,7 @@ static inline unsigned int cfds_chain_of(const struct cfds_notes *notes, unsigne
 	for (unsigned int at_ = cfds_chain_of(notes, index);	\
 	     at_ && ((note) = &(notes)->all[at_ - 1], true); at_ = (note)->next)
 
-/* Whether the keys are as noted: all, or the unwritten. If not, the attempt is stopped. */
+/* Whether the keys are as noted, all or the unwritten, and alive. If not, the attempt stops. */
 bool __must_check cfds_notes_hold(struct cfds_txn *txn, bool all);
 
 /* As cfds_runner_step(). */

@@ -62,6 +62,15 @@ int cfds_txn_run_vector(struct cfds_txn *txn, unsigned int nr, const struct cfds
 	return cfds_answer(map, reply, seen.status, seen.found);
 }
 
+int cfds_txn_run_mortal(struct cfds_txn *txn, unsigned int nr, u64 key,
+			const struct cfds_request *req, struct cfds_reply *reply)
+{
+	const struct cfds_seen seen = cfds_txn_step(txn, nr, key, req->code, req);
+
+	cfds_answer_deadline(req, reply, seen.found);
+	return cfds_answer(txn->maps[nr], reply, seen.status, seen.found);
+}
+
 int cfds_txn_run(struct cfds_txn *txn, const struct cfds_request *req, struct cfds_reply *reply)
 {
 	unsigned int nr;

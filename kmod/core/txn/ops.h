@@ -18,6 +18,9 @@ static inline struct cfds_seen cfds_txn_step(struct cfds_txn *txn, unsigned int 
 int cfds_txn_run_vector(struct cfds_txn *txn, unsigned int nr, const struct cfds_request *req,
 			struct cfds_reply *reply);
 
+int cfds_txn_run_mortal(struct cfds_txn *txn, unsigned int nr, u64 key,
+			const struct cfds_request *req, struct cfds_reply *reply);
+
 /* As cfds_txn_run() on the map at @index, in a run that is not over. */
 static __always_inline int cfds_txn_run_checked(struct cfds_txn *txn, unsigned int index,
 						const struct cfds_request *req,
@@ -37,6 +40,8 @@ static __always_inline int cfds_txn_run_checked(struct cfds_txn *txn, unsigned i
 			if (!key)
 				return cfds_answer(map, reply, -EAGAIN, 0);
 		}
+		if (map->mortal)
+			return cfds_txn_run_mortal(txn, nr, key, req, reply);
 	}
 	if (txn->notes && req->code == CFDS_OP_GET && !req->too_long)
 		seen = cfds_notes_get(txn, nr, key);

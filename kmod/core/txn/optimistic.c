@@ -5,7 +5,8 @@
  * The function runs on private notes (notes.h). What follows depends on them:
  *
  *  - One key: it is a plain operation, linearized at its lookup or its replace(). But
- *    while a snapshot is pending, a write commits as below if that has the memory.
+ *    a write commits as below if it extends a deadline, and while a snapshot is pending
+ *    if that has the memory.
  *  - Nothing written, or an abort: the result stands if every stamp is as noted.
  *  - Otherwise it installs an intent on each written key, if the entry is as noted.
  *    Then it checks the other keys' stamps, and decides as a runner does.
@@ -36,20 +37,24 @@ static enum cfds_stop cfds_commit_alone(struct cfds_txn *txn, struct cfds_note *
 	const struct cfds_intent where = {
 		.key = note->key, .map = note->map, .claim = CFDS_CLAIM_WRITE,
 	};
+	struct cfds_map *map = txn->maps[note->map];
+	enum cfds_stop stop;
 	int ret;
 
 	if (note->now == note->old)
 		return CFDS_STOP_DECIDED;
 	cfds_effects_init(txn);
-	cfds_effects_add(txn, note->map, note->key, note->old, note->now);
-	if (!cfds_effects_reserve(txn))
-		return CFDS_STOP_FULL;
+	cfds_effects_add(txn, note->map, note->key, note->old, note->now, false);
+	stop = cfds_effects_reserve(txn);
+	if (stop)
+		return stop;
 	ret = cfds_runner_swap(txn, &where, note->old, note->now);
 	cfds_effects_end(txn, !ret);
 	if (ret)
 		return cfds_write_failure(ret);
-	if (cfds_map_armed(txn->maps[note->map]))
-		cfds_snaps_overrun(txn->maps[note->map], txn->date);
+	if (cfds_map_armed(map))
+		cfds_snaps_overrun(map, txn->date);
+	cfds_map_changed(map, note->key, note->old, note->now, txn->now);
 	/* The note and the index have traded references. */
 	note->now = note->old;
 	txn->notes->has_boxes |= cfds_is_pointer(note->old);
@@ -77,7 +82,7 @@ static void cfds_commit_prepare(struct cfds_txn *txn)
 		step->owns_key = false;
 		txn->desc->log[note->step] = &step->intent;
 		run->has_boxes |= cfds_is_pointer(note->old) || cfds_is_pointer(note->now);
-		cfds_effects_add(txn, note->map, note->key, note->old, note->now);
+		cfds_effects_add(txn, note->map, note->key, note->old, note->now, false);
 		note->now = 0;
 	}
 	run->begun = notes->written;
@@ -112,6 +117,7 @@ static enum cfds_stop cfds_commit_decide(struct cfds_txn *txn)
 {
 	const struct cfds_notes *notes = txn->notes;
 	const struct cfds_note *note;
+	enum cfds_stop stop;
 
 	cfds_for_each_note(note, notes) {
 		int ret = note->step == CFDS_UNWRITTEN ? 0 : cfds_commit_install(txn, note);
@@ -120,8 +126,9 @@ static enum cfds_stop cfds_commit_decide(struct cfds_txn *txn)
 			return cfds_write_failure(ret);
 	}
 	/* First, or it could take a place that was freed after it had linearized. */
-	if (!cfds_effects_reserve(txn))
-		return CFDS_STOP_FULL;
+	stop = cfds_effects_reserve(txn);
+	if (stop)
+		return stop;
 	/*
 	 * The last replace() ends in a full barrier, which pairs with any other writer's. So
 	 * if that thread goes on to read one of our keys, it sees our intent or we its stamp.
@@ -134,7 +141,8 @@ static enum cfds_stop cfds_commit_decide(struct cfds_txn *txn)
 	return txn->won ? CFDS_STOP_DECIDED : CFDS_STOP_CONFLICT;
 }
 
-static enum cfds_stop cfds_commit(struct cfds_txn *txn)
+/* If it is @optional, only pending snapshots need the descriptor. */
+static enum cfds_stop cfds_commit(struct cfds_txn *txn, bool optional)
 {
 	const struct cfds_notes *notes = txn->notes;
 	struct cfds_desc *desc;
@@ -144,10 +152,10 @@ static enum cfds_stop cfds_commit(struct cfds_txn *txn)
 	/* Not needed for safety: it spares the map the intents of an attempt that is lost. */
 	if (!cfds_notes_hold(txn, false))
 		return txn->stop;
-	desc = notes->count == 1 ? cfds_desc_alloc_gated(txn->maps[notes->all->map], txn->date) :
-				   cfds_desc_alloc_bare(notes->written, txn->ctx);
+	desc = optional ? cfds_desc_alloc_gated(txn->maps[notes->all->map], txn->date) :
+			  cfds_desc_alloc_bare(notes->written, txn->ctx);
 	if (!desc)
-		return notes->count == 1 ? cfds_commit_alone(txn, notes->all) : CFDS_STOP_ERROR;
+		return optional ? cfds_commit_alone(txn, notes->all) : CFDS_STOP_ERROR;
 	cfds_runner_join(txn, desc, desc->own);
 	cfds_commit_prepare(txn);
 
@@ -168,8 +176,12 @@ static enum cfds_stop cfds_conclude(struct cfds_txn *txn, int result)
 	const struct cfds_notes *notes = txn->notes;
 
 	if (!result && notes->written) {
-		if (notes->count > 1 || cfds_snaps_pending(txn->maps[notes->all->map], txn->date))
-			return cfds_commit(txn);
+		const bool alone = notes->count == 1 &&
+				   (likely(txn->horizon == CFDS_NEVER) ||
+				    cfds_deadline(notes->all->now) <= txn->horizon);
+
+		if (!alone || cfds_snaps_pending(txn->maps[notes->all->map], txn->date))
+			return cfds_commit(txn, alone);
 		return cfds_commit_alone(txn, notes->all);
 	}
 	/* Any other function's last lookup was checked at once. */
@@ -198,6 +210,7 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 
 	rcu_read_lock();
 	txn->date = cfds_date();
+	cfds_runner_time(txn, unlikely(job->timed) ? cfds_now() : 0);
 	*result = cfds_fn_result(spec->fn(txn, spec->in, out));
 	stop = txn->stop ?: cfds_conclude(txn, *result);
 	for (relied = notes.relied; relied; relied &= relied - 1)

@@ -173,6 +173,16 @@ unsigned long cfds_runner_make(struct cfds_txn *txn, unsigned int nr, u64 key, u
 	struct cfds_map *map = txn->maps[nr];
 	u64 num;
 
+	if (unlikely(map->mortal)) {
+		const u64 deadline = cfds_new_deadline(map, code, req, found, &txn->now);
+		const unsigned long new = cfds_new_mortal(map, key, code, req, found, deadline,
+							  txn->ctx);
+
+		if (!new)
+			return (unsigned long)cfds_stop_on(txn, -ENOMEM);
+		txn->budget -= cfds_to_box(new)->len / CFDS_COPY_COST;
+		return new;
+	}
 	if (map->bytes && !cfds_is_size(map, key)) {
 		/* The owner lets go of its input only once the attempt is decided. */
 		if (cfds_entry_tryget((unsigned long)req->value.bytes))
@@ -188,15 +198,22 @@ unsigned long cfds_runner_make(struct cfds_txn *txn, unsigned int nr, u64 key, u
 	       (unsigned long)cfds_stop_on(txn, -ENOMEM);
 }
 
-/* Apply the operation to @view, the run's own entry for the key. */
-static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step, unsigned long *view,
-		       unsigned int code, const struct cfds_request *req)
+/* Apply the operation to the run's own entry for the key of @intent. */
+static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step,
+		       const struct cfds_intent *intent, unsigned int code,
+		       const struct cfds_request *req)
 {
 	const struct cfds_intent *at = &step->intent;
 	const struct cfds_map *map = txn->maps[at->map];
-	unsigned long found = *view, new = 0;
-	int verdict = cfds_judge(map, code, req, found);
+	unsigned long *view = &txn->run->steps[intent->step].now, had = *view, new = 0;
+	const unsigned long found = cfds_runner_finds(txn, map, req, had, intent->old);
+	const int verdict = cfds_judge(map, code, req, found);
 
+	/* The function must not see this key beside one that had expired before it was claimed. */
+	if (cfds_runner_late(txn)) {
+		cfds_desc_cancel(txn->desc);
+		return cfds_stop(txn, CFDS_STOP_DECIDED);
+	}
 	step->found = found;
 	step->status = min(verdict, 0);
 	txn->budget -= cfds_compare_cost(map, code, found);
@@ -210,8 +227,8 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step, unsigned lo
 		txn->run->has_boxes |= cfds_is_pointer(new);
 	}
 	*view = new;
-	cfds_effects_save(txn, at->map, at->key, found);
-	cfds_effects_add(txn, at->map, at->key, found, new);
+	cfds_effects_save(txn, at->map, at->key, had);
+	cfds_effects_add(txn, at->map, at->key, had, new, had != intent->old);
 	return true;
 }
 
@@ -259,7 +276,7 @@ static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsi
 			 !cfds_same_key(txn->maps[map], intent->key, key)))
 		return cfds_stop_on(txn, -EINVAL);
 	step->now = intent->old;
-	if (!cfds_apply(txn, step, &run->steps[intent->step].now, code, req))
+	if (!cfds_apply(txn, step, intent, code, req))
 		return false;
 	txn->budget--;
 	run->done++;
@@ -296,40 +313,63 @@ static void cfds_maps_overrun(const struct cfds_txn *txn, unsigned int maps)
 		cfds_snaps_overrun(txn->maps[__ffs(maps)], txn->date);
 }
 
-/* Rule 3 of snapshots: cancel the attempt, unless it takes effect before the pending ones open. */
-static void cfds_runner_precede(struct cfds_txn *txn)
+/*
+ * Rule 3 of snapshots and of expiry: cancel the attempt, unless it takes effect before its
+ * horizon and, if it is @gated, before the pending snapshots open.
+ */
+static void cfds_runner_precede(struct cfds_txn *txn, bool gated)
 {
 	WRITE_ONCE(txn->desc->early, true);
 	/*
-	 * Pairs with the full barrier of a write that has a later date. Whoever has seen
-	 * that write, and then finds our intent, sees the flag too.
+	 * Pairs with the full barrier of a write that has a later date, and with the one in
+	 * cfds_now(). Whoever has seen that write or a later time, and then finds our intent,
+	 * sees the flag too.
 	 */
 	smp_mb();
-	if (cfds_maps_awaiting(txn, cfds_date()))
+	if (cfds_runner_late(txn) || (gated && cfds_maps_awaiting(txn, cfds_date())))
 		cfds_desc_cancel(txn->desc);
+}
+
+/* The run has committed: tell of each key that it has changed. */
+static void cfds_runner_tell(const struct cfds_txn *txn)
+{
+	const struct cfds_run *run = txn->run;
+	unsigned int heeded = 0, left, i;
+
+	for (left = txn->written; left; left &= left - 1)
+		heeded |= cfds_map_heeded(txn->maps[__ffs(left)]) << __ffs(left);
+	for (i = 0; unlikely(heeded) && i < run->begun; i++) {
+		const struct cfds_intent *intent = READ_ONCE(txn->desc->log[i]);
+
+		if (intent->step == i && (heeded & BIT(intent->map)) &&
+		    intent->old != run->steps[i].now)
+			cfds_map_changed(txn->maps[intent->map], intent->key, intent->old,
+					 run->steps[i].now, txn->now);
+	}
 }
 
 void cfds_runner_decide(struct cfds_txn *txn, int result)
 {
 	/* In the section of the decision, which any snapshot that is armed later waits for. */
 	const unsigned int pending = result ? 0 : cfds_maps_awaiting(txn, CFDS_NOT_YET);
+	const bool gated = unlikely(pending) && !txn->desc->reckless;
 	struct cfds_run *run = txn->run;
 
 	run->result = result;
 	run->failed_at = result ? txn->at : CFDS_NOWHERE;
 
-	if (unlikely(pending)) {
-		if (txn->desc->reckless)
-			cfds_maps_overrun(txn, pending);
-		else
-			cfds_runner_precede(txn);
-	}
+	if (unlikely(pending) && !gated)
+		cfds_maps_overrun(txn, pending);
+	if (gated || unlikely(txn->horizon != CFDS_NEVER))
+		cfds_runner_precede(txn, gated);
 	cfds_hook(CFDS_HOOK_DECIDE);
 	txn->won = cfds_desc_decide(txn->desc, (unsigned long)run | (result ? CFDS_ABORTED : 0));
-	if (unlikely(pending) && txn->desc->reckless && txn->won)
+	if (unlikely(pending) && !gated && txn->won)
 		cfds_maps_overrun(txn, pending);
 	if (!result)
 		cfds_effects_end(txn, txn->won);
+	if (!result && txn->won)
+		cfds_runner_tell(txn);
 	cfds_hook(CFDS_HOOK_DECIDED);
 }
 

@@ -3,7 +3,8 @@
 #ifndef _CFDS_RUNNER_H
 #define _CFDS_RUNNER_H
 
-#include "core/map.h"
+#include "core/expiry.h"
+#include "core/rules.h"
 #include "core/txn/desc.h"
 
 /* An operation on a vector reads the size, touches an element and writes the size. */
@@ -21,6 +22,7 @@ enum cfds_stop {
 	CFDS_STOP_PAUSE,	/* the section has been long enough */
 	CFDS_STOP_BLOCKED,	/* by @blocker, an older transaction */
 	CFDS_STOP_FULL,		/* there is no place for a new entry */
+	CFDS_STOP_CROWDED,	/* but one can be made, by reaping or evicting */
 	CFDS_STOP_ERROR,	/* @error came from an index or the allocator */
 	CFDS_STOP_UNSTAMPED,	/* it needs stamps that cannot be trusted yet */
 	CFDS_STOP_CONFLICT,	/* a writer has spoilt a check by stamps */
@@ -54,6 +56,7 @@ static inline void cfds_hook(enum cfds_hook point)
 struct cfds_effect {
 	int entries;	/* the net change */
 	int added;
+	int kept;	/* written keys that are present now */
 	int bytes;
 	u32 last_added_at;
 };
@@ -85,6 +88,9 @@ struct cfds_notes;
  * @run: its record of the steps
  * @ctx: its memory
  * @date: the attempt's; see snapshot/snap.h
+ * @now: the attempt's reading of the clock, or 0; see expiry.h
+ * @horizon: the attempt's, as far as this runner has got
+ * @places: for the owner, the job's
  * @refs: its references to @desc
  * @failures: races lost and transactions met
  * @patience: the failures at which the section ends, so that its caller can escalate
@@ -115,6 +121,9 @@ struct cfds_txn {
 	struct cfds_run *run;
 	struct cfds_ctx *ctx;
 	unsigned long date;
+	u64 now;
+	u64 horizon;
+	struct cfds_places *places;
 	long refs;
 	unsigned int failures;
 	unsigned int patience;
@@ -212,9 +221,38 @@ static inline void __cfds_runner_init(struct cfds_txn *txn, struct cfds_map *con
 	txn->max_ops = max_ops;
 	txn->notes = NULL;
 	txn->ctx = ctx;
+	txn->places = NULL;
 	txn->failures = 0;
 	txn->pressed = 0;
 	txn->at = CFDS_NOWHERE;
+}
+
+/* At the start of an attempt. */
+static inline void cfds_runner_time(struct cfds_txn *txn, u64 now)
+{
+	txn->now = now;
+	txn->horizon = CFDS_NEVER;
+}
+
+/* Whether an entry that the attempt has found has expired since. */
+static inline bool cfds_runner_late(const struct cfds_txn *txn)
+{
+	return unlikely(txn->horizon != CFDS_NEVER) && cfds_has_passed(txn->horizon);
+}
+
+/* What @req finds in @entry, the run's own for a key that had @old when it was first looked up. */
+static inline unsigned long cfds_runner_finds(struct cfds_txn *txn, const struct cfds_map *map,
+					      const struct cfds_request *req, unsigned long entry,
+					      unsigned long old)
+{
+	if (likely(!map->mortal) || entry != old)
+		return entry;
+	if (req->flags & CFDS_OP_F_ENTRY)
+		return entry == req->expect.num ? entry : 0;
+	entry = cfds_unless_expired(entry, txn->now);
+	if (entry)
+		txn->horizon = min(txn->horizon, cfds_deadline(entry));
+	return cfds_use(map, entry);
 }
 
 /* Begin an attempt, which the caller has joined. */

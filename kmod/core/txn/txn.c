@@ -3,11 +3,11 @@
  * The owner of a transaction. It makes attempts until one has an outcome, the first
  * few optimistic. It alone sleeps for memory, yields to back-pressure and reports errors.
  */
-#include <linux/export.h>
 #include <linux/moduleparam.h>
 #include <linux/rcupdate.h>
 #include <linux/string.h>
 
+#include "base/clock.h"
 #include "base/trace.h"
 #include "core/snapshot/snap.h"
 #include "core/stamps.h"
@@ -101,6 +101,8 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 		   (stop == CFDS_STOP_CONFLICT && txn->rechecks % CFDS_OWNER_RECHECKS == 0)) {
 		/* Writers are in sections. Only a process has read-only maps, so it may sleep. */
 		synchronize_rcu();
+	} else if (stop == CFDS_STOP_CROWDED) {
+		err = -EXFULL;
 	} else if (stop == CFDS_STOP_FULL) {
 		/* Our own helpers may hold the last places, each for one section. */
 		if (owner->helped || READ_ONCE(txn->desc->helped)) {
@@ -201,7 +203,8 @@ static enum cfds_counter cfds_result_counter(int result, bool has_outcome)
 		return CFDS_CNT_ABORTS_FULL;
 	if (!has_outcome && result == -ENOMEM)
 		return CFDS_CNT_ABORTS_NOMEM;
-	return !has_outcome && result == -EAGAIN ? CFDS_CNT_CONFLICTS : CFDS_CNT_ABORTS;
+	return !has_outcome && (result == -EAGAIN || result == -EXFULL) ? CFDS_CNT_CONFLICTS :
+									  CFDS_CNT_ABORTS;
 }
 
 /* Count an attempt. One that lost a conflict has no outcome, and -EAGAIN. */
@@ -228,7 +231,7 @@ static void cfds_owner_yield(struct cfds_owner *owner, unsigned int untouched)
 	}
 }
 
-/* Returns whether an optimistic attempt had an outcome, and then sets @result. */
+/* Returns whether an optimistic attempt had an outcome or needs room, and then sets @result. */
 static bool cfds_owner_try(struct cfds_owner *owner, struct cfds_job *job, int *result)
 {
 	const unsigned int tries = min(READ_ONCE(cfds_optimistic_tries),
@@ -241,8 +244,11 @@ static bool cfds_owner_try(struct cfds_owner *owner, struct cfds_job *job, int *
 		cfds_owner_yield(owner, job->unwritten);
 		stop = cfds_optimistic_attempt(txn, job, result);
 		cfds_owner_assist(owner, job->unwritten);
-		if (stop != CFDS_STOP_DECIDED && stop != CFDS_STOP_CONFLICT)
-			break;
+		if (stop != CFDS_STOP_DECIDED && stop != CFDS_STOP_CONFLICT) {
+			*result = -EXFULL;
+			job->failed_at = stop == CFDS_STOP_CROWDED ? txn->at : CFDS_NOWHERE;
+			return stop == CFDS_STOP_CROWDED;
+		}
 		cfds_owner_report(owner, job, job->answered ? *result : -EAGAIN);
 		if (likely(job->answered))
 			return true;
@@ -259,6 +265,7 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 	int err;
 
 	cfds_runner_join(txn, desc, desc->own);
+	cfds_runner_time(txn, desc->now);
 	txn->kept = 0;
 	txn->at = CFDS_NOWHERE;
 	txn->may_refuse = owner->waited || !cfds_may_sleep(&owner->ctx);
@@ -276,7 +283,7 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 			job->keep(&job->spec);
 	} else {
 		*result = err ?: -EAGAIN;
-		job->failed_at = err == -EOVERFLOW ? txn->at : CFDS_NOWHERE;
+		job->failed_at = err == -EOVERFLOW || err == -EXFULL ? txn->at : CFDS_NOWHERE;
 	}
 
 	owner->helped |= READ_ONCE(desc->helped);
@@ -317,6 +324,7 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 			return -ENOMEM;
 		}
 		desc->date = cfds_date();
+		desc->now = job->timed ? cfds_now() : 0;
 		desc->reckless = ++attempts > CFDS_CAREFUL_ATTEMPTS;
 		if (likely(cfds_owner_attempt(owner, job, desc, &result)))
 			break;
@@ -331,45 +339,17 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 	return result;
 }
 
-static int cfds_spec_check(const struct cfds_txn_spec *spec)
+int cfds_job_attempt(struct cfds_job *job, gfp_t gfp)
 {
-	if (!spec->fn || !spec->nr_maps)
-		return -EINVAL;
-	return spec->nr_maps > CFDS_TXN_MAPS_MAX || spec->max_ops > CFDS_TXN_OPS_MAX ? -E2BIG : 0;
-}
-
-int cfds_job_run(struct cfds_job *job, gfp_t gfp)
-{
-	const struct cfds_txn_spec *spec = &job->spec;
 	struct cfds_owner owner __uninitialized;
-	unsigned int i;
 	int result;
 
-	might_alloc(gfp);
-	job->failed_at = CFDS_NOWHERE;
-	result = cfds_spec_check(spec);
-	if (result)
-		return result;
-	for (i = 1; i < spec->nr_maps; i++) {
-		if (!(job->unwritten & BIT(i)))
-			job->unwritten &= ~BIT(cfds_first_index(spec->maps, i));
-	}
-
 	cfds_ctx_init(&owner.ctx, gfp, job->urgent ? CFDS_CTX_URGENT : 0);
-	cfds_runner_init(&owner.txn, spec, &owner.ctx);
+	cfds_runner_init(&owner.txn, &job->spec, &owner.ctx);
+	owner.txn.places = job->places;
 	owner.helped = false;
 	if (!cfds_owner_try(&owner, job, &result))
 		result = cfds_owner_persist(&owner, job);
 	cfds_ctx_finish(&owner.ctx);
 	return result;
 }
-
-int cfds_transact(const struct cfds_txn_spec *spec, gfp_t gfp)
-{
-	struct cfds_job job = { .spec = *spec };
-
-	if (unlikely(spec->in_size > CFDS_VALUE_MAX || spec->out_size > CFDS_VALUE_MAX))
-		return cfds_spec_check(spec) ?: -E2BIG;
-	return cfds_job_run(&job, gfp);
-}
-EXPORT_SYMBOL_GPL(cfds_transact);

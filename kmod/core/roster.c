@@ -1,0 +1,269 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Filing the entries of a mortal map, and choosing the next to go. See roster.h. */
+#include <linux/cpumask.h>
+#include <linux/smp.h>
+
+#include "base/clock.h"
+#include "core/roster.h"
+
+#define CFDS_SHELVES_MAX	CFDS_TUNE(32, 2)
+
+/* With fewer entries on each, the order of eviction would be too rough. */
+#define CFDS_SHELF_ENTRIES	CFDS_TUNE(256, 2)
+
+/* A timer is set for the end of a period of 17 ms, so it serves many entries and seldom moves. */
+#define CFDS_GRAIN		BIT(24)
+#define CFDS_SNOOZE		(100 * NSEC_PER_MSEC)
+
+/* Used entries that one eviction spares: in all, and under one hold of the lock. */
+#define CFDS_SPARES_MAX		CFDS_TUNE(1024, 8)
+#define CFDS_SPARES_LOCKED	CFDS_TUNE(64, 2)
+
+static u64 cfds_node_deadline(const struct rb_node *node)
+{
+	return cfds_mortal_box(rb_entry(node, struct cfds_mortal, node))->deadline;
+}
+
+static bool cfds_expires_before(struct rb_node *a, const struct rb_node *b)
+{
+	return cfds_node_deadline(a) < cfds_node_deadline(b);
+}
+
+/* The tree has a new first entry, or none. A timer that has fired has left the work to do this. */
+static void cfds_shelf_retime(struct cfds_shelf *shelf)
+{
+	const struct rb_node *node = rb_first_cached(&shelf->by_deadline);
+	const u64 first = node ? cfds_node_deadline(node) : CFDS_NEVER;
+	const u64 alarm = first | (CFDS_GRAIN - 1);
+
+	/* After the place was given back. Pairs with the acquire in cfds_roster_first(). */
+	smp_store_release(&shelf->first, first);
+	if (alarm == shelf->alarm)
+		return;
+	shelf->alarm = alarm;
+	if (node)
+		hrtimer_start(&shelf->timer, ns_to_ktime(alarm), HRTIMER_MODE_ABS);
+	else
+		hrtimer_try_to_cancel(&shelf->timer);
+}
+
+static unsigned int cfds_next_turn(const struct cfds_map *map, enum cfds_counter turns)
+{
+	return (unsigned int)this_cpu_inc_return(map->index.heap.cpu->count[turns]) %
+	       map->nr_shelves;
+}
+
+/* Entries that may be evicted go round all shelves, which then age alike. */
+unsigned int cfds_roster_assign(const struct cfds_map *map)
+{
+	if (map->evicts)
+		return cfds_next_turn(map, CFDS_CNT_FILED);
+	return cfds_own_shelf(map) - map->shelves;
+}
+
+static bool cfds_is_listed(const struct cfds_map *map, unsigned long entry)
+{
+	return entry && (map->evicts || cfds_to_box(entry)->deadline != CFDS_NEVER);
+}
+
+void cfds_roster_file(const struct cfds_map *map, unsigned long entry)
+{
+	struct cfds_mortal *mortal = cfds_to_mortal(entry);
+	struct cfds_shelf *shelf;
+
+	if (!cfds_is_listed(map, entry))
+		return;
+	shelf = &map->shelves[mortal->shelf];
+	spin_lock_bh(&shelf->lock);
+	if (mortal->state == CFDS_UNFILED) {
+		mortal->state = CFDS_FILED;
+		if (cfds_to_box(entry)->deadline != CFDS_NEVER &&
+		    rb_add_cached(&mortal->node, &shelf->by_deadline, cfds_expires_before))
+			cfds_shelf_retime(shelf);
+		if (map->evicts) {
+			list_add_tail(&mortal->queue, &shelf->queue);
+			WRITE_ONCE(shelf->length, shelf->length + 1);
+		}
+	}
+	spin_unlock_bh(&shelf->lock);
+}
+
+static void cfds_shelf_remove(struct cfds_shelf *shelf, struct cfds_mortal *mortal)
+{
+	const bool first = rb_first_cached(&shelf->by_deadline) == &mortal->node;
+
+	if (cfds_mortal_box(mortal)->deadline != CFDS_NEVER)
+		rb_erase_cached(&mortal->node, &shelf->by_deadline);
+	if (first)
+		cfds_shelf_retime(shelf);
+	if (shelf->map->evicts) {
+		list_del(&mortal->queue);
+		WRITE_ONCE(shelf->length, shelf->length - 1);
+	}
+}
+
+void cfds_roster_strike(const struct cfds_map *map, unsigned long entry)
+{
+	struct cfds_mortal *mortal = cfds_to_mortal(entry);
+	struct cfds_shelf *shelf;
+
+	if (!cfds_is_listed(map, entry))
+		return;
+	shelf = &map->shelves[mortal->shelf];
+	spin_lock_bh(&shelf->lock);
+	if (mortal->state == CFDS_FILED)
+		cfds_shelf_remove(shelf, mortal);
+	mortal->state = CFDS_STRUCK;
+	spin_unlock_bh(&shelf->lock);
+}
+
+/* Under the lock. Whoever has replaced a filed entry still holds a reference to it. */
+static unsigned long cfds_mortal_get(const struct cfds_mortal *mortal)
+{
+	const unsigned long entry = (unsigned long)cfds_mortal_box(mortal);
+
+	cfds_entry_get(entry);
+	return entry;
+}
+
+struct cfds_shelf *cfds_roster_first(const struct cfds_map *map, u64 *first)
+{
+	struct cfds_shelf *earliest = map->shelves, *shelf;
+
+	*first = CFDS_NEVER;
+	cfds_for_each_shelf(shelf, map) {
+		/* Pairs with the release in cfds_shelf_retime(). */
+		const u64 deadline = smp_load_acquire(&shelf->first);
+
+		if (deadline < *first) {
+			*first = deadline;
+			earliest = shelf;
+		}
+	}
+	return earliest;
+}
+
+unsigned long cfds_shelf_due(struct cfds_shelf *shelf, u64 until)
+{
+	unsigned long entry = 0;
+
+	spin_lock_bh(&shelf->lock);
+	if (shelf->first <= until)
+		entry = cfds_mortal_get(rb_entry(rb_first_cached(&shelf->by_deadline),
+						 struct cfds_mortal, node));
+	spin_unlock_bh(&shelf->lock);
+	return entry;
+}
+
+void cfds_shelf_snooze(struct cfds_shelf *shelf)
+{
+	const u64 now = cfds_now();
+
+	spin_lock_bh(&shelf->lock);
+	if (shelf->first <= now)
+		hrtimer_start(&shelf->timer, ns_to_ktime(now + CFDS_SNOOZE), HRTIMER_MODE_ABS);
+	spin_unlock_bh(&shelf->lock);
+}
+
+/* The victim goes to the back too, so that the next evictor takes another. */
+static unsigned long cfds_shelf_victim(struct cfds_shelf *shelf)
+{
+	unsigned int spared = 0;
+	unsigned long entry = 0;
+
+	while (!entry && READ_ONCE(shelf->length)) {
+		spin_lock_bh(&shelf->lock);
+		while (!entry && shelf->length) {
+			struct cfds_mortal *head = list_first_entry(&shelf->queue,
+								    struct cfds_mortal, queue);
+
+			list_move_tail(&head->queue, &shelf->queue);
+			if (!READ_ONCE(head->used) || spared == CFDS_SPARES_MAX)
+				entry = cfds_mortal_get(head);
+			WRITE_ONCE(head->used, false);
+			if (++spared % CFDS_SPARES_LOCKED == 0)
+				break;
+		}
+		spin_unlock_bh(&shelf->lock);
+	}
+	return entry;
+}
+
+/* Taking from the longer of two keeps the queues about as long, and so their heads as old. */
+unsigned long cfds_roster_victim(const struct cfds_map *map)
+{
+	const unsigned int count = map->nr_shelves;
+	unsigned int nr = cfds_next_turn(map, CFDS_CNT_HUNTS), i;
+	unsigned long entry = 0;
+
+	if (READ_ONCE(map->shelves[(nr + 1) % count].length) > READ_ONCE(map->shelves[nr].length))
+		nr++;
+	for (i = 0; i < count && !entry; i++)
+		entry = cfds_shelf_victim(&map->shelves[(nr + i) % count]);
+	return entry;
+}
+
+/* An entry that is filed after the look belongs to an operation in flight, which counts. */
+int cfds_roster_reserve(struct cfds_map *map, long count)
+{
+	u64 first;
+
+	if (cfds_map_reserve(map, count))
+		return 0;
+	if (!map->expires)
+		return -ENOSPC;
+	cfds_roster_first(map, &first);
+	if (cfds_map_reserve(map, count))
+		return 0;
+	return cfds_has_passed(first) ? -EXFULL : -ENOSPC;
+}
+
+static enum hrtimer_restart cfds_shelf_alarm(struct hrtimer *timer)
+{
+	queue_work(cfds_workqueue, &container_of(timer, struct cfds_shelf, timer)->work);
+	return HRTIMER_NORESTART;
+}
+
+int cfds_roster_create(struct cfds_map *map, void (*reap)(struct work_struct *work),
+		       struct cfds_ctx *ctx)
+{
+	unsigned int count = min_t(unsigned int, num_possible_cpus(), CFDS_SHELVES_MAX);
+	struct cfds_shelf *shelf;
+
+	if (map->evicts)
+		count = clamp_t(u64, map->config.max_entries / CFDS_SHELF_ENTRIES, 1, count);
+	map->shelves = cfds_zalloc_outside(&map->index.heap, count * sizeof(*shelf), ctx);
+	if (!map->shelves)
+		return -ENOMEM;
+	map->nr_shelves = count;
+	cfds_for_each_shelf(shelf, map) {
+		spin_lock_init(&shelf->lock);
+		shelf->by_deadline = RB_ROOT_CACHED;
+		shelf->first = CFDS_NEVER;
+		shelf->alarm = CFDS_NEVER;
+		INIT_LIST_HEAD(&shelf->queue);
+		hrtimer_setup(&shelf->timer, cfds_shelf_alarm, CLOCK_BOOTTIME, HRTIMER_MODE_ABS);
+		INIT_WORK(&shelf->work, reap);
+		shelf->map = map;
+	}
+	return 0;
+}
+
+/* A work that starts now finds the map dead, and sets no timer. */
+void cfds_roster_destroy(struct cfds_map *map)
+{
+	struct cfds_shelf *shelf;
+
+	if (!map->shelves)
+		return;
+	cfds_for_each_shelf(shelf, map)
+		cancel_work_sync(&shelf->work);
+	/* The works hold no reference, so their transactions may have had helpers until now. */
+	if (map->expires)
+		synchronize_rcu();
+	cfds_for_each_shelf(shelf, map) {
+		hrtimer_cancel(&shelf->timer);
+		cancel_work_sync(&shelf->work);
+	}
+	cfds_free(&map->index.heap, map->shelves, map->nr_shelves * sizeof(*shelf), NULL);
+}
