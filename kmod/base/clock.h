@@ -6,10 +6,10 @@
 #ifndef _CFDS_CLOCK_H
 #define _CFDS_CLOCK_H
 
+#include <linux/ktime.h>
 #include <linux/minmax.h>
 #include <linux/percpu.h>
 #include <linux/sched/clock.h>
-#include <linux/timekeeping.h>
 
 #include "cfds.h"
 
