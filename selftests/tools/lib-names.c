@@ -60,7 +60,7 @@ static void opening_or_creating(void)
 	CHECK(value_of(first, 1) == 7 && has_access(second, 0600, 0, 0));
 	CHECK(says(cfds_map_open_or_create(dev, A, &CONFIG(SKIP_TREE), 0600), -EEXIST,
 		   "another type"));
-	CHECK(says(cfds_map_open_or_create(dev, A, &CONFIG(CF_HASH, .flags = CFDS_MAP_EXPIRY), 0600),
+	CHECK(says(cfds_map_open_or_create(dev, A, &CONFIG(CF_HASH, .flags = CFDS_MAP_EXPIRY), 0),
 		   -EEXIST, "other config.flags"));
 	CHECK(says(create(A, 0600, hash), -EEXIST, "key or name exists"));
 	CHECK(says(cfds_map_open_or_create(dev, NULL, &hash, 0), -EINVAL, "name is empty"));
