@@ -2,6 +2,7 @@
 /* What both back ends share. */
 #include "base/adapter.h"
 #include "base/reclaim.h"
+#include "core/wake.h"
 #include "native.h"
 
 __thread unsigned int shim_cpu;
@@ -118,6 +119,7 @@ u64 get_random_u64(void)
 void cfds_native_start(void)
 {
 	cfds_native_thread_begin();
+	cfds_wake_start();
 	WARN_ON_ONCE(cfds_memory_start() || cfds_reclaim_start() || cfds_adapters_start());
 }
 

@@ -97,7 +97,6 @@ typedef atomic_t refcount_t;
 #define atomic_long_or			atomic_or
 #define atomic_long_fetch_or		atomic_fetch_or
 #define atomic_long_andnot(n, v)	((void)atomic_fetch_andnot(n, v))
-#define atomic_long_fetch_andnot	atomic_fetch_andnot
 #define atomic_long_dec			atomic_dec
 #define atomic_long_add			atomic_add
 #define atomic_long_sub			atomic_sub
@@ -109,6 +108,7 @@ typedef atomic_t refcount_t;
 #define atomic_long_try_cmpxchg		atomic_try_cmpxchg
 #define atomic_long_cmpxchg		atomic_cmpxchg
 
+#define refcount_read			atomic_read
 #define refcount_set			atomic_set
 #define refcount_inc_not_zero		atomic_inc_not_zero
 

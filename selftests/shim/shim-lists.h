@@ -11,8 +11,6 @@ struct list_head {
 
 #define list_entry				container_of
 #define list_first_entry(head, type, member)	list_entry((head)->next, type, member)
-#define list_first_entry_or_null(head, type, member) \
-	(list_empty(head) ? NULL : list_first_entry(head, type, member))
 
 static inline void INIT_LIST_HEAD(struct list_head *head)
 {
@@ -23,11 +21,6 @@ static inline void INIT_LIST_HEAD(struct list_head *head)
 static inline bool list_empty(const struct list_head *head)
 {
 	return READ_ONCE(head->next) == head;
-}
-
-static inline bool list_empty_careful(const struct list_head *head)
-{
-	return smp_load_acquire(&head->next) == head && READ_ONCE(head->prev) == head;
 }
 
 static inline void list_add(struct list_head *entry, struct list_head *head)
@@ -52,15 +45,6 @@ static inline void list_del(struct list_head *entry)
 	entry->next = NULL;
 	entry->prev = NULL;
 }
-
-static inline void list_del_init(struct list_head *entry)
-{
-	list_del(entry);
-	entry->prev = entry;
-	smp_store_release(&entry->next, entry);
-}
-
-#define list_del_init_careful	list_del_init
 
 static inline void list_move_tail(struct list_head *entry, struct list_head *head)
 {
@@ -88,9 +72,6 @@ struct rb_root_cached {
 };
 
 #define RB_ROOT_CACHED			((struct rb_root_cached){})
-#define RB_EMPTY_ROOT(root)		(!READ_ONCE((root)->rb_node))
-#define RB_EMPTY_NODE(node)		((node)->__rb_parent_color == (unsigned long)(node))
-#define RB_CLEAR_NODE(node)		((node)->__rb_parent_color = (unsigned long)(node))
 #define rb_first_cached(tree)		((tree)->rb_leftmost)
 #define rb_entry			container_of
 #define rb_entry_safe(p, type, member) \

@@ -93,6 +93,13 @@ extern unsigned int shim_nr_cpus;
 #define cpu_possible(cpu)		true
 #define for_each_possible_cpu(cpu)	for ((cpu) = 0; (cpu) < NR_CPUS; (cpu)++)
 
+/* A static one has a cache line for each CPU. */
+#define DEFINE_PER_CPU(type, name)	struct name name[NR_CPUS]
+#define DECLARE_PER_CPU(type, name) \
+	extern struct name { type value; } ____cacheline_aligned name[NR_CPUS]
+#define this_cpu_read(name)		((name)[shim_cpu].value)
+#define this_cpu_write(name, new)	((name)[shim_cpu].value = (new))
+
 #define alloc_percpu_gfp(type, gfp) ({					\
 	static_assert(sizeof(type) <= SHIM_PERCPU_STRIDE);		\
 	(type *)kvzalloc(NR_CPUS * SHIM_PERCPU_STRIDE, gfp);		\

@@ -43,7 +43,7 @@ extern __thread struct task_struct shim_task;
 #define SHIM_REQUIRE(expr)	((void)0)
 #endif
 
-/* What may sleep would undo a prepare_to_wait(), so the kernel warns of that too. */
+/* What may sleep would undo a set_current_state(), so the kernel warns of that too. */
 #define might_sleep() \
 	SHIM_REQUIRE(in_task() && !current->rcu_depth && !current->locks && !current->state)
 #define cond_resched()	might_sleep()

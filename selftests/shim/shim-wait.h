@@ -20,31 +20,30 @@ typedef struct wait_queue_head {
 	struct list_head head;
 } wait_queue_head_t;
 
+struct wait_queue_entry;
+
+typedef int (*wait_queue_func_t)(struct wait_queue_entry *wait, unsigned int mode, int flags,
+				 void *key);
+
 struct wait_queue_entry {
 	unsigned int flags;
 	void *private;
-	int (*func)(struct wait_queue_entry *wait, unsigned int mode, int flags, void *key);
+	wait_queue_func_t func;
 	struct list_head entry;
 };
 
+#define init_waitqueue_func_entry(wait, fn)	(*(wait) = (struct wait_queue_entry){ .func = (fn) })
+
 void init_waitqueue_head(struct wait_queue_head *queue);
-void init_wait(struct wait_queue_entry *wait);
 int default_wake_function(struct wait_queue_entry *wait, unsigned int mode, int flags, void *key);
-int autoremove_wake_function(struct wait_queue_entry *wait, unsigned int mode, int flags,
-			     void *key);
-void prepare_to_wait(struct wait_queue_head *queue, struct wait_queue_entry *wait, int state);
-void prepare_to_wait_exclusive(struct wait_queue_head *queue, struct wait_queue_entry *wait,
-			       int state);
-void finish_wait(struct wait_queue_head *queue, struct wait_queue_entry *wait);
+void add_wait_queue(struct wait_queue_head *queue, struct wait_queue_entry *wait);
+void add_wait_queue_exclusive(struct wait_queue_head *queue, struct wait_queue_entry *wait);
+void remove_wait_queue(struct wait_queue_head *queue, struct wait_queue_entry *wait);
 int __wake_up(struct wait_queue_head *queue, unsigned int mode, int nr_exclusive, void *key);
 int schedule_hrtimeout_range_clock(ktime_t *expires, u64 delta, enum hrtimer_mode mode,
 				   clockid_t clock);
 
 #define waitqueue_active(queue)			(!list_empty(&(queue)->head))
-#define wq_has_sleeper(queue)			({ smp_mb(); waitqueue_active(queue); })
-#define wake_up_interruptible_nr(queue, nr)	__wake_up(queue, TASK_INTERRUPTIBLE, nr, NULL)
-#define wake_up_interruptible(queue)		wake_up_interruptible_nr(queue, 1)
-#define wake_up_interruptible_all(queue)	wake_up_interruptible_nr(queue, 0)
 #define wake_up_interruptible_poll(queue, events) \
 	__wake_up(queue, TASK_INTERRUPTIBLE, 1, (void *)(unsigned long)(events))
 

@@ -35,12 +35,6 @@ void init_waitqueue_head(struct wait_queue_head *queue)
 	INIT_LIST_HEAD(&queue->head);
 }
 
-void init_wait(struct wait_queue_entry *wait)
-{
-	*wait = (struct wait_queue_entry){ .private = current, .func = autoremove_wake_function };
-	INIT_LIST_HEAD(&wait->entry);
-}
-
 int default_wake_function(struct wait_queue_entry *wait, unsigned int mode, int flags, void *key)
 {
 	struct task_struct *task = wait->private;
@@ -51,44 +45,26 @@ int default_wake_function(struct wait_queue_entry *wait, unsigned int mode, int 
 	return 1;
 }
 
-int autoremove_wake_function(struct wait_queue_entry *wait, unsigned int mode, int flags,
-			     void *key)
+void add_wait_queue(struct wait_queue_head *queue, struct wait_queue_entry *wait)
 {
-	if (!default_wake_function(wait, mode, flags, key))
-		return 0;
-	list_del_init_careful(&wait->entry);
-	return 1;
-}
-
-static void prepare(struct wait_queue_head *queue, struct wait_queue_entry *wait, int state,
-		    bool exclusive)
-{
-	wait->flags = exclusive ? WQ_FLAG_EXCLUSIVE : 0;
+	wait->flags = 0;
 	spin_lock(&queue->lock);
-	if (list_empty(&wait->entry))
-		list_add(&wait->entry, exclusive ? queue->head.prev : &queue->head);
-	set_current_state(state);
+	list_add(&wait->entry, &queue->head);
 	spin_unlock(&queue->lock);
 }
 
-void prepare_to_wait(struct wait_queue_head *queue, struct wait_queue_entry *wait, int state)
+void add_wait_queue_exclusive(struct wait_queue_head *queue, struct wait_queue_entry *wait)
 {
-	prepare(queue, wait, state, false);
-}
-
-void prepare_to_wait_exclusive(struct wait_queue_head *queue, struct wait_queue_entry *wait,
-			       int state)
-{
-	prepare(queue, wait, state, true);
-}
-
-void finish_wait(struct wait_queue_head *queue, struct wait_queue_entry *wait)
-{
-	__set_current_state(TASK_RUNNING);
-	if (list_empty_careful(&wait->entry))
-		return;
+	wait->flags = WQ_FLAG_EXCLUSIVE;
 	spin_lock(&queue->lock);
-	list_del_init(&wait->entry);
+	list_add_tail(&wait->entry, &queue->head);
+	spin_unlock(&queue->lock);
+}
+
+void remove_wait_queue(struct wait_queue_head *queue, struct wait_queue_entry *wait)
+{
+	spin_lock(&queue->lock);
+	list_del(&wait->entry);
 	spin_unlock(&queue->lock);
 }
 
