@@ -30,6 +30,8 @@ _cfdsctl_value() {
 		_cfdsctl_offer "$3" < <(printf '%s\n' background inline no-removal non-adapting random)
 		;;
 	--q) _cfdsctl_offer "$3" < <(printf '1/%s\n' 2 4 8 16 32 64) ;;
+	--ttl) _cfdsctl_offer "$3" <<<none ;;
+	--while) _cfdsctl_offer "$3" <<<absent ;;
 	--file) _cfdsctl_files "$3" ;;
 	--only) _cfdsctl_operand "$1" NAME "$3" ;;
 	esac

@@ -8,14 +8,15 @@
 /* Every function here that returns an int returns one of these, having said why. */
 enum status {
 	STATUS_DONE,
-	STATUS_REFUSED,		/* missing, exists or aborted */
+	STATUS_REFUSED,		/* missing, exists, aborted or timed out */
 	STATUS_USAGE,		/* bad usage or input */
 	STATUS_FAILED,
 };
 
 enum option {
 	OPT_TYPE, OPT_KEYS, OPT_VALUES, OPT_MAX_ENTRIES, OPT_RESERVE, OPT_ADAPT, OPT_Q,
-	OPT_HEAD_BITS, OPT_ARRAY_BITS, OPT_MODE,
+	OPT_HEAD_BITS, OPT_ARRAY_BITS, OPT_EXPIRY, OPT_TTL, OPT_EVICT, OPT_MODE,
+	OPT_KEEP_TTL, OPT_WHILE, OPT_LAST, OPT_WAIT, OPT_TIMEOUT,
 	OPT_FROM, OPT_TO, OPT_PREFIX, OPT_REVERSE, OPT_LIMIT, OPT_FORMAT, OPT_HEADER, OPT_EDITED,
 	OPT_IF, OPT_FILE, OPT_PREV, OPT_HEX, OPT_SIGNED, OPT_RAW, OPT_JSON, OPT_LONG,
 	OPT_IF_MISSING, OPT_NO_CLOBBER, OPT_EXCHANGE, OPT_ALL, OPT_ONLY, OPT_REPLACE,
@@ -25,7 +26,8 @@ enum option {
 
 #define OPT(name) (1ULL << OPT_##name)
 #define CONFIG_OPTIONS (OPT(TYPE) | OPT(KEYS) | OPT(VALUES) | OPT(MAX_ENTRIES) | OPT(RESERVE) | \
-			OPT(ADAPT) | OPT(Q) | OPT(HEAD_BITS) | OPT(ARRAY_BITS) | OPT(MODE))
+			OPT(ADAPT) | OPT(Q) | OPT(HEAD_BITS) | OPT(ARRAY_BITS) | OPT(EXPIRY) | \
+			OPT(TTL) | OPT(EVICT) | OPT(MODE))
 
 struct option_info {
 	const char *name;
@@ -80,6 +82,17 @@ struct progress {
 void progress_show(struct progress *progress, const char *verb, uint64_t done, uint64_t total);
 void progress_end(struct progress *progress);
 
+/* signals.c */
+/*
+ * From now on a signal that would end the process is only noted. With a negative @fd it cuts
+ * nothing short. Otherwise it ends any call that sleeps, and closes @fd, so that a call on
+ * that fails even if it had yet to start.
+ */
+void catch_signals(int fd);
+bool interrupted(void);
+/* Returns only if none was caught. */
+void die_of_signal(void);
+
 /* input.c */
 struct input {
 	const char *name;
@@ -100,6 +113,7 @@ struct map {
 	int fd;
 	bool byte_keys;
 	bool bytes;
+	bool expiry;
 	struct cfds_stat stat;
 };
 
@@ -131,6 +145,17 @@ int run_list(const struct args *args);
 int run_clear(const struct args *args);
 int run_settle(const struct args *args);
 
+/* expiry.c */
+/* Leaves *@ns alone if the option is not given. A --ttl may be CFDS_NEVER, and is never 0. */
+int get_time(const struct args *args, enum option option, uint64_t *ns);
+/* Whether @map takes an operation, which is @timed if it has any flag of expiry. */
+int check_timing(const char *where, const struct map *map, uint8_t code, bool timed);
+/* Of an entry that has just been found. */
+void print_time_left(uint64_t deadline);
+/* A time of day is in nanoseconds since 1970. Neither gives 0, or changes CFDS_NEVER. */
+uint64_t to_time_of_day(uint64_t deadline);
+uint64_t from_time_of_day(uint64_t time);
+
 /* names.c */
 int run_rm(const struct args *args);
 int run_mv(const struct args *args);
@@ -158,8 +183,21 @@ unsigned int key_style(const struct args *args);
 void print_number(FILE *out, const struct args *args, uint64_t value);
 /* For output in which the word "absent" stands for no value. */
 void print_found_bytes(const char *data, size_t len);
+/* The value that an operation found, whose bytes are in @buf, or "absent". */
+void print_found(const struct args *args, const struct map *map, const struct cfds_result *result,
+		 const char *buf);
+/* The key that an operation looked for, whose bytes are in @found. */
+struct key found_key(const struct map *map, const struct cfds_result *result, const char *found);
+/* That key and its value, as scan prints them. */
+void print_entry(FILE *out, const struct args *args, const struct map *map,
+		 const struct cfds_result *result, const char *found, const char *buf);
+/* Each sets an operation's value or its expected one, which borrows any bytes. */
+int set_bytes(const char *data, size_t size, __u64 *word, __u32 *len);
+int set_value(const struct map *map, const char *text, __u64 *word, __u32 *len);
 int run_op(const struct args *args);
 
+int run_wait(const struct args *args);
+int run_take(const struct args *args);
 int run_scan(const struct args *args);
 int run_dump(const struct args *args);
 int run_load(const struct args *args);

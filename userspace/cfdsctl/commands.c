@@ -15,6 +15,14 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_Q]		  = { "q", "1/N", "the mode random: odds of rising; by default, 1/32" },
 	[OPT_HEAD_BITS]	  = { "head-bits", "N", "wf-hash: 2^N slots in the head" },
 	[OPT_ARRAY_BITS]  = { "array-bits", "N", "wf-hash: 2^N slots in the other arrays" },
+	[OPT_EXPIRY]	  = { "expiry", NULL, "let entries have a time to live" },
+	[OPT_TTL]	  = { "ttl", "TIME|none", "a time to live, such as 500ms, 30s, 5m or 2h" },
+	[OPT_EVICT]	  = { "evict", NULL, "at --max-entries, drop little-used keys for new" },
+	[OPT_KEEP_TTL]	  = { "keep-ttl", NULL, "a key that is present keeps its deadline" },
+	[OPT_WHILE]	  = { "while", "VALUE|absent", "by default, what the key holds now" },
+	[OPT_LAST]	  = { "last", NULL, "the highest key, and not the lowest" },
+	[OPT_WAIT]	  = { "wait", NULL, "sleep while the map is empty" },
+	[OPT_TIMEOUT]	  = { "timeout", "TIME", "wait so long at most, as 5s; 0 looks once" },
 	[OPT_MODE]	  = { "mode", "0640", "exact permissions; by default, 0600" },
 	[OPT_FROM]	  = { "from", "K", "start at the key K" },
 	[OPT_TO]	  = { "to", "K", "end at the key K" },
@@ -31,7 +39,7 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_SIGNED]	  = { "signed", NULL, "print values from 2^63 up as negative" },
 	[OPT_RAW]	  = { "raw", NULL, "print no newline after the value" },
 	[OPT_JSON]	  = { "json", NULL, "print one JSON object" },
-	[OPT_LONG]	  = { "long", NULL, "add each map's mode, owner, type, kinds and size" },
+	[OPT_LONG]	  = { "long", NULL, "add each map's mode, owner, settings and size" },
 	[OPT_IF_MISSING]  = { "if-missing", NULL, "succeed too if such a map has the name" },
 	[OPT_NO_CLOBBER]  = { "no-clobber", NULL, "fail if NEW exists" },
 	[OPT_EXCHANGE]	  = { "exchange", NULL, "swap the names of two maps" },
@@ -46,13 +54,17 @@ const struct option_info options[NR_OPTIONS] = {
 #define READS	(OPT(SIGNED) | OPT(RAW))
 #define LISTS	(OPT(SIGNED) | OPT(HEX))
 #define WRITES	(OPT(SIGNED) | OPT(PREV) | OPT(HEX))
+#define TIMED	(OPT(TTL) | OPT(KEEP_TTL))
 
 const struct command commands[] = {
 	{ "create", "NAME", run_create, 0, CONFIG_OPTIONS | OPT(IF_MISSING),
 	  "Create a map, which lasts until rm or a reboot",
-	  "With --if-missing, a map that exists must have this type and these kinds of key\n"
-	  "and value, and be writable by you. Its other settings stay as they are.",
-	  "cfdsctl create sessions --type hash --values bytes --mode 0640" },
+	  "--ttl is the default for writes that give none, and implies --expiry.\n"
+	  "With --if-missing, a map that exists must have this type, these kinds of key and\n"
+	  "value, and expiry and eviction just as asked, and be writable by you. Its other\n"
+	  "settings stay as they are.",
+	  "cfdsctl create sessions --type hash --values bytes --mode 0640\n"
+	  "  cfdsctl create cache --keys bytes --ttl 5m --max-entries 10000 --evict" },
 	{ "list", "", run_list, 0, OPT(LONG), "Print the names of the maps", NULL,
 	  "cfdsctl list --long" },
 	{ "rm", "NAME", run_rm, 0, 0, "Remove a map",
@@ -71,18 +83,34 @@ const struct command commands[] = {
 	  "cfdsctl chown www-data:adm sessions" },
 	{ "get", "NAME KEY", run_op, CFDS_OP_GET, READS | OPT(HEX), "Print a key's value",
 	  "Bytes are printed as they are, but escaped on a terminal.", "cfdsctl get accounts 7" },
-	{ "put", "NAME KEY VALUE", run_op, CFDS_OP_PUT, WRITES | OPT(FILE), "Set a key's value",
-	  NULL, "cfdsctl put accounts 7 100" },
-	{ "insert", "NAME KEY VALUE", run_op, CFDS_OP_INSERT, OPT(FILE) | OPT(HEX),
+	{ "put", "NAME KEY VALUE", run_op, CFDS_OP_PUT, WRITES | TIMED | OPT(FILE),
+	  "Set a key's value",
+	  "In a map with expiry, the entry gets --ttl, or else the map's default, or else\n"
+	  "no deadline. With --keep-ttl, that is only for a key that is absent.",
+	  "cfdsctl put accounts 7 100" },
+	{ "insert", "NAME KEY VALUE", run_op, CFDS_OP_INSERT, OPT(TTL) | OPT(FILE) | OPT(HEX),
 	  "Add a key, if it is absent", NULL,
-	  "cfdsctl insert locks 1 $$ && echo mine" },
-	{ "update", "NAME KEY VALUE", run_op, CFDS_OP_UPDATE, WRITES | OPT(FILE),
+	  "cfdsctl insert locks 1 $$ && echo mine\n"
+	  "  cfdsctl insert leases 1 $$ --ttl 30s && echo mine for now" },
+	{ "update", "NAME KEY VALUE", run_op, CFDS_OP_UPDATE, WRITES | TIMED | OPT(FILE),
 	  "Set a key's value, if it is present", NULL, "cfdsctl update accounts 7 0 --prev" },
-	{ "cas", "NAME KEY OLD NEW", run_op, CFDS_OP_CAS, OPT(HEX),
-	  "Set a key's value to NEW, if it is OLD", NULL, "cfdsctl cas accounts 7 100 90" },
-	{ "add", "NAME KEY VALUE", run_op, CFDS_OP_ADD, WRITES, "Add to a key's value",
-	  "An absent key counts as 0, and the sum wraps at 64 bits.",
-	  "cfdsctl add accounts 7 -25" },
+	{ "cas", "NAME KEY OLD NEW", run_op, CFDS_OP_CAS, TIMED | OPT(HEX),
+	  "Set a key's value to NEW, if it is OLD", NULL,
+	  "cfdsctl cas accounts 7 100 90\n"
+	  "  cfdsctl cas leases 1 $$ $$ --ttl 30s && echo still mine" },
+	{ "add", "NAME KEY VALUE", run_op, CFDS_OP_ADD, WRITES | TIMED, "Add to a key's value",
+	  "An absent key counts as 0, and the sum wraps at 64 bits. A key that is present\n"
+	  "keeps its deadline, unless there is a --ttl and no --keep-ttl.",
+	  "cfdsctl add accounts 7 -25\n"
+	  "  cfdsctl add hits 10.0.0.1 1 --ttl 1m --keep-ttl --prev" },
+	{ "touch", "NAME KEY", run_op, CFDS_OP_TOUCH, WRITES | OPT(TTL),
+	  "Give a key a new time to live",
+	  "Without --ttl it gets the map's default, which the map must have.",
+	  "cfdsctl touch sessions 7 --ttl 30m --prev" },
+	{ "ttl", "NAME KEY", run_op, CFDS_OP_GET, OPT(HEX),
+	  "Print a key's seconds left, or 'none'",
+	  "There are always three decimals. They are rounded down, but never to 0.000.",
+	  "cfdsctl ttl sessions 7" },
 	{ "del", "NAME KEY", run_op, CFDS_OP_DELETE, WRITES | OPT(IF), "Delete a key", NULL,
 	  "cfdsctl del locks 1 --if $$" },
 	{ "floor", "NAME KEY", run_op, CFDS_OP_FLOOR, LISTS,
@@ -90,6 +118,18 @@ const struct command commands[] = {
 	  "cfdsctl floor symbols 0xffffffff81000123 --hex" },
 	{ "ceil", "NAME KEY", run_op, CFDS_OP_CEIL, LISTS,
 	  "Print the first entry at or above a key", NULL, "cfdsctl ceil deadlines 1700000000" },
+	{ "wait", "NAME KEY", run_wait, 0, LISTS | OPT(WHILE) | OPT(TIMEOUT),
+	  "Sleep until a key changes, and print its value",
+	  "It prints 'absent' for a key that has gone. Bytes are quoted as $'...' if they\n"
+	  "spell that word or are not plain text, and --while reads them so too. It needs\n"
+	  "only permission to read. A time-out exits with 1.",
+	  "cfdsctl wait state 1 --while absent --timeout 5s" },
+	{ "take", "NAME", run_take, 0, LISTS | OPT(LAST) | OPT(WAIT) | OPT(TIMEOUT),
+	  "Delete the first entry, and print KEY<TAB>VALUE",
+	  "The map must be ordered. A vector gives its last element, as for pop.\n"
+	  "--timeout implies --wait. A time-out, or an empty map without --wait, exits\n"
+	  "with 1. An entry that cannot be printed is put back.",
+	  "while job=$(cfdsctl take jobs --wait); do echo \"$job\"; done" },
 	{ "scan", "NAME", run_scan, 0,
 	  LISTS | OPT(FROM) | OPT(TO) | OPT(PREFIX) | OPT(REVERSE) | OPT(LIMIT) | OPT(SNAPSHOT) |
 	  OPT(MAX_SAVED),
@@ -109,15 +149,17 @@ const struct command commands[] = {
 	  "  get|del NAME KEY        put|insert|update|add NAME KEY VALUE\n"
 	  "  cas NAME KEY OLD NEW    expect NAME KEY VALUE|absent\n"
 	  "  push NAME VALUE         pop|size NAME\n"
-	  "get, pop and size print, once the transaction has committed. A failure aborts\n"
-	  "it, except in a get or after 'try'. Maps of integer values also take:\n"
+	  "  touch|ttl NAME KEY      and after a write: --ttl TIME|none, --keep-ttl\n"
+	  "get, ttl, pop and size print, once the transaction has committed. A failure\n"
+	  "aborts it, but not in get or ttl, or after 'try'. Maps of integer values take:\n"
 	  "  %r = OPERATION          %r = A [+ - * / % & | ^ << >> B]       print A\n"
 	  "  LABEL:                  [if TEST] goto LABEL|commit|abort [\"REASON\"]\n"
 	  "A key, a value, A or B is a number or a %register. TEST is ok, failed, found\n"
 	  "or absent, of the last operation, or A == != < <= > >= s< s<= s> s>= B.\n"
 	  "Numbers are unsigned, except to the tests that start with s.\n"
+	  "A register holds a time in nanoseconds, and A or B may be one, as 5s, or none.\n"
 	  "A byte key is a word, or is quoted with \"...\", '...' or $'...'.\n"
-	  "A map that has only get, expect and size needs only permission to read.",
+	  "A map that has only get, ttl, expect and size needs only permission to read.",
 	  "cfdsctl txn <<EOF\n"
 	  "  %balance = get accounts 1\n"
 	  "  if %balance < 30 abort \"too poor\"\n"
@@ -140,6 +182,8 @@ const struct command commands[] = {
 	  "Without one, restores every map of a dump under its own name, all in one step.\n"
 	  "None of them may exist, unless you add --replace.\n"
 	  "--replace keeps the old map's owner, mode and settings, but for options given.\n"
+	  "A dump's entries keep their deadlines, and those that have passed are left out.\n"
+	  "A table's get --ttl, or else the map's default.\n"
 	  "If the input is refused or does not fit, every map is left as it was.\n"
 	  "A table has two columns, separated by tabs, commas, semicolons or spaces; the\n"
 	  "last of a repeated key wins, with a notice. With byte keys no line is taken for\n"
@@ -166,10 +210,11 @@ void print_overview(FILE *out)
 		fprintf(out, "  %-7s%-18s%s\n", command->name, command->operands, command->summary);
 	fputs("\nNumbers are decimal or 0x hex, and a value may be negative. Byte keys and\n"
 	      "values are taken as they stand; put -- before one that looks like an option.\n"
+	      "A time has a unit, from ns, us, ms, s, m, h and d, or else is in seconds.\n"
 	      "'cfdsctl COMMAND --help' gives a command's options, and 'cfdsctl --version'\n"
 	      "the version.\n"
-	      "Exit status: 0 done; 1 missing, exists or aborted; 2 bad usage or input;\n"
-	      "3 any other failure.\n\n"
+	      "Exit status: 0 done; 1 missing, exists, aborted or timed out; 2 bad usage or\n"
+	      "input; 3 any other failure.\n\n"
 	      "Example:\n"
 	      "  cfdsctl create accounts && cfdsctl put accounts 7 100 && cfdsctl scan accounts\n",
 	      out);

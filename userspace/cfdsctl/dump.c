@@ -112,6 +112,10 @@ static int check_maps(struct dump *dump)
 	if (dump->version == 1 && dump->maps[0].byte_keys)
 		return report(STATUS_USAGE, "'%s' has byte keys, which only --format 2 can hold",
 			      dump->maps[0].stat.name);
+	if (dump->version == 1 && dump->maps[0].stat.config.flags)
+		return report(STATUS_USAGE,
+			      "'%s' has expiry or eviction, which only --format 2 can hold",
+			      dump->maps[0].stat.name);
 	dump->live = dump->args->options[OPT_NO_SNAPSHOT] || !dump->count;
 	/* Maps are dumped before an upgrade too. */
 	if (dump->live || (cfds_features(dump->dev) & CFDS_FEATURE_SNAPSHOTS))
@@ -173,6 +177,9 @@ static int write_map(const struct dump *dump, struct dump_writer *writer, struct
 	map_close(map);
 	if (status || dump->live || ferror(stdout) || count == map->stat.counts.entries)
 		return status;
+	/* A snapshot counts entries that had expired, and were not yet freed. */
+	if (map->expiry && count < map->stat.counts.entries)
+		return STATUS_DONE;
 	return report(STATUS_FAILED,
 		      "the snapshot of '%s' has %llu entries, but its scan gave %" PRIu64
 		      "; this is a bug in cfds, so please report it",

@@ -6,7 +6,6 @@
  */
 #include <errno.h>
 #include <inttypes.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,7 +16,10 @@
 #define CHUNK_VALUES	256
 
 struct entry {
-	uint64_t index;		/* of an element to pop */
+	union {
+		uint64_t index;		/* of an element to pop */
+		uint64_t deadline;	/* to give the key; 0 for the table's time to live */
+	};
 	uint64_t value;		/* for bytes, an offset in the chunk's data */
 	uint32_t len;
 	uint32_t code;		/* the operation to run */
@@ -36,6 +38,7 @@ struct fill {
 	uint32_t type;
 	uint64_t size;			/* of a vector, before the load */
 	uint64_t popping;		/* its size, if the element to undo is still its last */
+	uint64_t earliest;		/* no entry with the table's time to live goes before */
 	uint64_t stuck;			/* entries that could not be undone */
 	struct spool journal;
 	size_t journaled;		/* whole chunks in it */
@@ -45,28 +48,6 @@ struct fill {
 	struct cfds_op ops[CHUNK_ENTRIES];
 	struct cfds_result results[CHUNK_ENTRIES];
 };
-
-static volatile sig_atomic_t interrupted;
-
-static void interrupt(int number)
-{
-	interrupted = number;
-}
-
-void catch_signals(void)
-{
-	static const int signals[] = { SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE, SIGXFSZ };
-
-	for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
-		if (signal(signals[i], interrupt) == SIG_IGN)
-			signal(signals[i], SIG_IGN);
-}
-
-void die_of_signal(void)
-{
-	if (interrupted && signal(interrupted, SIG_DFL) != SIG_ERR)
-		raise(interrupted);
-}
 
 /*
  * The order of insertion. A vector needs its indexes ascending, and that suits
@@ -102,6 +83,7 @@ static int read_chunk(struct fill *fill, size_t index)
 			return STATUS_FAILED;
 		fill->keys[chunk->count] = pushes ? u64_key(0) : key;
 		chunk->entries[chunk->count++] = (struct entry){
+			.deadline = table_deadline(fill->table, row),
 			.value = row->len ? chunk->used : number,
 			.len = row->len,
 			.code = pushes ? CFDS_OP_PUSH : CFDS_OP_PUT,
@@ -127,6 +109,17 @@ static struct cfds_op op_of(const struct fill *fill, const struct chunk *chunk, 
 	return op;
 }
 
+/* Give a put its deadline, and have it report the one that it replaces. */
+static void set_deadline(const struct fill *fill, const struct entry *entry, struct cfds_op *op)
+{
+	op->flags |= CFDS_OP_F_DEADLINE;
+	op->expect = entry->deadline ?: fill->table->ttl;
+	if (entry->deadline || op->expect == CFDS_NEVER)
+		op->flags |= CFDS_OP_F_UNTIL;
+	else if (op->expect)
+		op->flags |= CFDS_OP_F_TTL;
+}
+
 /* Turn the first @count results into the entries that undo them. */
 static void note_undo(struct fill *fill, unsigned int count)
 {
@@ -138,6 +131,7 @@ static void note_undo(struct fill *fill, unsigned int count)
 		const struct cfds_result *result = &fill->results[i];
 		struct entry *entry = &undo->entries[i];
 
+		/* For a put in a map with expiry, that is the old deadline. */
 		*entry = (struct entry){ .index = result->key };
 		if (fill->ops[i].code == CFDS_OP_PUSH) {
 			entry->code = CFDS_OP_POP;
@@ -167,6 +161,8 @@ static int apply_chunk(struct fill *fill)
 		struct cfds_op *op = &fill->ops[i];
 
 		*op = op_of(fill, chunk, i);
+		if (fill->map->expiry)
+			set_deadline(fill, &chunk->entries[i], op);
 		if (fill->map->bytes && op->code == CFDS_OP_PUT) {
 			op->buf = cfds_ptr(fill->undo.data + (size_t)i * CFDS_VALUE_MAX);
 			op->buf_len = CFDS_VALUE_MAX;
@@ -190,16 +186,36 @@ static int pop_if_last(struct cfds_tx *tx, void *arg)
 	return fill->map->bytes ? cfds_tx_pop_bytes(tx, 0, NULL, 0) < 0 : cfds_tx_pop(tx, 0, NULL);
 }
 
+static void note_undone(struct fill *fill, int err)
+{
+	/* These mean that someone has changed the key since, and that change stands. */
+	fill->stuck += err && err != -ESTALE && err != -ENOENT && err != -EEXIST && err != -ERANGE;
+}
+
 static void run_undo(struct fill *fill, unsigned int count)
 {
 	int done = count ? cfds_run_batch(fill->map->fd, fill->ops, fill->results, count, 0) : 0;
 
-	for (int i = 0; i < (int)count; i++) {
-		int err = i < done ? fill->results[i].status : -EINTR;
+	for (int i = 0; i < (int)count; i++)
+		note_undone(fill, i < done ? fill->results[i].status : -EINTR);
+}
 
-		/* These mean that someone has changed the key since, and that change stands. */
-		fill->stuck += err && err != -ESTALE && err != -ENOENT && err != -ERANGE;
-	}
+/* Run the @cas that undoes the @nth entry, with the old deadline. Returns a negative errno. */
+static int undo_timed(const struct fill *fill, unsigned int nth, const struct cfds_op *cas)
+{
+	struct cfds_op ops[] = { *cas, op_on_key(CFDS_OP_TOUCH, fill->keys[nth]) };
+	int err;
+
+	ops[1].flags |= CFDS_OP_F_UNTIL;
+	ops[1].expect = fill->undo.entries[nth].deadline;
+	err = cfds_run_txn(&fill->map->fd, 1, ops, NULL, ARRAY_SIZE(ops), NULL);
+	if (err != -ENOENT || cfds_now() < (fill->chunk.entries[nth].deadline ?: fill->earliest))
+		return err;
+	/* What the load put there has expired, and must not take the old entry with it. */
+	ops[1].code = CFDS_OP_INSERT;
+	ops[1].value = cas->value;
+	ops[1].value_len = cas->value_len;
+	return cfds_run(fill->map->fd, &ops[1], NULL);
 }
 
 static void undo_chunk(struct fill *fill)
@@ -218,7 +234,11 @@ static void undo_chunk(struct fill *fill)
 		}
 		fill->ops[count] = op_of(fill, &fill->undo, i);
 		fill->ops[count].expect = word_of(&fill->chunk, entry);
-		fill->ops[count++].expect_len = entry->len;
+		fill->ops[count].expect_len = entry->len;
+		if (undo->code == CFDS_OP_CAS && fill->map->expiry)
+			note_undone(fill, undo_timed(fill, i, &fill->ops[count]));
+		else
+			count++;
 	}
 	run_undo(fill, count);
 }
@@ -280,7 +300,7 @@ static int apply(struct fill *fill, const char *source, bool journaled)
 		fill->undo.count = 0;
 		status = read_chunk(fill, i);
 		if (!status)
-			err = interrupted ? -EINTR : apply_chunk(fill);
+			err = interrupted() ? -EINTR : apply_chunk(fill);
 		if (!status && !err && journaled)
 			status = save_undo(fill);
 		done += fill->undo.count;
@@ -295,6 +315,7 @@ static int apply(struct fill *fill, const char *source, bool journaled)
 
 int fill_map(const struct map *map, const struct table *table, const char *source, bool *undone)
 {
+	uint64_t ttl = table->ttl ?: map->stat.config.ttl ?: CFDS_NEVER;
 	struct fill *fill = calloc(1, sizeof(*fill));
 	int status;
 
@@ -306,6 +327,7 @@ int fill_map(const struct map *map, const struct table *table, const char *sourc
 	fill->map = map;
 	fill->type = map->stat.config.type;
 	fill->size = map->stat.counts.entries;
+	fill->earliest = ttl == CFDS_NEVER ? ttl : cfds_now() + ttl;
 	status = apply(fill, source, undone);
 	if (status && undone)
 		*undone = roll_back(fill);

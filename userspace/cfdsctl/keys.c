@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "cfdsctl.h"
+#include "parse/duration.h"
 
 int get_key(const struct args *args, const struct map *map, const char *what, const char *word,
 	    char room[CFDS_KEY_MAX], struct key *key)
@@ -39,7 +40,34 @@ void print_found_bytes(const char *data, size_t len)
 	write_bytes(stdout, data, len, confusable ? WRITE_QUOTED : 0);
 }
 
-static int set_bytes(const char *data, size_t size, __u64 *word, __u32 *len)
+void print_found(const struct args *args, const struct map *map, const struct cfds_result *result,
+		 const char *buf)
+{
+	if (!(result->flags & CFDS_RESULT_FOUND))
+		fputs("absent", stdout);
+	else if (map->bytes)
+		print_found_bytes(buf, result->value);
+	else
+		print_number(stdout, args, result->value);
+}
+
+struct key found_key(const struct map *map, const struct cfds_result *result, const char *found)
+{
+	return map->byte_keys ? byte_key(found, result->key) : u64_key(result->key);
+}
+
+void print_entry(FILE *out, const struct args *args, const struct map *map,
+		 const struct cfds_result *result, const char *found, const char *buf)
+{
+	write_key(out, found_key(map, result, found), key_style(args));
+	putc('\t', out);
+	if (map->bytes)
+		write_bytes(out, buf, result->value, 0);
+	else
+		print_number(out, args, result->value);
+}
+
+int set_bytes(const char *data, size_t size, __u64 *word, __u32 *len)
 {
 	if (size > CFDS_VALUE_MAX)
 		return report(STATUS_USAGE, "the value is too large; the limit is %d bytes",
@@ -49,7 +77,7 @@ static int set_bytes(const char *data, size_t size, __u64 *word, __u32 *len)
 	return STATUS_DONE;
 }
 
-static int set_value(const struct map *map, const char *text, __u64 *word, __u32 *len)
+int set_value(const struct map *map, const char *text, __u64 *word, __u32 *len)
 {
 	uint64_t number;
 
@@ -98,27 +126,34 @@ static int set_values(const struct args *args, const char *const *words, const s
 	return set_value(map, *words, &op->value, &op->value_len);
 }
 
-static void print_result(const struct args *args, const struct map *map,
+/* Set the flags of expiry, and *@ttl if there is one. */
+static int set_timing(const struct args *args, const struct map *map, struct cfds_op *op,
+		      uint64_t *ttl)
+{
+	bool keeps = args->options[OPT_KEEP_TTL], asks = strcmp(args->command->name, "ttl") == 0;
+
+	if (get_time(args, OPT_TTL, ttl))
+		return STATUS_USAGE;
+	if (*ttl && keeps && op->code != CFDS_OP_PUT && op->code != CFDS_OP_ADD)
+		return report(STATUS_USAGE, "%s " NO_NEW_KEY, args->command->name);
+	op->flags |= (keeps ? CFDS_OP_F_KEEP_TTL : 0) | (asks ? CFDS_OP_F_DEADLINE : 0);
+	return check_timing("", map, op->code, *ttl || keeps || asks);
+}
+
+static void print_result(const struct args *args, const struct map *map, const struct cfds_op *op,
 			 const struct cfds_result *result, const char *found, const char *buf)
 {
-	uint8_t code = args->command->opcode;
-	bool as_entry = code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
-
-	if (as_entry) {
-		write_key(stdout,
-			  map->byte_keys ? byte_key(found, result->key) : u64_key(result->key),
-			  key_style(args));
-		putchar('\t');
-	}
-	if (code == CFDS_OP_PUSH || code == CFDS_OP_SIZE)
+	if (op->code == CFDS_OP_FLOOR || op->code == CFDS_OP_CEIL)
+		print_entry(stdout, args, map, result, found, buf);
+	else if (op->code == CFDS_OP_PUSH || op->code == CFDS_OP_SIZE)
 		printf("%llu", result->key);
-	else if (args->options[OPT_PREV] && !(result->flags & CFDS_RESULT_FOUND))
-		fputs("absent", stdout);
+	else if (op->flags & CFDS_OP_F_DEADLINE)
+		print_time_left(result->key);
+	else if (args->options[OPT_PREV])
+		print_found(args, map, result, buf);
 	else if (!map->bytes)
 		print_number(stdout, args, result->value);
-	else if (args->options[OPT_PREV])
-		print_found_bytes(buf, result->value);
-	else if (as_entry || isatty(STDOUT_FILENO))
+	else if (isatty(STDOUT_FILENO))
 		write_bytes(stdout, buf, result->value, 0);
 	else
 		fwrite(buf, 1, result->value, stdout);
@@ -130,12 +165,14 @@ int run_op(const struct args *args)
 {
 	static char room[CFDS_KEY_MAX], found[CFDS_KEY_MAX], buf[CFDS_VALUE_MAX];
 	uint8_t code = args->command->opcode;
-	bool keyed = code < CFDS_OP_PUSH, finds = code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
+	bool keyed = code < CFDS_OP_PUSH || code == CFDS_OP_TOUCH;
+	bool finds = code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL;
 	bool reads = code == CFDS_OP_GET || finds || code == CFDS_OP_SIZE;
 	bool prints = reads || !keyed || args->options[OPT_PREV];
 	struct cfds_result result;
 	struct key key = { 0 };
 	struct cfds_op op;
+	uint64_t ttl = 0;
 	struct map map;
 	int err, status = map_open(&map, args->words[0], reads ? CFDS_OPEN_RDONLY : 0);
 
@@ -148,7 +185,8 @@ int run_op(const struct args *args)
 	if (keyed && get_key(args, &map, "the key", args->words[1], room, &key))
 		return STATUS_USAGE;
 	op = op_on_key(code, key);
-	status = set_values(args, &args->words[keyed ? 2 : 1], &map, &op);
+	status = set_timing(args, &map, &op, &ttl) ?:
+		 set_values(args, &args->words[keyed ? 2 : 1], &map, &op);
 	if (status)
 		return status;
 	if (map.byte_keys && finds) {
@@ -159,10 +197,10 @@ int run_op(const struct args *args)
 		op.buf = cfds_ptr(buf);
 		op.buf_len = sizeof(buf);
 	}
-	err = cfds_run(map.fd, &op, &result);
+	err = ttl ? cfds_run_ttl(map.fd, &op, ttl, &result) : cfds_run(map.fd, &op, &result);
 	if (err)
 		return report_op("", args->command->name, &map.stat, op.code, &key, err);
 	if (prints)
-		print_result(args, &map, &result, found, buf);
+		print_result(args, &map, &op, &result, found, buf);
 	return STATUS_DONE;
 }

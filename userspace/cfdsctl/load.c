@@ -123,6 +123,8 @@ static int start_map(struct load *load, struct target **target)
 	*target = &load->targets[load->count++];
 	(*target)->dumped = dump->config;
 	(*target)->dumped_at = load->input.text->line;
+	(*target)->table.timed = dump->config.flags & CFDS_MAP_EXPIRY;
+	(*target)->table.ttl = load->ttl ?: CFDS_NEVER;
 	return (load->name ? STATUS_DONE : target_claim(load, *target, name)) ?:
 	       choose_config(load, *target);
 }
@@ -130,6 +132,7 @@ static int start_map(struct load *load, struct target **target)
 static int start_table(struct load *load, struct target **target)
 {
 	*target = &load->targets[load->count++];
+	(*target)->table.ttl = load->ttl;
 	if (takes_a_table(load))
 		return STATUS_DONE;
 	return report(STATUS_REFUSED,
@@ -226,6 +229,38 @@ static int check_gaps(const struct load *load, const struct target *target)
 	return STATUS_DONE;
 }
 
+/* Leave out what has expired, and refuse what the map would keep too long, or not keep. */
+static int check_lifetimes(const struct load *load, struct target *target)
+{
+	const struct cfds_config *config = &target->config;
+	struct table *table = &target->table;
+	const char *file = load->input.name;
+	size_t expired;
+
+	if (table->mortal_at && !(config->flags & CFDS_MAP_EXPIRY))
+		return report(STATUS_USAGE,
+			      "%s: line %lu: the entry has a deadline, but '%s' has no expiry; load it under a new name, or with --replace --expiry",
+			      file, table->mortal_at, target->name);
+	if (load->ttl && !(config->flags & CFDS_MAP_EXPIRY))
+		return report(STATUS_USAGE,
+			      "'%s' exists, and has no expiry; leave out --ttl, or add --replace",
+			      target->name);
+	if (load->ttl && table->timed && merges(load, target))
+		return report(STATUS_USAGE,
+			      "'%s' keeps its default, and the dump's entries their deadlines; leave out --ttl",
+			      target->name);
+	expired = table_drop_expired(table);
+	if ((config->flags & CFDS_MAP_EVICT) && config->max_entries &&
+	    table->count > config->max_entries)
+		return report(STATUS_FAILED,
+			      "%s: %zu entries would evict each other from '%s', which holds %llu, so nothing was loaded; load fewer, or a new map with a larger --max-entries",
+			      file, table->count, target->name, config->max_entries);
+	if (expired)
+		report(STATUS_DONE, "%s: left out %zu expired %s of '%s'", file, expired,
+		       expired == 1 ? "entry" : "entries", target->name);
+	return STATUS_DONE;
+}
+
 static int check_and_sort(struct load *load)
 {
 	int status = check_found(load);
@@ -239,7 +274,7 @@ static int check_and_sort(struct load *load)
 			 check_kind(load, target, "values", cfds_values_name, dumped->values,
 				    config->values) ?:
 			 table_sort(&target->table, &(struct listener){ show_repeat, load }) ?:
-			 check_gaps(load, target);
+			 check_lifetimes(load, target) ?: check_gaps(load, target);
 	}
 	if (load->repeats > REPEATS_SHOWN)
 		report(STATUS_DONE,
@@ -252,8 +287,8 @@ static int load_all(struct load *load)
 {
 	struct cfds_config asked = { 0 };
 	const char *path = NULL;
-	int status = read_config(load->args, &asked) ?: read_operands(load, &path) ?:
-		     open_device(&load->dev);
+	int status = read_config(load->args, &asked) ?: get_time(load->args, OPT_TTL, &load->ttl) ?:
+		     read_operands(load, &path) ?: open_device(&load->dev);
 
 	if (status)
 		return status;

@@ -21,6 +21,7 @@ struct load {
 	int dev;
 	bool links;			/* the module can name a map later */
 	const char *name;		/* NULL to restore maps under their own names */
+	uint64_t ttl;			/* that of --ttl, or 0 */
 	struct input input;
 	struct records records;
 	struct progress progress;
@@ -42,13 +43,10 @@ int target_claim(const struct load *load, struct target *target, const char *nam
 int targets_apply(struct load *load);
 
 /* fill.c */
-/* From now on a signal makes fill_map() fail, and cuts nothing else short. */
-void catch_signals(void);
-/* Returns only if none was caught. */
-void die_of_signal(void);
 /*
  * Put @table, which was read from @source, in @map. If @undone is given, a failure
- * takes back what was put, and sets it to whether all of that could be.
+ * takes back what was put, and sets it to whether all of that could be. It fails once a signal
+ * has been caught.
  */
 int fill_map(const struct map *map, const struct table *table, const char *source, bool *undone);
 

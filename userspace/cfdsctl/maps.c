@@ -9,6 +9,7 @@
 
 #include "cfdsctl.h"
 #include "parse/dump.h"
+#include "parse/duration.h"
 
 #define DEFAULT_MODE 0600
 
@@ -64,10 +65,12 @@ static int adopt(struct map *map, int fd)
 	err = fd < 0 ? fd : cfds_map_stat(fd, &map->stat);
 	/* A newer module may have kinds of map that this program would misread. */
 	if (!err && (!cfds_type_name(config->type) || !cfds_keys_name(config->keys) ||
-		     !cfds_values_name(config->values) || !cfds_adapt_name(config->adapt)))
+		     !cfds_values_name(config->values) || !cfds_adapt_name(config->adapt) ||
+		     (config->flags & ~(CFDS_MAP_EXPIRY | CFDS_MAP_EVICT))))
 		err = -ENOTTY;
 	map->byte_keys = config->keys == CFDS_KEYS_BYTES;
 	map->bytes = config->values == CFDS_VALUES_BYTES;
+	map->expiry = config->flags & CFDS_MAP_EXPIRY;
 	return err;
 }
 
@@ -179,6 +182,23 @@ static int get_sizes(const struct args *args, struct cfds_config *config)
 	return STATUS_DONE;
 }
 
+/* A dump's eviction goes when its limit is lifted. */
+static int get_lifetimes(const struct args *args, struct cfds_config *config)
+{
+	uint64_t ttl = config->ttl;
+
+	if (get_time(args, OPT_TTL, &ttl))
+		return STATUS_USAGE;
+	config->ttl = ttl == CFDS_NEVER ? 0 : ttl;
+	if (args->options[OPT_EXPIRY] || args->options[OPT_TTL])
+		config->flags |= CFDS_MAP_EXPIRY;
+	if (args->options[OPT_MAX_ENTRIES] && !config->max_entries)
+		config->flags &= ~CFDS_MAP_EVICT;
+	if (args->options[OPT_EVICT])
+		config->flags |= CFDS_MAP_EVICT;
+	return STATUS_DONE;
+}
+
 int read_config(const struct args *args, struct cfds_config *config)
 {
 	uint32_t type = config->type ? config->type : (uint32_t)cfds_type_from_name("ordered");
@@ -190,7 +210,10 @@ int read_config(const struct args *args, struct cfds_config *config)
 		return STATUS_USAGE;
 	/* A dump's tuning belongs to the dump's type. */
 	if (type != config->type)
-		*config = (struct cfds_config){ .type = type, .values = config->values };
+		*config = (struct cfds_config){
+			.type = type, .values = config->values,
+			.ttl = config->ttl, .flags = config->flags,
+		};
 	if (get_choice(args, OPT_KEYS, cfds_keys_from_name, cfds_keys_name, &keys) ||
 	    get_choice(args, OPT_VALUES, cfds_values_from_name, cfds_values_name,
 		       &config->values) ||
@@ -199,7 +222,7 @@ int read_config(const struct args *args, struct cfds_config *config)
 		return STATUS_USAGE;
 	config->keys = keys;
 	config->max_entries = max_entries;
-	return STATUS_DONE;
+	return get_lifetimes(args, config);
 }
 
 static int report_unsupported(const struct cfds_config *config)
@@ -210,6 +233,9 @@ static int report_unsupported(const struct cfds_config *config)
 	if (config->keys && !hashes && config->type != CFDS_TYPE_SKIP_TREE)
 		return report(STATUS_USAGE,
 			      "%s takes no byte keys; use --type ordered, hash or wf-hash", type);
+	if (config->flags && config->type == CFDS_TYPE_VECTOR)
+		return report(STATUS_USAGE,
+			      "a vector has no expiry and no eviction; use --type ordered or hash");
 	if (config->reserve && !hashes)
 		return report(STATUS_USAGE,
 			      "%s takes no reserve; leave out --reserve, or use --type hash", type);
@@ -228,10 +254,12 @@ static int report_other_kind(const char *name)
 
 	return map_open(&map, name, CFDS_OPEN_RDONLY) ?:
 	       report(STATUS_REFUSED,
-		      "a map named '%s' exists, but with --type %s --keys %s --values %s; ask for those, or choose another name",
+		      "a map named '%s' exists, but with --type %s --keys %s --values %s%s%s; ask for those, or choose another name",
 		      name, cfds_type_name(map.stat.config.type),
 		      cfds_keys_name(map.stat.config.keys),
-		      cfds_values_name(map.stat.config.values));
+		      cfds_values_name(map.stat.config.values),
+		      map.expiry ? " --expiry" : "",
+		      map.stat.config.flags & CFDS_MAP_EVICT ? " --evict" : "");
 }
 
 int map_create(struct map *map, const struct args *args, const char *name,
@@ -239,8 +267,11 @@ int map_create(struct map *map, const struct args *args, const char *name,
 {
 	bool may_exist = args->options[OPT_IF_MISSING];
 	unsigned int mode;
-	int dev, err, status = device_for(name, &dev) ?: get_mode(args, &mode);
+	int dev, err, status;
 
+	if ((config->flags & CFDS_MAP_EVICT) && !config->max_entries)
+		return report(STATUS_USAGE, "--evict needs a limit to keep; add --max-entries N");
+	status = device_for(name, &dev) ?: get_mode(args, &mode);
 	if (status)
 		return status;
 	err = adopt(map, anonymous ? cfds_map_create(dev, NULL, config, 0) :
@@ -277,6 +308,18 @@ int run_create(const struct args *args)
 
 #define LONG_FORMAT "%-20s %-4s %-8s %-18s %-6s"
 
+/* What makes entries go by themselves, as one word. */
+static void print_lifetimes(const struct cfds_config *config)
+{
+	if (config->ttl)
+		printf("ttl=%s", duration_text(config->ttl).text);
+	else if (config->flags & CFDS_MAP_EXPIRY)
+		fputs("expiry", stdout);
+	if (config->flags & CFDS_MAP_EVICT)
+		fputs(config->flags & CFDS_MAP_EXPIRY ? ",evict" : "evict", stdout);
+	puts(config->flags ? "" : "-");
+}
+
 static void list_long(int dev, const char *name)
 {
 	const struct passwd *owner;
@@ -292,10 +335,11 @@ static void list_long(int dev, const char *name)
 	owner = getpwuid(map.stat.uid);
 	snprintf(mode, sizeof(mode), "%04o", map.stat.mode);
 	snprintf(uid, sizeof(uid), "%u", map.stat.uid);
-	printf(LONG_FORMAT " %10llu %12llu %s\n", name, mode, owner ? owner->pw_name : uid,
+	printf(LONG_FORMAT " %10llu %12llu %-5s ", name, mode, owner ? owner->pw_name : uid,
 	       cfds_type_name(map.stat.config.type), cfds_values_name(map.stat.config.values),
 	       map.stat.counts.entries, map.stat.counts.bytes,
 	       cfds_keys_name(map.stat.config.keys));
+	print_lifetimes(&map.stat.config);
 }
 
 int run_list(const struct args *args)
@@ -306,8 +350,8 @@ int run_list(const struct args *args)
 	if (status)
 		return status;
 	if (args->options[OPT_LONG])
-		printf(LONG_FORMAT " %10s %12s %s\n", "NAME", "MODE", "OWNER", "TYPE", "VALUES",
-		       "ENTRIES", "BYTES", "KEYS");
+		printf(LONG_FORMAT " %10s %12s %-5s %s\n", "NAME", "MODE", "OWNER", "TYPE", "VALUES",
+		       "ENTRIES", "BYTES", "KEYS", "LIFETIME");
 	while (!(err = cfds_map_next(dev, name))) {
 		if (args->options[OPT_LONG])
 			list_long(dev, name);

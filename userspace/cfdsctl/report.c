@@ -72,7 +72,7 @@ static const char *why_unsupported(const struct cfds_stat *stat, uint8_t code)
 {
 	if (code == CFDS_OP_ADD && stat->config.values == CFDS_VALUES_BYTES)
 		return "it holds bytes; use cas, or a map with --values u64";
-	if (code >= CFDS_OP_PUSH)
+	if (code >= CFDS_OP_PUSH && code <= CFDS_OP_SIZE)
 		return "it is not a vector; create one with --type vector";
 	if (stat->config.type == CFDS_TYPE_VECTOR)
 		return "it is a vector; use push, pop, size, get and put";

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "cfdsctl.h"
+#include "parse/dump.h"
 #include "spool.h"
 
 #define ITEMS		4096
@@ -64,6 +65,18 @@ static int scan_next(struct listing *listing, unsigned int count)
 	return got;
 }
 
+static int report_scan(struct listing *listing, int err)
+{
+	const struct map *map = &listing->map;
+
+	progress_end(&listing->progress);
+	if (err == -EOPNOTSUPP)
+		return report_op("", "a bounded or reverse scan", &map->stat, 0, NULL, err);
+	if (err == -ENOTRECOVERABLE)
+		return report_lost(listing->args, map);
+	return report_errno(err, "cannot scan '%s'", map->stat.name);
+}
+
 static int fetch_page(struct listing *listing)
 {
 	uint64_t left = listing->limit - listing->fetched;
@@ -71,13 +84,7 @@ static int fetch_page(struct listing *listing)
 	int got = scan_next(listing, left < ITEMS ? left : ITEMS);
 
 	if (got < 0)
-		progress_end(&listing->progress);
-	if (got == -EOPNOTSUPP)
-		return report_op("", "a bounded or reverse scan", &map->stat, 0, NULL, got);
-	if (got == -ENOTRECOVERABLE)
-		return report_lost(listing->args, map);
-	if (got < 0)
-		return report_errno(got, "cannot scan '%s'", map->stat.name);
+		return report_scan(listing, got);
 	page.size = (struct page_size){ .items = got };
 	if (got && map->byte_keys)
 		page.size.keys = page.items[got - 1].key + page.items[got - 1].key_len;
@@ -87,29 +94,88 @@ static int fetch_page(struct listing *listing)
 	return STATUS_DONE;
 }
 
-static void print_page(struct listing *listing)
+static struct key key_of(const struct listing *listing, const struct cfds_item *item)
+{
+	return listing->map.byte_keys ? byte_key(page.keys + item->key, item->key_len) :
+					u64_key(item->key);
+}
+
+/* @value is the length of any @bytes. */
+static void print_item(struct listing *listing, const struct cfds_item *item, uint64_t value,
+		       const char *bytes)
 {
 	const struct args *args = listing->args;
 	unsigned int style = listing->dump ? WRITE_ASCII | KEY_IN_DUMP : key_style(args);
-	const struct cfds_item *end = page.items + page.size.items;
 	FILE *out = listing->out;
 
-	for (const struct cfds_item *item = page.items; item < end; item++) {
-		if (listing->map.byte_keys)
-			write_key(out, byte_key(page.keys + item->key, item->key_len), style);
-		else
-			write_key(out, u64_key(item->key), style);
-		putc('\t', out);
-		if (listing->map.bytes)
-			write_bytes(out, page.bytes + item->value, item->len, style & WRITE_ASCII);
-		else
-			print_number(out, args, item->value);
-		putc('\n', out);
+	write_key(out, key_of(listing, item), style);
+	putc('\t', out);
+	if (bytes)
+		write_bytes(out, bytes, value, style & WRITE_ASCII);
+	else
+		print_number(out, args, value);
+	putc('\n', out);
+	listing->count++;
+}
+
+static char *bytes_of(const struct listing *listing, const struct cfds_item *item)
+{
+	return listing->map.bytes ? page.bytes + item->value : NULL;
+}
+
+/*
+ * A scan reports no deadlines, so gets do. They read the values again, in place, since on a
+ * live map a deadline must not be paired with an older value. Returns a negative errno.
+ */
+static int print_with_deadlines(struct listing *listing)
+{
+	static struct cfds_result results[ITEMS];
+	static char grown[CFDS_VALUE_MAX];
+	static struct cfds_op ops[ITEMS];
+	int done, fd = listing->map.fd;
+
+	for (size_t i = 0; i < page.size.items; i++) {
+		ops[i] = op_on_key(CFDS_OP_GET, key_of(listing, &page.items[i]));
+		ops[i].flags |= CFDS_OP_F_DEADLINE;
+		ops[i].buf = cfds_ptr(bytes_of(listing, &page.items[i]));
+		ops[i].buf_len = ops[i].buf ? page.items[i].len : 0;
 	}
-	listing->count += page.size.items;
+	done = page.size.items ? cfds_run_batch(fd, ops, results, page.size.items, 0) : 0;
+	for (int i = 0; i < done; i++) {
+		const char *bytes = bytes_of(listing, &page.items[i]);
+		int err = results[i].status;
+
+		if (err == -EMSGSIZE) {
+			bytes = grown;
+			ops[i].buf = cfds_ptr(grown);
+			ops[i].buf_len = sizeof(grown);
+			err = cfds_run(fd, &ops[i], &results[i]);
+		}
+		if (err == -ENOENT && !(listing->map.stat.state & CFDS_STAT_SNAPSHOT))
+			continue;
+		if (err)
+			return err;
+		dump_write_expires(listing->out, to_time_of_day(results[i].key));
+		print_item(listing, &page.items[i], results[i].value, bytes);
+	}
+	return done < 0 ? done : (size_t)done < page.size.items ? -EINTR : 0;
+}
+
+static int print_page(struct listing *listing)
+{
+	const struct cfds_item *end = page.items + page.size.items;
+	bool timed = listing->dump && listing->map.expiry;
+	int err = timed ? print_with_deadlines(listing) : 0;
+
+	if (err)
+		return report_scan(listing, err);
+	for (const struct cfds_item *item = page.items; !timed && item < end; item++)
+		print_item(listing, item, listing->map.bytes ? item->len : item->value,
+			   bytes_of(listing, item));
 	if (listing->dump && !isatty(STDOUT_FILENO))
 		progress_show(&listing->progress, "dumped", listing->count,
 			      listing->map.stat.counts.entries);
+	return STATUS_DONE;
 }
 
 static int spool_rest(struct listing *listing, struct spool *spool)
@@ -151,9 +217,7 @@ static int print_rest(struct listing *listing)
 		status = take(&spool, &page.size, sizeof(page.size), &at) ?:
 			 take(&spool, page.items, page.size.items * sizeof(page.items[0]), &at) ?:
 			 take(&spool, page.keys, page.size.keys, &at) ?:
-			 take(&spool, page.bytes, page.size.bytes, &at);
-		if (!status)
-			print_page(listing);
+			 take(&spool, page.bytes, page.size.bytes, &at) ?: print_page(listing);
 	}
 	spool_close(&spool);
 	return status;
@@ -172,9 +236,7 @@ static int print_entries(struct listing *listing)
 			status = print_rest(listing);
 			break;
 		}
-		status = fetch_page(listing);
-		if (!status)
-			print_page(listing);
+		status = fetch_page(listing) ?: print_page(listing);
 	}
 	progress_end(&listing->progress);
 	return status;

@@ -4,6 +4,7 @@
 
 #include "cfdsctl.h"
 #include "parse/dump.h"
+#include "parse/duration.h"
 
 #define COUNTER(name, help) { #name, offsetof(struct cfds_counts, name), help }
 
@@ -18,6 +19,9 @@ static const struct {
 	COUNTER(depth, "levels that a search descends"),
 	COUNTER(buckets, "buckets, or a vector's capacity"),
 	COUNTER(snapshots, "snapshots open, for which writers save old values"),
+	COUNTER(waiters, "calls asleep in a wait or a take"),
+	COUNTER(expired, "entries freed or written over after their deadlines"),
+	COUNTER(evicted, "entries displaced by new keys"),
 	COUNTER(slices, "slices of adaptation run"),
 	COUNTER(stalls, "updates that met back-pressure"),
 	COUNTER(grows, "rotations, raises, splits and expansions"),
@@ -69,6 +73,11 @@ static void put_number(struct sheet *sheet, const char *name, unsigned long long
 	put_plain(sheet, name, value, help);
 }
 
+static void put_flag(struct sheet *sheet, const char *name, bool set)
+{
+	put_plain(sheet, name, set ? "true" : "false", NULL);
+}
+
 static void put_settings(struct sheet *sheet, const struct cfds_stat *stat)
 {
 	char mode[16];
@@ -82,7 +91,12 @@ static void put_settings(struct sheet *sheet, const struct cfds_stat *stat)
 	put_string(sheet, "adapt", cfds_adapt_name(stat->config.adapt));
 	if (q_name(stat->config.q_bits))
 		put_string(sheet, "q", q_name(stat->config.q_bits));
-	put_plain(sheet, "ordered", stat->state & CFDS_STAT_ORDERED ? "true" : "false", NULL);
+	put_flag(sheet, "ordered", stat->state & CFDS_STAT_ORDERED);
+	put_flag(sheet, "expiry", stat->config.flags & CFDS_MAP_EXPIRY);
+	if (stat->config.flags & CFDS_MAP_EXPIRY)
+		put_plain(sheet, "ttl", seconds_text(stat->config.ttl).text,
+			  stat->config.ttl ? "seconds, for a write that gives none" : "no default");
+	put_flag(sheet, "evict", stat->config.flags & CFDS_MAP_EVICT);
 	put_number(sheet, "max_entries", stat->config.max_entries,
 		   stat->config.max_entries ? NULL : "no limit");
 	if (stat->config.reserve)

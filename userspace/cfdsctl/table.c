@@ -7,7 +7,7 @@
 
 #include "table.h"
 
-/* How a row's bytes start if its key is among them. The key follows, and then any value. */
+/* How a row's bytes start if it has a byte key or a deadline. Key, value and deadline follow. */
 struct head {
 	uint64_t number;
 	uint16_t key_len;
@@ -34,10 +34,17 @@ static void append(struct table *table, const void *data, size_t len)
 	table->used += len;
 }
 
+static bool has_heads(const struct table *table)
+{
+	return table->byte_keys || table->timed;
+}
+
 int table_add(struct table *table, const struct record *record, unsigned long line)
 {
 	struct token key = record->key.bytes;
-	size_t len = record->bytes.len, most = sizeof(struct head) + key.len + len;
+	uint64_t deadline = table->timed ? from_time_of_day(record->expires) : CFDS_NEVER;
+	size_t len = record->bytes.len;
+	size_t most = sizeof(struct head) + key.len + len + sizeof(deadline);
 
 	if ((table->nr_pending == TABLE_PENDING || table->used + most > sizeof(table->data)) &&
 	    flush(table))
@@ -45,15 +52,19 @@ int table_add(struct table *table, const struct record *record, unsigned long li
 	table->byte_keys = key.data;
 	table->pending[table->nr_pending++] = (struct table_row){
 		.rank = record->key.number,
-		.value = len || key.data ? table->bytes.size + table->used : record->number,
+		.value = len || has_heads(table) ? table->bytes.size + table->used : record->number,
 		.line = line,
 		.len = len,
 	};
-	if (key.data) {
+	if (has_heads(table)) {
 		append(table, &(struct head){ record->number, key.len }, sizeof(struct head));
 		append(table, key.data, key.len);
 	}
 	append(table, record->bytes.data, len);
+	if (table->timed)
+		append(table, &deadline, sizeof(deadline));
+	if (deadline != CFDS_NEVER && !table->mortal_at)
+		table->mortal_at = line;
 	table->count++;
 	return STATUS_DONE;
 }
@@ -155,7 +166,7 @@ int table_sort(struct table *table, const struct listener *listener)
 	if (!table->count)
 		return STATUS_DONE;
 	if (flush(table) || spool_map(&table->index) ||
-	    (table->byte_keys && spool_map(&table->bytes)))
+	    (has_heads(table) && spool_map(&table->bytes)))
 		return STATUS_FAILED;
 	rows = table->index.mapping;
 	if (table->byte_keys)
@@ -195,17 +206,43 @@ const struct table_row *table_median(const struct table *table, size_t nth)
 	}
 }
 
+static const char *value_after(const struct head *head)
+{
+	return (const char *)(head + 1) + head->key_len;
+}
+
+uint64_t table_deadline(const struct table *table, const struct table_row *row)
+{
+	uint64_t deadline = 0;
+
+	if (table->timed)
+		memcpy(&deadline, value_after(head_of(table, row)) + row->len, sizeof(deadline));
+	return deadline;
+}
+
+size_t table_drop_expired(struct table *table)
+{
+	size_t count = table->count;
+	uint64_t now = cfds_now();
+
+	if (!table->mortal_at)
+		return 0;
+	table->count = 0;
+	for (size_t i = 0; i < count; i++)
+		if (table_deadline(table, &table->rows[i]) > now)
+			table->rows[table->count++] = table->rows[i];
+	return count - table->count;
+}
+
 int table_read(const struct table *table, const struct table_row *row, char *bytes,
 	       uint64_t *number)
 {
-	struct token key = table_key(table, row).bytes;
-
-	if (!key.data) {
+	if (!has_heads(table)) {
 		*number = row->len ? 0 : row->value;
 		return spool_read(&table->bytes, bytes, row->len, (off_t)row->value);
 	}
 	*number = head_of(table, row)->number;
-	memcpy(bytes, key.data + key.len, row->len);
+	memcpy(bytes, value_after(head_of(table, row)), row->len);
 	return STATUS_DONE;
 }
 

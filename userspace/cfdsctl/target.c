@@ -154,14 +154,33 @@ static int report_unchanged(const struct load *load)
 		      target->old.fd < 0 ? "was not created" : "is as it was");
 }
 
+/* Returns whether @map has evicted any entry since it was opened. */
+static bool report_evicted(const struct map *map)
+{
+	struct cfds_stat now;
+
+	if (!(map->stat.config.flags & CFDS_MAP_EVICT) || cfds_map_stat(map->fd, &now) ||
+	    now.counts.evicted == map->stat.counts.evicted)
+		return false;
+	report(STATUS_DONE,
+	       "'%s' was full, and evicted %llu of its entries during the load; loaded ones may be among them",
+	       map->stat.name, now.counts.evicted - map->stat.counts.evicted);
+	return true;
+}
+
 /* Fill a map that others can see: an old one or, on an old module, a new one. */
 static int fill_in_view(const struct load *load, const struct target *target)
 {
 	bool merging = merges(load, target), undone = false;
+	int status = fill_map(merging ? &target->old : &target->new, &target->table,
+			      load->input.name, merging ? &undone : NULL);
+	bool evicted = merging && report_evicted(&target->old);
 
-	if (!fill_map(merging ? &target->old : &target->new, &target->table, load->input.name,
-		      merging ? &undone : NULL))
+	if (!status)
 		return STATUS_DONE;
+	if (evicted && undone)
+		return report(STATUS_FAILED, "nothing was loaded, but what '%s' evicted is gone",
+			      target->name);
 	if (merging ? undone : !cfds_map_unlink(load->dev, target->name))
 		return report_unchanged(load);
 	return report(STATUS_FAILED, "part of the load could not be undone, and remains in '%s'",
@@ -174,7 +193,7 @@ int targets_apply(struct load *load)
 	unsigned int mode;
 	int status = get_mode(args, &mode);
 
-	catch_signals();
+	catch_signals(-1);
 	for_each_target(target, load)
 		if (!status && !merges(load, target))
 			status = map_create(&target->new, args, target->name, &target->config,

@@ -64,6 +64,9 @@ static int report_abort(struct txn *txn, const struct statement *st, int err)
 {
 	if (!st)
 		return report_errno(err, "%s: aborted", txn->file);
+	if ((st->timing & CFDS_OP_F_TTL) && st->c.reg != NO_REG && (err == -EINVAL || err == -E2BIG))
+		return report(STATUS_USAGE, "%s--ttl %s must hold from 1ns to 100 years",
+			      locate(txn, st->line, "aborted: "), excerpt(st->c.text).text);
 	if (st->kind == STATEMENT_OP)
 		return report_op(locate(txn, st->line, "aborted: "), st->verb,
 				 &txn->maps[st->map].stat, st->code,
@@ -81,7 +84,8 @@ static int report_abort(struct txn *txn, const struct statement *st, int err)
 
 static bool prints_bytes(const struct script *script, const struct statement *st)
 {
-	return st->prints && st->code != CFDS_OP_SIZE && script->maps[st->map].bytes;
+	return st->prints && st->code != CFDS_OP_SIZE && !(st->timing & CFDS_OP_F_DEADLINE) &&
+	       script->maps[st->map].bytes;
 }
 
 static void print_results(const struct txn *txn, const struct cfds_result *results,
@@ -94,6 +98,8 @@ static void print_results(const struct txn *txn, const struct cfds_result *resul
 			continue;
 		if (results[i].status)
 			fputs("absent", stdout);
+		else if (st->timing & CFDS_OP_F_DEADLINE)
+			print_time_left(results[i].key);
 		else if (prints_bytes(txn->script, st))
 			print_found_bytes(values, results[i].value);
 		else
@@ -142,13 +148,15 @@ static int run_as_batch(struct txn *txn)
 static void print_outputs(const struct txn *txn, const struct compiled *compiled,
 			  const uint64_t *regs)
 {
-	const uint64_t *output = &regs[compiled->first_output];
+	const uint64_t *outputs = &regs[compiled->first_output];
 
-	for (uint64_t marks = regs[compiled->marks]; marks; marks >>= 2, output++) {
+	for (uint64_t marks = regs[compiled->marks], nth = 0; marks; marks >>= 2, nth++) {
 		if (marks & 2)
 			fputs("absent", stdout);
+		else if (marks & compiled->deadlines >> nth & 1)
+			print_time_left(outputs[nth]);
 		else if (marks & 1)
-			print_number(stdout, txn->args, *output);
+			print_number(stdout, txn->args, outputs[nth]);
 		if (marks & 1)
 			putchar('\n');
 	}
@@ -164,6 +172,7 @@ static int run_as_program(struct txn *txn)
 	uint32_t at;
 	int err;
 
+	script->now = cfds_now();
 	if (script_to_program(script, &compiled, &problem)) {
 		cfds_prog_free(compiled.prog);
 		return report_problem(txn->file, &problem);
@@ -192,6 +201,18 @@ static bool has_byte_keys(const struct script *script)
 	return false;
 }
 
+static int check_timings(struct txn *txn)
+{
+	const struct statement *st = txn->script->statements, *end = st + txn->script->count;
+	int status = STATUS_DONE;
+
+	for (; !status && st < end; st++)
+		if (st->kind == STATEMENT_OP)
+			status = check_timing(locate(txn, st->line, ""), &txn->maps[st->map],
+					      st->code, st->timing);
+	return status;
+}
+
 static int run_script(struct txn *txn)
 {
 	struct problem problem = { 0 };
@@ -205,7 +226,7 @@ static int run_script(struct txn *txn)
 			      txn->file);
 	if (script_review(txn->script, &(struct listener){ warn, txn }, &problem))
 		return report_problem(txn->file, &problem);
-	return txn->script->dynamic ? run_as_program(txn) : run_as_batch(txn);
+	return check_timings(txn) ?: txn->script->dynamic ? run_as_program(txn) : run_as_batch(txn);
 }
 
 int run_txn(const struct args *args)

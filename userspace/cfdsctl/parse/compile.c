@@ -23,7 +23,8 @@ static int to_arg(const struct statement *st, const struct operand *operand, str
 
 	*arg = operand->reg == NO_REG ? cfds_imm(0) : cfds_reg(operand->reg);
 	if (operand->reg == NO_REG && operand->text.data)
-		why = parse_number(operand->text, NUMBER_NEGATIVE, &arg->value);
+		why = st->kind != STATEMENT_OP ? script_constant(operand->text, &arg->value) :
+		      parse_number(operand->text, NUMBER_NEGATIVE, &arg->value);
 	if (!why)
 		return 0;
 	return refuse(problem, st->line, "the value %s %s", excerpt(operand->text).text, why);
@@ -85,10 +86,12 @@ int script_to_batch(struct script *script, struct cfds_op *ops, struct problem *
 			return -1;
 		*op = op_on_key(st->code, st->key);
 		op->map = st->map;
-		op->flags |= st->try ? CFDS_OP_F_TRY : 0;
+		op->flags |= st->timing | (st->try ? CFDS_OP_F_TRY : 0);
 		if (to_value(st, &st->c, bytes, &op->expect, &op->expect_len, problem) ||
 		    to_value(st, &st->b, bytes, &op->value, &op->value_len, problem))
 			return -1;
+		if (st->timing & CFDS_OP_F_TTL)
+			op->expect = st->ttl;
 	}
 	return 0;
 }
@@ -137,6 +140,17 @@ static void mark_output(const struct compiled *out, const struct statement *st, 
 	cfds_prog_place(out->prog, past);
 }
 
+/* Turn the deadline that an operation has just left in @reg into the time left. */
+static void count_from(struct cfds_prog *prog, unsigned int reg, uint64_t now)
+{
+	int past = cfds_prog_label(prog);
+
+	cfds_prog_jump(prog, CFDS_INSN_JMISSING, past);
+	cfds_prog_branch(prog, CFDS_INSN_JEQ, cfds_reg(reg), cfds_imm(CFDS_NEVER), past);
+	cfds_prog_alu(prog, CFDS_INSN_SUB, reg, cfds_reg(reg), cfds_imm(now));
+	cfds_prog_place(prog, past);
+}
+
 static int emit(struct cfds_prog *prog, struct script *script, struct statement *st,
 		unsigned int dst, const int *labels, struct problem *problem)
 {
@@ -151,11 +165,17 @@ static int emit(struct cfds_prog *prog, struct script *script, struct statement 
 	case STATEMENT_OP:
 		if (to_arg(st, &st->c, &c, problem))
 			return -1;
+		if ((st->timing & CFDS_OP_F_TTL) && !c.is_reg)
+			c.value = st->ttl;
 		cfds_prog_op(prog, st->code, dst, st->map, a, b, c);
+		if (st->timing)
+			cfds_prog_op_flags(prog, st->timing);
 		if (st->key.bytes.data)
 			cfds_prog_key_bytes(prog);
 		if (st->try)
 			cfds_prog_try(prog);
+		if ((st->timing & CFDS_OP_F_DEADLINE) && st->dst != NO_REG)
+			count_from(prog, dst, script->now);
 		break;
 	case STATEMENT_SET:
 	case STATEMENT_PRINT:
@@ -206,6 +226,8 @@ int script_to_program(struct script *script, struct compiled *out, struct proble
 				      CFDS_PROG_REGS - 1);
 		if (emit(out->prog, script, st, dst, labels, problem))
 			return -1;
+		if (st->prints && (st->timing & CFDS_OP_F_DEADLINE))
+			out->deadlines |= 1U << outputs;
 		if (st->prints)
 			mark_output(out, st, outputs++);
 		if (i == script->count - 1)

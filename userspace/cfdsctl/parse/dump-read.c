@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "dump.h"
+#include "duration.h"
 #include "libcfds.h"
 
 /* A spreadsheet pads every line with its separator. */
@@ -55,6 +56,20 @@ static bool read_option(const char *word, struct cfds_config *config)
 		config->q_bits = q_bits;
 	else
 		return named_setting(word, "adapt", cfds_adapt_from_name, &config->adapt);
+	return true;
+}
+
+/* The settings that only version 2 has. */
+static bool read_lifetime(const char *word, struct cfds_config *config)
+{
+	const char *time = setting(word, "ttl");
+	uint64_t ttl;
+
+	if (time && !parse_ttl(token_of(time), &ttl))
+		config->ttl = ttl == CFDS_NEVER ? 0 : ttl;
+	else if (strcmp(word, "expiry=yes") != 0 && strcmp(word, "evict=yes") != 0)
+		return false;
+	config->flags |= setting(word, "evict") ? CFDS_MAP_EVICT : CFDS_MAP_EXPIRY;
 	return true;
 }
 
@@ -131,10 +146,32 @@ static int read_config(struct dump_reader *reader, struct text *text)
 		return -1;
 	config->keys = keys;
 	while ((word = next_word(text)))
-		if (!read_option(word, config))
+		if (!read_option(word, config) &&
+		    !(reader->version > 1 && read_lifetime(word, config)))
 			return bad_setting(text, word);
 	reader->nr_maps++;
+	reader->expires = 0;
 	return 1;
+}
+
+/* One that no entry follows has lost it to an editor, and means nothing. */
+static int read_expires(struct dump_reader *reader, struct text *text)
+{
+	const char *word = next_word(text), *time = setting(word, "at"), *why = NULL;
+
+	if (!(reader->config.flags & CFDS_MAP_EXPIRY))
+		return fail(text,
+			    "a deadline needs a '# cfds-map' line with expiry=yes above it; load the original, or add that");
+	if (!time)
+		return bad_setting(text, word ?: "");
+	reader->expires = CFDS_NEVER;
+	if (strcmp(time, "never") != 0)
+		why = parse_seconds(token_of(time), &reader->expires);
+	if (why)
+		return fail(text, "the deadline %s %s; write it as 'date +%%s.%%N' does, or 'never'",
+			    excerpt(token_of(time)).text, why);
+	reader->expires = reader->expires ?: 1;
+	return end_of_line(text);
 }
 
 static int truncated(struct text *text, unsigned long line)
@@ -237,8 +274,8 @@ static void seal_line(struct seal *seal, const char *line)
 	seal_end_line(seal);
 }
 
-/* To skip this as a comment would put a map's entries in the map above it. */
-static bool is_mistyped_map(struct text *text)
+/* To skip one as a comment would put a map's entries in the map above it, or lose a deadline. */
+static bool is_mistyped(struct text *text, const char *directive)
 {
 	char *line = text->at;
 	bool marked;
@@ -246,7 +283,7 @@ static bool is_mistyped_map(struct text *text)
 	text_skip_blanks(text);
 	marked = text_skip(text, "#");
 	text_skip_blanks(text);
-	marked &= strncasecmp(text->at, "cfds-map", strlen("cfds-map")) == 0;
+	marked &= strncasecmp(text->at, directive, strlen(directive)) == 0;
 	text->at = line;
 	return marked;
 }
@@ -278,13 +315,18 @@ static int read_sealed(struct dump_reader *reader, struct text *text, uint64_t e
 		return read_header(reader, text, entries);
 	if (text_skip(text, DUMP_MAP))
 		return read_config(reader, text);
+	if (text_skip(text, DUMP_EXPIRES))
+		return read_expires(reader, text);
 	if (starts_with(line, DUMP_MARK))
 		return fail(text,
 			    "the dump has a line that is damaged, or unknown to this cfdsctl, %s; load the original with the cfdsctl that wrote it",
 			    excerpt(line).text);
-	if (reader->edited && is_mistyped_map(text))
+	if (reader->edited && is_mistyped(text, "cfds-map"))
 		return fail(text,
 			    "a map's line starts with exactly '" DUMP_MAP "'; correct this one");
+	if (reader->edited && is_mistyped(text, "cfds-expires"))
+		return fail(text, "a deadline's line starts with exactly '" DUMP_EXPIRES
+			    "'; correct this one");
 	if (*line.data == '#' && strchr(line.data, '\t') && line.data[1] != ' ')
 		return fail(text,
 			    "in a dump, a key that starts with # stands in $'...', and a comment starts with '# '");

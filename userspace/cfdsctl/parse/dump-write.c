@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "dump.h"
+#include "duration.h"
 #include "libcfds.h"
 
 const char *q_name(unsigned int q_bits)
@@ -45,6 +46,12 @@ static void write_config(FILE *out, bool with_keys, const struct cfds_config *co
 		fprintf(out, " reserve=%llu", config->reserve);
 	if (q_name(config->q_bits))
 		fprintf(out, " q=%s", q_name(config->q_bits));
+	if (config->flags & CFDS_MAP_EXPIRY)
+		fputs(" expiry=yes", out);
+	if (config->ttl)
+		fprintf(out, " ttl=%s", duration_text(config->ttl).text);
+	if (config->flags & CFDS_MAP_EVICT)
+		fputs(" evict=yes", out);
 	putc('\n', out);
 }
 
@@ -102,6 +109,15 @@ void dump_start_map(struct dump_writer *writer, const char *name, const struct c
 	else
 		fputs(DUMP_HEADER "version=1 ", writer->entries);
 	write_config(writer->entries, is_sealed(writer), config);
+}
+
+/* Were there no line for "never", deleting an entry would leave its deadline to the next. */
+void dump_write_expires(FILE *entries, uint64_t time)
+{
+	if (time == CFDS_NEVER)
+		fputs(DUMP_EXPIRES "at=never\n", entries);
+	else
+		fprintf(entries, DUMP_EXPIRES "at=%s\n", seconds_text(time).text);
 }
 
 void dump_format_end(char line[DUMP_END_MAX], uint64_t entries, const struct seal *seal)

@@ -9,6 +9,7 @@
 #define DUMP_MARK	"# cfds-"
 #define DUMP_HEADER	DUMP_MARK "dump "
 #define DUMP_MAP	DUMP_MARK "map "
+#define DUMP_EXPIRES	DUMP_MARK "expires "
 #define DUMP_CHECK	DUMP_MARK "check "
 #define DUMP_END	DUMP_MARK "end "
 
@@ -30,6 +31,8 @@ struct dump_writer {
 bool dump_start(struct dump_writer *writer, FILE *out, unsigned int version);
 /* Above each map's entries. Version 1 takes just one map, and leaves out its name. */
 void dump_start_map(struct dump_writer *writer, const char *name, const struct cfds_config *config);
+/* Above each entry of a map with expiry. @time is in nanoseconds since 1970, or CFDS_NEVER. */
+void dump_write_expires(FILE *entries, uint64_t time);
 /* A dump that is not @whole, or that lost any output, gets no last line, so load refuses it. */
 void dump_finish(struct dump_writer *writer, bool whole, uint64_t entries);
 
@@ -45,6 +48,7 @@ struct dump_reader {
 	unsigned int nr_maps;	/* so far */
 	char names[DUMP_MAPS_MAX][CFDS_NAME_MAX + 1];	/* an only map's may be empty */
 	struct cfds_config config;	/* of the latest */
+	uint64_t expires;	/* the time of the next entry, or 0 if no line has given one */
 	const char *ending;	/* that of the header */
 	struct seal seal;
 };

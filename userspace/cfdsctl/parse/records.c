@@ -32,6 +32,10 @@ static int read_line(struct records *records, struct record *record)
 	ret = reader_of(records)->read(records, record);
 	if (ret < 0)
 		dump_find_cause(dump, text);
+	if (ret == GOT_RECORD) {
+		record->expires = dump->expires ?: CFDS_NEVER;
+		dump->expires = 0;
+	}
 	return ret;
 }
 

@@ -11,6 +11,7 @@ struct record {
 	struct key key;
 	uint64_t number;	/* the value, in a map of integers */
 	struct token bytes;	/* the value, in a map of bytes */
+	uint64_t expires;	/* in nanoseconds since 1970, or CFDS_NEVER */
 };
 
 struct records {

@@ -33,6 +33,7 @@ struct review {
 	const struct listener *listener;
 	struct flow flow;
 	struct flow at_label[CFDS_TXN_OPS_MAX];
+	uint32_t times;		/* registers that the latest line to set them gave a time */
 	uint32_t assigned;	/* registers, on any path */
 	struct constant regs[CFDS_PROG_REGS];
 };
@@ -46,6 +47,7 @@ static unsigned int outcomes_of(const struct statement *st)
 	case CFDS_OP_UPDATE:
 	case CFDS_OP_DELETE:
 	case CFDS_OP_POP:
+	case CFDS_OP_TOUCH:
 		all = OK_FOUND | FAILED_ABSENT;
 		break;
 	case CFDS_OP_INSERT:
@@ -78,14 +80,23 @@ static unsigned int outcomes_passing(uint8_t test)
 	}
 }
 
+/* A literal that is no time. */
+static bool is_number(const struct operand *operand)
+{
+	uint64_t value;
+
+	return operand->reg == NO_REG && !parse_number(operand->text, NUMBER_NEGATIVE, &value);
+}
+
 static struct constant literal(const struct operand *operand)
 {
 	struct constant number = { 0 };
 
-	if (operand->reg != NO_REG || parse_number(operand->text, NUMBER_NEGATIVE, &number.value))
+	if (operand->reg != NO_REG || script_constant(operand->text, &number.value))
 		return number;
 	number.known = true;
-	number.negative = number.value && parse_number(operand->text, 0, &number.value);
+	number.negative = number.value && is_number(operand) &&
+			  parse_number(operand->text, 0, &number.value);
 	return number;
 }
 
@@ -255,6 +266,7 @@ static void follow_assignment(struct review *r, const struct statement *st)
 	r->regs[st->dst] = (struct constant){ 0 };
 	if (computes && st->code == CFDS_INSN_MOV && !(r->assigned & bit))
 		r->regs[st->dst] = literal(&st->b);
+	r->times = (r->times & ~bit) | (st->timing & CFDS_OP_F_DEADLINE ? bit : 0);
 	r->assigned |= bit;
 	r->flow.set |= bit;
 	r->flow.differences = (r->flow.differences & ~bit) | (difference ? bit : 0);
@@ -268,11 +280,25 @@ static void review_operand(const struct review *r, const struct statement *st,
 		       excerpt(operand->text).text);
 }
 
+/* After --ttl a bare number counts seconds, so one may be meant so beside a register too. */
+static void review_unit(const struct review *r, const struct statement *st,
+			const struct operand *time, const struct operand *other)
+{
+	bool like_terms = st->code >= CFDS_INSN_JEQ || st->code == CFDS_INSN_ADD ||
+			  st->code == CFDS_INSN_SUB;
+
+	if (st->kind != STATEMENT_OP && like_terms && time->reg != NO_REG &&
+	    (r->times >> time->reg & 1) && is_number(other) && (int64_t)literal(other).value > 0)
+		notify(r->listener, st->line, "%s is in nanoseconds; give %s a unit, as in 5s",
+		       excerpt(time->text).text, excerpt(other->text).text);
+}
+
 /* Bytes may have been meant to go on where the comment starts. */
 static void review_cut(const struct review *r, const struct statement *st)
 {
 	const struct script_map *map = &r->script->maps[st->map];
-	bool ends_in_key = st->code == CFDS_OP_GET || st->code == CFDS_OP_DELETE;
+	bool ends_in_key = st->code == CFDS_OP_GET || st->code == CFDS_OP_DELETE ||
+			   st->code == CFDS_OP_TOUCH;
 
 	if (ends_in_key ? map->byte_keys : map->bytes && st->b.text.data)
 		notify(r->listener, st->line,
@@ -286,6 +312,8 @@ static int review_statement(struct review *r, const struct statement *st, struct
 	review_operand(r, st, &st->a);
 	review_operand(r, st, &st->b);
 	review_operand(r, st, &st->c);
+	review_unit(r, st, &st->a, &st->b);
+	review_unit(r, st, &st->b, &st->a);
 	if (st->kind == STATEMENT_SET && review_arithmetic(r, st, problem))
 		return -1;
 	if (st->kind == STATEMENT_LEAVE && st->code >= CFDS_INSN_JEQ &&
@@ -295,7 +323,7 @@ static int review_statement(struct review *r, const struct statement *st, struct
 		follow_leave(r, st);
 	if (st->kind == STATEMENT_OP)
 		r->flow.outcomes = outcomes_of(st);
-	if (st->kind == STATEMENT_OP && st->cut)
+	if (st->kind == STATEMENT_OP && st->cut && !(st->timing & ~CFDS_OP_F_DEADLINE))
 		review_cut(r, st);
 	if (st->dst != NO_REG)
 		follow_assignment(r, st);

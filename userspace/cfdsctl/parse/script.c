@@ -30,18 +30,21 @@ static const struct verb {
 	const char *operands;	/* which of a, b and c follow the map's name */
 	uint8_t code;
 	bool prints;
+	uint8_t timing;
 } verbs[] = {
-	{ "get",	"KEY",			"a",	CFDS_OP_GET, true },
-	{ "del",	"KEY",			"a",	CFDS_OP_DELETE, false },
-	{ "put",	"KEY VALUE",		"ab",	CFDS_OP_PUT, false },
-	{ "insert",	"KEY VALUE",		"ab",	CFDS_OP_INSERT, false },
-	{ "update",	"KEY VALUE",		"ab",	CFDS_OP_UPDATE, false },
-	{ "add",	"KEY VALUE",		"ab",	CFDS_OP_ADD, false },
-	{ "cas",	"KEY OLD NEW",		"acb",	CFDS_OP_CAS, false },
-	{ "expect",	"KEY VALUE|absent",	"ac",	CFDS_OP_EXPECT, false },
-	{ "push",	"VALUE",		"b",	CFDS_OP_PUSH, false },
-	{ "pop",	"",			"",	CFDS_OP_POP, true },
-	{ "size",	"",			"",	CFDS_OP_SIZE, true },
+	{ "get",	"KEY",			"a",	CFDS_OP_GET, true, 0 },
+	{ "ttl",	"KEY",			"a",	CFDS_OP_GET, true, CFDS_OP_F_DEADLINE },
+	{ "del",	"KEY",			"a",	CFDS_OP_DELETE, false, 0 },
+	{ "put",	"KEY VALUE",		"ab",	CFDS_OP_PUT, false, 0 },
+	{ "insert",	"KEY VALUE",		"ab",	CFDS_OP_INSERT, false, 0 },
+	{ "update",	"KEY VALUE",		"ab",	CFDS_OP_UPDATE, false, 0 },
+	{ "add",	"KEY VALUE",		"ab",	CFDS_OP_ADD, false, 0 },
+	{ "cas",	"KEY OLD NEW",		"acb",	CFDS_OP_CAS, false, 0 },
+	{ "touch",	"KEY",			"a",	CFDS_OP_TOUCH, false, 0 },
+	{ "expect",	"KEY VALUE|absent",	"ac",	CFDS_OP_EXPECT, false, 0 },
+	{ "push",	"VALUE",		"b",	CFDS_OP_PUSH, false, 0 },
+	{ "pop",	"",			"",	CFDS_OP_POP, true, 0 },
+	{ "size",	"",			"",	CFDS_OP_SIZE, true, 0 },
 };
 
 static const char *const signs[] = {
@@ -61,6 +64,20 @@ static const char *const signs[] = {
 const char *script_sign(uint8_t code)
 {
 	return signs[code];
+}
+
+const char *script_constant(struct token token, uint64_t *value)
+{
+	const char *why = parse_number(token, NUMBER_NEGATIVE, value);
+
+	if (why && token_is(token, "none")) {
+		*value = CFDS_NEVER;
+		return NULL;
+	}
+	if (why && token.len && isalpha((unsigned char)token.data[token.len - 1]) &&
+	    !parse_duration(token, value))
+		return NULL;
+	return why;
 }
 
 static struct token peek(const struct parser *p)
@@ -188,11 +205,63 @@ static bool can_write(uint8_t code)
 	return code != CFDS_OP_GET && code != CFDS_OP_EXPECT && code != CFDS_OP_SIZE;
 }
 
+static bool is_option(struct token word)
+{
+	return !word.quote && starts_with(word, "--");
+}
+
+/* What follows --ttl, which is still to be taken. */
+static int parse_time(struct parser *p, struct statement *st)
+{
+	struct token word = peek(p);
+	const char *why;
+
+	if (p->at == p->count)
+		return unexpected(p, "a time to live, such as 30s");
+	if (st->code == CFDS_OP_CAS && !token_is(word, "none"))
+		return fail(p, "a cas carries no time here; follow it with 'touch NAME KEY --ttl TIME'");
+	st->timing |= token_is(word, "none") ? CFDS_OP_F_PERSIST : CFDS_OP_F_TTL;
+	if (is_register(word))
+		return parse_operand(p, &st->c);
+	p->at++;
+	why = parse_ttl(word, &st->ttl);
+	return why ? fail(p, "--ttl %s %s", excerpt(word).text, why) : 0;
+}
+
+/* The options after the operands, which are those of the command with the same name. */
+static int parse_timing(struct parser *p, struct statement *st)
+{
+	bool may_add = st->code == CFDS_OP_PUT || st->code == CFDS_OP_ADD;
+	bool keeps = may_add || st->code == CFDS_OP_UPDATE || st->code == CFDS_OP_CAS;
+	bool stores = keeps || st->code == CFDS_OP_INSERT || st->code == CFDS_OP_TOUCH;
+	bool has_time = false;
+
+	while (is_option(peek(p))) {
+		if (keeps && accept(p, "--keep-ttl")) {
+			st->timing |= CFDS_OP_F_KEEP_TTL;
+			continue;
+		}
+		if (stores && !has_time && starts_with(peek(p), "--ttl=")) {
+			p->words[p->at].data += strlen("--ttl=");
+			p->words[p->at].len -= strlen("--ttl=");
+		} else if (!stores || has_time || !accept(p, "--ttl")) {
+			return fail(p, "%s takes no %s%s here", st->verb, has_time ? "further " : "",
+				    excerpt(peek(p)).text);
+		}
+		has_time = true;
+		if (parse_time(p, st))
+			return -1;
+	}
+	if (has_time && (st->timing & CFDS_OP_F_KEEP_TTL) && !may_add)
+		return fail(p, "%s " NO_NEW_KEY, st->verb);
+	return 0;
+}
+
 static int parse_op(struct parser *p, const struct verb *verb, struct statement *st)
 {
 	size_t given = p->count - p->at, needed = 1 + strlen(verb->operands);
 
-	if (given != needed)
+	if (given < needed || (given > needed && !is_option(p->words[p->at + needed])))
 		return fail(p, "write '%s NAME%s%s'%s", verb->name, *verb->usage ? " " : "",
 			    verb->usage, given > needed && *verb->operands ?
 			    ", with quotes around a key or a value that has spaces" :
@@ -203,6 +272,7 @@ static int parse_op(struct parser *p, const struct verb *verb, struct statement 
 	st->code = verb->code;
 	st->try |= verb->code == CFDS_OP_GET;
 	st->prints = verb->prints;
+	st->timing = verb->timing;
 	if (parse_map(p, &st->map))
 		return -1;
 	if (can_write(verb->code) && !p->script->maps[st->map].written_at)
@@ -213,7 +283,7 @@ static int parse_op(struct parser *p, const struct verb *verb, struct statement 
 		else if (parse_operand(p, *which == 'a' ? &st->a : *which == 'b' ? &st->b : &st->c))
 			return -1;
 	}
-	return 0;
+	return parse_timing(p, st);
 }
 
 /* 1 if an operation was parsed, 0 if none is here, -1 with a problem. */

@@ -3,6 +3,7 @@
 #ifndef CFDSCTL_SCRIPT_H
 #define CFDSCTL_SCRIPT_H
 
+#include "duration.h"
 #include "key.h"
 #include "text.h"
 
@@ -29,12 +30,14 @@ struct statement {
 	uint8_t code;		/* an opcode or an instruction; JMP for no condition */
 	uint8_t action;		/* CFDS_INSN_JMP, CFDS_INSN_COMMIT or CFDS_INSN_ABORT */
 	uint8_t map;
+	uint8_t timing;		/* an operation's flags of expiry */
 	bool try;
 	bool prints;
 	bool cut;		/* a comment such as #5 follows its last word, which is bare */
 	int dst;
 	unsigned int label;
 	struct operand a, b, c;
+	uint64_t ttl;		/* with CFDS_OP_F_TTL, unless @c is a register */
 	struct key key;		/* once compiled, @a of an operation, if that is a literal */
 };
 
@@ -54,6 +57,7 @@ struct script {
 	unsigned int nr_labels;
 	bool dynamic;		/* it needs a program, not just a batch */
 	bool hex_keys;		/* its byte keys are; for the caller to set */
+	uint64_t now;		/* what a time in a register counts from; likewise */
 	struct script_map maps[CFDS_TXN_MAPS_MAX];
 	struct token regs[CFDS_PROG_REGS];
 	struct {
@@ -75,6 +79,9 @@ void script_free(struct script *script);
 /* How a script spells an instruction that computes or tests. */
 const char *script_sign(uint8_t code);
 
+/* A literal to compute or compare with: a number, a time with its unit, or "none". */
+const char *script_constant(struct token token, uint64_t *value);
+
 /* Refuse a statement whose meaning is surely lost, and tell @listener of any that is suspect. */
 int script_review(const struct script *script, const struct listener *listener,
 		  struct problem *problem);
@@ -91,6 +98,7 @@ struct compiled {
 	struct cfds_prog *prog;
 	unsigned int marks;
 	unsigned int first_output;
+	uint32_t deadlines;	/* bit N is set if that value is one */
 	uint16_t statement_of[CFDS_TXN_OPS_MAX];
 };
 
