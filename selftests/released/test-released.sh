@@ -30,8 +30,9 @@ dumps_load_whole() {
 }
 
 # The order of a hash map's entries is that of its seed, and the checksums follow it.
+# A deadline may move by a millisecond.
 in_any_order() {
-	nameless | LC_ALL=C sort
+	nameless | sed '/^# cfds-expires /s/=[0-9.][0-9.]*/=/' | LC_ALL=C sort
 }
 
 dumps_are_written_alike() {

@@ -61,7 +61,7 @@ $(B)/guest/test-libcfds: $(wildcard $(TOOLS_TESTS)/lib-*.c) \
 		$(filter-out %.h,$^)
 
 $(B)/host/test-parsers: $(addprefix $(TOOLS_TESTS)/,host-parsers.c host-keys.c host-dumps.c \
-		tap.c) $(TOOLS_PARSING) $(TOOLS_HEADERS)
+		host-times.c tap.c) $(TOOLS_PARSING) $(TOOLS_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(TOOLS_SANITIZED) -o $@ $(filter %.c,$^)
 

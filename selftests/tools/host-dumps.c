@@ -342,7 +342,7 @@ static void the_unknown_is_named(void)
 		{ "# cfds-dump version=3\n", 1, "version" },
 		{ "# cfds-dump version=2 taken=5\n", 1, "'taken=5'" },
 		{ HEAD "# cfds-map type=cf-hash keys=text values=u64\n", 2, "'keys=text'" },
-		{ HEAD "# cfds-map type=cf-hash keys=u64 values=u64 ttl=5s\n", 2, "'ttl=5s'" },
+		{ HEAD "# cfds-map type=cf-hash keys=u64 values=u64 age=5s\n", 2, "'age=5s'" },
 		{ HEAD MAP "# cfds-until at=5\na\t1\n", 3, "cfds-until" },
 		{ HEAD MAP "a\t1\n" MAP, 4, "second" },
 		{ HEAD MAP "# cfds-end entries=0 cksum=1 maps=1\n", 3, "'maps=1'" },

@@ -61,6 +61,10 @@ completion() {
 		completes 'cfdsctl create m --type cf-s' 'cf-skiplist cf-skiplist-locked' &&
 		completes 'cfdsctl create m --values=b' bytes &&
 		completes 'cfdsctl create m --keys b' bytes &&
+		completes 'cfdsctl t' 'touch ttl take txn' &&
+		completes 'cfdsctl put m 1 2 --ttl n' none &&
+		completes 'cfdsctl wait m 1 --while a' absent &&
+		completes 'cfdsctl take --timeout 5s j' jobs &&
 		completes 'cfdsctl scan m --p' --prefix &&
 		completes 'cfdsctl dump m --format ' '1 2' &&
 		completes 'cfdsctl create m --adapt r' random &&

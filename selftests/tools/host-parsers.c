@@ -483,5 +483,5 @@ int main(void)
 		TEST(builder_errors), TEST(names), { 0 }
 	};
 
-	return tap_run((const struct test *[]){ tests, key_tests, dump_tests, NULL });
+	return tap_run((const struct test *[]){ tests, key_tests, dump_tests, time_tests, NULL });
 }

@@ -41,7 +41,13 @@ int ioctl(int fd, unsigned long request, ...)
 		pass("before-snapshot");
 	if (request == CFDS_IOC_LINK)
 		pass("before-link");
+	if (request == CFDS_IOC_WAIT)
+		pass("before-wait");
 	ret = (int)syscall(SYS_ioctl, fd, request, arg);
+	if (request == CFDS_IOC_WAIT)
+		pass("after-wait");
+	if (request == CFDS_IOC_SCAN)
+		pass("after-scan");
 	if (request == CFDS_IOC_SNAPSHOT)
 		pass("after-snapshot");
 	if (request == CFDS_IOC_BATCH)

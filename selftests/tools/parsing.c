@@ -71,6 +71,9 @@ bool parse_records(const void *data, size_t len, unsigned int how, struct parsed
 		}
 		assert(record.bytes.len <= CFDS_VALUE_MAX && record.key.bytes.len <= CFDS_KEY_MAX);
 		assert(!record.key.bytes.data == !records.byte_keys);
+		assert(record.expires == CFDS_NEVER ||
+		       (record.expires && (records.dump.config.flags & CFDS_MAP_EXPIRY)));
+		out->expires = record.expires;
 		write_key(file, record.key, 0);
 		putc('\t', file);
 		if (records.bytes)
@@ -186,6 +189,16 @@ bool round_trips(const void *data, size_t len, unsigned int flags)
 	fclose(records.text->file);
 	free(written.text);
 	return ok;
+}
+
+bool time_round_trips(uint64_t ns)
+{
+	uint64_t back;
+
+	if (parse_seconds(token_of(seconds_text(ns).text), &back) || back != ns)
+		return false;
+	return ns > CFDS_TTL_MAX ||
+	       (!parse_duration(token_of(duration_text(ns).text), &back) && back == ns);
 }
 
 char *make_dump(const struct sample_map *maps, unsigned int nr_maps)

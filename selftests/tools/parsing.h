@@ -21,6 +21,7 @@ struct parsed {
 	struct problem last_notice;
 	unsigned int kinds;	/* BYTE_KEYS and BYTE_VALUES, of the records */
 	uint64_t count;
+	uint64_t expires;	/* of the last record */
 	struct cfds_config config;	/* of the last map, as are the kinds */
 	unsigned int nr_maps;
 	/* For each map its name, a space, and how many records came before it. */
@@ -42,6 +43,8 @@ bool parse_script(const void *data, size_t len, unsigned int how, struct problem
 bool round_trips(const void *data, size_t len, unsigned int flags);
 /* Whether a byte key reads back as itself from scan's output, in hex too, and from a dump. */
 bool key_round_trips(const void *data, size_t len);
+/* Whether a time reads back as itself, in seconds and, if it is in range, with a unit. */
+bool time_round_trips(uint64_t ns);
 /* A dump of version 2; free() it. */
 char *make_dump(const struct sample_map *maps, unsigned int nr_maps);
 
