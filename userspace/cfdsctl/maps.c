@@ -317,7 +317,6 @@ static void print_lifetimes(const struct cfds_config *config)
 		fputs("expiry", stdout);
 	if (config->flags & CFDS_MAP_EVICT)
 		fputs(config->flags & CFDS_MAP_EXPIRY ? ",evict" : "evict", stdout);
-	puts(config->flags ? "" : "-");
 }
 
 static void list_long(int dev, const char *name)
@@ -335,11 +334,12 @@ static void list_long(int dev, const char *name)
 	owner = getpwuid(map.stat.uid);
 	snprintf(mode, sizeof(mode), "%04o", map.stat.mode);
 	snprintf(uid, sizeof(uid), "%u", map.stat.uid);
-	printf(LONG_FORMAT " %10llu %12llu %-5s ", name, mode, owner ? owner->pw_name : uid,
+	printf(LONG_FORMAT " %10llu %12llu %-*s", name, mode, owner ? owner->pw_name : uid,
 	       cfds_type_name(map.stat.config.type), cfds_values_name(map.stat.config.values),
 	       map.stat.counts.entries, map.stat.counts.bytes,
-	       cfds_keys_name(map.stat.config.keys));
+	       map.stat.config.flags ? 6 : 0, cfds_keys_name(map.stat.config.keys));
 	print_lifetimes(&map.stat.config);
+	putchar('\n');
 }
 
 int run_list(const struct args *args)

@@ -64,7 +64,8 @@ static int report_abort(struct txn *txn, const struct statement *st, int err)
 {
 	if (!st)
 		return report_errno(err, "%s: aborted", txn->file);
-	if ((st->timing & CFDS_OP_F_TTL) && st->c.reg != NO_REG && (err == -EINVAL || err == -E2BIG))
+	if ((st->timing & CFDS_OP_F_TTL) && st->c.reg != NO_REG &&
+	    (err == -EINVAL || err == -E2BIG))
 		return report(STATUS_USAGE, "%s--ttl %s must hold from 1ns to 100 years",
 			      locate(txn, st->line, "aborted: "), excerpt(st->c.text).text);
 	if (st->kind == STATEMENT_OP)
@@ -226,7 +227,7 @@ static int run_script(struct txn *txn)
 			      txn->file);
 	if (script_review(txn->script, &(struct listener){ warn, txn }, &problem))
 		return report_problem(txn->file, &problem);
-	return check_timings(txn) ?: txn->script->dynamic ? run_as_program(txn) : run_as_batch(txn);
+	return check_timings(txn) ?: (txn->script->dynamic ? run_as_program : run_as_batch)(txn);
 }
 
 int run_txn(const struct args *args)
