@@ -45,8 +45,8 @@ int targets_apply(struct load *load);
 /* fill.c */
 /*
  * Put @table, which was read from @source, in @map. If @undone is given, a failure
- * takes back what was put, and sets it to whether all of that could be. It fails once a signal
- * has been caught.
+ * takes back what was put, and sets it to whether all of that could be. A signal
+ * that has been caught makes it fail.
  */
 int fill_map(const struct map *map, const struct table *table, const char *source, bool *undone);
 

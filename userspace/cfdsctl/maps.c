@@ -350,8 +350,8 @@ int run_list(const struct args *args)
 	if (status)
 		return status;
 	if (args->options[OPT_LONG])
-		printf(LONG_FORMAT " %10s %12s %-5s %s\n", "NAME", "MODE", "OWNER", "TYPE", "VALUES",
-		       "ENTRIES", "BYTES", "KEYS", "LIFETIME");
+		printf(LONG_FORMAT " %10s %12s %-5s %s\n", "NAME", "MODE", "OWNER", "TYPE",
+		       "VALUES", "ENTRIES", "BYTES", "KEYS", "LIFETIME");
 	while (!(err = cfds_map_next(dev, name))) {
 		if (args->options[OPT_LONG])
 			list_long(dev, name);

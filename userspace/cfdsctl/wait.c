@@ -104,7 +104,8 @@ static int put_back(const struct args *args, const struct map *map,
 			      key_excerpt(key).text, strerror(cause), map->stat.name,
 			      !map->expiry ? "" : map->stat.config.ttl ?
 			      ", with the default time to live" : ", with no deadline");
-	report(STATUS_FAILED, "take: cannot write the entry: %s; nor can it go back in '%s': %s; it was:",
+	report(STATUS_FAILED,
+	       "take: cannot write the entry: %s; nor can it go back in '%s': %s; it was:",
 	       strerror(cause), map->stat.name, cfds_strerror(err));
 	print_entry(stderr, args, map, taken, key_room, value_room);
 	putc('\n', stderr);

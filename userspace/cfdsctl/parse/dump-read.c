@@ -168,7 +168,8 @@ static int read_expires(struct dump_reader *reader, struct text *text)
 	if (strcmp(time, "never") != 0)
 		why = parse_seconds(token_of(time), &reader->expires);
 	if (why)
-		return fail(text, "the deadline %s %s; write it as 'date +%%s.%%N' does, or 'never'",
+		return fail(text,
+			    "the deadline %s %s; write it as 'date +%%s.%%N' does, or 'never'",
 			    excerpt(token_of(time)).text, why);
 	reader->expires = reader->expires ?: 1;
 	return end_of_line(text);

@@ -210,7 +210,7 @@ static bool is_option(struct token word)
 	return !word.quote && starts_with(word, "--");
 }
 
-/* What follows --ttl, which is still to be taken. */
+/* The word after --ttl. */
 static int parse_time(struct parser *p, struct statement *st)
 {
 	struct token word = peek(p);
@@ -219,7 +219,8 @@ static int parse_time(struct parser *p, struct statement *st)
 	if (p->at == p->count)
 		return unexpected(p, "a time to live, such as 30s");
 	if (st->code == CFDS_OP_CAS && !token_is(word, "none"))
-		return fail(p, "a cas carries no time here; follow it with 'touch NAME KEY --ttl TIME'");
+		return fail(p,
+			    "a cas carries no time here; follow it with 'touch NAME KEY --ttl TIME'");
 	st->timing |= token_is(word, "none") ? CFDS_OP_F_PERSIST : CFDS_OP_F_TTL;
 	if (is_register(word))
 		return parse_operand(p, &st->c);
@@ -245,8 +246,8 @@ static int parse_timing(struct parser *p, struct statement *st)
 			p->words[p->at].data += strlen("--ttl=");
 			p->words[p->at].len -= strlen("--ttl=");
 		} else if (!stores || has_time || !accept(p, "--ttl")) {
-			return fail(p, "%s takes no %s%s here", st->verb, has_time ? "further " : "",
-				    excerpt(peek(p)).text);
+			return fail(p, "%s takes no %s%s here", st->verb,
+				    has_time ? "further " : "", excerpt(peek(p)).text);
 		}
 		has_time = true;
 		if (parse_time(p, st))
