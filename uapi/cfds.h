@@ -69,8 +69,8 @@
 #define CFDS_SNAPSHOTS_USER_MAX	8	/* those of them that one user may have */
 
 #define CFDS_TTL_MAX		3155760000000000000ULL	/* a time to live: 100 years */
-#define CFDS_DEADLINE_MAX	0x7fffffffffffffffULL	/* any other deadline than: */
-#define CFDS_NEVER		0xffffffffffffffffULL
+#define CFDS_DEADLINE_MAX	0x7fffffffffffffffULL	/* outside time namespaces */
+#define CFDS_NEVER		0xffffffffffffffffULL	/* as a deadline: none */
 
 enum cfds_type {
 	CFDS_TYPE_CF_TREE		= 1,
@@ -325,6 +325,8 @@ enum cfds_opcode {
  * deadline of the entry found, which may be CFDS_NEVER; or 0 if none was found.
  */
 #define CFDS_OP_F_DEADLINE	0x20U
+/* On GET and DELETE there: ESTALE unless the deadline is the time in that same place. */
+#define CFDS_OP_F_DEADLINE_IS	0x40U
 /*
  * The kind of value that the caller has in mind, since an integer can pass for an
  * empty string and the reverse. A map of the other kind refuses the operation.
@@ -348,7 +350,7 @@ enum cfds_opcode {
  * @key: the key; for a byte key, a pointer to it
  * @value: the new value; in a map of bytes, a pointer to it
  * @expect: the expected value; in a map of bytes, a pointer to it; or the time of
- *	CFDS_OP_F_TTL or CFDS_OP_F_UNTIL
+ *	CFDS_OP_F_TTL, _UNTIL or _DEADLINE_IS
  * @buf: in a map of bytes, where to store the value found; 0 to do without
  * @value_len: in a map of bytes, the length of @value
  * @expect_len: in a map of bytes, the length of @expect
@@ -795,7 +797,7 @@ enum cfds_insn_code {
  * @map: an index into the transaction's maps, of a map of integer values
  * @op: an enum cfds_opcode
  * @target: the index of the instruction to jump to
- * @op_flags: the operation's CFDS_OP_F_TTL, _UNTIL, _PERSIST, _KEEP_TTL and _DEADLINE
+ * @op_flags: the operation's flags for expiry, CFDS_OP_F_TTL to CFDS_OP_F_DEADLINE_IS
  * @reserved: zero
  * @imm: a constant
  */

@@ -49,14 +49,14 @@ static inline bool cfds_deadline_valid(u64 deadline)
 	return deadline <= CFDS_DEADLINE_MAX || deadline == CFDS_NEVER;
 }
 
-/* @deadline by a clock that is @ahead of its own. Zero and what is no reading stay as they are. */
+/* @deadline by a clock that is @ahead of its own. Zero and CFDS_NEVER stay as they are. */
 static inline u64 cfds_deadline_shift(u64 deadline, s64 ahead)
 {
-	if (!deadline || deadline > CFDS_DEADLINE_MAX)
+	if (!deadline || deadline == CFDS_NEVER)
 		return deadline;
-	if (ahead < 0 && deadline <= -ahead)
-		return 1;
-	return min_t(u64, deadline + ahead, CFDS_DEADLINE_MAX);
+	if (ahead < 0)
+		return deadline > -ahead ? deadline + ahead : 1;
+	return min_t(u64, deadline, CFDS_NEVER - 1 - ahead) + ahead;
 }
 
 #endif /* _CFDS_CLOCK_H */

@@ -28,9 +28,11 @@ enum {
 				 CFDS_OPS_THAT_TAKE)
 #define CFDS_OPS_THAT_WRITE	(CFDS_OPS_THAT_STORE | CFDS_OPS_THAT_FREE)
 
-#define CFDS_OP_F_WITH_TIME	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL)
-#define CFDS_OP_F_SETS_TIME	(CFDS_OP_F_WITH_TIME | CFDS_OP_F_PERSIST)
-#define CFDS_OP_F_EXPIRY	(CFDS_OP_F_SETS_TIME | CFDS_OP_F_KEEP_TTL | CFDS_OP_F_DEADLINE)
+#define CFDS_OP_F_WITH_DEADLINE	(CFDS_OP_F_UNTIL | CFDS_OP_F_DEADLINE_IS)
+#define CFDS_OP_F_WITH_TIME	(CFDS_OP_F_TTL | CFDS_OP_F_WITH_DEADLINE)
+#define CFDS_OP_F_SETS_TIME	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST)
+#define CFDS_OP_F_EXPIRY	(CFDS_OP_F_SETS_TIME | CFDS_OP_F_KEEP_TTL | CFDS_OP_F_DEADLINE | \
+				 CFDS_OP_F_DEADLINE_IS)
 
 /* The module's own, in a mortal map: only the entry @expect counts as found, expired or not. */
 #define CFDS_OP_F_ENTRY		0x8000U
@@ -87,6 +89,8 @@ static inline int cfds_expiry_flags_check(const struct cfds_map *map, unsigned i
 		return -EINVAL;
 	if ((sets || (flags & CFDS_OP_F_KEEP_TTL)) && !cfds_op_is(code, CFDS_OPS_THAT_STORE))
 		return -EINVAL;
+	if ((flags & CFDS_OP_F_DEADLINE_IS) && code != CFDS_OP_GET && code != CFDS_OP_DELETE)
+		return -EINVAL;
 	return code == CFDS_OP_CAS && (flags & CFDS_OP_F_WITH_TIME) ? -EINVAL : 0;
 }
 
@@ -96,7 +100,7 @@ static inline int cfds_request_check_time(const struct cfds_request *req)
 
 	if (req->flags & CFDS_OP_F_TTL)
 		return !time ? -EINVAL : time > CFDS_TTL_MAX ? -E2BIG : 0;
-	return (req->flags & CFDS_OP_F_UNTIL) && !cfds_deadline_valid(time) ? -E2BIG : 0;
+	return (req->flags & CFDS_OP_F_WITH_DEADLINE) && !cfds_deadline_valid(time) ? -E2BIG : 0;
 }
 
 static __always_inline int cfds_request_check(const struct cfds_map *map,
@@ -162,6 +166,9 @@ static __always_inline int cfds_judge(const struct cfds_map *map, unsigned int c
 	if (cfds_op_is(code, BIT(CFDS_OP_INSERT) | BIT(CFDS_OP_EXPECT_ABSENT)))
 		return -EEXIST;
 	if (cfds_op_is(code, CFDS_OPS_WITH_EXPECT) && !cfds_entry_equals(map, found, req->expect))
+		return -ESTALE;
+	if (unlikely(req->flags & CFDS_OP_F_DEADLINE_IS) &&
+	    cfds_to_box(found)->deadline != req->expect.num)
 		return -ESTALE;
 	if (cfds_op_is(code, CFDS_OPS_THAT_STORE))
 		return CFDS_STORE;

@@ -130,6 +130,8 @@ static int cfds_wait_check(const struct cfds_map *map, const struct cfds_request
 	else if (req->code > CFDS_OP_TAKE_LAST ||
 		 (req->code != CFDS_OP_EXPECT && !cfds_is_taker(req)))
 		return -EINVAL;
+	if (req->flags & CFDS_OP_F_DEADLINE_IS)
+		return -EINVAL;
 	if (map->is_snapshot)
 		return -EOPNOTSUPP;
 	return cfds_request_check(map, &checked, false) ?: cfds_deadline_valid(deadline) ? 0 : -E2BIG;

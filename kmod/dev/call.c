@@ -105,7 +105,7 @@ static __always_inline bool __cfds_call_one(const struct cfds_handle *handle,
 		*result = (struct cfds_result){ .status = err, .key = op->key };
 		return false;
 	}
-	if (map->bytes && op->code == CFDS_OP_GET && !wait && !(op->flags & CFDS_OP_F_DEADLINE) &&
+	if (map->bytes && op->code == CFDS_OP_GET && !wait && !(op->flags & CFDS_OP_F_EXPIRY) &&
 	    cfds_call_peek(map, op, buf, result))
 		return false;
 	seeks = buf && cfds_op_is(op->code, CFDS_OPS_THAT_SEEK);

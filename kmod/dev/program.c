@@ -206,7 +206,7 @@ static int cfds_insn_op(struct cfds_txn *txn, const struct cfds_program *program
 		req.flags |= CFDS_OP_F_KEY_BYTES;
 		req.key = cfds_mk_key(&key);
 	}
-	if (unlikely(req.flags & CFDS_OP_F_UNTIL))
+	if (unlikely(req.flags & CFDS_OP_F_WITH_DEADLINE))
 		req.expect.num = cfds_deadline_shift(req.expect.num, -program->clock_ahead);
 	status = cfds_txn_run(txn, &req, reply);
 	*dst = gives_key ? reply->key : reply->value.num;

@@ -135,7 +135,7 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 		.value.num = op->value,
 		.expect.num = op->expect,
 	};
-	if (unlikely(op->flags & CFDS_OP_F_UNTIL))
+	if (unlikely(op->flags & CFDS_OP_F_WITH_DEADLINE))
 		req->expect.num = cfds_deadline_shift(op->expect, -cfds_clock_ahead());
 	return map->bytes ? cfds_op_decode_bytes(map, op, in_txn, req) : 0;
 }

@@ -74,7 +74,7 @@ union cfds_value {
  * @too_long: if not zero, finding this many bytes or more fails with -EMSGSIZE
  * @key: the key; with CFDS_OP_F_KEY_BYTES, from cfds_mk_key()
  * @value: the new value; the map takes its own reference to bytes, or a copy of them
- * @expect: the expected value. Its @num is the time of CFDS_OP_F_TTL or CFDS_OP_F_UNTIL; and
+ * @expect: the expected value. Its @num is the time of a flag for expiry; and
  *	for a take, if not zero, the length from which a byte key fails it with -EMSGSIZE.
  */
 struct cfds_request {
