@@ -16,10 +16,10 @@ Row = dict[str, str]
 Case = tuple[str, ...]
 
 # The columns that tell one measurement of a subject from another.
-CASE = ("workload", "size", "range", "mix", "threads", "keys", "values", "group")
+CASE = ("workload", "size", "range", "mix", "threads", "keys", "values", "group", "skew", "due")
 COLUMNS = ("part", "setting", "subject", *CASE, "rounds", "rate", "low", "high", "background",
            "bytes", "key_len", "hits", "aborts", "conflicts", "p999", "worst", "saved",
-           "saved_bytes", "take", "machine")
+           "saved_bytes", "take", "dropped", "reap", "machine")
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,22 @@ SNAPSHOT_PARTS: dict[str, list[Run]] = {
                     for keys in ("integers", "random"))],
 }
 
-PARTS = INTEGER_PARTS | KEY_PARTS | SNAPSHOT_PARTS
+CACHES = both_defaults(":evict") + ",lru"
+
+TIME_PARTS: dict[str, list[Run]] = {
+    "ttl": [large(both_defaults(":expiry", ":brief", ""), "--threads 1,2", 9),
+            large(both_defaults(":expiry", ""), "--threads 1,2 --update 0"),
+            large(both_defaults(":expiry:put", ":put"), "--threads 1,2 --range 1M --update 20/0"),
+            Run(both_defaults(":expiry"), "--workload reap --size 1000,1M --due 1000", rounds=9),
+            Run(both_defaults(":expiry"), "--workload reap --size 1M")],
+    "evict": [Run(CACHES, f"--size 100000 --range 1000000 --threads 1,2 --workload {workload} "
+                          f"--skew {skew}")
+              for workload, skew in (("cache", 0.99), ("cache", 0.7), ("moving", 0.99))],
+    "wake": [Run(both_defaults(":wait") + ",ordered:take,hash:poll,pipes", cpus, 64, 25, "wake")
+             for cpus in ("1", "2")],
+}
+
+PARTS = INTEGER_PARTS | KEY_PARTS | SNAPSHOT_PARTS | TIME_PARTS
 
 
 @dataclass(frozen=True)
@@ -176,7 +191,8 @@ class Target:
 
     `ours` may be a list, and `{}` in `peers` then stands for each one's type in turn. With
     `versus`, a column and two of its values, ours has the first and the peer the second. With
-    `worst`, only the one of ours with the lowest ratio counts.
+    `worst`, only the one of ours with the lowest ratio counts. `metric` names a column to compare
+    in the place of the rate.
     """
 
     id: str
@@ -189,6 +205,8 @@ class Target:
     where: tuple[tuple[str, str], ...] = ()
     versus: tuple[str, str, str] | None = None
     worst: bool = False
+    metric: str = "rate"
+    unit: str = "M/s"
 
 
 def in_kernel(phase: str) -> tuple[tuple[str, str], ...]:
@@ -254,6 +272,14 @@ TARGETS = (
            (("keys", "integers"),), worst=True),
     Target("snap-write", "snap-write", both_defaults(":saving"), "{}", 0.6,
            "20% updates on 1M keys with a new snapshot open", "with none", worst=True),
+    Target("ttl", "ttl", "hash:expiry", "hash", 0.45, "20% updates on `hash` with expiry, 1M keys",
+           "the same map without", (("mix", "10/10/80"),)),
+    Target("evict", "evict", both_defaults(":evict"), "lru", 0.98,
+           "percent of hits, with Zipfian keys and room for a tenth of them", "exact LRU",
+           (("workload", "cache"), ("skew", "0.99")), worst=True, metric="hits", unit="%"),
+    Target("wake", "wake", both_defaults(":wait"), "pipes", 0.6,
+           "thousands of round trips a second between two processes, through waits",
+           "through two pipes", worst=True, unit="K/s"),
 )
 
 # The most bytes a key at 1M keys.
@@ -297,25 +323,27 @@ def select(rows: Iterable[Row], **wanted: str) -> list[Row]:
     return [row for row in rows if all(row[column] == value for column, value in wanted.items())]
 
 
-def rates_by_case(rows: Iterable[Row], columns: Sequence[str]) -> dict[Case, dict[str, float]]:
+def rates_by_case(rows: Iterable[Row], columns: Sequence[str],
+                  metric: str) -> dict[Case, dict[str, float]]:
     cases: dict[Case, dict[str, float]] = defaultdict(dict)
     for row in rows:
-        cases[tuple(row[column] for column in columns)][row["subject"]] = float(row["rate"])
+        cases[tuple(row[column] for column in columns)][row["subject"]] = float(row[metric])
     return cases
 
 
 def compare(rows: Sequence[Row], ours: str, peers: str,
-            versus: tuple[str, str, str] | None = None) -> tuple[float, float]:
+            versus: tuple[str, str, str] | None = None,
+            metric: str = "rate") -> tuple[float, float]:
     """Our mean rate and the best peer's, over the cases in `rows` that have both.
 
     A case needs every peer, but for an `:embedded` one, which only paths have.
     """
     if versus:
         columns = [column for column in CASE if column != versus[0]]
-        mine, theirs = (rates_by_case(select(rows, **{versus[0]: value}), columns)
+        mine, theirs = (rates_by_case(select(rows, **{versus[0]: value}), columns, metric)
                         for value in versus[1:])
     else:
-        mine = theirs = rates_by_case(rows, CASE)
+        mine = theirs = rates_by_case(rows, CASE, metric)
     pairs = []
     for subject in resolve(ours):
         rivals = resolve(peers.format(subject.partition(":")[0]))
@@ -329,6 +357,8 @@ def compare(rows: Sequence[Row], ours: str, peers: str,
 
 def measure(target: Target, rows: Iterable[Row]) -> tuple[float, float]:
     own = select(rows, part=target.part, **dict(target.where))
-    return min((compare(own, ours, target.peers, target.versus)
-                for ours in (target.ours.split(",") if target.worst else [target.ours])),
-               key=lambda rates: rates[0] / rates[1])
+    mine, theirs = min((compare(own, ours, target.peers, target.versus, target.metric)
+                        for ours in (target.ours.split(",") if target.worst else [target.ours])),
+                       key=lambda rates: rates[0] / rates[1])
+    scale = 1000 if target.unit == "K/s" else 1
+    return scale * mine, scale * theirs

@@ -3,7 +3,7 @@
 
 BENCH := selftests/bench
 BENCH_CFLAGS := -D_GNU_SOURCE -Iuapi -Iuserspace/lib -I$(BENCH) -pthread -MMD -MP
-BENCH_HARNESS := compare locking native snapshots spelling subjects trial util workload
+BENCH_HARNESS := compare locking native reap snapshots spelling subjects trial util workload
 BENCH_PEERS := $(basename $(notdir $(wildcard $(BENCH)/peers/*.c $(BENCH)/peers/*.cpp)))
 BENCH_OBJS := $(patsubst %,$(B)/obj/bench/%.o,$(BENCH_HARNESS) $(BENCH_PEERS:%=peers/%))
 # Static where Debian has it, so that no peer pays for calls and thread-local data across libraries.
@@ -23,7 +23,8 @@ $(B)/bench/native: $(BENCH_OBJS) $(B)/obj/lib/blame.o $(B)/obj/lib/names.o \
 	@mkdir -p $(@D)
 	$(CXX) $(LDFLAGS) -Wl,--gc-sections -o $@ $^ $(BENCH_LIBS)
 
-$(B)/bench/ioctl: $(B)/obj/bench/ioctl.o $(B)/obj/bench/util.o $(B)/lib/libcfds.a
+$(B)/bench/ioctl $(B)/bench/wake: $(B)/bench/%: $(B)/obj/bench/%.o $(B)/obj/bench/util.o \
+		$(B)/lib/libcfds.a
 	@mkdir -p $(@D)
 	$(CC) $(LDFLAGS) -o $@ $^
 
@@ -56,4 +57,4 @@ $(B)/obj/bench/peers/%.o: $(BENCH)/peers/%.cpp
 # A transaction restarts like longjmp(), but GCC restores its variables.
 $(B)/obj/bench/peers/itm.o: PEER_FLAGS += -fgnu-tm -Wno-clobbered
 
--include $(BENCH_OBJS:.o=.d) $(B)/obj/bench/ioctl.d
+-include $(BENCH_OBJS:.o=.d) $(B)/obj/bench/ioctl.d $(B)/obj/bench/wake.d

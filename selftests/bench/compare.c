@@ -32,6 +32,7 @@ struct child {
 static void check_fit(const struct subject *subject, const struct comparison *comparison)
 {
 	const unsigned int snapshots = setup.variant & VARIANT_SNAPSHOTS;
+	const bool expires = setup.variant & VARIANT_EXPIRY, evicts = setup.variant & VARIANT_EVICT;
 
 	if (snapshots && (!subject->snapshot || is_ramp(comparison->jobs[0].workload)))
 		die("this subject or workload takes no snapshot");
@@ -39,9 +40,18 @@ static void check_fit(const struct subject *subject, const struct comparison *co
 		die("choose one of :snapshot, :saving and :saved");
 	if (comparison->plan.group_max && !subject->group)
 		die("this subject has no transactions; add :singly, :mutex or :boosted");
-	for (unsigned int i = 0; i < comparison->nr_jobs; i++)
-		if (comparison->jobs[i].workload == WORKLOAD_SCAN && !subject->scan)
+	if ((expires || evicts) && subject->get == ours_bare.get)
+		die("a bare index has no expiry or eviction");
+	for (unsigned int i = 0; i < comparison->nr_jobs; i++) {
+		const enum workload workload = comparison->jobs[i].workload;
+
+		if (workload == WORKLOAD_SCAN && !subject->scan)
 			die("this subject has no scan");
+		if (workload == WORKLOAD_REAP && !(subject->expiry && expires))
+			die("the workload reap takes TYPE:expiry");
+		if (is_cache(workload) != evicts)
+			die("the workloads cache and moving go with TYPE:evict or lru");
+	}
 }
 
 static void __attribute__((noreturn)) serve(const struct child *child,

@@ -22,7 +22,11 @@ static const char usage[] =
 "  --update LIST     percent of updates, or INSERTS/DELETES such as 15/5 (default 20)\n"
 "  --workload LIST   uniform (default), zipf, churn (deletes follow inserts), scan (one\n"
 "                    thread scans), hot (every group has the same keys); or load,\n"
-"                    ascending, grow, shrink, resize (latency)\n"
+"                    ascending, grow, shrink, resize (latency); reap (entries expire at one\n"
+"                    instant); cache (get, and insert on a miss, with room for the size)\n"
+"                    or moving (the same, and the hot keys change)\n"
+"  --due N           how many entries expire in reap (default all)\n"
+"  --skew X          of the Zipfian keys of cache and moving, below 1 (default 0.99)\n"
 "  --keys KIND       integers (default), random (16 bytes) or paths; byte keys take\n"
 "                    the workloads uniform, scan and load\n"
 "  --paths FILE      sorted lines, to repeat under roots (default " PATHS_FILE ")\n"
@@ -37,12 +41,14 @@ static const char usage[] =
 "\n"
 "Types:     those of cfdsctl, with hash and ordered\n"
 "Peers:     bronson ellen skiplist feldman (libcds), tbb libcuckoo liburcu,\n"
-"           itm itm-global (an AVL tree under libitm), lmdb\n"
+"           itm itm-global (an AVL tree under libitm), lmdb, lru (an exact LRU cache)\n"
 "Variants:  inline no-removal non-adapting random (modes), q=1/N (random, with that q),\n"
 "           bare (the index without the core), plain (the core without transactions),\n"
 "           used (after transactions on every key), stamped (it keeps stamps),\n"
 "           snapshot (reads go to one, and a tenth of the keys has changed since),\n"
 "           saving (each slice has a new snapshot open), saved (one has saved every key),\n"
+"           expiry (every entry has a far deadline), brief (new entries live for 10 ms,\n"
+"           and a delete only looks), put (an insert is a put), evict (a cache),\n"
 "           sized (wf-hash with a large head),\n"
 "           unsized (a hash map that is not told how many keys to expect),\n"
 "           scattered (keys are spread over all 64 bits),\n"
@@ -64,11 +70,14 @@ static const char *const workloads[] = {
 	[WORKLOAD_CHURN]	= "churn",
 	[WORKLOAD_SCAN]		= "scan",
 	[WORKLOAD_HOT]		= "hot",
+	[WORKLOAD_REAP]		= "reap",
 	[WORKLOAD_LOAD]		= "load",
 	[WORKLOAD_ASCENDING]	= "ascending",
 	[WORKLOAD_GROW]		= "grow",
 	[WORKLOAD_SHRINK]	= "shrink",
 	[WORKLOAD_RESIZE]	= "resize",
+	[WORKLOAD_CACHE]	= "cache",
+	[WORKLOAD_MOVING]	= "moving",
 };
 
 static const struct {
@@ -87,6 +96,8 @@ static const struct {
 	[METRIC_SAVED]		= { "saved",		" saved" },
 	[METRIC_SAVED_BYTES]	= { "saved_bytes",	" B/saved key" },
 	[METRIC_TAKE]		= { "take",		" us to take" },
+	[METRIC_DROPPED]	= { "dropped",		" dropped" },
+	[METRIC_REAP]		= { "reap",		" ms to free" },
 };
 
 struct list {
@@ -102,7 +113,7 @@ static struct comparison comparison = { .plan.slice = 0.1, .rounds = 5 };
 static struct results results;
 static const char *values = "inline";
 static const char *paths = PATHS_FILE;
-static uint64_t range;
+static uint64_t range, due;
 static bool csv;
 
 static unsigned int split(char *text, const char **items)
@@ -133,6 +144,16 @@ static void parse_group(char *text)
 	plan->group_max = text ? parse_number(text, plan->group_min, STEPS_MAX) : plan->group_min;
 }
 
+static double parse_skew(const char *text)
+{
+	char *end;
+	const double skew = strtod(text, &end);
+
+	if (end == text || *end || !(skew >= 0 && skew < 1))
+		die("--skew takes a number from 0 to below 1, not '%s'", text);
+	return skew;
+}
+
 static void parse_option(int option, char *text)
 {
 	switch (option) {
@@ -153,6 +174,12 @@ static void parse_option(int option, char *text)
 		break;
 	case 'w':
 		workload_names.count = split(text, workload_names.items);
+		break;
+	case 'd':
+		due = parse_number(text, 1, UINT32_MAX);
+		break;
+	case 'z':
+		setup.skew = parse_skew(text);
 		break;
 	case 'k':
 		setup.keys = parse_name(text, key_kinds, COUNT_OF(key_kinds), "kind of key");
@@ -204,6 +231,8 @@ static void parse_options(int argc, char **argv)
 		{ "threads",	required_argument,	NULL, 't' },
 		{ "update",	required_argument,	NULL, 'u' },
 		{ "workload",	required_argument,	NULL, 'w' },
+		{ "due",	required_argument,	NULL, 'd' },
+		{ "skew",	required_argument,	NULL, 'z' },
 		{ "keys",	required_argument,	NULL, 'k' },
 		{ "paths",	required_argument,	NULL, 'p' },
 		{ "values",	required_argument,	NULL, 'v' },
@@ -261,7 +290,8 @@ static void add_job(const char *workload, const char *mix, const char *threads)
 	job->workload = parse_name(workload, workloads, COUNT_OF(workloads), "workload");
 	job->threads = parse_number(threads, 1, THREADS_MAX);
 	parse_mix(mix, job);
-	if (is_ramp(job->workload) != is_ramp(comparison.jobs[0].workload))
+	if (is_ramp(job->workload) != is_ramp(comparison.jobs[0].workload) ||
+	    (job->workload == WORKLOAD_REAP) != (comparison.jobs[0].workload == WORKLOAD_REAP))
 		die("%s and %s cannot share a run", workload, workload_names.items[0]);
 	if (comparison.plan.group_max && job->workload != WORKLOAD_UNIFORM &&
 	    job->workload != WORKLOAD_HOT)
@@ -278,9 +308,14 @@ static void choose_size(const char *text)
 {
 	const uint64_t size = parse_number(text, 2, range ? range : UINT32_MAX / 2);
 
+	if (due > size)
+		die("--due is more than the size");
 	comparison.plan.size = size;
+	comparison.plan.due = due ? due : size;
 	setup.range = range ? range : 2 * size;
 	comparison.plan.spell = prepare_keys(paths);
+	if (is_cache(comparison.jobs[0].workload) && size < 1024)
+		die("a cache takes a size of at least 1K");
 	if (setup.range / WIDE_RANGE <= size)
 		return;
 	for (unsigned int i = 0; i < comparison.nr_jobs; i++)
@@ -297,9 +332,15 @@ static struct spread spread_for(unsigned int job, unsigned int subject, enum met
 	return spread_of(samples, comparison.rounds);
 }
 
+static bool has_mix(const struct job *job)
+{
+	return !is_ramp(job->workload) && job->workload != WORKLOAD_REAP;
+}
+
 static void print_csv_header(void)
 {
-	printf("subject,workload,size,range,mix,threads,keys,values,group,rounds,low,high");
+	printf("subject,workload,size,range,mix,threads,keys,values,group,skew,due,");
+	printf("rounds,low,high");
 	for (int metric = 0; metric < NR_METRICS; metric++)
 		printf(",%s", metrics[metric].column);
 	printf("\n");
@@ -313,13 +354,19 @@ static void print_csv_row(unsigned int at, unsigned int subject)
 
 	printf("%s,%s,%" PRIu64 ",%" PRIu64 ",", comparison.subjects[subject],
 	       workloads[job->workload], plan->size, setup.range);
-	if (!is_ramp(job->workload))
+	if (has_mix(job))
 		printf("%g/%g/%g", job->inserts, job->deletes, 100 - job->inserts - job->deletes);
 	printf(",%u,%s,%s,", job->threads, key_kinds[setup.keys], values);
 	if (plan->group_min < plan->group_max)
 		printf("%u-", plan->group_min);
 	if (plan->group_max)
 		printf("%u", plan->group_max);
+	printf(",");
+	if (is_cache(job->workload))
+		printf("%g", setup.skew);
+	printf(",");
+	if (job->workload == WORKLOAD_REAP)
+		printf("%" PRIu64, plan->due);
 	printf(",%u,%.4f,%.4f", comparison.rounds, rate.low, rate.high);
 	for (int metric = 0; metric < NR_METRICS; metric++) {
 		const double median = spread_for(at, subject, metric).median;
@@ -335,7 +382,7 @@ static void print_heading(const struct job *job)
 {
 	printf("%s, %" PRIu64 " keys (%s), ", workloads[job->workload], comparison.plan.size,
 	       key_kinds[setup.keys]);
-	if (!is_ramp(job->workload))
+	if (has_mix(job))
 		printf("%g%% inserts, %g%% deletes, ", job->inserts, job->deletes);
 	printf("threads: %u (x is the first rate over this one)\n", job->threads);
 }

@@ -14,7 +14,8 @@ static const enum cfds_type five_types[] = {
 	CFDS_TYPE_HOWLEY_TREE,
 };
 
-#define FIVE	COUNT_OF(five_types)
+#define FIVE		COUNT_OF(five_types)
+#define LONG_TTL	(24 * 3600 * 1000000000ULL)
 
 static const u8 opcodes[] = {
 	[STEP_INSERT]	= CFDS_OP_INSERT,
@@ -68,6 +69,14 @@ static void add_map(unsigned int type)
 		/* Sized as its manual advises: one slot for each key, and arrays of two. */
 		config.head_bits = sized ? sized_head_bits() - 1 : setup.head_bits;
 		config.array_bits = sized && !setup.array_bits ? 1 : setup.array_bits;
+	}
+	if (setup.variant & VARIANT_EXPIRY) {
+		config.flags |= CFDS_MAP_EXPIRY;
+		config.ttl = LONG_TTL;
+	}
+	if (setup.variant & VARIANT_EVICT) {
+		config.flags |= CFDS_MAP_EVICT;
+		config.max_entries = setup.room;
 	}
 	map = cfds_map_create(&config);
 	if (IS_ERR(map))
@@ -305,6 +314,85 @@ static const struct snapshot_calls snapshot_calls = {
 	.close		= snapshot_close,
 };
 
+static uint64_t dropped(void)
+{
+	struct cfds_counts counts;
+
+	cfds_map_counts(maps[0], &counts);
+	return counts.expired + counts.evicted;
+}
+
+/* Returns whether the key was absent. */
+static inline bool store(u8 code, u64 key, u64 value, u16 flags, u64 time)
+{
+	const struct cfds_request req = {
+		.code = code,
+		.flags = flags,
+		.key = key,
+		.value.num = value,
+		.expect.num = time,
+	};
+	struct cfds_reply reply;
+
+	took_effect(cfds_run(maps[0], &req, &reply, GFP_KERNEL), -EEXIST);
+	return !reply.found;
+}
+
+static uint64_t now(void)
+{
+	return ktime_get_boottime_ns();
+}
+
+static bool put_until(uint64_t key, uint64_t value, uint64_t deadline)
+{
+	return store(CFDS_OP_PUT, key, value, CFDS_OP_F_UNTIL, deadline);
+}
+
+static const struct expiry_calls expiry_calls = {
+	.now		= now,
+	.put_until	= put_until,
+};
+
+static bool preloaded;
+
+static void brief_loaded(void)
+{
+	preloaded = true;
+}
+
+static bool brief_insert(uint64_t key, uint64_t value)
+{
+	return store(CFDS_OP_INSERT, key, value, CFDS_OP_F_TTL, preloaded ? BRIEF_TTL : LONG_TTL);
+}
+
+/* Expiry does the deleting, so that the loaded keys stay. The lookup is still paid for. */
+static bool brief_remove(uint64_t key)
+{
+	uint64_t value;
+
+	get(key, &value);
+	return false;
+}
+
+/* Bits that no key has. They vary, since a put that changes nothing need not write. */
+#define VERSION_BITS	0xffff00000000ULL
+
+static bool versioned_put(uint64_t key, uint64_t value)
+{
+	static __thread u64 version;
+
+	version += 1ULL << 32;
+	return store(CFDS_OP_PUT, key, value | (version & VERSION_BITS), 0, 0);
+}
+
+static bool versioned_get(uint64_t key, uint64_t *value)
+{
+	const bool found = get(key, value);
+
+	*value &= ~VERSION_BITS;
+	return found;
+}
+
 static bool get_plainly(uint64_t key, uint64_t *value)
 {
 	return !plain_get(maps[0], key, (u64 *)value);
@@ -428,7 +516,8 @@ static bool vector_remove(uint64_t key)
 	.start		= start,			\
 	.thread_begin	= cfds_native_thread_begin,	\
 	.thread_end	= cfds_native_thread_end,	\
-	.settle		= settle
+	.settle		= settle,			\
+	.dropped	= dropped
 
 const struct subject ours = {
 	COMMON_HOOKS,
@@ -444,6 +533,24 @@ const struct subject ours = {
 	.loaded		= loaded,
 	.conflicts	= conflicts,
 	.snapshot	= &snapshot_calls,
+	.expiry		= &expiry_calls,
+};
+
+const struct subject ours_brief = {
+	COMMON_HOOKS,
+	.create		= create,
+	.get		= get,
+	.insert		= brief_insert,
+	.remove		= brief_remove,
+	.loaded		= brief_loaded,
+};
+
+const struct subject ours_put = {
+	COMMON_HOOKS,
+	.create		= create,
+	.get		= versioned_get,
+	.insert		= versioned_put,
+	.remove		= remove_number,
 };
 
 const struct subject ours_batch = {

@@ -17,6 +17,7 @@ extern "C" {
 #include "util.h"
 
 #define STEPS_MAX 256
+#define BRIEF_TTL 10000000	/* nanoseconds */
 
 enum step_op { STEP_INSERT, STEP_DELETE, STEP_GET };
 
@@ -34,6 +35,8 @@ struct setup {
 	uint64_t expected;	/* keys to make room for, or 0 to grow from the smallest size */
 	bool unsized;		/* the subject is not told, so @expected is 0 */
 	uint64_t range;		/* every key is below this */
+	uint64_t room;		/* the most keys that a cache may hold */
+	double skew;		/* of the keys that a cache is asked for */
 	uint64_t value_mask;	/* see value_of() */
 	uint64_t value_bits;
 	uint64_t hash_factor;	/* see peer_hash() */
@@ -57,6 +60,9 @@ struct setup {
 #define VARIANT_SNAPSHOT	32U	/* reads go to a snapshot, and the map has changed since */
 #define VARIANT_SAVING		64U	/* each slice runs with a new snapshot open */
 #define VARIANT_SAVED		128U	/* a snapshot is open that has saved every key */
+#define VARIANT_EXPIRY		256U	/* every entry has a deadline, which no run reaches */
+#define VARIANT_BRIEF		512U	/* but those inserted after the preload soon expire */
+#define VARIANT_EVICT		1024U	/* the subject is a cache */
 #define VARIANT_SNAPSHOTS	(VARIANT_SNAPSHOT | VARIANT_SAVING | VARIANT_SAVED)
 
 /* What a scan has seen. */
@@ -73,6 +79,12 @@ struct snapshot_calls {
 	uint64_t (*saved)(uint64_t *bytes);	/* keys; dies if the snapshot is lost */
 	void (*read)(void);			/* it stands in for the map from now on */
 	void (*close)(void);			/* and wait until its memory is free */
+};
+
+/* Times are in nanoseconds, on the subject's own clock. */
+struct expiry_calls {
+	uint64_t (*now)(void);
+	bool (*put_until)(uint64_t key, uint64_t value, uint64_t deadline);	/* was it absent? */
 };
 
 /* Only @create, @get, @insert and @remove are required. A failure calls die(). */
@@ -96,16 +108,19 @@ struct subject {
 	void (*loaded)(void);	/* after the preload */
 	void (*settle)(void);	/* finish deferred restructuring and freeing */
 	uint64_t (*conflicts)(void);		/* attempts that were retried, so far */
+	uint64_t (*dropped)(void);		/* entries that expired or were evicted, so far */
 	uint64_t (*mapped_bytes)(void);		/* memory that does not come from malloc() */
 	const struct snapshot_calls *snapshot;
+	const struct expiry_calls *expiry;
 };
 
 extern struct setup setup;
 
 extern const struct subject ours, ours_bare, ours_batch, ours_five, ours_plain, ours_vector;
+extern const struct subject ours_brief, ours_put;
 extern const struct subject peer_bronson, peer_ellen, peer_skiplist, peer_feldman;
 extern const struct subject peer_tbb, peer_libcuckoo, peer_liburcu, peer_lmdb;
-extern const struct subject peer_itm, peer_itm_global;
+extern const struct subject peer_itm, peer_itm_global, peer_lru;
 
 /* The one value that a key ever has, so that every read can be checked. */
 static inline uint64_t value_of(uint64_t key)

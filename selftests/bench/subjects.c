@@ -21,6 +21,7 @@ static const struct {
 	{ "itm",	&peer_itm },
 	{ "itm-global",	&peer_itm_global },
 	{ "lmdb",	&peer_lmdb },
+	{ "lru",	&peer_lru },
 	{ "five",	&ours_five },
 	{ "vector",	&ours_vector },
 };
@@ -29,6 +30,8 @@ static struct subject find_base(const char *name)
 {
 	const int type = cfds_type_from_name(name);
 
+	if (strcmp(name, "lru") == 0)
+		setup.variant |= VARIANT_EVICT;
 	for (size_t i = 0; i < COUNT_OF(named); i++)
 		if (strcmp(name, named[i].name) == 0)
 			return *named[i].subject;
@@ -52,6 +55,10 @@ static struct subject vary_ours(struct subject subject, const char *variant)
 {
 	const int adapt = cfds_adapt_from_name(variant);
 
+	if (strcmp(variant, "brief") == 0) {
+		setup.variant |= VARIANT_EXPIRY | VARIANT_BRIEF;
+		return ours_brief;
+	}
 	if (adapt >= 0)
 		setup.adapt = adapt;
 	else if (strncmp(variant, "q=1/", 4) == 0)
@@ -72,6 +79,12 @@ static struct subject vary_ours(struct subject subject, const char *variant)
 		setup.variant |= VARIANT_SAVING;
 	else if (strcmp(variant, "saved") == 0)
 		setup.variant |= VARIANT_SAVED;
+	else if (strcmp(variant, "expiry") == 0)
+		setup.variant |= VARIANT_EXPIRY;
+	else if (strcmp(variant, "evict") == 0)
+		setup.variant |= VARIANT_EVICT;
+	else if (strcmp(variant, "put") == 0)
+		return ours_put;
 	else if (strcmp(variant, "bare") == 0)
 		return ours_bare;
 	else if (strcmp(variant, "plain") == 0)

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 
 #include "keys.h"
+#include "reap.h"
 #include "snapshots.h"
 #include "workload.h"
 
@@ -34,10 +35,10 @@ struct totals {
 	struct ledger ledger;
 	double timed_work, timed_cpu, elapsed;
 	double background_cpu, whole_elapsed;
-	uint64_t conflicts;
+	uint64_t conflicts, dropped;
 };
 
-struct setup setup = { .hash_factor = 0x9e3779b97f4a7c15 };
+struct setup setup = { .hash_factor = 0x9e3779b97f4a7c15, .skew = ZIPF_SKEW };
 
 static struct subject subject;
 static struct plan plan;
@@ -110,7 +111,9 @@ static void *thread_main(void *arg)
 	thread->untimed_work = worker->ledger.work;
 	thread->timed_cpu = -seconds_on(CLOCK_THREAD_CPUTIME_ID);
 	thread->start = seconds_on(CLOCK_MONOTONIC);
-	if (ramp)
+	if (is_cache(worker->job->workload))
+		workload_cache(worker);
+	else if (ramp)
 		workload_ramp(worker);
 	else
 		run_phase(worker, PHASE_TIMED, plan.slice);
@@ -185,10 +188,9 @@ static uint64_t conflicts_so_far(void)
 	return subject.conflicts ? subject.conflicts() : 0;
 }
 
-/* The main thread only starts and joins the others, which is nobody's cost. */
-static double cpu_of_others(void)
+static uint64_t dropped_so_far(void)
 {
-	return seconds_on(CLOCK_PROCESS_CPUTIME_ID) - seconds_on(CLOCK_THREAD_CPUTIME_ID);
+	return subject.dropped ? subject.dropped() : 0;
 }
 
 static double cpu_for(void (*hook)(void))
@@ -199,15 +201,17 @@ static double cpu_for(void (*hook)(void))
 	return seconds_on(CLOCK_PROCESS_CPUTIME_ID) - start;
 }
 
+/* The main thread only starts and joins the others, which is nobody's cost. */
 static void measure(const struct job *job, double *latencies, struct totals *totals)
 {
-	const uint64_t conflicts = conflicts_so_far();
+	const uint64_t conflicts = conflicts_so_far(), dropped = dropped_so_far();
 	const double start = seconds_on(CLOCK_MONOTONIC), cpu = cpu_of_others();
 
 	run_threads(job, latencies);
 	totals->background_cpu = cpu_of_others() - cpu;
 	totals->whole_elapsed = seconds_on(CLOCK_MONOTONIC) - start;
 	totals->conflicts = conflicts_so_far() - conflicts;
+	totals->dropped = dropped_so_far() - dropped;
 	if (is_ramp(job->workload)) {
 		/* A ramp pays for work that was done ahead or left behind, but not for idling. */
 		const double ahead = is_fill(job->workload) ? creation_cpu : 0;
@@ -222,7 +226,8 @@ static void measure(const struct job *job, double *latencies, struct totals *tot
 
 static void weigh(void)
 {
-	bytes_a_key = ((double)bytes_in_use() - (double)empty_bytes) / (double)keys_held;
+	bytes_a_key = ((double)bytes_in_use() - (double)empty_bytes) /
+		      (double)(keys_held - dropped_so_far());
 }
 
 static double mean_key_len(void)
@@ -242,12 +247,18 @@ static double mean_key_len(void)
 void trial_begin(const struct subject *chosen, const struct plan *chosen_plan,
 		 enum workload workload)
 {
-	const struct job preload = { .workload = WORKLOAD_LOAD, .threads = 1 };
+	const struct job preload = {
+		.workload = is_cache(workload) ? workload : WORKLOAD_LOAD,
+		.threads = 1,
+		.preload = true,
+	};
 
 	subject = *chosen;
 	plan = *chosen_plan;
 	setup.expected = workload == WORKLOAD_RESIZE || setup.unsized ? 0 : plan.size;
+	setup.room = plan.size;
 	key_len = plan.spell ? mean_key_len() : NAN;
+	workload_prepare(preload.workload);
 	widen_arena();
 	call_if_any(subject.start);
 	call_if_any(subject.thread_begin);
@@ -267,6 +278,12 @@ void trial_run(const struct job *job, struct sample *sample)
 	double *metric = sample->metric, *latencies = NULL, work, commits, time_each;
 	struct totals totals = { 0 };
 
+	for (int i = 0; i < NR_METRICS; i++)
+		metric[i] = NAN;
+	if (job->workload == WORKLOAD_REAP) {
+		keys_held += reap_sample(&subject, &plan, sample);
+		return;
+	}
 	workload_prepare(job->workload);
 	if (job->workload == WORKLOAD_RESIZE) {
 		latencies = zeroed(plan.size, sizeof(*latencies));
@@ -275,9 +292,6 @@ void trial_run(const struct job *job, struct sample *sample)
 	}
 	snapshots_before_slice();
 	measure(job, latencies, &totals);
-
-	for (int i = 0; i < NR_METRICS; i++)
-		metric[i] = NAN;
 	snapshots_after_slice(sample);
 	if (latencies) {
 		sort_doubles(latencies, plan.size);
@@ -300,6 +314,8 @@ void trial_run(const struct job *job, struct sample *sample)
 	metric[METRIC_KEY_LEN] = key_len;
 	if (totals.ledger.gets && !setup.strict)
 		metric[METRIC_HITS] = 100 * (double)totals.ledger.hits / (double)totals.ledger.gets;
+	if (setup.variant & (VARIANT_BRIEF | VARIANT_EVICT))
+		metric[METRIC_DROPPED] = (double)totals.dropped;
 	commits = (double)totals.ledger.commits;
 	if (setup.strict)
 		metric[METRIC_ABORTS] = 100 / (1 + commits / (double)totals.ledger.aborts);
@@ -311,8 +327,13 @@ void trial_run(const struct job *job, struct sample *sample)
 void trial_verify(void)
 {
 	const bool wide = setup.range / WIDE_RANGE > plan.size;
-	uint64_t count = 0, sum = 0, value;
+	uint64_t count = 0, sum = 0, value, dropped;
 
+	if (setup.variant & VARIANT_BRIEF) {
+		sleep_for(BRIEF_TTL);
+		subject.settle();
+	}
+	dropped = dropped_so_far();
 	for (uint64_t i = 0; i < (wide ? plan.size : setup.range); i++) {
 		const uint64_t key = wide ? loaded_key(i) : i;
 
@@ -323,7 +344,13 @@ void trial_verify(void)
 		count++;
 		sum += key;
 	}
-	if (count != keys_held || sum != key_sum_held)
+	if (count > setup.room && setup.variant & VARIANT_EVICT)
+		die("the cache holds %" PRIu64 " keys, which is more than its room", count);
+	/* Nothing tells which keys were dropped, so then their sum is not known. */
+	if (dropped && count + dropped != keys_held)
+		die("the map holds %" PRIu64 " keys and has dropped %" PRIu64 ", of %" PRIu64,
+		    count, dropped, keys_held);
+	if (!dropped && (count != keys_held || sum != key_sum_held))
 		die("the map holds %" PRIu64 " keys that sum to %" PRIu64 ", not %" PRIu64
 		    " that sum to %" PRIu64, count, sum, keys_held, key_sum_held);
 }

@@ -16,12 +16,16 @@ enum workload {
 	WORKLOAD_CHURN,
 	WORKLOAD_SCAN,
 	WORKLOAD_HOT,
+	WORKLOAD_REAP,
 	/* Ramps: the map fills or drains, so each sample needs a new one. */
 	WORKLOAD_LOAD,
 	WORKLOAD_ASCENDING,
 	WORKLOAD_GROW,
 	WORKLOAD_SHRINK,
 	WORKLOAD_RESIZE,
+	/* These too start anew, so that every subject is asked for the same keys. */
+	WORKLOAD_CACHE,
+	WORKLOAD_MOVING,
 };
 
 static inline bool is_ramp(enum workload workload)
@@ -29,14 +33,20 @@ static inline bool is_ramp(enum workload workload)
 	return workload >= WORKLOAD_LOAD;
 }
 
+static inline bool is_cache(enum workload workload)
+{
+	return workload >= WORKLOAD_CACHE;
+}
+
 static inline bool is_fill(enum workload workload)
 {
-	return is_ramp(workload) && workload != WORKLOAD_SHRINK;
+	return is_ramp(workload) && workload != WORKLOAD_SHRINK && !is_cache(workload);
 }
 
 /* What the samples of one comparison have in common. */
 struct plan {
 	uint64_t size;
+	uint64_t due;		/* WORKLOAD_REAP: the entries that expire at one instant */
 	unsigned int group_min;	/* steps in a group; 0 for single operations */
 	unsigned int group_max;
 	double slice;		/* in seconds */
@@ -49,6 +59,7 @@ struct job {
 	unsigned int threads;
 	double inserts;		/* percent of the operations attempted */
 	double deletes;
+	bool preload;		/* it only gets the map ready */
 };
 
 enum metric {
@@ -64,6 +75,8 @@ enum metric {
 	METRIC_SAVED,		/* keys that the snapshot holds after the slice */
 	METRIC_SAVED_BYTES,	/* for each of those */
 	METRIC_TAKE,		/* microseconds to take it */
+	METRIC_DROPPED,		/* entries that expired or were evicted during the sample */
+	METRIC_REAP,		/* milliseconds from a deadline until its entries had gone */
 	NR_METRICS
 };
 

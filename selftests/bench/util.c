@@ -42,6 +42,21 @@ double seconds_on(clockid_t clock)
 	return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
 }
 
+double cpu_of_others(void)
+{
+	return seconds_on(CLOCK_PROCESS_CPUTIME_ID) - seconds_on(CLOCK_THREAD_CPUTIME_ID);
+}
+
+void sleep_for(uint64_t nanoseconds)
+{
+	const struct timespec length = {
+		.tv_sec = (time_t)(nanoseconds / 1000000000),
+		.tv_nsec = (long)(nanoseconds % 1000000000),
+	};
+
+	nanosleep(&length, NULL);
+}
+
 /* Short slices cannot wait for the scheduler to spread new threads. */
 void pin_to(unsigned int nth)
 {

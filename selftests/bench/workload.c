@@ -4,6 +4,7 @@
  * without branching on a result, so that every subject pays the same for them.
  */
 #include <math.h>
+#include <stdatomic.h>
 
 #include "keys.h"
 #include "workload.h"
@@ -13,7 +14,13 @@
 #endif
 #define SPELLED_AHEAD	32
 #define ZIPF_DRAWS	(1U << 22)
-#define ZIPF_SKEW	0.99
+/* A cache gets so many requests for each key of the range, to warm up and in all. */
+#define CACHE_WARM_UP	1
+#define CACHE_DRAWS	3
+/* The hot keys of WORKLOAD_MOVING are chosen anew so many times in all. */
+#define CACHE_MOVES	12
+/* Workers take requests in such runs, so that together they keep nearly to their order. */
+#define CACHE_RUN	256
 /* The papers shrink 500,000 keys to 2,500. */
 #define SHRINK_FACTOR	200
 
@@ -31,21 +38,34 @@ uint64_t loaded_key(uint64_t place)
 }
 
 /* Invert the continuous power law, and scatter the ranks so that hot keys are not neighbours. */
-void workload_prepare(enum workload workload)
+static uint32_t *draw_zipf(uint64_t count, double skew, unsigned int rankings)
 {
-	const double exponent = 1 - ZIPF_SKEW;
+	const double exponent = 1 - skew;
 	const double first = pow(0.5, exponent), last = pow((double)setup.range + 0.5, exponent);
+	uint32_t *keys = zeroed(count, sizeof(*keys));
 	uint64_t random = 0;
 
-	if (workload != WORKLOAD_ZIPF || zipf_keys)
-		return;
-	zipf_keys = zeroed(ZIPF_DRAWS, sizeof(*zipf_keys));
-	for (uint32_t i = 0; i < ZIPF_DRAWS; i++) {
+	for (uint64_t i = 0; i < count; i++) {
 		const double share = ldexp((double)(next_random(&random) >> 11), -53);
 		const double rank = pow(first + share * (last - first), 1 / exponent) - 0.5;
+		/* Each ranking gives the top ranks to keys that were cold in all the others. */
+		const uint64_t shift = i * rankings / count * (setup.range / rankings);
 
-		zipf_keys[i] = (uint32_t)shuffled((uint64_t)rank % setup.range, setup.range, 12345);
+		keys[i] = (uint32_t)shuffled(((uint64_t)rank + shift) % setup.range, setup.range,
+					     12345);
 	}
+	return keys;
+}
+
+void workload_prepare(enum workload workload)
+{
+	if (zipf_keys)
+		return;
+	if (workload == WORKLOAD_ZIPF)
+		zipf_keys = draw_zipf(ZIPF_DRAWS, ZIPF_SKEW, 1);
+	else if (is_cache(workload))
+		zipf_keys = draw_zipf(CACHE_DRAWS * setup.range, setup.skew,
+				      workload == WORKLOAD_MOVING ? CACHE_MOVES : 1);
 }
 
 static struct odds odds_of(const struct job *job)
@@ -79,7 +99,7 @@ static inline bool do_delete(const struct subject *subject, struct ledger *ledge
 	return done;
 }
 
-static inline void do_get(const struct subject *subject, struct ledger *ledger, uint64_t key,
+static inline bool do_get(const struct subject *subject, struct ledger *ledger, uint64_t key,
 			  const struct spelling *text)
 {
 	const uint64_t expected = value_of(key);
@@ -90,6 +110,7 @@ static inline void do_get(const struct subject *subject, struct ledger *ledger, 
 	ledger->wrong |= (value ^ expected) & -found;
 	ledger->hits += found;
 	ledger->gets++;
+	return found;
 }
 
 static __always_inline void do_any(const struct subject *subject, struct ledger *ledger,
@@ -265,6 +286,26 @@ void workload_chunk(struct worker *worker)
 		run_spelled(worker);
 	else
 		run_singles(worker, NULL);
+}
+
+void workload_cache(struct worker *worker)
+{
+	static _Atomic uint64_t taken __attribute__((aligned(128)));
+	const uint64_t runs = (worker->job->preload ? CACHE_WARM_UP : CACHE_DRAWS) * setup.range /
+			      CACHE_RUN;
+	struct ledger ledger = worker->ledger;
+	uint64_t run;
+
+	while ((run = atomic_fetch_add(&taken, 1)) < runs) {
+		const uint32_t *keys = &zipf_keys[run * CACHE_RUN];
+
+		for (int i = 0; i < CACHE_RUN; i++)
+			if (!do_get(worker->subject, &ledger, keys[i], NULL))
+				do_insert(worker->subject, &ledger, keys[i], NULL);
+		ledger.work += CACHE_RUN;
+	}
+	atomic_fetch_sub(&taken, 1);
+	worker->ledger = ledger;
 }
 
 void workload_ramp(struct worker *worker)

@@ -5,6 +5,8 @@
 
 #include "trial.h"
 
+#define ZIPF_SKEW 0.99
+
 /* What the results of operations add up to. */
 struct ledger {
 	uint64_t keys;		/* inserted less deleted; wraps */
@@ -36,7 +38,10 @@ void workload_prepare(enum workload workload);
 /* Run about a thousand operations of a steady workload, or one scan. */
 void workload_chunk(struct worker *worker);
 
-/* Run this worker's share of a ramp. */
+/* Get this worker's share of a cache's keys, and insert those that miss. */
+void workload_cache(struct worker *worker);
+
+/* Run this worker's share of any other ramp. */
 void workload_ramp(struct worker *worker);
 
 #endif /* BENCH_WORKLOAD_H */
