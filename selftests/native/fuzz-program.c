@@ -7,20 +7,26 @@
 #include "fibers.h"
 #include "model.h"
 
-#define NR_MAPS		4	/* ordered, a vector, byte keys, and values that programs may not use */
+/* Ordered, a vector, byte keys, expiry, and values that programs may not use. */
+#define NR_MAPS		5
 #define KEYS_MAP	2
+#define TIMED_MAP	3
+#define TIMED_KEYS	3
 #define MAX_INSNS	48
-#define INSN_BYTES	10
+#define INSN_BYTES	11
+#define OP_FLAGS	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST | CFDS_OP_F_KEEP_TTL | \
+			 CFDS_OP_F_DEADLINE)
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size);
 
-/* Ten bytes make an instruction, so that most mutations hit a field that matters. */
+/* Eleven bytes make an instruction, so that most mutations hit a field that matters. */
 static struct cfds_insn insn_decode(const u8 *data)
 {
 	return (struct cfds_insn){
 		data[0], data[1], data[2], data[3], data[4], data[5], data[6], data[7],
 		.target = data[8] & 0x7f,
+		.op_flags = data[10] < 0xf0 ? data[10] : BIT(data[10] & 15),
 		.reserved = data[8] >> 7,
 		.imm = data[9] < 0xc0 ? data[9] : ror64(-(u64)(data[9] & 7), data[9] >> 3 & 7),
 	};
@@ -50,6 +56,31 @@ static void compare_byte_keys(struct cfds_map *map, const struct model *model)
 		CHECK(!cfds_get_key(map, &pair->key, pair->key >> 56, &value) && value == pair->value.num);
 	cfds_map_counts(map, &counts);
 	CHECK_EQ(counts.entries, model->count);
+}
+
+static int time_check(const struct cfds_request *req)
+{
+	const u64 time = req->expect.num;
+
+	if (req->flags & CFDS_OP_F_TTL)
+		return !time ? -EINVAL : time > CFDS_TTL_MAX ? -E2BIG : 0;
+	if (req->flags & CFDS_OP_F_UNTIL)
+		return time > CFDS_DEADLINE_MAX && time != CFDS_NEVER ? -E2BIG : 0;
+	return 0;
+}
+
+/* One entry has expired, one is about to, and one never will. Fills @map too, if there is one. */
+static void timed_fill(struct model *model, struct cfds_map *map)
+{
+	const u64 deadlines[TIMED_KEYS] = { model->now, model->now + 1, CFDS_NEVER };
+
+	for (u64 key = 0; key < TIMED_KEYS; key++) {
+		const struct cfds_request req = { CFDS_OP_PUT, 0, CFDS_OP_F_UNTIL, 0, key, { key },
+						  { deadlines[key] } };
+
+		model_run(model, &req, false);
+		CHECK(!map || !map_run(map, &req, GFP_KERNEL).status);
+	}
 }
 
 static u64 compute(u8 code, u64 a, u64 b)
@@ -89,11 +120,14 @@ static int reference(const struct cfds_insn *insns, unsigned int count, u64 *reg
 		if (insn->code == CFDS_INSN_COMMIT || insn->code == CFDS_INSN_ABORT)
 			return insn->code == CFDS_INSN_ABORT ? -ECANCELED : 0;
 		if (insn->code == CFDS_INSN_OP) {
-			struct cfds_request req = { insn->op, 0, 0, 0, a, { b }, { regs[insn->c] } };
-			bool keyed = insn->op == CFDS_OP_PUSH || insn->op == CFDS_OP_SIZE;
-			int err = insn->map == KEYS_MAP ? input_key(&req.key) : 0;
+			struct cfds_request req = { insn->op, 0, insn->op_flags, 0, a, { b },
+						    { regs[insn->c] } };
+			bool keyed = insn->op == CFDS_OP_PUSH || insn->op == CFDS_OP_SIZE ||
+				     req.flags & CFDS_OP_F_DEADLINE;
+			int err = insn->map == KEYS_MAP ? input_key(&req.key) : time_check(&req);
 
 			CHECK(insn->map < NR_MAPS - 1);
+			CHECK(!req.flags || (insn->map == TIMED_MAP && !(req.flags & ~OP_FLAGS)));
 			CHECK_EQ(insn->map == KEYS_MAP, !!(insn->flags & CFDS_INSN_F_KEY_BYTES));
 			if (err)
 				return err;
@@ -112,8 +146,9 @@ static int reference(const struct cfds_insn *insns, unsigned int count, u64 *reg
 
 static void compare(struct cfds_program *program, unsigned int count, struct cfds_map **maps)
 {
-	struct cfds_pair pairs[NR_MAPS][MAX_INSNS];
-	struct model models[NR_MAPS];
+	struct cfds_pair pairs[NR_MAPS][MAX_INSNS + TIMED_KEYS];
+	u64 deadlines[MAX_INSNS + TIMED_KEYS];
+	struct model models[NR_MAPS], *timed = &models[TIMED_MAP];
 	struct cfds_counts counts;
 	u64 regs[CFDS_REGS];
 	u32 failed_at, at;
@@ -121,6 +156,10 @@ static void compare(struct cfds_program *program, unsigned int count, struct cfd
 
 	for (unsigned int i = 0; i < NR_MAPS; i++)
 		models[i] = (struct model){ .vector = maps[i]->vector, .pairs = pairs[i] };
+	timed->deadlines = deadlines;
+	timed->ttl = cfds_map_config(maps[TIMED_MAP])->ttl;
+	timed->now = ktime_get_boottime_ns();
+	timed_fill(timed, maps[TIMED_MAP]);
 	memcpy(regs, program->regs, sizeof(regs));
 	program->count = count;
 	program->input_len = sizeof(input);
@@ -136,11 +175,13 @@ static void compare(struct cfds_program *program, unsigned int count, struct cfd
 		CHECK_EQ(failed_at, err ? at : CFDS_NOWHERE);
 	}
 	CHECK(!memcmp(regs, program->regs, sizeof(regs)));
-	for (unsigned int i = 0; i < NR_MAPS; i++) {
-		if (err)
-			models[i].count = 0;
+	for (unsigned int i = 0; err && i < NR_MAPS; i++)
+		models[i].count = 0;
+	if (err)
+		timed_fill(timed, NULL);
+	model_expire(timed, timed->now);
+	for (unsigned int i = 0; i < NR_MAPS; i++)
 		(i == KEYS_MAP ? compare_byte_keys : map_compare)(maps[i], &models[i]);
-	}
 }
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
@@ -156,6 +197,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 		{ .config.type = CFDS_TYPE_VECTOR },
 		{ .config = { size % 4 < 2 ? CFDS_TYPE_SKIP_TREE : CFDS_TYPE_CF_HASH,
 			      .keys = CFDS_KEYS_BYTES } },
+		{ .config = { CFDS_TYPE_CF_HASH, .ttl = size % 3, .flags = CFDS_MAP_EXPIRY } },
 		{ .config.type = CFDS_TYPE_CF_HASH },
 	};
 	unsigned int count = min(size / INSN_BYTES, (size_t)MAX_INSNS), i;

@@ -38,6 +38,12 @@ static inline bool is_default(const struct kind *kind)
 	return kind->config.adapt == CFDS_ADAPT_BACKGROUND && !kind->config.reserve;
 }
 
+/* For tests of expiry and eviction. */
+#define CAN_EXPIRE(kind)	(is_default(kind) && !(kind)->vector)
+
+/* Wait for another thread to bring about @condition. It fails after a minute or more. */
+#define AWAIT(condition)									for (unsigned int round_ = 0; !(condition); shim_wait(round_++))				if (round_ > 1200000)										check_failed(__FILE__, __LINE__, #condition)
+
 /* @count, scaled by --scale. */
 size_t scaled(size_t count);
 
@@ -57,6 +63,20 @@ static inline struct cfds_counts counts_of(struct cfds_map *map)
 
 	cfds_map_counts(map, &counts);
 	return counts;
+}
+
+/* Put @key with itself for a value. It lives for @ttl, or if that is 0, as the map has it. */
+static inline int put_for(struct cfds_map *map, u64 key, u64 ttl, gfp_t gfp)
+{
+	const struct cfds_request req = { CFDS_OP_PUT, 0, ttl ? CFDS_OP_F_TTL : 0, .key = key,
+					  .value.num = key, .expect.num = ttl };
+
+	return map_run(map, &req, gfp).status;
+}
+
+static inline bool has_key(struct cfds_map *map, u64 key)
+{
+	return map_run(map, &(struct cfds_request){ CFDS_OP_GET, .key = key }, GFP_KERNEL).found;
 }
 
 /* A bijection that scatters small numbers over all keys, and is 0 at 0. */

@@ -46,6 +46,16 @@ bool kind_matches(const struct kind *kind, const char *filter);
 
 struct cfds_map *kind_create(const struct kind *kind, bool bytes, u64 max_entries);
 
+/* @kind with the CFDS_MAP_* @flags, and the default time to live @ttl. */
+static inline struct kind kind_with(const struct kind *kind, u32 flags, u64 ttl)
+{
+	struct kind with = *kind;
+
+	with.config.flags = flags;
+	with.config.ttl = ttl;
+	return with;
+}
+
 /* Turn on the stamps of @map, wait until they are trusted, and return it. */
 struct cfds_map *map_stamp(struct cfds_map *map);
 

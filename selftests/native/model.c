@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "core/rules.h"
 #include "core/txn/txn.h"
 #include "model.h"
+
+#define WITH_TIME	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL)
 
 size_t model_place(const struct model *model, u64 key)
 {
@@ -32,29 +35,78 @@ void model_copy(struct model *to, const struct model *from)
 	to->max_entries = from->max_entries;
 	to->count = from->count;
 	memcpy(to->pairs, from->pairs, from->count * sizeof(*from->pairs));
+	to->ttl = from->ttl;
+	to->now = from->now;
+	if (from->deadlines)
+		memcpy(to->deadlines, from->deadlines, from->count * sizeof(u64));
 }
 
-static int model_store(struct model *model, const struct cfds_reply *at, u64 value, bool in_txn)
+/* Move the entries from the place @from on, so that they start at @to. */
+static void model_shift(struct model *model, size_t to, size_t from)
 {
-	size_t place = model_place(model, at->key);
-	struct cfds_pair *pair = &model->pairs[place];
+	const size_t count = model->count - from;
+
+	memmove(model->pairs + to, model->pairs + from, count * sizeof(*model->pairs));
+	if (model->deadlines)
+		memmove(model->deadlines + to, model->deadlines + from, count * sizeof(u64));
+	model->count = to + count;
+}
+
+void model_expire(struct model *model, u64 now)
+{
+	model->now = now;
+	for (size_t at = model->deadlines ? model->count : 0; at--;) {
+		if (model->deadlines[at] <= now)
+			model_shift(model, at, at + 1);
+	}
+}
+
+static bool keeps_deadline(const struct cfds_request *req)
+{
+	return req->flags & CFDS_OP_F_KEEP_TTL ||
+	       (req->code == CFDS_OP_ADD && !(req->flags & (WITH_TIME | CFDS_OP_F_PERSIST)));
+}
+
+static u64 model_deadline(const struct model *model, const struct cfds_request *req)
+{
+	if (req->flags & WITH_TIME)
+		return req->expect.num + (req->flags & CFDS_OP_F_TTL ? model->now : 0);
+	return req->flags & CFDS_OP_F_PERSIST || !model->ttl ? CFDS_NEVER : model->now + model->ttl;
+}
+
+static int model_store(struct model *model, const struct cfds_request *req,
+		       const struct cfds_reply *at, u64 value, bool in_txn)
+{
+	const size_t place = model_place(model, at->key);
 
 	if (!at->found) {
 		if (!in_txn && model->max_entries && model->count == model->max_entries)
 			return -ENOSPC;
-		memmove(pair + 1, pair, (model->count++ - place) * sizeof(*pair));
+		model_shift(model, place + 1, place);
 	}
-	*pair = (struct cfds_pair){ at->key, { value } };
+	model->pairs[place] = (struct cfds_pair){ at->key, { value } };
+	if (model->deadlines && !(at->found && keeps_deadline(req)))
+		model->deadlines[place] = model_deadline(model, req);
 	return 0;
 }
 
 static int model_erase(struct model *model, u64 key)
 {
-	size_t place = model_place(model, key);
-	struct cfds_pair *pair = &model->pairs[place];
+	const size_t place = model_place(model, key);
 
-	memmove(pair, pair + 1, (--model->count - place) * sizeof(*pair));
+	model_shift(model, place, place + 1);
 	return 0;
+}
+
+static struct cfds_reply model_take(struct model *model, const struct cfds_request *req)
+{
+	struct cfds_pair pair;
+
+	if (!model->count)
+		return (struct cfds_reply){ .status = -ENOENT, .key = req->key };
+	pair = model->pairs[req->code == CFDS_OP_TAKE_FIRST ? 0 : model->count - 1];
+	model_erase(model, pair.key);
+	return (struct cfds_reply){ 0, true, pair.key, pair.value };
 }
 
 static struct cfds_reply model_nearest(const struct model *model, const struct cfds_request *req)
@@ -82,29 +134,32 @@ static int model_change(struct model *model, const struct cfds_request *req,
 	case CFDS_OP_EXPECT_ABSENT:
 		return at->found ? -EEXIST : 0;
 	case CFDS_OP_INSERT:
-		return at->found ? -EEXIST : model_store(model, at, req->value.num, in_txn);
+		return at->found ? -EEXIST : model_store(model, req, at, req->value.num, in_txn);
 	case CFDS_OP_UPDATE:
-		return present ?: model_store(model, at, req->value.num, in_txn);
+		return present ?: model_store(model, req, at, req->value.num, in_txn);
+	case CFDS_OP_TOUCH:
+		return present ?: model_store(model, req, at, at->value.num, in_txn);
 	case CFDS_OP_CAS:
-		return expected ?: model_store(model, at, req->value.num, in_txn);
+		return expected ?: model_store(model, req, at, req->value.num, in_txn);
 	case CFDS_OP_ADD:
-		return model_store(model, at, at->value.num + req->value.num, in_txn);
+		return model_store(model, req, at, at->value.num + req->value.num, in_txn);
 	case CFDS_OP_DELETE:
 	case CFDS_OP_POP:
 		return present ?: model_erase(model, at->key);
 	case CFDS_OP_DELETE_IF:
 		return expected ?: model_erase(model, at->key);
 	default:
-		return model_store(model, at, req->value.num, in_txn);
+		return model_store(model, req, at, req->value.num, in_txn);
 	}
 }
 
 struct cfds_reply model_run(struct model *model, const struct cfds_request *req, bool in_txn)
 {
 	struct cfds_reply reply = { .key = req->key };
+	u64 deadline = 0;
 
-	if (req->code == CFDS_OP_FLOOR || req->code == CFDS_OP_CEIL)
-		return model_nearest(model, req);
+	if (is_nearest(req))
+		return is_take(req) ? model_take(model, req) : model_nearest(model, req);
 	if (req->code == CFDS_OP_SIZE)
 		return (struct cfds_reply){ .key = model->count };
 	if (req->code == CFDS_OP_PUSH)
@@ -113,10 +168,16 @@ struct cfds_reply model_run(struct model *model, const struct cfds_request *req,
 		reply.key = model->count - 1;
 
 	reply.found = model_get(model, reply.key, &reply.value.num);
+	if (reply.found && model->deadlines)
+		deadline = model->deadlines[model_place(model, reply.key)];
 	if (model->vector && !reply.found && req->code != CFDS_OP_PUSH)
 		reply.status = -ERANGE;
 	else
 		reply.status = model_change(model, req, &reply, in_txn);
+	if (req->flags & CFDS_OP_F_DEADLINE)
+		reply.key = deadline;
+	if (!in_txn)
+		model_expire(model, model->now);
 	return reply;
 }
 
@@ -134,6 +195,7 @@ int model_txn(struct model *models, unsigned int nr_models, const struct cfds_re
 	for (i = 0; i < nr_models; i++) {
 		if (models[i].max_entries && models[i].count > models[i].max_entries)
 			return -ENOSPC;
+		model_expire(&models[i], models[i].now);
 	}
 	return 0;
 }
@@ -181,9 +243,10 @@ static void value_take(const struct cfds_map *map, union cfds_value *value)
 	cfds_bytes_put(bytes);
 }
 
-static bool has_value(const struct cfds_request *req)
+/* Whether @req has room for an expected value. */
+static bool has_expect(const struct cfds_request *req)
 {
-	return req->code != CFDS_OP_FLOOR && req->code != CFDS_OP_CEIL;
+	return !(req->flags & WITH_TIME) && !is_take(req);
 }
 
 static struct cfds_request request_make(struct cfds_map *map, const struct cfds_request *req)
@@ -191,8 +254,9 @@ static struct cfds_request request_make(struct cfds_map *map, const struct cfds_
 	struct cfds_request real = *req;
 
 	if (map->bytes) {
-		real.value.bytes = has_value(req) ? string_of(map, req->value.num) : NULL;
-		real.expect.bytes = string_of(map, req->expect.num);
+		real.value.bytes = is_nearest(req) ? NULL : string_of(map, req->value.num);
+		if (has_expect(req))
+			real.expect.bytes = string_of(map, req->expect.num);
 	}
 	request_spell(map, &real);
 	return real;
@@ -202,8 +266,8 @@ static void request_finish(const struct cfds_map *map, const struct cfds_request
 			   struct cfds_reply *reply)
 {
 	if (map->bytes) {
-		cfds_bytes_put(has_value(real) ? real->value.bytes : NULL);
-		cfds_bytes_put(real->expect.bytes);
+		cfds_bytes_put(is_nearest(real) ? NULL : real->value.bytes);
+		cfds_bytes_put(has_expect(real) ? real->expect.bytes : NULL);
 	}
 	value_take(map, &reply->value);
 	request_unspell(real, reply);
@@ -214,6 +278,17 @@ struct cfds_reply map_run(struct cfds_map *map, const struct cfds_request *req, 
 	struct cfds_request real = request_make(map, req);
 	struct cfds_reply reply;
 	int status = cfds_run(map, &real, &reply, gfp);
+
+	CHECK_EQ(status, reply.status);
+	request_finish(map, &real, &reply);
+	return reply;
+}
+
+struct cfds_reply map_wait(struct cfds_map *map, const struct cfds_request *req, u64 deadline)
+{
+	struct cfds_request real = request_make(map, req);
+	struct cfds_reply reply;
+	int status = cfds_wait(map, &real, &reply, deadline);
 
 	CHECK_EQ(status, reply.status);
 	request_finish(map, &real, &reply);
@@ -260,6 +335,18 @@ int map_scan(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds_pair 
 	return got;
 }
 
+static void compare_deadlines(struct cfds_map *map, const struct model *model)
+{
+	for (size_t at = 0; at < model->count; at++) {
+		const struct cfds_request req = { CFDS_OP_GET, 0, CFDS_OP_F_DEADLINE,
+						  .key = model->pairs[at].key };
+		const u64 deadline = map_run(map, &req, GFP_KERNEL).key;
+
+		if (!cfds_snapshot_lost(map))
+			CHECK_EQ(deadline, model->deadlines[at]);
+	}
+}
+
 void map_compare(struct cfds_map *map, const struct model *model)
 {
 	bool *seen = calloc(model->count + 1, sizeof(*seen));
@@ -286,7 +373,13 @@ void map_compare(struct cfds_map *map, const struct model *model)
 	if (cfds_snapshot_lost(map))
 		return;
 	CHECK_EQ(total, model->count);
-	CHECK_EQ(counts.entries, model->count);
+	if (!model->deadlines) {
+		CHECK_EQ(counts.entries, model->count);
+		return;
+	}
+	/* The count takes in what has expired and is not yet freed. */
+	CHECK(counts.entries >= model->count);
+	compare_deadlines(map, model);
 }
 
 static u64 random_value(void)
@@ -308,4 +401,27 @@ struct cfds_request random_request(const struct cfds_map *map, u64 key, bool in_
 	if (in_txn && random_below(8))
 		req.flags = CFDS_OP_F_TRY;
 	return req;
+}
+
+void random_timing(struct cfds_request *req, u64 now)
+{
+	const u64 span = 1 + random_below(BIT(random_below(48)));
+	const u64 deadlines[] = {
+		now + span, now + span, now, now - span % now, CFDS_DEADLINE_MAX, CFDS_NEVER,
+	};
+	const u16 choices[] = { 0, CFDS_OP_F_PERSIST, CFDS_OP_F_TTL, CFDS_OP_F_UNTIL };
+
+	if (is_nearest(req))
+		return;
+	if (!random_below(8))
+		req->code = CFDS_OP_TOUCH;
+	req->flags |= random_below(2) ? CFDS_OP_F_DEADLINE : 0;
+	if (!(BIT(req->code) & (CFDS_OPS_WITH_VALUE | BIT(CFDS_OP_TOUCH))))
+		return;
+	req->flags |= random_below(4) ? 0 : CFDS_OP_F_KEEP_TTL;
+	req->flags |= choices[random_below(req->code == CFDS_OP_CAS ? 2 : 4)];
+	if (req->flags & CFDS_OP_F_TTL)
+		req->expect.num = span;
+	else if (req->flags & CFDS_OP_F_UNTIL)
+		req->expect.num = deadlines[random_below(ARRAY_SIZE(deadlines))];
 }

@@ -16,7 +16,13 @@ struct model {
 	u64 max_entries;
 	size_t count;
 	struct cfds_pair *pairs;	/* the caller provides enough */
+	u64 *deadlines;			/* likewise, with expiry; otherwise NULL */
+	u64 ttl;
+	u64 now;
 };
+
+/* Set the time, and delete what is due. Each operation and transaction ends with this. */
+void model_expire(struct model *model, u64 now);
 
 /* The place of the first key that is not below @key. */
 size_t model_place(const struct model *model, u64 key);
@@ -31,6 +37,7 @@ int model_txn(struct model *models, unsigned int nr_models, const struct cfds_re
 	      struct cfds_reply *replies, unsigned int count);
 
 struct cfds_reply map_run(struct cfds_map *map, const struct cfds_request *req, gfp_t gfp);
+struct cfds_reply map_wait(struct cfds_map *map, const struct cfds_request *req, u64 deadline);
 
 /* As a process would whose descriptors of the maps in @read_only are so. */
 int map_txn_as(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only,
@@ -49,5 +56,8 @@ bool replies_equal(const struct cfds_reply *a, const struct cfds_reply *b);
 
 /* A random operation of @map's on @key. Values come from a few, so that comparisons can pass. */
 struct cfds_request random_request(const struct cfds_map *map, u64 key, bool in_txn);
+
+/* Perhaps make @req a touch, and give it flags for expiry, with times of every magnitude. */
+void random_timing(struct cfds_request *req, u64 now);
 
 #endif /* TEST_MODEL_H */

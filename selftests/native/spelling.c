@@ -58,11 +58,6 @@ u64 unspell(const struct cfds_key *key)
 	check_failed(__FILE__, __LINE__, "the key is one that was stored");
 }
 
-static bool is_nearest(const struct cfds_request *req)
-{
-	return req->code == CFDS_OP_FLOOR || req->code == CFDS_OP_CEIL;
-}
-
 void request_spell(const struct cfds_map *map, struct cfds_request *req)
 {
 	struct cfds_key_buf buf;
@@ -84,7 +79,7 @@ void request_unspell(const struct cfds_request *req, struct cfds_reply *reply)
 	if (!(req->flags & CFDS_OP_F_KEY_BYTES))
 		return;
 	/* An operation that a transaction did not reach has no key. */
-	if (reply->key) {
+	if (reply->key && !(req->flags & CFDS_OP_F_DEADLINE)) {
 		CHECK_EQ(reply->key, req->key);
 		reply->key = unspell(cfds_to_key(reply->key));
 	}

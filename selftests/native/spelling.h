@@ -8,6 +8,17 @@
 
 #include "kinds.h"
 
+static inline bool is_take(const struct cfds_request *req)
+{
+	return req->code == CFDS_OP_TAKE_FIRST || req->code == CFDS_OP_TAKE_LAST;
+}
+
+/* Whether @req gives back a key in the place of its value. */
+static inline bool is_nearest(const struct cfds_request *req)
+{
+	return req->code == CFDS_OP_FLOOR || req->code == CFDS_OP_CEIL || is_take(req);
+}
+
 /* Write the string of @num to @buf. */
 void spell(struct cfds_key_buf *buf, u64 num);
 

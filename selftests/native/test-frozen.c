@@ -341,3 +341,64 @@ TEST_ANY_KEYS(frozen_owner_is_killed, is_default(kind))
 		CHECK_EQ(value_of(key), 10);
 	cfds_map_put(stage.map);
 }
+
+/* Keys 0 and 1 expire together while the owner is held, and it may have found both. */
+static void outlast(void *arg, unsigned int id)
+{
+	const struct cfds_request reqs[] = {
+		{ CFDS_OP_TOUCH, 0, CFDS_OP_F_TRY | CFDS_OP_F_PERSIST, .key = 0 },
+		{ CFDS_OP_ADD, .key = 2, .value.num = 1 },
+		{ stage.reads ? CFDS_OP_GET : CFDS_OP_DELETE, 0, CFDS_OP_F_TRY, .key = 1 },
+	};
+	struct cfds_reply replies[ARRAY_SIZE(reqs)];
+	bool *saved = arg;
+
+	if (!id) {
+		countdown = stage.nth;
+		CHECK_EQ(map_txn(&stage.map, 1, reqs, replies, ARRAY_SIZE(reqs), GFP_KERNEL), 0);
+		if (countdown)
+			__atomic_add_fetch(&stage.held, 1, __ATOMIC_RELEASE);
+		await(&stage.released, 1);
+		CHECK_EQ(replies[0].found, *saved);
+		CHECK_EQ(replies[2].found, *saved);
+		return;
+	}
+	await(&stage.held, 1);
+	shim_clock_advance(NSEC_PER_SEC);
+	if (stage.by_txn)
+		CHECK_EQ(add_to_keys(2, 1, 100, GFP_NOWAIT), 0);
+	*saved = has_key(stage.map, 0);
+	if (!stage.by_txn)
+		CHECK_EQ(key_add(stage.map, 2, 100, NULL, GFP_NOWAIT), 0);
+	smp_store_release(&stage.released, 1);
+}
+
+/* Whoever finishes the transaction, an entry that was seen to be gone does not come back. */
+TEST_ANY_KEYS(frozen_across_a_deadline, CAN_EXPIRE(kind))
+{
+	const struct kind timed = kind_with(kind, CFDS_MAP_EXPIRY, 0);
+	unsigned int helps = 0, saves = 0, runs = CFDS_NR_HOOKS * NR_KEYS * 4;
+
+	for (unsigned int i = 0; i < runs; i++) {
+		const unsigned int way = i / CFDS_NR_HOOKS / NR_KEYS;
+		bool saved;
+
+		stage_init(&timed, NR_KEYS, i % CFDS_NR_HOOKS);
+		stage.nth = 1 + i / CFDS_NR_HOOKS % NR_KEYS;
+		stage.by_txn = way % 2;
+		stage.reads = random_below(2);
+		for (u64 key = 0; key < 2; key++)
+			CHECK_EQ(put_for(stage.map, key, NSEC_PER_SEC, GFP_KERNEL), 0);
+		cfds_optimistic_tries = way / 2;
+		if (cfds_optimistic_tries && stage.reads)
+			map_stamp(stage.map);
+		run_threads(2, outlast, &saved);
+		CHECK_EQ(has_key(stage.map, 0), saved);
+		CHECK(!has_key(stage.map, 1));
+		CHECK_EQ(value_of(2), 111);
+		helps += counts_of(stage.map).helps;
+		saves += saved;
+		cfds_map_put(stage.map);
+	}
+	CHECK(helps && saves && saves < runs);
+}

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Seeded random operations and transactions against the model, also as allocations fail. */
+#include "core/txn/txn.h"
 #include "harness.h"
 #include "index/sketch.h"
 #include "snapshots.h"
@@ -30,6 +31,23 @@ static bool fail_unless_sleeping(size_t size, gfp_t gfp)
 	return !gfpflags_allow_blocking(gfp) && fail_at_random(size, gfp);
 }
 
+static void model_alloc(struct model *model, const struct cfds_map *map)
+{
+	const struct cfds_config *config = cfds_map_config(map);
+
+	*model = (struct model){ map->vector, config->max_entries, .ttl = config->ttl,
+				 .now = ktime_get_boottime_ns() };
+	model->pairs = calloc(MODEL_ROOM, sizeof(*model->pairs));
+	if (config->flags & CFDS_MAP_EXPIRY)
+		model->deadlines = calloc(MODEL_ROOM, sizeof(*model->deadlines));
+}
+
+static void model_free(const struct model *model)
+{
+	free(model->pairs);
+	free(model->deadlines);
+}
+
 /* The first map holds integers and the second bytes. */
 static void world_init(struct world *world, const struct kind *kind, u64 max_entries)
 {
@@ -39,9 +57,8 @@ static void world_init(struct world *world, const struct kind *kind, u64 max_ent
 	*world = (struct world){ .gfp = GFP_KERNEL };
 	for (i = 0; i < NR_MAPS; i++) {
 		world->maps[i] = kind_create(kind, i, max_entries);
-		world->models[i] = (struct model){ kind->vector, max_entries };
-		world->models[i].pairs = calloc(MODEL_ROOM, sizeof(struct cfds_pair));
-		world->copies[i].pairs = calloc(MODEL_ROOM, sizeof(struct cfds_pair));
+		model_alloc(&world->models[i], world->maps[i]);
+		model_alloc(&world->copies[i], world->maps[i]);
 	}
 	for (i = 0; i < NR_KEYS; i++) {
 		if (i < ARRAY_SIZE(edges))
@@ -57,7 +74,7 @@ static void world_verify(struct world *world)
 
 	for (i = 0; i < NR_MAPS; i++) {
 		map_compare(world->maps[i], &world->models[i]);
-		map_verify(world->maps[i]);
+		CHECK_EQ(map_verify(world->maps[i]).entries, world->models[i].count);
 		map_compare(world->maps[i], &world->models[i]);
 	}
 	WRITE_ONCE(fail_percent, percent);
@@ -69,8 +86,8 @@ static void world_destroy(struct world *world)
 
 	for (i = 0; i < NR_MAPS; i++) {
 		cfds_map_put(world->maps[i]);
-		free(world->models[i].pairs);
-		free(world->copies[i].pairs);
+		model_free(&world->models[i]);
+		model_free(&world->copies[i]);
 	}
 }
 
@@ -86,8 +103,29 @@ static struct cfds_request world_request(const struct world *world, bool in_txn,
 		req.code = tide && world->models[nr].count < NR_KEYS ? CFDS_OP_PUSH : CFDS_OP_POP;
 	else if (random_below(2) == 0 && !map->vector)
 		req.code = tide ? CFDS_OP_INSERT : CFDS_OP_DELETE;
+	else if (random_below(16) == 0 && !cfds_map_supports(map, CFDS_OP_TAKE_FIRST, in_txn))
+		req = (struct cfds_request){ CFDS_OP_TAKE_FIRST + random_below(2) };
+	if (world->models[nr].deadlines)
+		random_timing(&req, world->models[nr].now);
 	req.map = nr;
 	return req;
+}
+
+/* Now and then, go to the next deadline or stop just short of it, or make a leap. */
+static void step_clock(struct world *world)
+{
+	const struct model *model = &world->models[random_below(NR_MAPS)];
+	u64 span = random_below(BIT(random_below(20) ? 24 : 42)), next = CFDS_DEADLINE_MAX;
+
+	if (!model->deadlines || random_below(8))
+		return;
+	for (size_t at = 0; at < model->count; at++)
+		next = min(next, model->deadlines[at]);
+	if (next < CFDS_DEADLINE_MAX && random_below(2))
+		span = next - model->now - random_below(2);
+	(random_below(4) ? shim_clock_advance : shim_clock_suspend)(span);
+	for (unsigned int i = 0; i < NR_MAPS; i++)
+		model_expire(&world->models[i], ktime_get_boottime_ns());
 }
 
 static void step_single(struct world *world, bool tide)
@@ -101,6 +139,7 @@ static void step_single(struct world *world, bool tide)
 	}
 	want = model_run(&world->models[req.map], &req, false);
 	CHECK(replies_equal(&got, &want));
+	step_clock(world);
 }
 
 static void step_txn(struct world *world, bool tide)
@@ -169,13 +208,20 @@ static void world_churn(struct world *world, size_t steps)
 	world_verify(world);
 }
 
-TEST_ANY_KEYS(model, true)
+/* With a default time to live, or without. */
+static struct kind expiring(const struct kind *kind)
+{
+	shim_seed(get_random_u64() + (kind - kinds));
+	return kind_with(kind, CFDS_MAP_EXPIRY, random_below(2) * 5 * NSEC_PER_SEC);
+}
+
+static void churn_and_clear(const struct kind *kind, u64 max_entries, size_t steps)
 {
 	struct world world;
 	unsigned int i;
 
-	world_init(&world, kind, 0);
-	world_churn(&world, scaled(9000));
+	world_init(&world, kind, max_entries);
+	world_churn(&world, scaled(steps));
 	for (i = 0; i < NR_MAPS; i++) {
 		CHECK_EQ(cfds_clear(world.maps[i]), 0);
 		world.models[i].count = 0;
@@ -184,11 +230,42 @@ TEST_ANY_KEYS(model, true)
 	world_destroy(&world);
 }
 
+TEST_ANY_KEYS(model, true)
+{
+	churn_and_clear(kind, 0, 9000);
+}
+
+/* On both paths of transactions, and with a reaper that runs or does not. */
+TEST_ANY_KEYS(model_expiry, !kind->vector)
+{
+	const struct kind timed = expiring(kind);
+
+	churn_and_clear(&timed, 0, 2000);
+	cfds_optimistic_tries = 0;
+	WRITE_ONCE(shim_starve_kthread, random_below(2));
+	churn_and_clear(&timed, 0, 1000);
+}
+
+TEST_ANY_KEYS(model_expiry_limited, CAN_EXPIRE(kind))
+{
+	const struct kind timed = expiring(kind);
+
+	churn_and_clear(&timed, 10, 1000);
+	WRITE_ONCE(shim_starve_kthread, true);
+	churn_and_clear(&timed, 10, 1000);
+}
+
+TEST_ANY_KEYS(model_evicts_nothing_while_there_is_room, CAN_EXPIRE(kind))
+{
+	const struct kind evicting = kind_with(kind, CFDS_MAP_EVICT, 0);
+
+	churn_and_clear(&evicting, NR_KEYS, 1000);
+}
+
 /* A pair of snapshots, and the models as they were then. */
 struct past {
 	struct cfds_map *snapshots[NR_MAPS];
 	struct model models[NR_MAPS];
-	struct cfds_pair pairs[NR_MAPS][MODEL_ROOM];
 };
 
 static void past_end(const struct world *world, struct past *past)
@@ -200,11 +277,12 @@ static void past_end(const struct world *world, struct past *past)
 				       world->keys[random_below(NR_KEYS)]);
 		CHECK(!cfds_snapshot_lost(past->snapshots[i]));
 		cfds_map_put(past->snapshots[i]);
+		model_free(&past->models[i]);
 	}
 }
 
 /* Snapshots of three ages are open at once, while the maps swell, drain and are cleared. */
-TEST_ANY_KEYS(model_snapshots, true)
+static void churn_under_snapshots(const struct kind *kind, size_t steps)
 {
 	static struct past pasts[3];
 	struct world world;
@@ -216,10 +294,10 @@ TEST_ANY_KEYS(model_snapshots, true)
 		past_end(&world, past);
 		CHECK_EQ(cfds_snapshot_take(world.maps, NR_MAPS, 0, past->snapshots), 0);
 		for (unsigned int i = 0; i < NR_MAPS; i++) {
-			past->models[i].pairs = past->pairs[i];
+			model_alloc(&past->models[i], world.maps[i]);
 			model_copy(&past->models[i], &world.models[i]);
 		}
-		for (size_t i = scaled(random_below(2) ? 100 : 1200); i; i--)
+		for (size_t i = scaled(random_below(2) ? 100 : steps); i; i--)
 			(i % 4 ? step_single : step_txn)(&world, round % 4 < 3);
 		if (round == 6) {
 			CHECK_EQ(cfds_clear(world.maps[1]), 0);
@@ -230,6 +308,18 @@ TEST_ANY_KEYS(model_snapshots, true)
 		past_end(&world, &pasts[i]);
 	world_verify(&world);
 	world_destroy(&world);
+}
+
+TEST_ANY_KEYS(model_snapshots, true)
+{
+	churn_under_snapshots(kind, 1200);
+}
+
+TEST_ANY_KEYS(model_expiry_snapshots, CAN_EXPIRE(kind))
+{
+	const struct kind timed = expiring(kind);
+
+	churn_under_snapshots(&timed, 400);
 }
 
 TEST_ANY_KEYS(model_limited, is_default(kind))
@@ -275,6 +365,20 @@ TEST_ANY_KEYS(faults_anywhere, true)
 	world_destroy(&world);
 }
 
+TEST_ANY_KEYS(faults_with_expiry, CAN_EXPIRE(kind))
+{
+	const struct kind timed = expiring(kind);
+	struct world world;
+
+	world_init(&world, &timed, random_below(2) ? 20 : 0);
+	shim_fail_alloc = fail_at_random;
+	world.gfp = GFP_NOWAIT;
+	WRITE_ONCE(fail_percent, 15);
+	world_churn(&world, scaled(2000));
+	CHECK(world.nomem);
+	world_destroy(&world);
+}
+
 /* A caller that can sleep sees no ENOMEM while memory is only a reclaim away. */
 TEST_ANY_KEYS(faults_unless_sleeping, true)
 {
@@ -295,7 +399,7 @@ static bool fail_the_nth(size_t size, gfp_t gfp)
 	return __atomic_sub_fetch(&allocations_left, 1, __ATOMIC_RELAXED) < 0;
 }
 
-TEST_ANY_KEYS(faults_in_create, true)
+static void create_as_memory_allows(const struct cfds_config *config)
 {
 	struct cfds_map *map = ERR_PTR(-ENOMEM);
 	long allowed;
@@ -304,10 +408,20 @@ TEST_ANY_KEYS(faults_in_create, true)
 	for (allowed = 0; IS_ERR(map); allowed++) {
 		CHECK_EQ(PTR_ERR(map), -ENOMEM);
 		allocations_left = allowed;
-		map = cfds_map_create(&kind->config);
+		map = cfds_map_create(config);
 	}
 	CHECK(allowed > 2);
 	cfds_map_put(map);
+}
+
+TEST_ANY_KEYS(faults_in_create, true)
+{
+	struct kind cache = kind_with(kind, CFDS_MAP_EXPIRY | CFDS_MAP_EVICT, 1);
+
+	create_as_memory_allows(&kind->config);
+	cache.config.max_entries = 10;
+	if (!kind->vector)
+		create_as_memory_allows(&cache.config);
 }
 
 TEST(sketch_shows_every_key, is_default(kind))
