@@ -232,7 +232,7 @@ static const struct specimen {
 	  .reserved = { SPAN(call, op.reserved), SPAN(call, op.map) },
 	  .pointers = { SPAN(call, op.key) } },
 	{ CFDS_IOC_WAIT, ON_MAP, .byte_keys = true,
-	  .reserved = { SPAN(call, op.reserved), SPAN(call, op.key_len), SPAN(call, op.key) },
+	  .reserved = { SPAN(call, op.reserved), SPAN(call, op.key) },
 	  .pointers = { SPAN(call, op.value) } },
 	{ CFDS_IOC_SCAN, ON_MAP, .byte_keys = true, .flags = 2 * CFDS_SCAN_KEY_BYTES - 1,
 	  .reserved = { SPAN(scan, reserved) }, .pointers = {

@@ -218,13 +218,15 @@ TEST_KINDS(bad_times, K_MAIN | K_ORDERED, 0)
 
 TEST(failed_waits)
 {
-	int map = map_new(ordered_kind), read_only = reopen(map, CFDS_OPEN_RDONLY);
+	const int map = subject_new(ordered_kind, SETTINGS(EXPIRY)).map;
+	const int read_only = reopen(map, CFDS_OPEN_RDONLY);
 
 	CHECK_EQ(map_do(map, OP(PUT, .value = 10)), 0);
 	for (unsigned int code = 0; code <= CFDS_OP_TAKE_LAST + 1; code++) {
 		doing("with operation %u", code);
 		if (!op_waits(code))
-			CHECK_EQ(map_wait(map, (struct cfds_op){ .code = code }, 0, NULL), -EINVAL);
+			CHECK_EQ(map_wait(op_takes_key(code) ? map : map_new(vector_kind),
+					  (struct cfds_op){ .code = code }, 0, NULL), -EINVAL);
 	}
 	CHECK_EQ(map_wait(map, OP(EXPECT, .expect = 10), 0, NULL), -ETIMEDOUT);
 	CHECK_EQ(map_wait(map, OP(EXPECT, .flags = TRY), 0, NULL), -EINVAL);
@@ -232,6 +234,7 @@ TEST(failed_waits)
 	CHECK_EQ(map_wait(map, OP(TAKE_FIRST), CFDS_NEVER - 1, NULL), -E2BIG);
 	CHECK_EQ(map_wait(map, OP(TAKE_FIRST, .value = 1), 0, NULL), -EINVAL);
 	CHECK_EQ(map_wait(map, OP(TAKE_FIRST, .expect = 1), 0, NULL), -EINVAL);
+	CHECK_EQ(map_wait(map_new(spelled_kind), OP(TAKE_FIRST, .key_len = 1), 0, NULL), -EINVAL);
 	CHECK_EQ(map_wait(map, OP(POP), CFDS_NEVER, NULL), -EOPNOTSUPP);
 	CHECK_EQ(map_wait(map_new(hash_kind), OP(TAKE_LAST), CFDS_NEVER, NULL), -EOPNOTSUPP);
 	CHECK_EQ(map_wait(read_only, OP(TAKE_FIRST), CFDS_NEVER, NULL), -EPERM);

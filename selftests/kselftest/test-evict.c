@@ -76,16 +76,15 @@ TEST_KINDS(hot_keys_survive_a_flood, K_MAIN, 0)
 	for_each_subject(s, kind, SETTINGS(EVICT, .max_entries = LIMIT)) {
 		fill(&s);
 		for (u64 key = LIMIT; key < 64; key++) {
-			CHECK_EQ(value_of(&s, key % 3), key % 3);
+			for (u64 hot = 0; hot < 3 && key % 4 == 0; hot++)
+				CHECK_EQ(value_of(&s, hot), hot);
 			put_value(&s, key, key);
-			if (key == LIMIT)
-				fill(&s);
 		}
 		CHECK_EQ(keys_in(s.map), 7 | ~0ULL << (64 - LIMIT + 3));
 	}
 }
 
-TEST_KINDS(scans_waits_and_snapshots_spare_nothing, K_MAIN, 0)
+TEST_KINDS(scans_and_snapshots_spare_nothing, K_MAIN, 0)
 {
 	const struct subject s = subject_new(kind, SETTINGS(EVICT, .max_entries = LIMIT));
 	int snapshot;
@@ -93,7 +92,6 @@ TEST_KINDS(scans_waits_and_snapshots_spare_nothing, K_MAIN, 0)
 	fill(&s);
 	snapshot = snapshot_new(s.map, 0);
 	CHECK_EQ(keys_in(s.map), ALL);
-	CHECK_EQ(map_wait(s.map, OP(EXPECT), 0, NULL), -ETIMEDOUT);
 	CHECK_EQ(map_get(snapshot, 1), 1);
 	for (u64 gone = 1; gone <= 2 * LIMIT; gone++) {
 		put_value(&s, LIMIT + gone - 1, 0);
@@ -135,9 +133,6 @@ TEST_KINDS(transactions_evict_for_their_net_effect, 0, K_VECTOR | K_MODE)
 	for (unsigned int i = 0; i <= LIMIT; i++)
 		ops[i] = OP(PUT, .key = 16 + i);
 	CHECK_EQ(transact(&s.map, 1, ops, LIMIT + 1, NULL), -ENOSPC);
-	/* A key that it only reads is one that it keeps. */
-	ops[0] = OP(GET);
-	CHECK_EQ(transact(&s.map, 1, ops, LIMIT + 1, NULL), -ENOSPC);
 	CHECK_EQ(keys_in(s.map), before);
 	CHECK_EQ(map_counts(s.map).evicted, 0);
 
@@ -146,15 +141,19 @@ TEST_KINDS(transactions_evict_for_their_net_effect, 0, K_VECTOR | K_MODE)
 	CHECK_EQ(map_counts(s.map).evicted, LIMIT);
 }
 
-/* The oldest entry is the one that it guards. */
+/* The oldest entry is the one that it needs, and the other has been read too. */
 TEST_KINDS(transaction_does_not_evict_what_it_uses, K_MAIN, 0)
 {
 	const struct subject s = subject_new(kind, SETTINGS(EVICT, .max_entries = 2));
 	const struct cfds_op ops[] = { OP(UPDATE, .value = 5), OP(INSERT, .key = 2) };
+	const struct cfds_op too_many[] = { OP(GET), OP(PUT, .key = 3), OP(PUT, .key = 4) };
 
 	put_value(&s, 0, 0);
 	put_value(&s, 1, 0);
+	value_of(&s, 1);
 	CHECK_EQ(transact(&s.map, 1, ops, 2, NULL), 0);
+	CHECK_EQ(keys_in(s.map), 5);
+	CHECK_EQ(transact(&s.map, 1, too_many, 3, NULL), -ENOSPC);
 	CHECK_EQ(keys_in(s.map), 5);
 }
 
