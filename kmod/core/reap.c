@@ -26,8 +26,11 @@ static int cfds_drop_fn(struct cfds_txn *txn, const void *in, void *out)
 	return cfds_txn_run_checked(txn, 0, in, &reply);
 }
 
-/* Delete @entry, and put it. Returns 1 if it did so, 0 if another thread had, or an error. */
-static int cfds_drop(struct cfds_map *map, unsigned long entry, gfp_t gfp)
+/*
+ * Delete @entry, and put it. Returns 1 if it did so, 0 if another thread had, or an error.
+ * Unless it is @due the clock is not read, so a victim does not count as expired as well.
+ */
+static int cfds_drop(struct cfds_map *map, unsigned long entry, bool due, gfp_t gfp)
 {
 	const struct cfds_key key = cfds_mortal_key(entry);
 	const struct cfds_request req = {
@@ -43,7 +46,7 @@ static int cfds_drop(struct cfds_map *map, unsigned long entry, gfp_t gfp)
 		},
 		.urgent = true,
 		.straight = true,
-		.timed = map->expires,
+		.timed = due,
 		.keys_size = map->byte_keys ? cfds_key_packed_size(key.len) : 0,
 	};
 	const int err = cfds_job_attempt(&job, gfp);
@@ -63,7 +66,7 @@ static int cfds_reap(struct cfds_shelf *shelf, u64 until, unsigned int count, gf
 {
 	while (count--) {
 		const unsigned long entry = cfds_shelf_due(shelf, until);
-		const int ret = entry ? cfds_drop(shelf->map, entry, gfp) : 0;
+		const int ret = entry ? cfds_drop(shelf->map, entry, true, gfp) : 0;
 
 		if (!entry || ret < 0)
 			return ret;
@@ -129,7 +132,7 @@ static int cfds_gain_place(struct cfds_map *map, struct cfds_places *places, gfp
 		return min(cfds_reap(cfds_roster_first(map, &first), cfds_now(), 1, gfp), 0);
 
 	victim = map->evicts ? cfds_roster_victim(map) : 0;
-	ret = victim ? cfds_drop(map, victim, gfp) : -ENOSPC;
+	ret = victim ? cfds_drop(map, victim, false, gfp) : -ENOSPC;
 	if (ret > 0)
 		cfds_map_count(map, CFDS_CNT_EVICTED, 1);
 	return min(ret, 0);
