@@ -172,6 +172,7 @@ static void check_has_no_expiry(int map)
 	OP_REFUSED(map, OP(PUT, .flags = PERSIST), -EOPNOTSUPP);
 	OP_REFUSED(map, OP(PUT, .flags = KEEP_TTL), -EOPNOTSUPP);
 	OP_REFUSED(map, OP(GET, .flags = DEADLINE), -EOPNOTSUPP);
+	OP_REFUSED(map, OP(GET, .flags = DEADLINE_IS, .expect = CFDS_NEVER), -EOPNOTSUPP);
 }
 
 TEST(times_on_maps_without_expiry)
@@ -208,6 +209,9 @@ TEST_KINDS(bad_times, K_MAIN | K_ORDERED, 0)
 		OP_REFUSED(map, OP(DELETE, .flags = PERSIST), -EINVAL);
 		OP_REFUSED(map, OP(EXPECT_ABSENT, .flags = KEEP_TTL), -EINVAL);
 		OP_REFUSED(map, OP(TOUCH, .value = 1), -EINVAL);
+		OP_REFUSED(map, OP(PUT, .flags = DEADLINE_IS, .expect = due), -EINVAL);
+		OP_REFUSED(map, OP(DELETE, .flags = DEADLINE_IS, .expect = CFDS_NEVER - 1), -E2BIG);
+		OP_REFUSED(map, OP(DELETE, .flags = DEADLINE_IS, .expect = due + 1), -ESTALE);
 		CHECK_EQ(map_do(map, OP(CEIL, .flags = DEADLINE)), -EINVAL);
 		CHECK_EQ(map_do(map, OP(TAKE_FIRST, .flags = DEADLINE)), -EINVAL);
 		OP_REFUSED(map, OP(TOUCH, .key = 1), -ENOENT);

@@ -133,6 +133,33 @@ TEST_KINDS(reads_and_deletes_report_the_deadline, 0, K_VECTOR)
 	}
 }
 
+static int if_due_at(const struct subject *s, enum cfds_opcode code, u64 deadline)
+{
+	const struct cfds_op op = {
+		.code = code, .flags = DEADLINE_IS, .key = KEY, .expect = deadline,
+	};
+
+	return subject_run(s, op, NULL);
+}
+
+TEST_KINDS(get_and_delete_insist_on_a_deadline, K_MAIN, 0)
+{
+	const u64 deadlines[] = { boottime() + DAY, CFDS_NEVER };
+
+	for_each_subject(s, kind, SETTINGS(EXPIRY)) {
+		for (int i = 0; i < 2; i++) {
+			put_until(&s, KEY, OLD, PAST);
+			CHECK_EQ(if_due_at(&s, CFDS_OP_GET, PAST), -ENOENT);
+			put_until(&s, KEY, OLD, deadlines[i]);
+			CHECK_EQ(if_due_at(&s, CFDS_OP_GET, deadlines[!i]), -ESTALE);
+			CHECK_EQ(if_due_at(&s, CFDS_OP_DELETE, deadlines[0] - 1), -ESTALE);
+			CHECK_EQ(if_due_at(&s, CFDS_OP_GET, deadlines[i]), 0);
+			CHECK_EQ(if_due_at(&s, CFDS_OP_DELETE, deadlines[i]), 0);
+			CHECK_EQ(deadline_of(s.map, KEY), 0);
+		}
+	}
+}
+
 TEST_KINDS(times_at_their_limits, K_MAIN, 0)
 {
 	for_each_subject(s, kind, SETTINGS(EXPIRY)) {
@@ -407,8 +434,12 @@ static void use_shifted_clock(int map, u64 due, u64 offset)
 
 		check_write(&s, 0, OP(PUT, TTL_OF(DAY)), PAST);
 		check_write(&s, 0, OP(PUT, UNTIL_OF(CFDS_NEVER)), 0);
-		put_until(&s, KEY, OLD, CFDS_DEADLINE_MAX);
-		CHECK_LE(CFDS_TTL_MAX, deadline_of(map, KEY));
+		check_write(&s, 0, OP(PUT, TTL_OF(CFDS_TTL_MAX)), 0);
+		CHECK_EQ(if_due_at(&s, CFDS_OP_GET, deadline_of(map, KEY)), 0);
+		/* The latest that the parent can give is neither past nor none here. */
+		CHECK_EQ(deadline_of(map, 1), CFDS_DEADLINE_MAX + offset);
+		put_until(&s, KEY, OLD, deadline_of(map, 1));
+		CHECK_EQ(if_due_at(&s, CFDS_OP_GET, deadline_of(map, 1)), 0);
 		soon = boottime() + 2 * MS;
 		put_until(&s, KEY, OLD, soon);
 		watch_it_go(&s, soon);
@@ -433,6 +464,7 @@ static void check_time_namespace(int seconds)
 	snprintf(text, sizeof(text), "%d %d 0", CLOCK_BOOTTIME, seconds);
 	CHECK_EQ(write_file(text, "/proc/self/timens_offsets"), 0);
 	put_until(&s, 0, OLD, due);
+	put_until(&s, 1, OLD, CFDS_DEADLINE_MAX);
 	pid = spawn();
 	if (!pid) {
 		use_shifted_clock(s.map, due, (u64)seconds * SEC);

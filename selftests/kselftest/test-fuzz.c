@@ -125,6 +125,8 @@ static unsigned int random_time_flags(unsigned int code)
 	static const unsigned int choices[] = { 0, PERSIST, TTL, UNTIL };
 	unsigned int flags = op_finds_key(code) || rnd_below(2) ? 0 : DEADLINE;
 
+	if ((code == CFDS_OP_GET || code == CFDS_OP_DELETE) && !rnd_below(4))
+		return flags | DEADLINE_IS;
 	if (!op_takes_value(code) && code != CFDS_OP_TOUCH)
 		return flags;
 	return flags | choices[rnd_below(code == CFDS_OP_CAS ? 2 : 4)] |
@@ -151,6 +153,8 @@ static void add_times_and_takes(const struct model *model, struct cfds_op *op)
 	op->flags |= random_time_flags(op->code);
 	if (op->flags & (TTL | UNTIL))
 		op->expect = random_ttl() + (op->flags & UNTIL ? boottime() - MS : 0);
+	else if (op->flags & DEADLINE_IS)
+		op->expect = CFDS_NEVER;
 }
 
 static struct cfds_op random_op(const struct fuzzer *f, unsigned int map, bool in_txn,
@@ -209,7 +213,7 @@ static size_t random_insns(const struct fuzzer *f)
 			    model_random_op_insn(f->models[map], map);
 		if (insns[at].code == CFDS_INSN_OP && f->models[map]->timed)
 			insns[at].op_flags = random_time_flags(insns[at].op);
-		if (insns[at].op_flags & (TTL | UNTIL))
+		if (insns[at].op_flags & WITH_TIME)
 			insns[at].c = rnd_below(CFDS_REGS);
 	}
 	insns[count - 1] = INSN(COMMIT);
@@ -607,9 +611,13 @@ static struct model random_model(bool bytes, bool byte_keys, bool timed)
 /* A fuzzer whose requests all bounce off tests nothing. */
 static bool has_reached_everything(void)
 {
-	for (int i = 0; i < NR_COMMANDS; i++)
+	for (int i = 0; i < NR_COMMANDS; i++) {
 		if (!(successes[0][i] + successes[1][i]) || !(failures[0][i] + failures[1][i]))
 			return false;
+		for (int keys = 0; keys < 2 && i < NR_COMMON; keys++)
+			if (!successes[keys][i] || !failures[keys][i])
+				return false;
+	}
 	return snapshot_reads;
 }
 
@@ -670,7 +678,6 @@ TEST(ioctls)
 	}
 	for (int keys = 0; keys < 2; keys++) {
 		for (int i = 0; i < NR_COMMANDS; i++) {
-			CHECK(i >= NR_COMMON || (successes[keys][i] && failures[keys][i]));
 			accepted += successes[keys][i];
 			refused += failures[keys][i];
 		}

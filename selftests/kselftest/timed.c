@@ -94,7 +94,7 @@ static int run_program(int map, struct cfds_op op, struct cfds_result *result)
 	const struct cfds_insn insns[] = {
 		INSN(OP, .op = op.code, .op_flags = op.flags, .dst = ANSWER,
 		     .a = op_takes_key(op.code) ? KEY : 0, .b = op_takes_value(op.code) ? VALUE : 0,
-		     .c = op_takes_expect(op.code) || (op.flags & (TTL | UNTIL)) ? EXPECT : 0),
+		     .c = op_takes_expect(op.code) || (op.flags & WITH_TIME) ? EXPECT : 0),
 		INSN(JMISSING, .target = 3),
 		INSN(MOV, .dst = FOUND, .flags = IMM, .imm = 1),
 		INSN(COMMIT),

@@ -15,6 +15,8 @@
 #define PERSIST		CFDS_OP_F_PERSIST
 #define KEEP_TTL	CFDS_OP_F_KEEP_TTL
 #define DEADLINE	CFDS_OP_F_DEADLINE
+#define DEADLINE_IS	CFDS_OP_F_DEADLINE_IS
+#define WITH_TIME	(TTL | UNTIL | DEADLINE_IS)	/* in the place of the expected value */
 
 #define PAST		1	/* a deadline */
 

@@ -293,7 +293,11 @@ static void store_alias(struct cfds_map *map, const struct cfds_key *name,
 	memcpy(cfds_bytes_data(bytes), target->data, target->len);
 	CHECK_EQ(run(map, ON(INSERT, name, .value.bytes = bytes)), 0);
 	rcu_read_lock();
-	CHECK(!cfds_peek_key(map, name->data, name->len, &peeked) && peeked == bytes);
+	CHECK(!cfds_peek_key(map, name->data, name->len, &peeked) &&
+	      cfds_bytes_len(peeked) == target->len &&
+	      !memcmp(cfds_bytes_data(peeked), target->data, target->len));
+	/* Only a map that expires or evicts stores a copy. */
+	CHECK_EQ(peeked == bytes, !cfds_map_config(map)->flags);
 	CHECK(cfds_peek_key(map, name->data, name->len + 1, &peeked) == -ENOENT && !peeked);
 	rcu_read_unlock();
 	cfds_bytes_put(bytes);
