@@ -172,7 +172,7 @@ TEST_ANY_KEYS(evict_for_transactions, CAN_EXPIRE(kind))
 	}
 }
 
-/* What the transaction reads is at the head of the queue, and must not go to make its room. */
+/* None for an abort or an exchange of keys; and not a key that it uses, though that is oldest. */
 TEST_ANY_KEYS(evict_only_what_a_transaction_needs, ONE_QUEUE && CAN_EXPIRE(kind))
 {
 	struct cfds_map *map = cache_create(kind, 0, false);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Deadlines, the reaper and its timer, under a clock that only the test moves. */
+#include "core/reap.h"
 #include "harness.h"
 
 #define SECOND	((u64)NSEC_PER_SEC)
@@ -184,47 +185,58 @@ static bool fail_the_nth(size_t size, gfp_t gfp)
 	return --allowed < 0 && allowed >= -4;
 }
 
-/* A write that fails leaves the old value and the old deadline, or no entry. */
-TEST_ANY_KEYS(expiry_with_each_allocation_failing, CAN_EXPIRE(kind))
+/* Run @count of @reqs on the emptied @map, as each allocation fails in turn. Counts the errors. */
+static unsigned int fail_each(struct cfds_map *map, const struct cfds_request *reqs,
+			      unsigned int count)
 {
-	struct cfds_pair pairs[2];
-	u64 deadlines[2];
+	unsigned int errors = 0;
+	bool reached = true;
 
-	shim_fail_alloc = fail_the_nth;
-	for (unsigned int way = 0, nth = 0, failures = 0; way < 8; nth++) {
-		const struct cfds_request reqs[] = {
-			{ CFDS_OP_PUT, 0, CFDS_OP_F_TTL, 0, way & 1, { 5 }, { HOUR } },
-			{ CFDS_OP_TOUCH, 0, CFDS_OP_F_PERSIST },
-		};
+	for (long nth = 0; reached; nth++) {
 		const u64 now = ktime_get_boottime_ns();
+		u64 deadlines[2] = { now + SECOND };
+		struct cfds_pair pairs[2] = {};
 		struct model model = { .count = 1, .pairs = pairs, deadlines, .now = now };
-		struct cfds_map *map = expiring(kind, way & 2, 0);
-		const unsigned int count = way & 4 ? 2 : 1;
 		struct cfds_reply replies[2];
-		bool reached;
 		int err;
 
+		CHECK_EQ(cfds_clear(map), 0);
 		CHECK_EQ(put_for(map, 0, SECOND, GFP_KERNEL), 0);
-		model.pairs[0] = (struct cfds_pair){};
-		model.deadlines[0] = now + SECOND;
 		allowed = nth;
 		err = count > 1 ? map_txn(&map, 1, reqs, replies, count, GFP_NOWAIT) :
 				  map_run(map, reqs, GFP_NOWAIT).status;
 		reached = allowed < 0;
 		allowed = LONG_MAX;
-		failures += !!err;
+		errors += !!err;
 		CHECK_EQ(err ?: model_txn(&model, 1, reqs, replies, count), err ? -ENOMEM : 0);
 		map_compare(map, &model);
 		shim_clock_advance(2 * SECOND);
 		model_expire(&model, ktime_get_boottime_ns());
-		CHECK_EQ(map_verify(map).entries, model.count);
-		cfds_map_put(map);
-		if (!reached) {
-			CHECK(failures);
-			failures = 0;
-			nth = -1;
-			way++;
+		CHECK_EQ(cfds_reap_all(map), 0);
+		CHECK_EQ(counts_of(map).entries, model.count);
+	}
+	return errors;
+}
+
+/* A write that fails leaves the old value and the old deadline, or no entry. */
+TEST_ANY_KEYS(expiry_with_each_allocation_failing, CAN_EXPIRE(kind))
+{
+	WRITE_ONCE(shim_starve_kthread, true);
+	shim_fail_alloc = fail_the_nth;
+	for (int bytes = 0; bytes < 2; bytes++) {
+		struct cfds_map *map = expiring(kind, bytes, 0);
+
+		for (u64 key = 0; key < 2; key++) {
+			const struct cfds_request reqs[] = {
+				{ CFDS_OP_PUT, 0, CFDS_OP_F_TTL, 0, key, { 5 }, { HOUR } },
+				{ CFDS_OP_TOUCH, 0, CFDS_OP_F_PERSIST },
+			};
+
+			CHECK(fail_each(map, reqs, 1));
+			CHECK(fail_each(map, reqs, 2));
 		}
+		map_verify(map);
+		cfds_map_put(map);
 	}
 }
 
