@@ -15,7 +15,7 @@
 #define MAX_INSNS	48
 #define INSN_BYTES	11
 #define OP_FLAGS	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST | CFDS_OP_F_KEEP_TTL | \
-			 CFDS_OP_F_DEADLINE)
+			 CFDS_OP_F_DEADLINE | CFDS_OP_F_DEADLINE_IS)
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size);
@@ -64,7 +64,7 @@ static int time_check(const struct cfds_request *req)
 
 	if (req->flags & CFDS_OP_F_TTL)
 		return !time ? -EINVAL : time > CFDS_TTL_MAX ? -E2BIG : 0;
-	if (req->flags & CFDS_OP_F_UNTIL)
+	if (req->flags & (CFDS_OP_F_UNTIL | CFDS_OP_F_DEADLINE_IS))
 		return time > CFDS_DEADLINE_MAX && time != CFDS_NEVER ? -E2BIG : 0;
 	return 0;
 }
@@ -124,11 +124,15 @@ static int reference(const struct cfds_insn *insns, unsigned int count, u64 *reg
 						    { regs[insn->c] } };
 			bool keyed = insn->op == CFDS_OP_PUSH || insn->op == CFDS_OP_SIZE ||
 				     req.flags & CFDS_OP_F_DEADLINE;
-			int err = insn->map == KEYS_MAP ? input_key(&req.key) : time_check(&req);
+			int err = insn->map == KEYS_MAP ? input_key(&req.key) : 0;
 
 			CHECK(insn->map < NR_MAPS - 1);
 			CHECK(!req.flags || (insn->map == TIMED_MAP && !(req.flags & ~OP_FLAGS)));
 			CHECK_EQ(insn->map == KEYS_MAP, !!(insn->flags & CFDS_INSN_F_KEY_BYTES));
+			if (err)
+				return err;
+			regs[insn->dst] = 0;
+			err = time_check(&req);
 			if (err)
 				return err;
 			last = model_run(&models[insn->map], &req, true);

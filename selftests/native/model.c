@@ -3,7 +3,7 @@
 #include "core/txn/txn.h"
 #include "model.h"
 
-#define WITH_TIME	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL)
+#define WITH_TIME	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_DEADLINE_IS)
 
 size_t model_place(const struct model *model, u64 key)
 {
@@ -172,6 +172,8 @@ struct cfds_reply model_run(struct model *model, const struct cfds_request *req,
 		deadline = model->deadlines[model_place(model, reply.key)];
 	if (model->vector && !reply.found && req->code != CFDS_OP_PUSH)
 		reply.status = -ERANGE;
+	else if (reply.found && req->flags & CFDS_OP_F_DEADLINE_IS && deadline != req->expect.num)
+		reply.status = -ESTALE;
 	else
 		reply.status = model_change(model, req, &reply, in_txn);
 	if (req->flags & CFDS_OP_F_DEADLINE)
@@ -403,8 +405,10 @@ struct cfds_request random_request(const struct cfds_map *map, u64 key, bool in_
 	return req;
 }
 
-void random_timing(struct cfds_request *req, u64 now)
+void random_timing(struct cfds_request *req, const struct model *model)
 {
+	const size_t at = model_place(model, req->key);
+	const u64 now = model->now;
 	const u64 span = 1 + random_below(BIT(random_below(48)));
 	const u64 deadlines[] = {
 		now + span, now + span, now, now - span % now, CFDS_DEADLINE_MAX, CFDS_NEVER,
@@ -416,7 +420,11 @@ void random_timing(struct cfds_request *req, u64 now)
 	if (!random_below(8))
 		req->code = CFDS_OP_TOUCH;
 	req->flags |= random_below(2) ? CFDS_OP_F_DEADLINE : 0;
-	if (!(BIT(req->code) & (CFDS_OPS_WITH_VALUE | BIT(CFDS_OP_TOUCH))))
+	if ((req->code == CFDS_OP_GET || req->code == CFDS_OP_DELETE) && !random_below(3)) {
+		req->flags |= CFDS_OP_F_DEADLINE_IS;
+		req->expect.num = at < model->count && random_below(2) ? model->deadlines[at] : now;
+	}
+	if (!cfds_op_is(req->code, CFDS_OPS_THAT_STORE))
 		return;
 	req->flags |= random_below(4) ? 0 : CFDS_OP_F_KEEP_TTL;
 	req->flags |= choices[random_below(req->code == CFDS_OP_CAS ? 2 : 4)];

@@ -58,6 +58,6 @@ bool replies_equal(const struct cfds_reply *a, const struct cfds_reply *b);
 struct cfds_request random_request(const struct cfds_map *map, u64 key, bool in_txn);
 
 /* Perhaps make @req a touch, and give it flags for expiry, with times of every magnitude. */
-void random_timing(struct cfds_request *req, u64 now);
+void random_timing(struct cfds_request *req, const struct model *model);
 
 #endif /* TEST_MODEL_H */

@@ -106,7 +106,7 @@ static struct cfds_request world_request(const struct world *world, bool in_txn,
 	else if (random_below(16) == 0 && !cfds_map_supports(map, CFDS_OP_TAKE_FIRST, in_txn))
 		req = (struct cfds_request){ CFDS_OP_TAKE_FIRST + random_below(2) };
 	if (world->models[nr].deadlines)
-		random_timing(&req, world->models[nr].now);
+		random_timing(&req, &world->models[nr]);
 	req.map = nr;
 	return req;
 }
