@@ -14,7 +14,8 @@
  * it was opened or last read. read(2) waits for that, unless O_NONBLOCK is set, and gives
  * a __u64 that is 1.
  *
- * Each errno has one cause. After any but ENOBUFS, nothing has changed.
+ * Each errno has one cause. After any but ENOBUFS, nothing has changed, though room may
+ * have been made by eviction.
  *
  *   ENOENT        The key or the name is missing.
  *   EEXIST        The key or the name exists.

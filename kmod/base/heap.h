@@ -48,8 +48,6 @@ enum cfds_counter {
 	/* Kept in a mortal map. */
 	CFDS_CNT_EXPIRED,
 	CFDS_CNT_EVICTED,
-	CFDS_CNT_FILED,		/* entries made, and */
-	CFDS_CNT_HUNTS,		/* searches for a victim, which both go round the shelves */
 	CFDS_NR_COUNTERS
 };
 

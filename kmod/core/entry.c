@@ -44,6 +44,7 @@ unsigned long cfds_mk_mortal(struct cfds_heap *heap, struct cfds_key key, struct
 	if (!mortal)
 		return 0;
 	mortal->key_len = key.len;
+	mortal->pin = 0;
 	mortal->shelf = shelf;
 	mortal->state = CFDS_UNFILED;
 	mortal->used = false;

@@ -59,6 +59,7 @@ enum cfds_filing {
  * @queue: in its shelf's order of eviction
  * @node: and of deadlines
  * @key_len: an integer key has eight bytes
+ * @pin: that of the last transaction which used it, and then had to make room; or 0
  * @shelf: its number
  * @state: an enum cfds_filing
  * @used: it has been read since it was last spared
@@ -70,6 +71,7 @@ struct cfds_mortal {
 	};
 	struct rb_node node;
 	u16 key_len;
+	u16 pin;
 	u8 shelf;
 	u8 state;
 	bool used;

@@ -8,9 +8,9 @@
  *     expired if the clock, read before the lookup, was not. So to find one expired takes two.
  *  2. A write that does not extend a deadline needs nothing more. If it is late, it counts as
  *     made just before the deadline, and those who saw the key absent since were right.
- *  3. Any other write that has found an entry alive installs intents, then sees that the
- *     deadline is still ahead, and decides as an early attempt. A reader who has seen the clock
- *     pass the deadline has thus either cancelled it, or will see it fail or see its effect.
+ *  3. Any other write that has found an entry alive installs intents, publishes its horizon,
+ *     sees that this is still ahead, and decides. If that is late, it too counts as made just
+ *     before. So a reader who meets it after its horizon has it decided first.
  *  4. An attempt judges all entries by one reading, from before its lookups, which helpers
  *     share. Its horizon is the first deadline of those that it has found alive.
  */

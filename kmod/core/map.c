@@ -118,7 +118,6 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 	struct cfds_index *index = &map->index;
 	struct llist_node *link, *next;
 
-	/* First, since reaping makes work for the adapter. */
 	cfds_roster_destroy(map);
 	cfds_adapter_cancel(&index->adapter);
 	if (!map->is_snapshot)
@@ -135,6 +134,14 @@ static void cfds_map_destroy(struct cfds_deferred *death)
 	cfds_memory_free(map);
 }
 
+/* For a map that expires, that begins a grace period after its reaping has stopped. */
+static void cfds_map_stop(struct cfds_deferred *death)
+{
+	cfds_roster_stop(container_of(death, struct cfds_map, death));
+	death->fn = cfds_map_destroy;
+	cfds_defer(death, death->bytes);
+}
+
 static int cfds_map_create_index(struct cfds_map *map, struct cfds_ctx *ctx)
 {
 	int err;
@@ -145,13 +152,13 @@ static int cfds_map_create_index(struct cfds_map *map, struct cfds_ctx *ctx)
 	return err;
 }
 
-static void cfds_index_seed(struct cfds_index *index, bool byte_keys, const struct cfds_index *like)
+static void cfds_index_seed(struct cfds_index *index, const struct cfds_index *like)
 {
 	if (index->ops->rank)
 		index->seed = like ? like->seed : get_random_u64();
 	if (like)
 		index->secret = like->secret;
-	else if (byte_keys)
+	else
 		index->secret = (siphash_key_t){ { get_random_u64(), get_random_u64() } };
 }
 
@@ -173,7 +180,7 @@ struct cfds_map *cfds_map_make(const struct cfds_config *config, const struct cf
 	index = &map->index;
 	index->inner = ops;
 	index->ops = config->keys ? ops->for_byte_keys : ops;
-	cfds_index_seed(index, config->keys, like);
+	cfds_index_seed(index, like);
 	index->mode = config->adapt;
 	map->config = *config;
 	map->bytes = config->values == CFDS_VALUES_BYTES;
@@ -190,7 +197,7 @@ struct cfds_map *cfds_map_make(const struct cfds_config *config, const struct cf
 	spin_lock_init(&map->bookmark.lock);
 	init_waitqueue_head(&map->takers);
 	init_waitqueue_head(&map->watchers);
-	cfds_deferred_init(&map->death, cfds_map_destroy);
+	cfds_deferred_init(&map->death, map->expires ? cfds_map_stop : cfds_map_destroy);
 	adapts = ops->adapt && config->adapt != CFDS_ADAPT_NON_ADAPTING;
 	cfds_adapter_init(&index->adapter, adapts ? cfds_map_slice : NULL, &index->heap,
 			  atomic_long_inc_return(&cfds_last_id),

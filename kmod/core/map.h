@@ -177,10 +177,18 @@ static inline void cfds_map_release(struct cfds_map *map, long count)
 		cfds_quota_release(map->quota, count);
 }
 
-/* Places that an operation has found itself short of, and those of them that it has got since. */
+/**
+ * struct cfds_places - what an operation that has found a mortal map crowded needs of it
+ * @wanted: places for new entries
+ * @held: those that it has got since
+ * @pinned: entries that it uses, and would sooner not evict
+ * @pin: what those are marked with, or 0
+ */
 struct cfds_places {
 	u16 wanted;
 	u16 held;
+	u16 pinned;
+	u16 pin;
 };
 
 /* Under RCU. */

@@ -28,7 +28,8 @@ static inline void cfds_prefetch(const struct cfds_map *map, const struct cfds_r
 	for (i = 0; i < count; i++)
 		keys[i] = reqs[i].key;
 	for (i = 0; unlikely(map->byte_keys) && i < count; i++) {
-		if (cfds_request_check_key(map, &reqs[i]))
+		if (!(reqs[i].flags & CFDS_OP_F_KEY_BYTES) || reqs[i].code >= CFDS_OP_TAKE_FIRST ||
+		    cfds_key_check(map, cfds_to_key(reqs[i].key)))
 			count = i;
 	}
 	cfds_prefetch_keys(map, keys, count);

@@ -131,7 +131,7 @@ static int cfds_gain_place(struct cfds_map *map, struct cfds_places *places, gfp
 	if (ret == -EXFULL)
 		return min(cfds_reap(cfds_roster_first(map, &first), cfds_now(), 1, gfp), 0);
 
-	victim = map->evicts ? cfds_roster_victim(map) : 0;
+	victim = map->evicts ? cfds_roster_victim(map, places->pin) : 0;
 	ret = victim ? cfds_drop(map, victim, false, gfp) : -ENOSPC;
 	if (ret > 0)
 		cfds_map_count(map, CFDS_CNT_EVICTED, 1);
@@ -148,15 +148,39 @@ void cfds_leave_room(struct cfds_map *const *maps, unsigned int nr_maps, struct 
 	rcu_read_unlock();
 }
 
-/* -ENOSPC if other operations hold the places of a map that evicts. */
-static int cfds_gain_places(struct cfds_map *map, struct cfds_places *places,
-			    const struct cfds_ctx *ctx)
+/* In the maps that evict, or in the others. -ENOSPC if one has nothing more to free. */
+static int cfds_gain_places(struct cfds_map *const *maps, unsigned int nr_maps, bool evicts,
+			    struct cfds_places *places, const struct cfds_ctx *ctx)
 {
+	unsigned int i;
 	int err = 0;
 
-	while (!err && places->held < places->wanted)
-		err = cfds_gain_place(map, places, ctx->gfp) ?: cfds_breathe(ctx);
-	return err == -ENOSPC && !map->evicts ? 0 : err;
+	for (i = 0; i < nr_maps; i++) {
+		while (!err && maps[i]->evicts == evicts && places[i].held < places[i].wanted)
+			err = cfds_gain_place(maps[i], &places[i], ctx->gfp) ?: cfds_breathe(ctx);
+	}
+	return err;
+}
+
+/* Other operations hold all the places of a map that evicts. Returns 0 to try again. */
+static int cfds_await_places(struct cfds_map *const *maps, unsigned int nr_maps,
+			     struct cfds_places *places, unsigned int tries,
+			     const struct cfds_ctx *ctx)
+{
+	unsigned int i;
+
+	/* Or two that each hold some would wait for each other. */
+	cfds_leave_room(maps, nr_maps, places);
+	cpu_relax();
+	if (tries % CFDS_ROOM_TRIES)
+		return cfds_breathe(ctx);
+	if (!cfds_may_sleep(ctx))
+		return -ENOSPC;
+	synchronize_rcu();
+	/* An earlier transaction may have had the same pin. */
+	for (i = 0; i < nr_maps; i++)
+		places[i].pin = 0;
+	return cfds_breathe(ctx);
 }
 
 int cfds_make_room(struct cfds_map *const *maps, unsigned int nr_maps, struct cfds_places *places,
@@ -166,22 +190,18 @@ int cfds_make_room(struct cfds_map *const *maps, unsigned int nr_maps, struct cf
 	struct cfds_ctx ctx;
 	int err;
 
-	cfds_ctx_init(&ctx, gfp, 0);
-	for (;;) {
-		for (i = 0, err = 0; i < nr_maps && !err; i++)
-			err = cfds_gain_places(maps[i], &places[i], &ctx);
-		if (err != -ENOSPC)
-			return err;
-		/* Or two that each hold some would wait for each other. */
-		cfds_leave_room(maps, nr_maps, places);
-		if (++tries % CFDS_ROOM_TRIES)
-			cpu_relax();
-		else if (cfds_may_sleep(&ctx))
-			synchronize_rcu();
-		else
+	/* Nothing is evicted for an operation that is going to be refused. */
+	for (i = 0; i < nr_maps; i++) {
+		if (maps[i]->evicts &&
+		    places[i].pinned + places[i].wanted > maps[i]->config.max_entries)
 			return -ENOSPC;
-		err = cfds_breathe(&ctx);
-		if (err)
-			return err;
 	}
+	cfds_ctx_init(&ctx, gfp, 0);
+	do {
+		err = cfds_gain_places(maps, nr_maps, false, places, &ctx);
+		if (err)
+			return err == -ENOSPC ? 0 : err;
+		err = cfds_gain_places(maps, nr_maps, true, places, &ctx);
+	} while (err == -ENOSPC && !(err = cfds_await_places(maps, nr_maps, places, ++tries, &ctx)));
+	return err;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Filing the entries of a mortal map, and choosing the next to go. See roster.h. */
 #include <linux/cpumask.h>
+#include <linux/random.h>
 #include <linux/smp.h>
 
 #include "base/clock.h"
@@ -15,9 +16,9 @@
 #define CFDS_GRAIN		BIT(24)
 #define CFDS_SNOOZE		(100 * NSEC_PER_MSEC)
 
-/* Used entries that one eviction spares: in all, and under one hold of the lock. */
+/* Used entries that one eviction spares, and entries that it looks at under one hold of the lock. */
 #define CFDS_SPARES_MAX		CFDS_TUNE(1024, 8)
-#define CFDS_SPARES_LOCKED	CFDS_TUNE(64, 2)
+#define CFDS_TURNS_LOCKED	CFDS_TUNE(64, 2)
 
 static u64 cfds_node_deadline(const struct rb_node *node)
 {
@@ -47,18 +48,15 @@ static void cfds_shelf_retime(struct cfds_shelf *shelf)
 		hrtimer_try_to_cancel(&shelf->timer);
 }
 
-static unsigned int cfds_next_turn(const struct cfds_map *map, enum cfds_counter turns)
+static unsigned int cfds_any_shelf(const struct cfds_map *map)
 {
-	return (unsigned int)this_cpu_inc_return(map->index.heap.cpu->count[turns]) %
-	       map->nr_shelves;
+	return map->nr_shelves > 1 ? get_random_u32() % map->nr_shelves : 0;
 }
 
-/* Entries that may be evicted go round all shelves, which then age alike. */
+/* For eviction, the shelves must age alike. Taking them in turn could fall in step with a caller. */
 unsigned int cfds_roster_assign(const struct cfds_map *map)
 {
-	if (map->evicts)
-		return cfds_next_turn(map, CFDS_CNT_FILED);
-	return cfds_own_shelf(map) - map->shelves;
+	return map->evicts ? cfds_any_shelf(map) : cfds_own_shelf(map) - map->shelves;
 }
 
 static bool cfds_is_listed(const struct cfds_map *map, unsigned long entry)
@@ -165,41 +163,48 @@ void cfds_shelf_snooze(struct cfds_shelf *shelf)
 	spin_unlock_bh(&shelf->lock);
 }
 
-/* The victim goes to the back too, so that the next evictor takes another. */
-static unsigned long cfds_shelf_victim(struct cfds_shelf *shelf)
+/* Under the lock: move the head to the back, so that the next evictor takes another. */
+static unsigned long cfds_shelf_turn(struct cfds_shelf *shelf, u16 pin, bool lenient)
 {
-	unsigned int spared = 0;
+	struct cfds_mortal *head = list_first_entry(&shelf->queue, struct cfds_mortal, queue);
+	const bool used = READ_ONCE(head->used);
+
+	list_move_tail(&head->queue, &shelf->queue);
+	if (pin && READ_ONCE(head->pin) == pin)
+		return 0;
+	WRITE_ONCE(head->used, false);
+	return used && lenient ? 0 : cfds_mortal_get(head);
+}
+
+static unsigned long cfds_shelf_victim(struct cfds_shelf *shelf, u16 pin)
+{
+	const unsigned long length = READ_ONCE(shelf->length);
+	const unsigned int spares = min_t(unsigned long, 2 * length, CFDS_SPARES_MAX);
+	const unsigned int limit = spares + min_t(unsigned long, length, 2 * CFDS_TXN_OPS_MAX);
 	unsigned long entry = 0;
+	unsigned int turns = 0;
 
-	while (!entry && READ_ONCE(shelf->length)) {
+	while (!entry && turns < limit) {
 		spin_lock_bh(&shelf->lock);
-		while (!entry && shelf->length) {
-			struct cfds_mortal *head = list_first_entry(&shelf->queue,
-								    struct cfds_mortal, queue);
-
-			list_move_tail(&head->queue, &shelf->queue);
-			if (!READ_ONCE(head->used) || spared == CFDS_SPARES_MAX)
-				entry = cfds_mortal_get(head);
-			WRITE_ONCE(head->used, false);
-			if (++spared % CFDS_SPARES_LOCKED == 0)
-				break;
-		}
+		do {
+			entry = shelf->length ? cfds_shelf_turn(shelf, pin, turns < spares) : 0;
+		} while (!entry && ++turns % CFDS_TURNS_LOCKED && turns < limit);
 		spin_unlock_bh(&shelf->lock);
 	}
 	return entry;
 }
 
 /* Taking from the longer of two keeps the queues about as long, and so their heads as old. */
-unsigned long cfds_roster_victim(const struct cfds_map *map)
+unsigned long cfds_roster_victim(const struct cfds_map *map, u16 pin)
 {
 	const unsigned int count = map->nr_shelves;
-	unsigned int nr = cfds_next_turn(map, CFDS_CNT_HUNTS), i;
+	unsigned int nr = cfds_any_shelf(map), i;
 	unsigned long entry = 0;
 
 	if (READ_ONCE(map->shelves[(nr + 1) % count].length) > READ_ONCE(map->shelves[nr].length))
 		nr++;
 	for (i = 0; i < count && !entry; i++)
-		entry = cfds_shelf_victim(&map->shelves[(nr + i) % count]);
+		entry = cfds_shelf_victim(&map->shelves[(nr + i) % count], pin);
 	return entry;
 }
 
@@ -250,20 +255,20 @@ int cfds_roster_create(struct cfds_map *map, void (*reap)(struct work_struct *wo
 }
 
 /* A work that starts now finds the map dead, and sets no timer. */
-void cfds_roster_destroy(struct cfds_map *map)
+void cfds_roster_stop(struct cfds_map *map)
 {
 	struct cfds_shelf *shelf;
 
-	if (!map->shelves)
-		return;
-	cfds_for_each_shelf(shelf, map)
-		cancel_work_sync(&shelf->work);
-	/* The works hold no reference, so their transactions may have had helpers until now. */
-	if (map->expires)
-		synchronize_rcu();
 	cfds_for_each_shelf(shelf, map) {
+		cancel_work_sync(&shelf->work);
 		hrtimer_cancel(&shelf->timer);
 		cancel_work_sync(&shelf->work);
 	}
-	cfds_free(&map->index.heap, map->shelves, map->nr_shelves * sizeof(*shelf), NULL);
+}
+
+void cfds_roster_destroy(struct cfds_map *map)
+{
+	/* A helper of the last work may have set a timer. */
+	cfds_roster_stop(map);
+	cfds_free(&map->index.heap, map->shelves, map->nr_shelves * sizeof(*map->shelves), NULL);
 }

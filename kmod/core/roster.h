@@ -41,13 +41,17 @@ struct cfds_shelf {
 } ____cacheline_aligned;
 
 #define cfds_for_each_shelf(shelf, map) \
-	for ((shelf) = (map)->shelves; (shelf) < (map)->shelves + (map)->nr_shelves; (shelf)++)
+	for ((shelf) = (map)->shelves; (shelf) - (map)->shelves < (map)->nr_shelves; (shelf)++)
 
 /* May sleep. Each shelf's work runs @reap. */
 int __must_check cfds_roster_create(struct cfds_map *map, void (*reap)(struct work_struct *work),
 				    struct cfds_ctx *ctx);
 
-/* The map, which need not have a roster, has had no reference for a grace period. May sleep. */
+/*
+ * The map, which need not have a roster, has had no reference for a grace period. The works
+ * hold none, so their transactions may have helpers for another after they stop. May sleep.
+ */
+void cfds_roster_stop(struct cfds_map *map);
 void cfds_roster_destroy(struct cfds_map *map);
 
 /* The number of the shelf for a new entry. */
@@ -72,8 +76,8 @@ unsigned long __must_check cfds_shelf_due(struct cfds_shelf *shelf, u64 until);
 /* Have the shelf's work run again in a while. */
 void cfds_shelf_snooze(struct cfds_shelf *shelf);
 
-/* The entry to evict, with a reference; or 0 if none is filed. */
-unsigned long __must_check cfds_roster_victim(const struct cfds_map *map);
+/* The entry to evict, with a reference; or 0 if none is filed but those that have @pin. */
+unsigned long __must_check cfds_roster_victim(const struct cfds_map *map, u16 pin);
 
 /*
  * Under RCU, as cfds_map_reserve(). Returns 0; -EXFULL if expired entries may hold the places;

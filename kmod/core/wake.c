@@ -22,7 +22,7 @@ u64 cfds_key_token(const struct cfds_map *map, u64 key)
 {
 	if (map->byte_keys)
 		return cfds_index_hash(&map->index, key);
-	return key + ((u64)hash_64(cfds_map_id(map), 32) << 32);
+	return siphash(&key, sizeof(key), &map->index.secret);
 }
 
 wait_queue_head_t *cfds_token_queue(u64 token)

@@ -32,7 +32,7 @@ static inline bool cfds_changed_since(const struct cfds_map *map, u64 mark)
 
 void cfds_wake_start(void);
 
-/* What stands for a key in a queue. Keys that share it only wake each other's waiters in vain. */
+/* What stands for a key in a queue. Nobody can predict it, and so aim at another map's. */
 u64 cfds_key_token(const struct cfds_map *map, u64 key);
 
 /* Where the waiters for a key sleep, among those of other keys and maps. */

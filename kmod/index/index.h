@@ -62,7 +62,7 @@ struct cfds_sketch;
  * @ops: the structure
  * @inner: the structure for integer keys, of which @ops may be the @for_byte_keys
  * @seed: of the hash of an unordered index, which keeps a copy where it reads fastest
- * @secret: for cfds_index_hash()
+ * @secret: for cfds_index_hash(), and for hashing the keys that are waited for
  * @heap: its memory and counters
  * @mode: an enum cfds_adapt
  * @adapter: runs @ops->adapt

@@ -22,6 +22,7 @@ static struct cfds_desc *cfds_desc_init(struct cfds_desc *desc, size_t size, uns
 	desc->status = CFDS_ACTIVE;
 	init_llist_head(&desc->runs);
 	desc->age = (struct cfds_age){ .epoch = LONG_MAX };
+	desc->horizon = CFDS_NEVER;
 	desc->fn = NULL;
 	desc->own = (void *)desc + size - cfds_run_size(nr_steps, out_size);
 	desc->size = size;

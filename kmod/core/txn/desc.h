@@ -25,6 +25,7 @@
 
 #include <linux/atomic.h>
 
+#include "base/clock.h"
 #include "core/entry.h"
 #include "core/txn/job.h"
 
@@ -107,6 +108,7 @@ struct cfds_age {
  * @age: see struct cfds_age
  * @date: read before it began; see snapshot/snap.h
  * @now: likewise, or 0 if none of its maps expires; see expiry.h
+ * @horizon: if it commits, it takes effect before then; CFDS_NEVER until it is about to decide
  * @fn: the function; NULL in an optimistic attempt, which nobody can help
  * @maps: its maps
  * @in: its input
@@ -132,6 +134,7 @@ struct cfds_desc {
 	struct cfds_age age;
 	unsigned long date;
 	u64 now;
+	u64 horizon;
 	cfds_txn_fn fn;
 	struct cfds_map **maps;
 	void *in;
@@ -204,7 +207,7 @@ static inline unsigned long cfds_intent_status(const struct cfds_intent *intent)
 	unsigned long status = cfds_desc_status(intent->desc);
 
 	if (status == CFDS_ACTIVE && intent->claim == CFDS_CLAIM_WRITE &&
-	    READ_ONCE(intent->desc->early))
+	    (READ_ONCE(intent->desc->early) || cfds_has_passed(READ_ONCE(intent->desc->horizon))))
 		return cfds_desc_force(intent->desc);
 	return status;
 }

@@ -24,9 +24,9 @@ static inline void cfds_effects_init(struct cfds_txn *txn)
 	txn->written = 0;
 }
 
-/* The plain entry @new takes the place of @old, which is the attempt's @own or the map's. */
+/* The plain entry @new takes the place of @old. */
 static inline void cfds_effects_add(struct cfds_txn *txn, unsigned int map, u64 key,
-				    unsigned long old, unsigned long new, bool own)
+				    unsigned long old, unsigned long new)
 {
 	struct cfds_effect *effect = &txn->effects[map];
 
@@ -34,7 +34,6 @@ static inline void cfds_effects_add(struct cfds_txn *txn, unsigned int map, u64 
 	if (cfds_is_size(txn->maps[map], key))
 		return;
 	effect->entries += !!new - !!old;
-	effect->kept += !!new - (own && old);
 	effect->bytes += cfds_entry_bytes(new) - cfds_entry_bytes(old);
 	if (new && !old) {
 		effect->added++;
@@ -42,59 +41,69 @@ static inline void cfds_effects_add(struct cfds_txn *txn, unsigned int map, u64 
 	}
 }
 
-/* Give back the places that the first @nr_maps maps have reserved. */
-static inline void cfds_effects_release(const struct cfds_txn *txn, unsigned int nr_maps)
+/* Give back the places that the maps have reserved, all but those that it is @short_of. */
+static inline void cfds_effects_release(const struct cfds_txn *txn, unsigned int short_of)
 {
 	unsigned int i;
 
-	for (i = 0; i < nr_maps; i++) {
-		if (txn->effects[i].entries > 0)
+	for (i = 0; i < txn->nr_maps; i++) {
+		if (txn->effects[i].entries > 0 && !(short_of & BIT(i)))
 			cfds_map_release(txn->maps[i], txn->effects[i].entries);
 	}
 }
 
-/* The places that it holds are its own for the taking, unless another is very quick. */
-static inline enum cfds_stop cfds_effects_reserve_mortal(struct cfds_txn *txn, unsigned int nr)
+static inline enum cfds_stop cfds_effects_reserve_in(struct cfds_txn *txn, unsigned int nr)
 {
-	const struct cfds_effect *effect = &txn->effects[nr];
+	const int entries = txn->effects[nr].entries;
 	struct cfds_map *map = txn->maps[nr];
 	int err;
 
-	if (txn->places)
+	if (!map->mortal)
+		return entries <= 0 || cfds_map_reserve(map, entries) ? CFDS_RUNNING : CFDS_STOP_FULL;
+	if (txn->places) {
+		/* What it holds is its own for the taking, unless another is very quick. */
 		cfds_map_release_held(map, &txn->places[nr]);
-	err = cfds_roster_reserve(map, effect->entries);
+		txn->places[nr].wanted = max(entries, 0);
+		txn->places[nr].pinned = 0;
+	}
+	err = entries > 0 ? cfds_roster_reserve(map, entries) : 0;
 	if (!err)
 		return CFDS_RUNNING;
-	if (effect->kept > map->config.max_entries || (err == -ENOSPC && !map->evicts))
-		return CFDS_STOP_FULL;
-	if (txn->places)
-		txn->places[nr].wanted = effect->entries;
-	return CFDS_STOP_CROWDED;
+	return err == -ENOSPC && !map->evicts ? CFDS_STOP_FULL : CFDS_STOP_CROWDED;
 }
 
 /* Reserve all the new entries' places or none. If it stops, it blames an operation. */
 static inline enum cfds_stop __must_check cfds_effects_reserve(struct cfds_txn *txn)
 {
-	unsigned int i;
+	enum cfds_stop worst = CFDS_RUNNING;
+	unsigned int short_of = 0, i;
 
 	for (i = 0; i < txn->nr_maps; i++) {
-		const struct cfds_effect *effect = &txn->effects[i];
-		struct cfds_map *map = txn->maps[i];
-		enum cfds_stop stop;
+		const enum cfds_stop stop = likely(!txn->maps[i]->quota) ? CFDS_RUNNING :
+					    cfds_effects_reserve_in(txn, i);
 
-		if (effect->entries <= 0 || likely(!map->quota))
+		if (likely(!stop))
 			continue;
-		if (map->mortal)
-			stop = cfds_effects_reserve_mortal(txn, i);
-		else
-			stop = cfds_map_reserve(map, effect->entries) ? CFDS_RUNNING : CFDS_STOP_FULL;
-		if (stop) {
-			cfds_effects_release(txn, i);
-			txn->at = effect->last_added_at;
-			return stop;
+		short_of |= BIT(i);
+		if (!worst || (stop == CFDS_STOP_FULL && worst != stop)) {
+			worst = stop;
+			txn->at = txn->effects[i].last_added_at;
 		}
 	}
-	return CFDS_RUNNING;
+	if (unlikely(worst))
+		cfds_effects_release(txn, short_of);
+	return worst;
+}
+
+/* After CFDS_STOP_CROWDED, once for each key, of which the attempt has made @old into @now. */
+static inline void cfds_effects_pin(const struct cfds_txn *txn, unsigned int map, unsigned long old,
+				    unsigned long now)
+{
+	if (!txn->places || !txn->maps[map]->evicts || !old ||
+	    (now == old && !cfds_unless_expired(old, txn->now)))
+		return;
+	txn->places[map].pinned++;
+	WRITE_ONCE(cfds_to_mortal(old)->pin, txn->places[map].pin);
 }
 
 /* Before deciding on @result: reserve for a commit, or else stop or make that -ENOSPC. */
@@ -114,7 +123,7 @@ static inline void cfds_effects_end(const struct cfds_txn *txn, bool happened)
 	unsigned int i;
 
 	if (!happened)
-		cfds_effects_release(txn, txn->nr_maps);
+		cfds_effects_release(txn, 0);
 	for (i = 0; happened && i < txn->nr_maps; i++) {
 		const struct cfds_effect *effect = &txn->effects[i];
 

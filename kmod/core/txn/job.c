@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A transaction from its start to its end: the attempts, and making room between them. */
 #include <linux/export.h>
+#include <linux/random.h>
 
 #include "core/reap.h"
 #include "core/txn/runner.h"
@@ -22,8 +23,11 @@ static noinline int cfds_job_run_mortal(struct cfds_job *job, gfp_t gfp)
 	int result;
 
 	job->places = places;
-	for (i = 0; i < spec->nr_maps; i++)
+	for (i = 0; i < spec->nr_maps; i++) {
 		job->timed |= spec->maps[i]->expires;
+		if (spec->maps[i]->evicts)
+			places[i].pin = get_random_u32() | 1;
+	}
 	while ((result = cfds_job_attempt(job, gfp)) == -EXFULL && !job->answered) {
 		result = cfds_make_room(spec->maps, spec->nr_maps, places, gfp);
 		if (result)

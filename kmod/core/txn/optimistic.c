@@ -44,7 +44,7 @@ static enum cfds_stop cfds_commit_alone(struct cfds_txn *txn, struct cfds_note *
 	if (note->now == note->old)
 		return CFDS_STOP_DECIDED;
 	cfds_effects_init(txn);
-	cfds_effects_add(txn, note->map, note->key, note->old, note->now, false);
+	cfds_effects_add(txn, note->map, note->key, note->old, note->now);
 	stop = cfds_effects_reserve(txn);
 	if (stop)
 		return stop;
@@ -82,7 +82,7 @@ static void cfds_commit_prepare(struct cfds_txn *txn)
 		step->owns_key = false;
 		txn->desc->log[note->step] = &step->intent;
 		run->has_boxes |= cfds_is_pointer(note->old) || cfds_is_pointer(note->now);
-		cfds_effects_add(txn, note->map, note->key, note->old, note->now, false);
+		cfds_effects_add(txn, note->map, note->key, note->old, note->now);
 		note->now = 0;
 	}
 	run->begun = notes->written;
@@ -197,6 +197,7 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 	const struct cfds_txn_spec *spec = &job->spec;
 	struct cfds_notes notes __uninitialized;
 	void *out = job->straight ? spec->out : memset(space, 0, spec->out_size);
+	const struct cfds_note *note;
 	enum cfds_stop stop;
 	unsigned int relied;
 
@@ -213,6 +214,10 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 	cfds_runner_time(txn, unlikely(job->timed) ? cfds_now() : 0);
 	*result = cfds_fn_result(spec->fn(txn, spec->in, out));
 	stop = txn->stop ?: cfds_conclude(txn, *result);
+	if (unlikely(stop == CFDS_STOP_CROWDED)) {
+		cfds_for_each_note(note, &notes)
+			cfds_effects_pin(txn, note->map, note->old, note->now);
+	}
 	for (relied = notes.relied; relied; relied &= relied - 1)
 		cfds_stamps_want(txn->maps[__ffs(relied)], NULL);
 	rcu_read_unlock();

@@ -228,7 +228,7 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step,
 	}
 	*view = new;
 	cfds_effects_save(txn, at->map, at->key, had);
-	cfds_effects_add(txn, at->map, at->key, had, new, had != intent->old);
+	cfds_effects_add(txn, at->map, at->key, had, new);
 	return true;
 }
 
@@ -313,20 +313,29 @@ static void cfds_maps_overrun(const struct cfds_txn *txn, unsigned int maps)
 		cfds_snaps_overrun(txn->maps[__ffs(maps)], txn->date);
 }
 
-/*
- * Rule 3 of snapshots and of expiry: cancel the attempt, unless it takes effect before its
- * horizon and, if it is @gated, before the pending snapshots open.
- */
-static void cfds_runner_precede(struct cfds_txn *txn, bool gated)
+/* Rule 3 of snapshots: cancel the attempt, unless it takes effect before the pending ones open. */
+static void cfds_runner_precede(struct cfds_txn *txn)
 {
 	WRITE_ONCE(txn->desc->early, true);
 	/*
-	 * Pairs with the full barrier of a write that has a later date, and with the one in
-	 * cfds_now(). Whoever has seen that write or a later time, and then finds our intent,
-	 * sees the flag too.
+	 * Pairs with the full barrier of a write that has a later date. Whoever has seen
+	 * that write, and then finds our intent, sees the flag too.
 	 */
 	smp_mb();
-	if (cfds_runner_late(txn) || (gated && cfds_maps_awaiting(txn, cfds_date())))
+	if (cfds_maps_awaiting(txn, cfds_date()))
+		cfds_desc_cancel(txn->desc);
+}
+
+/* Rule 3 of expiry: cancel the attempt, unless it can take effect before its horizon. */
+static void cfds_runner_beat_horizon(struct cfds_txn *txn)
+{
+	WRITE_ONCE(txn->desc->horizon, txn->horizon);
+	/*
+	 * Pairs with the barrier in cfds_now(). Whoever has seen a later time, and then finds
+	 * our intent, sees the horizon too.
+	 */
+	smp_mb();
+	if (cfds_has_passed(txn->horizon))
 		cfds_desc_cancel(txn->desc);
 }
 
@@ -352,25 +361,40 @@ void cfds_runner_decide(struct cfds_txn *txn, int result)
 {
 	/* In the section of the decision, which any snapshot that is armed later waits for. */
 	const unsigned int pending = result ? 0 : cfds_maps_awaiting(txn, CFDS_NOT_YET);
-	const bool gated = unlikely(pending) && !txn->desc->reckless;
 	struct cfds_run *run = txn->run;
 
 	run->result = result;
 	run->failed_at = result ? txn->at : CFDS_NOWHERE;
 
-	if (unlikely(pending) && !gated)
-		cfds_maps_overrun(txn, pending);
-	if (gated || unlikely(txn->horizon != CFDS_NEVER))
-		cfds_runner_precede(txn, gated);
+	if (unlikely(pending)) {
+		if (txn->desc->reckless)
+			cfds_maps_overrun(txn, pending);
+		else
+			cfds_runner_precede(txn);
+	}
+	if (unlikely(txn->horizon != CFDS_NEVER))
+		cfds_runner_beat_horizon(txn);
 	cfds_hook(CFDS_HOOK_DECIDE);
 	txn->won = cfds_desc_decide(txn->desc, (unsigned long)run | (result ? CFDS_ABORTED : 0));
-	if (unlikely(pending) && !gated && txn->won)
+	if (unlikely(pending) && txn->desc->reckless && txn->won)
 		cfds_maps_overrun(txn, pending);
 	if (!result)
 		cfds_effects_end(txn, txn->won);
 	if (!result && txn->won)
 		cfds_runner_tell(txn);
 	cfds_hook(CFDS_HOOK_DECIDED);
+}
+
+static noinline void cfds_runner_pin(const struct cfds_txn *txn)
+{
+	unsigned int i;
+
+	for (i = 0; i < txn->run->done; i++) {
+		const struct cfds_intent *intent = READ_ONCE(txn->desc->log[i]);
+
+		if (intent->step == i)
+			cfds_effects_pin(txn, intent->map, intent->old, txn->run->steps[i].now);
+	}
 }
 
 enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
@@ -401,6 +425,8 @@ enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
 		txn->failures++;
 		txn->rechecks++;
 	}
+	if (stop == CFDS_STOP_CROWDED)
+		cfds_runner_pin(txn);
 	if (stop)
 		return stop;
 	cfds_runner_decide(txn, result);

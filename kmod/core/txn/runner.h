@@ -56,7 +56,6 @@ static inline void cfds_hook(enum cfds_hook point)
 struct cfds_effect {
 	int entries;	/* the net change */
 	int added;
-	int kept;	/* written keys that are present now */
 	int bytes;
 	u32 last_added_at;
 };

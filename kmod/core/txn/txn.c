@@ -330,7 +330,7 @@ static noinline int cfds_owner_persist(struct cfds_owner *owner, struct cfds_job
 			break;
 		owner->txn.failures++;
 		/* It may fail for ever, and as the oldest would take all the help from others. */
-		if (spared)
+		if (spared || cfds_runner_late(&owner->txn))
 			owner->age.epoch = atomic_long_read(&cfds_epoch);
 		result = cfds_breathe(&owner->ctx);
 		if (result)
