@@ -85,9 +85,8 @@ static void a_deadline_is_for_one_entry(void)
 		{ HEAD TIMED AT("1798724421.000000005") "1\t2\n" END, 1798724421000000005 },
 		{ HEAD TIMED AT("5") "# cfds-check from=1\n\n1\t2\n" END, 5 * CFDS_SECOND },
 		{ HEAD TIMED AT("0") "1\t2\n" AT("9") END, 1 },
-		{ HEAD TIMED AT("5") "1\t2\n3\t4\n" END, CFDS_NEVER },
 		{ HEAD TIMED AT("5") AT("never") "3\t4\n" END, CFDS_NEVER },
-		{ HEAD TIMED AT("5") MAP("b", " ttl=1h") "3\t4\n" END, CFDS_NEVER },
+		{ HEAD TIMED AT("5") MAP("b", "") "3\t4\n" END, CFDS_NEVER },
 	};
 	struct parsed got;
 
@@ -103,6 +102,8 @@ static void wrong_deadlines(void)
 	static const struct refused cases[] = {
 		{ HEAD AT("5"), 2, "expiry=yes" },
 		{ HEAD TIMED MAP("b", " evict=yes") AT("5"), 4, "expiry=yes" },
+		{ HEAD TIMED AT("5") "1\t2\n3\t4\n", 5, "each entry needs" },
+		{ HEAD TIMED AT("5") MAP("b", " ttl=1h") "3\t4\n", 5, "each entry needs" },
 		{ HEAD TIMED AT("5s"), 3, "not seconds" },
 		{ HEAD TIMED AT("-5"), 3, "not seconds" },
 		{ HEAD TIMED AT("2030-01-01"), 3, "not seconds" },

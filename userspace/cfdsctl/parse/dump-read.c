@@ -378,6 +378,18 @@ int dump_read_line(struct dump_reader *reader, struct text *text, uint64_t entri
 	return 0;
 }
 
+/* An entry that an editor put below another's deadline has taken it, which shows at the other. */
+int dump_take_expires(struct dump_reader *reader, struct text *text, uint64_t *time)
+{
+	*time = reader->config.flags & CFDS_MAP_EXPIRY ? reader->expires : CFDS_NEVER;
+	reader->expires = 0;
+	if (*time)
+		return 0;
+	return fail(text,
+		    "in a map with expiry, each entry needs a line of its own above it, such as '"
+		    DUMP_EXPIRES "at=never'; add one, or move back the one that it had");
+}
+
 void dump_find_cause(struct dump_reader *reader, struct text *text)
 {
 	struct problem first = text->problem;

@@ -58,6 +58,8 @@ struct dump_reader {
  * dump or not. 1 if that is all to do with it, 0 if it is left untouched, -1 with a problem.
  */
 int dump_read_line(struct dump_reader *reader, struct text *text, uint64_t entries);
+/* For the entry on this line; CFDS_NEVER if its map has no expiry. Zero, or -1 with a problem. */
+int dump_take_expires(struct dump_reader *reader, struct text *text, uint64_t *time);
 /*
  * After a problem with an entry, whose cause may lie above it, as when the line that
  * started its map was dropped. Reads on to the next sums, and lets them blame a line.

@@ -30,12 +30,10 @@ static int read_line(struct records *records, struct record *record)
 		return refuse(&text->problem, text->line,
 			      "a dump starts with '" DUMP_HEADER "', and this line does not; delete what stands above it or, for a table, give a name: cfdsctl load NAME FILE");
 	ret = reader_of(records)->read(records, record);
+	if (ret == GOT_RECORD && dump_take_expires(dump, text, &record->expires))
+		ret = -1;
 	if (ret < 0)
 		dump_find_cause(dump, text);
-	if (ret == GOT_RECORD) {
-		record->expires = dump->expires ?: CFDS_NEVER;
-		dump->expires = 0;
-	}
 	return ret;
 }
 
