@@ -6,6 +6,9 @@
 #include "test.h"
 
 #define HEADER "{'cfds_history':1,'maps':['ordered','hash','vector']}\n"
+#define TIMED_HEADER \
+	"{'cfds_history':2,'maps':['ordered','hash','vector','hash']," \
+	"'expiry':[true,false,false,true],'evict_at':[0,2,0,2]}\n"
 
 #define AT(thread, start, end, what) \
 	"{'thread':" #thread ",'call':" #start ",'return':" #end "," what "}\n"
@@ -43,11 +46,13 @@
 #define SERIAL		"not strictly serializable"
 #define DISAGREE	"two reads of one snapshot disagree"
 
-static const struct {
+struct history_case {
 	const char *name;
 	enum verdict verdict;
 	const char *words, *calls;
-} cases[] = {
+};
+
+static const struct history_case cases[] = {
 	{ "no calls", LEGAL, "0 operations", "" },
 	{ "reads on both sides of a write in flight", LEGAL, "",
 	  AT(0, 1, 9, INSERT(1, 5)) AT(1, 2, 3, MISS(1)) AT(1, 4, 5, GET(1, 5)) },
@@ -269,14 +274,193 @@ static const struct {
 	  AT(0, 1, 5, MISS(1)) AT(0, 2, 6, MISS(1)) },
 };
 
-static char *whole_history(const char *calls, int missing)
+#define TTL(time)		",'ttl':" #time
+#define UNTIL(time)		",'until':" #time
+#define KEEP			",'keep':true"
+#define TOLD(time)		",'deadline':" #time
+#define TOUCH(key, value)	OP(touch, key, ok) FOUND(value)
+#define WAIT(until)		",'wait':" #until
+#define WOKEN(key, value)	OP(expect, key, ok) ",'expect':" #value WAIT(20)
+#define SLEPT(key, value)	OP(expect, key, ETIMEDOUT) ",'expect':" #value WAIT(20)
+#define TAKEN_OFF(end, at, value) "'op':'take_" #end "','status':'ok','at':" #at FOUND(value)
+#define NO_ENTRY(name, status)	"'op':'" #name "','status':'" #status "'"
+#define BOTH			",'map':3"
+
+/* Key 1 holds 10 until the time 20. */
+#define LEASE	AT(9, 0, 0, INSERT(1, 10) UNTIL(20))
+/* Its deadline lies between 21 and 25. */
+#define LOOSE	AT(9, 1, 5, INSERT(1, 10) TTL(20))
+#define PAIR	LEASE AT(9, 0, 0, INSERT(2, 20) UNTIL(20))
+#define LATE	"after its deadline"
+#define NOT_FULL "no insertion can have found the map full"
+
+/* Maps 0 and 3 have expiry, and maps 1 and 3 evict at two entries. */
+static const struct history_case timed_cases[] = {
+	{ "an entry expires", LEGAL, "1 entries expired",
+	  LEASE AT(0, 18, 19, GET(1, 10) TOLD(20)) AT(0, 21, 22, MISS(1))
+	  AT(0, 23, 24, INSERT(1, 11)) AT(0, 90, 91, GET(1, 11) TOLD(18446744073709551615)) },
+	{ "calls across a deadline see either side", LEGAL, "",
+	  LEASE AT(0, 19, 30, GET(1, 10)) AT(1, 10, 21, MISS(1)) },
+	{ "an entry is found late", ILLEGAL, "line 3: it finds what line 2 stored at key 1",
+	  LEASE AT(0, 21, 22, GET(1, 10)) },
+	{ "a scan finds it late", ILLEGAL, LATE, LEASE AT(0, 21, 22, SCAN("[1,10]")) },
+	{ "an entry goes early", ILLEGAL, "the expiry of line 2's entry, from 20 to 20",
+	  LEASE AT(0, 18, 19, MISS(1)) AT(0, 21, 22, MISS(1)) },
+	{ "a scan misses it early", ILLEGAL, ONE_KEY, LEASE AT(0, 18, 19, SCAN("")) },
+	{ "an entry without a deadline goes", ILLEGAL, ONE_KEY, THREE_KEYS AT(0, 8, 9, MISS(1)) },
+	{ "a time to live starts within its call", LEGAL, "",
+	  LOOSE AT(0, 22, 23, GET(1, 10)) AT(0, 24, 24, MISS(1)) },
+	{ "and no sooner", ILLEGAL, ONE_KEY, LOOSE AT(0, 19, 20, MISS(1)) },
+	{ "and no later", ILLEGAL, LATE, LOOSE AT(0, 26, 27, GET(1, 10)) },
+	{ "an expired entry comes back", ILLEGAL, ONE_KEY,
+	  LOOSE AT(0, 21, 22, MISS(1)) AT(1, 23, 24, GET(1, 10)) },
+	{ "a deadline that is told is exact", ILLEGAL, ONE_KEY,
+	  LOOSE AT(0, 6, 7, GET(1, 10) TOLD(24)) AT(0, 22, 23, MISS(1)) },
+	{ "two deadlines of one entry", ILLEGAL, "with another deadline",
+	  LOOSE AT(0, 6, 7, GET(1, 10) TOLD(24)) AT(0, 8, 9, GET(1, 10) TOLD(23)) },
+	{ "a deadline that has passed deletes", LEGAL, "",
+	  THREE_KEYS AT(0, 10, 11, PUT(1, 10, 11) UNTIL(5)) AT(0, 12, 13, MISS(1)) },
+	{ "and nobody sees its entry", ILLEGAL, LATE,
+	  AT(0, 10, 11, INSERT(1, 11) UNTIL(5)) AT(1, 1, 13, GET(1, 11)) },
+	{ "a refresh across the deadline", LEGAL, "",
+	  LEASE AT(0, 19, 30, TOUCH(1, 10) UNTIL(50)) AT(1, 22, 23, GET(1, 10))
+	  AT(1, 51, 52, MISS(1)) },
+	{ "a refresh succeeds after a get has missed", ILLEGAL, ONE_KEY,
+	  LEASE AT(0, 19, 30, TOUCH(1, 10) UNTIL(50)) AT(1, 22, 23, MISS(1)) },
+	{ "so does an update", ILLEGAL, ONE_KEY,
+	  LEASE AT(0, 19, 30, PUT(1, 10, 11)) AT(1, 22, 23, MISS(1)) },
+	{ "an update takes effect after the deadline", ILLEGAL, "key 2 of map 0",
+	  LEASE AT(0, 19, 30, TXN(ok, PUT(1, 10, 11), INSERT(2, 20))) AT(1, 22, 23, MISS(2)) },
+	{ "a refresh is lost", ILLEGAL, ONE_KEY,
+	  LEASE AT(0, 5, 6, TOUCH(1, 10) UNTIL(50)) AT(1, 22, 23, MISS(1)) },
+	{ "a touch shortens a life in vain", ILLEGAL, "finds what line 3 stored",
+	  LEASE AT(0, 5, 6, TOUCH(1, 10) UNTIL(9)) AT(1, 12, 13, GET(1, 10)) },
+	{ "either of two refreshes is last", LEGAL, "",
+	  LEASE AT(0, 5, 9, TOUCH(1, 10) UNTIL(50)) AT(1, 5, 9, TOUCH(1, 10) UNTIL(30))
+	  AT(1, 40, 41, GET(1, 10)) AT(1, 51, 52, MISS(1)) },
+	{ "two refreshes of one deadline", ILLEGAL, "",
+	  LEASE AT(0, 5, 9, TOUCH(1, 10) UNTIL(50) TOLD(20))
+	  AT(1, 5, 9, TOUCH(1, 10) UNTIL(30) TOLD(20)) },
+	{ "a refresh is seen and then unseen", ILLEGAL, "",
+	  LEASE AT(0, 5, 19, TOUCH(1, 10) UNTIL(50)) AT(1, 6, 7, GET(1, 10) TOLD(50))
+	  AT(2, 8, 9, GET(1, 10) TOLD(20)) },
+	{ "a write keeps the deadline", LEGAL, "",
+	  LEASE AT(0, 5, 6, PUT(1, 10, 11) KEEP TTL(50)) AT(0, 21, 22, INSERT(1, 12) KEEP TTL(50))
+	  AT(0, 60, 61, GET(1, 12)) },
+	{ "or fails to", ILLEGAL, LATE,
+	  LEASE AT(0, 5, 6, PUT(1, 10, 11) KEEP TTL(50)) AT(0, 21, 22, GET(1, 11)) },
+	{ "a batch whose last write precedes a deadline", ILLEGAL, ONE_KEY,
+	  LEASE AT(0, 5, 40, INSERT(2, 20)) AT(0, 5, 40, PUT(1, 10, 11)) AT(1, 30, 31, MISS(2)) },
+	{ "a transaction on each side of a deadline", LEGAL, "",
+	  PAIR AT(0, 15, 25, TXN(ok, GET(1, 10), GET(2, 20)))
+	  AT(1, 15, 25, TXN(ok, MISS(1) TRY, MISS(2) TRY)) },
+	{ "one on both sides", ILLEGAL, "key 2 of map 0",
+	  LEASE AT(9, 0, 0, INSERT(2, 20) UNTIL(22))
+	  AT(0, 15, 25, TXN(ok, GET(1, 10), MISS(2) TRY)) },
+	{ "one on both sides of a shared deadline", ILLEGAL, "key 2 of map 0",
+	  PAIR AT(0, 15, 25, TXN(ok, GET(1, 10), MISS(2) TRY)) },
+	{ "a transaction sees its own expired write", LEGAL, "",
+	  AT(0, 10, 11, TXN(ok, INSERT(1, 10) UNTIL(5), GET(1, 10) TOLD(5))) },
+	{ "or does not", ILLEGAL, "contradicts itself",
+	  AT(0, 10, 11, TXN(ok, INSERT(1, 10) UNTIL(5), MISS(1) TRY)) },
+	{ "or sees another deadline", ILLEGAL, "on the deadline of key 1",
+	  AT(0, 10, 11, TXN(ok, INSERT(1, 10) TTL(5), GET(1, 10) TOLD(17))) },
+	{ "an aborted refresh counts", ILLEGAL, LATE,
+	  LEASE AT(0, 5, 6, TXN(ENOENT, TOUCH(1, 10), MISS(2))) AT(0, 21, 22, GET(1, 10)) },
+	{ "a snapshot outlasts a deadline", LEGAL, "",
+	  LEASE AT(0, 1, 9, TAKE(1)) READ(1, GET(1, 10) TOLD(20)) },
+	{ "or does not", ILLEGAL, ONE_KEY, LEASE AT(0, 1, 9, TAKE(1)) READ(1, MISS(1)) },
+	{ "a snapshot shows an expired entry", ILLEGAL, LATE,
+	  LEASE AT(0, 21, 29, TAKE(1)) READ(1, GET(1, 10)) },
+	{ "a snapshot on both sides of a deadline", ILLEGAL, "key 1 of map 0",
+	  PAIR AT(0, 15, 25, TAKE(1)) READ(1, SCAN("[2,20]")) },
+	{ "a snapshot may count what has expired", LEGAL, "",
+	  PAIR AT(0, 21, 29, TAKE(1)) READ(1, SCAN("")) READ(1, COUNT(2)) },
+	{ "but must count the rest", ILLEGAL, "the count of map 0",
+	  PAIR AT(0, 1, 9, TAKE(1)) READ(1, COUNT(1)) },
+	{ "a time on a map without expiry", MALFORMED, "no expiry",
+	  AT(0, 1, 2, INSERT(1, 5) TTL(5) HASH) },
+	{ "two times on a write", MALFORMED, "beside", AT(0, 1, 2, INSERT(1, 5) TTL(5) UNTIL(5)) },
+
+	{ "a full map evicts", LEGAL, "at least 1 evicted",
+	  TWO_HASHED AT(0, 1, 2, INSERT(3, 30) HASH) AT(0, 3, 4, MISS(1) HASH) },
+	{ "an evicted entry comes back", ILLEGAL, "the loss of line 2's entry",
+	  TWO_HASHED AT(0, 1, 9, INSERT(3, 30) HASH) AT(1, 3, 4, MISS(1) HASH)
+	  AT(2, 2, 5, GET(2, 20) HASH) AT(1, 5, 6, GET(1, 10) HASH) },
+	{ "two go for one", ILLEGAL, "more than the insertions explain",
+	  TWO_HASHED AT(0, 1, 2, INSERT(3, 30) HASH) AT(0, 3, 4, SCAN("[3,30]") HASH) },
+	{ "one goes with no insertion", ILLEGAL, NOT_FULL, TWO_HASHED AT(0, 3, 4, MISS(1) HASH) },
+	{ "one goes while there is room", ILLEGAL, NOT_FULL,
+	  AT(0, 1, 2, INSERT(1, 10) HASH) AT(0, 3, 4, INSERT(2, 20) HASH)
+	  AT(0, 5, 6, MISS(1) HASH) },
+	{ "one goes after the insertion", ILLEGAL, NOT_FULL,
+	  TWO_HASHED AT(0, 1, 2, INSERT(3, 30) HASH) AT(0, 3, 4, GET(1, 10) HASH)
+	  AT(0, 5, 6, MISS(1) HASH) },
+	{ "an insertion in flight holds a place", LEGAL, "",
+	  AT(0, 1, 2, INSERT(1, 10) HASH) AT(0, 3, 8, INSERT(2, 20) HASH)
+	  AT(1, 3, 8, OP(insert, 2, EEXIST) VALUE(21) FOUND(20) HASH) AT(0, 9, 9, MISS(1) HASH) },
+	{ "so does a delete", LEGAL, "",
+	  TWO_HASHED AT(0, 1, 8, DELETE(2, 20) HASH) AT(1, 2, 3, MISS(2) HASH)
+	  AT(1, 4, 5, INSERT(3, 30) HASH) AT(1, 6, 7, MISS(1) HASH) },
+	{ "and a transaction that aborts before its insertion", LEGAL, "",
+	  TWO_HASHED AT(0, 1, 2, TXN(ENOENT, GET(2, 20) HASH, MISS(7)) ",'skipped':1")
+	  AT(0, 3, 4, MISS(1) HASH) },
+	{ "an expired entry holds none", ILLEGAL, NOT_FULL,
+	  AT(0, 1, 2, INSERT(1, 10) UNTIL(5) BOTH) AT(0, 3, 4, INSERT(2, 20) BOTH)
+	  AT(0, 6, 7, INSERT(3, 30) BOTH) AT(0, 8, 9, MISS(2) BOTH) },
+	{ "a snapshot counts an eviction", LEGAL, "",
+	  TWO_HASHED AT(0, 1, 2, INSERT(3, 30) HASH) AT(0, 3, 4, TAKE(1)) READ(1, COUNT(2) HASH) },
+
+	{ "a wait returns the change", LEGAL, "1 waits",
+	  THREE_KEYS AT(0, 1, 9, WOKEN(1, 10) FOUND(11)) AT(1, 5, 6, PUT(1, 10, 11)) },
+	{ "a wait returns at the deadline of its key", LEGAL, "",
+	  LEASE AT(0, 1, 21, WOKEN(1, 10)) },
+	{ "or before", ILLEGAL, ONE_KEY, LEASE AT(0, 1, 19, WOKEN(1, 10)) },
+	{ "a wait returns with no change", ILLEGAL, "calls for sleep",
+	  THREE_KEYS AT(0, 1, 9, WOKEN(1, 10) FOUND(10)) },
+	{ "a wait misses a change that is undone", LEGAL, "",
+	  AT(0, 1, 20, OP(expect_absent, 1, ETIMEDOUT) WAIT(20)) AT(1, 3, 4, INSERT(1, 5))
+	  AT(1, 5, 6, DELETE(1, 5)) },
+	{ "a wait sleeps on what the key never held", ILLEGAL, ONE_KEY,
+	  THREE_KEYS AT(0, 1, 20, SLEPT(1, 9)) },
+	{ "a wait times out early", ILLEGAL, "before its deadline",
+	  THREE_KEYS AT(0, 1, 19, SLEPT(1, 10)) },
+	{ "a wait for a vector to grow", LEGAL, "",
+	  AT(0, 1, 9, OP(expect_absent, 0, ok) FOUND(5) WAIT(20) VECTOR) AT(1, 2, 3, PUSH(0, 5)) },
+	{ "takes from both ends", LEGAL, "",
+	  THREE_KEYS AT(0, 1, 2, TAKEN_OFF(first, 1, 10))
+	  AT(0, 3, 4, TAKEN_OFF(last, 3, 30) WAIT(20))
+	  AT(0, 5, 6, TXN(ok, MISS(1) TRY, DELETE(2, 20)))
+	  AT(0, 7, 8, NO_ENTRY(take_last, ENOENT)) },
+	{ "an entry goes to two takers", ILLEGAL, "another write has replaced it",
+	  THREE_KEYS AT(0, 1, 9, TAKEN_OFF(first, 1, 10)) AT(1, 1, 9, TAKEN_OFF(first, 1, 10)) },
+	{ "a take passes over an entry", ILLEGAL, "key 3 of map 0",
+	  THREE_KEYS AT(0, 1, 9, TAKEN_OFF(last, 2, 20)) },
+	{ "but may if another takes that", LEGAL, "",
+	  THREE_KEYS AT(0, 1, 9, TAKEN_OFF(last, 2, 20)) AT(1, 8, 12, TAKEN_OFF(last, 3, 30)) },
+	{ "a take of an expired entry", ILLEGAL, LATE,
+	  LEASE AT(0, 21, 22, TAKEN_OFF(first, 1, 10)) },
+	{ "a take times out beside an entry", ILLEGAL, ONE_KEY,
+	  THREE_KEYS AT(0, 1, 20, NO_ENTRY(take_first, ETIMEDOUT) WAIT(20)) },
+	{ "so does a pop", ILLEGAL, "the size of map 2",
+	  AT(1, 0, 0, PUSH(0, 5)) AT(0, 1, 20, NO_ENTRY(pop, ETIMEDOUT) WAIT(20) VECTOR) },
+	{ "a take gives up without a time-out", ILLEGAL, "calls for sleep",
+	  AT(0, 1, 2, NO_ENTRY(take_first, ENOENT) WAIT(20)) },
+	{ "an interrupted take has taken", ILLEGAL, ONE_KEY,
+	  THREE_KEYS AT(0, 1, 2, NO_ENTRY(take_first, EINTR) WAIT(20)) AT(0, 3, 4, MISS(1)) },
+	{ "a get that waits", MALFORMED, "cannot wait", AT(0, 1, 2, MISS(1) WAIT(20)) },
+	{ "a take in a transaction", MALFORMED, "take or wait",
+	  THREE_KEYS AT(0, 1, 2, TXN(ok, GET(1, 10), TAKEN_OFF(first, 1, 10))) },
+};
+
+static char *whole_history(const char *header, const char *calls, int missing)
 {
 	int count = missing;
 	char *text;
 
 	for (const char *c = calls; *c; c++)
 		count += *c == '\n';
-	if (asprintf(&text, HEADER "%s{'end':%d}", calls, count) < 0)
+	if (asprintf(&text, "%s%s{'end':%d}", header, calls, count) < 0)
 		abort();
 	for (char *c = text; (c = strchr(c, '\''));)
 		*c = '"';
@@ -285,12 +469,12 @@ static char *whole_history(const char *calls, int missing)
 
 static void test_damage(void)
 {
-	char *text = whole_history(THREE_KEYS, 1);
+	char *text = whole_history(HEADER, THREE_KEYS, 1);
 	bool refused = true;
 
 	test_result(judged(text, MALFORMED, "not 4"), "a lost line");
 	free(text);
-	text = whole_history(AT(0, 1, 2, TXN(ok, INSERT(1, 5), MISS(2) TRY))
+	text = whole_history(HEADER, AT(0, 1, 2, TXN(ok, INSERT(1, 5), MISS(2) TRY))
 			     AT(0, 3, 4, SCAN("[1,5]")), 0);
 	for (size_t len = strlen(text); refused && --len;) {
 		text[len] = '\0';
@@ -300,13 +484,19 @@ static void test_damage(void)
 	free(text);
 }
 
+static void test_case(const char *header, const struct history_case *c)
+{
+	char *text = whole_history(header, c->calls, 0);
+
+	test_result(judged(text, c->verdict, c->words), c->name);
+	free(text);
+}
+
 void test_cases(void)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		char *text = whole_history(cases[i].calls, 0);
-
-		test_result(judged(text, cases[i].verdict, cases[i].words), cases[i].name);
-		free(text);
-	}
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		test_case(HEADER, &cases[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(timed_cases); i++)
+		test_case(TIMED_HEADER, &timed_cases[i]);
 	test_damage();
 }

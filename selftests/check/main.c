@@ -19,20 +19,38 @@ static void comment(const char *text)
 	}
 }
 
-bool judged(const char *text, enum verdict verdict, const char *words)
+/* The caller frees @reason. */
+static enum verdict judge(const char *text, char **reason)
 {
 	FILE *in = fmemopen((char *)text, strlen(text), "r"), *out;
-	size_t len, lines = 0;
-	char *reason;
-	bool right;
+	enum verdict verdict;
+	size_t len;
 
-	out = open_memstream(&reason, &len);
+	out = open_memstream(reason, &len);
 	if (!in || !out)
 		abort();
-	right = check_history(in, out) == verdict;
+	verdict = check_history(in, out);
 	fclose(in);
 	fclose(out);
-	for (size_t i = 0; i < len; i++)
+	return verdict;
+}
+
+enum verdict verdict_of(const char *text)
+{
+	char *reason;
+	enum verdict verdict = judge(text, &reason);
+
+	free(reason);
+	return verdict;
+}
+
+bool judged(const char *text, enum verdict verdict, const char *words)
+{
+	size_t lines = 0;
+	char *reason;
+	bool right = judge(text, &reason) == verdict;
+
+	for (size_t i = 0; reason[i]; i++)
 		lines += reason[i] == '\n';
 	right = right && strstr(reason, words) && lines <= MAX_REASON_LINES;
 	if (!right) {

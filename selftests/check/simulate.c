@@ -3,7 +3,9 @@
  * Histories from a simulated map, whose threads call, take effect and return at
  * random times. Tiny ones are then damaged, and the checker must agree with a
  * trial of every order. Long ones must pass, and fail once one result is stale
- * or the snapshots have a fault.
+ * or the map has a fault.
+ *
+ * Times are printed doubled, and deadlines less one, so that no call ties with a deadline.
  */
 #include <inttypes.h>
 #include <stdlib.h>
@@ -23,6 +25,13 @@
 struct access {
 	unsigned int code, key;
 	uint64_t found, value;
+	uint64_t ttl, until;	/* both zero for no deadline; @ttl counts from the call's instant */
+	uint64_t deadline;	/* of the entry found, if @told */
+	bool keep, told;
+};
+
+struct map {
+	uint64_t values[MAX_KEYS], deadlines[MAX_KEYS];
 };
 
 /* What is read of a snapshot. The keys below @scanned are scanned, and those in @gets got. */
@@ -40,17 +49,32 @@ struct sim_call {
 	struct view *view;
 };
 
-/* Each makes a part of a snapshot show the map as it is when the taking returns. */
-enum fault { NO_FAULT, LATE_KEYS, LATE_COUNT };
+enum fault {
+	NO_FAULT,
+	/* These make a part of a snapshot show the map as it is when the taking returns. */
+	LATE_KEYS,
+	LATE_COUNT,
+	LATE_EXPIRY,
+	EARLY_EXPIRY,
+	STALE_REFRESH,		/* a touch goes by the time of its call */
+	STALE_SNAPSHOT,		/* a snapshot too */
+	EARLY_EVICTION,		/* at three quarters of the limit */
+	MASS_EVICTION,		/* of half the map */
+	COMEBACK,		/* an eviction puts the previous victim back */
+};
 
 struct sim {
 	unsigned int threads, keys, max_ops, count;
 	uint64_t values;	/* how many there are; zero if each is new */
 	unsigned int snapshots;	/* one call in so many is a taking, unless this is zero */
 	uint64_t grace;		/* how long a taking sleeps before its instant, and after */
-	enum fault fault;	/* in the last tenth of the calls */
+	uint64_t life;		/* the longest time to live; zero without expiry */
+	bool exact;		/* every deadline is given as such */
+	unsigned int limit;	/* at which the map evicts, unless this is zero */
+	enum fault fault;	/* of snapshots, in the last tenth of the calls */
 	uint64_t random, time;
-	uint64_t map[MAX_KEYS];
+	struct map map;
+	struct access victim;
 	struct sim_call *calls;
 };
 
@@ -59,11 +83,92 @@ static uint64_t below(struct sim *sim, uint64_t bound)
 	return hash(++sim->random) % bound;
 }
 
-static uint64_t apply(const struct access *op, uint64_t held)
+/* A zero deadline is none. */
+static void apply(const struct access *op, struct map *map)
 {
-	if (op->code == CFDS_OP_PUT || (op->code == CFDS_OP_INSERT && !held))
-		return op->value;
-	return op->code == CFDS_OP_DELETE ? 0 : held;
+	uint64_t *value = &map->values[op->key];
+	const bool puts = op->code == CFDS_OP_PUT || (op->code == CFDS_OP_INSERT && !*value);
+
+	if ((puts || op->code == CFDS_OP_TOUCH) && !(op->keep && *value))
+		map->deadlines[op->key] = op->until;
+	if (puts || op->code == CFDS_OP_DELETE)
+		*value = puts ? op->value : 0;
+}
+
+static bool is_due(const struct map *map, unsigned int key, uint64_t time)
+{
+	return map->deadlines[key] && map->deadlines[key] <= time;
+}
+
+static void expire(const struct sim *sim, struct map *map, uint64_t time)
+{
+	for (unsigned int key = 0; sim->life && key < sim->keys; key++)
+		if (is_due(map, key, time))
+			map->values[key] = 0;
+}
+
+static unsigned int entries_of(const struct sim *sim, const uint64_t *map)
+{
+	unsigned int entries = 0;
+
+	for (unsigned int key = 0; key < sim->keys; key++)
+		entries += !!map[key];
+	return entries;
+}
+
+static void evict(struct sim *sim)
+{
+	struct access victim = { .code = CFDS_OP_INSERT };
+
+	do {
+		victim.key = below(sim, sim->keys);
+		victim.value = sim->map.values[victim.key];
+	} while (!victim.value);
+	sim->map.values[victim.key] = 0;
+	if (sim->fault == COMEBACK && !below(sim, 8))
+		apply(&sim->victim, &sim->map);
+	sim->victim = victim;
+}
+
+static void make_room(struct sim *sim, const struct sim_call *call)
+{
+	unsigned int wanted = 0, limit = sim->limit;
+
+	for (const struct access *op = call->ops; op < call->ops + call->count; op++)
+		wanted += (op->code == CFDS_OP_PUT || op->code == CFDS_OP_INSERT) &&
+			  !sim->map.values[op->key];
+	if (sim->fault == EARLY_EVICTION)
+		limit -= limit / 4;
+	if (sim->fault == MASS_EVICTION && entries_of(sim, sim->map.values) + wanted > limit)
+		limit /= 2;
+	while (wanted && entries_of(sim, sim->map.values) + wanted > limit)
+		evict(sim);
+}
+
+static void pick_times(struct sim *sim, struct access *op)
+{
+	const uint64_t life = 1 + below(sim, sim->life), dice = below(sim, 8);
+
+	if (!below(sim, 4))
+		op->code = CFDS_OP_TOUCH;
+	op->told = below(sim, 4);
+	op->keep = !below(sim, 8);
+	op->ttl = dice >= 5 && !sim->exact ? life : 0;
+	op->until = dice == 1 ? 1 + below(sim, sim->time) : sim->time + life;
+	if (!dice)
+		op->until = 0;
+}
+
+/* The time by which a call judges deadlines. */
+static uint64_t clock_of(const struct sim *sim, const struct sim_call *call)
+{
+	if (sim->fault == LATE_EXPIRY || sim->fault == EARLY_EXPIRY)
+		return sim->fault == LATE_EXPIRY ? sim->time - sim->time / 100 % 2 * 20 :
+						   sim->time + 20;
+	if (call->count ? sim->fault == STALE_REFRESH && call->ops[0].code == CFDS_OP_TOUCH :
+			  sim->fault == STALE_SNAPSHOT)
+		return call->count ? call->start : call->start / 2;
+	return sim->time;
 }
 
 static void take_effect(struct sim *sim, struct sim_call *call)
@@ -79,18 +184,25 @@ static void take_effect(struct sim *sim, struct sim_call *call)
 		op->code = codes[below(sim, ARRAY_SIZE(codes))];
 		op->key = below(sim, sim->keys);
 		op->value = sim->values ? 1 + below(sim, sim->values) : sim->time * MAX_OPS + i;
-		op->found = sim->map[op->key];
-		sim->map[op->key] = apply(op, op->found);
+		if (sim->life)
+			pick_times(sim, op);
 	}
-}
+	/* An entry that has expired lingers, for a faulty call to find. */
+	if (sim->fault != STALE_REFRESH && sim->fault != STALE_SNAPSHOT)
+		expire(sim, &sim->map, clock_of(sim, call));
+	if (sim->limit)
+		make_room(sim, call);
+	for (struct access *op = call->ops; op < call->ops + call->count; op++) {
+		/* A call sees its own writes, whatever their deadlines. */
+		const bool hidden = op == call->ops &&
+				    is_due(&sim->map, op->key, clock_of(sim, call));
 
-static unsigned int entries_of(const struct sim *sim, const uint64_t *map)
-{
-	unsigned int entries = 0;
-
-	for (unsigned int key = 0; key < sim->keys; key++)
-		entries += !!map[key];
-	return entries;
+		if (hidden && op->code != CFDS_OP_GET)
+			sim->map.values[op->key] = 0;
+		op->found = hidden ? 0 : sim->map.values[op->key];
+		op->deadline = sim->map.deadlines[op->key];
+		apply(op, &sim->map);
+	}
 }
 
 /* Some are read whole, and some only counted, which leaves the search the most to try. */
@@ -98,8 +210,10 @@ static void take_snapshot(struct sim *sim, struct sim_call *call)
 {
 	struct view *view = allocate(1, sizeof(*view));
 
-	memcpy(view->map, sim->map, sizeof(view->map));
-	view->entries = entries_of(sim, sim->map);
+	for (unsigned int key = 0; key < sim->keys; key++)
+		if (!is_due(&sim->map, key, clock_of(sim, call)))
+			view->map[key] = sim->map.values[key];
+	view->entries = entries_of(sim, sim->map.values);
 	view->counted = below(sim, 4);
 	view->scanned = below(sim, 3) * sim->keys / 2;
 	view->nr_gets = below(sim, ARRAY_SIZE(view->gets) + 1);
@@ -111,9 +225,9 @@ static void take_snapshot(struct sim *sim, struct sim_call *call)
 static void inject_fault(const struct sim *sim, struct view *view)
 {
 	if (sim->fault == LATE_COUNT)
-		view->entries = entries_of(sim, sim->map);
+		view->entries = entries_of(sim, sim->map.values);
 	for (unsigned int key = 0; sim->fault == LATE_KEYS && key < sim->keys; key += 2)
-		view->map[key] = sim->map[key];
+		view->map[key] = sim->map.values[key];
 }
 
 /* Now and then a thread sleeps through a thousand calls, as a preempted one does. */
@@ -173,7 +287,12 @@ static void print_access(FILE *out, const struct access *op)
 		op_formats[op->code].name, op->key, status, op->value);
 	if (op->found)
 		fprintf(out, ",\"found\":%" PRIu64, op->found);
-	fputc('}', out);
+	if (op->found && op->told)
+		fprintf(out, ",\"deadline\":%" PRIu64, 2 * op->deadline - 1);
+	if (op->until)
+		fprintf(out, ",\"%s\":%" PRIu64, op->ttl ? "ttl" : "until",
+			2 * (op->ttl ?: op->until) - 1);
+	fputs(op->keep ? ",\"keep\":true}" : "}", out);
 }
 
 static void print_txn(FILE *out, const struct sim_call *call)
@@ -204,7 +323,9 @@ static void print_snapshot(FILE *out, const struct sim_call *call, unsigned int 
 		unsigned int key = view->gets[i];
 
 		begin_read(out, call, lines);
-		print_access(out, &(struct access){ CFDS_OP_GET, key, view->map[key], 0 });
+		print_access(out, &(struct access){
+			.code = CFDS_OP_GET, .key = key, .found = view->map[key],
+		});
 	}
 	if (view->counted) {
 		begin_read(out, call, lines);
@@ -223,18 +344,19 @@ static void print_snapshot(FILE *out, const struct sim_call *call, unsigned int 
 	fputs("]}", out);
 }
 
-static bool sim_judged(const struct sim *sim, enum verdict verdict, const char *words)
+/* The caller frees it. */
+static char *history_of(const struct sim *sim)
 {
 	char *text;
 	size_t len;
 	FILE *out = open_memstream(&text, &len);
 	unsigned int lines = sim->count;
-	bool right;
 
-	fputs("{\"cfds_history\":1,\"maps\":[\"hash\"]}\n", out);
+	fprintf(out, "{\"cfds_history\":2,\"maps\":[\"hash\"],\"expiry\":[%s],\"evict_at\":[%u]}\n",
+		sim->life ? "true" : "false", sim->limit);
 	for (const struct sim_call *call = sim->calls; call < sim->calls + sim->count; call++) {
 		fprintf(out, "{\"thread\":%u,\"call\":%" PRIu64 ",\"return\":%" PRIu64 ",",
-			call->thread, call->start, call->end);
+			call->thread, 2 * call->start, 2 * call->end);
 		if (call->view)
 			print_snapshot(out, call, &lines);
 		else
@@ -243,7 +365,14 @@ static bool sim_judged(const struct sim *sim, enum verdict verdict, const char *
 	}
 	fprintf(out, "{\"end\":%u}\n", lines);
 	fclose(out);
-	right = judged(text, verdict, words);
+	return text;
+}
+
+static bool sim_judged(const struct sim *sim, enum verdict verdict, const char *words)
+{
+	char *text = history_of(sim);
+	bool right = judged(text, verdict, words);
+
 	free(text);
 	return right;
 }
@@ -254,29 +383,57 @@ static bool shows(const struct sim *sim, const struct view *view, const uint64_t
 		if (view->map[view->gets[i]] != map[view->gets[i]])
 			return false;
 	return !memcmp(view->map, map, view->scanned * sizeof(*map)) &&
-	       (!view->counted || view->entries == entries_of(sim, map));
+	       (!view->counted || view->entries == entries_of(sim, map) ||
+		(sim->life && view->entries > entries_of(sim, map)));
 }
 
-/* Whether the calls outside the set @done can follow it in some order. */
+/* Whether the call can take effect at @time. If so, it does. */
+static bool fits_at(const struct sim *sim, const struct sim_call *call, struct map *map,
+		    uint64_t time)
+{
+	expire(sim, map, time);
+	for (const struct access *op = call->ops; op < call->ops + call->count; op++) {
+		if (map->values[op->key] != op->found ||
+		    (op->found && op->told && map->deadlines[op->key] != op->deadline))
+			return false;
+		apply(op, map);
+	}
+	return !call->view || shows(sim, call->view, map->values);
+}
+
+static uint64_t next_deadline(const struct sim *sim, const struct map *map, uint64_t time)
+{
+	uint64_t next = UINT64_MAX;
+
+	for (unsigned int key = 0; key < sim->keys; key++)
+		if (map->deadlines[key] > time)
+			next = min_of(next, map->deadlines[key]);
+	return next;
+}
+
+/* Whether the calls outside the set @done can follow it in some order, from @time on. */
 /* NOLINTNEXTLINE(misc-no-recursion): as deep as a tiny history is long */
-static bool has_order(const struct sim *sim, unsigned int done, const uint64_t *map)
+static bool has_order(const struct sim *sim, unsigned int done, const struct map *map,
+		      uint64_t time)
 {
 	if (done == (1U << sim->count) - 1)
 		return true;
 	for (unsigned int i = 0; i < sim->count; i++) {
 		const struct sim_call *call = &sim->calls[i];
-		bool fits = !(done >> i & 1) && (!call->view || shows(sim, call->view, map));
-		uint64_t next[MAX_KEYS];
+		bool fits = !(done >> i & 1);
 
-		memcpy(next, map, sim->keys * sizeof(*map));
 		for (unsigned int j = 0; j < sim->count; j++)
 			fits = fits && ((done >> j & 1) || sim->calls[j].end >= call->start);
-		for (const struct access *op = call->ops; op < call->ops + call->count; op++) {
-			fits = fits && next[op->key] == op->found;
-			next[op->key] = apply(op, op->found);
+		for (uint64_t at = max_of(time, call->start); fits && at <= call->end;
+		     at = next_deadline(sim, map, at)) {
+			struct map next;
+
+			memcpy(next.values, map->values, sim->keys * sizeof(uint64_t));
+			memcpy(next.deadlines, map->deadlines, sim->keys * sizeof(uint64_t));
+			if (fits_at(sim, call, &next, at) &&
+			    has_order(sim, done | 1U << i, &next, at))
+				return true;
 		}
-		if (fits && has_order(sim, done | 1U << i, next))
-			return true;
 	}
 	return false;
 }
@@ -291,9 +448,10 @@ static void damage(struct sim *sim, struct sim_call *call)
 		call->view->map[below(sim, sim->keys)] = below(sim, 3);
 }
 
+static const struct map empty;
+
 static bool agrees_with_trial(unsigned int max_ops, unsigned int snapshots, unsigned int rounds)
 {
-	static const uint64_t empty[MAX_KEYS];
 	unsigned int legal = 0;
 	bool right = true;
 
@@ -308,13 +466,115 @@ static bool agrees_with_trial(unsigned int max_ops, unsigned int snapshots, unsi
 		simulate(&sim);
 		for (int i = 0; i < 2; i++)
 			damage(&sim, &sim.calls[below(&sim, TINY_CALLS)]);
-		ordered = has_order(&sim, 0, empty);
+		ordered = has_order(&sim, 0, &empty, 0);
 		legal += ordered;
 		right = sim_judged(&sim, ordered ? LEGAL : ILLEGAL, "");
 		free_calls(&sim);
 	}
 	printf("# %u of %u were legal\n", legal, rounds);
 	return right && legal > rounds / 10 && legal < rounds - rounds / 10;
+}
+
+/* Give a write another deadline, or hide from a call what it found. */
+static void damage_times(struct sim *sim, struct sim_call *call)
+{
+	struct access *op = &call->ops[0];
+
+	if (call->view)
+		call->view->map[below(sim, sim->keys)] = 0;
+	else if (below(sim, 2))
+		op->until = 1 + below(sim, sim->time);
+	else if (below(sim, 2))
+		op->found = 0;
+	else
+		op->deadline = sim->calls[below(sim, TINY_CALLS)].ops[0].until;
+}
+
+/* Twins may hide a fault, so the checker may pass a few that the trial does not. */
+static bool follows_trial(unsigned int max_ops, uint64_t values, unsigned int rounds)
+{
+	unsigned int illegal = 0, missed = 0;
+	bool right = true;
+
+	for (uint64_t seed = 0; right && seed < rounds; seed++) {
+		struct sim sim = {
+			.threads = 2 + seed % 5, .keys = 1 + seed % 3, .max_ops = max_ops,
+			.count = TINY_CALLS, .values = values, .random = seed << 32,
+			.snapshots = 6, .life = 30, .exact = true,
+		};
+
+		simulate(&sim);
+		for (int i = 0; i < 3; i++)
+			damage_times(&sim, &sim.calls[below(&sim, TINY_CALLS)]);
+		if (has_order(&sim, 0, &empty, 0)) {
+			right = sim_judged(&sim, LEGAL, "");
+		} else {
+			char *text = history_of(&sim);
+
+			illegal++;
+			missed += verdict_of(text) != ILLEGAL;
+			free(text);
+		}
+		free_calls(&sim);
+	}
+	printf("# %u of %u were illegal, and %u of those passed\n", illegal, rounds, missed);
+	return right && illegal > rounds / 10 && missed < illegal / (values ? 10 : 50);
+}
+
+/* Short ones, in every mixture of expiry, eviction, snapshots and values that recur. */
+static bool passes_sound_maps(unsigned int rounds)
+{
+	bool right = true;
+
+	for (uint64_t seed = 0; right && seed < rounds; seed++) {
+		struct sim sim = { .count = 40, .random = seed << 32 };
+
+		sim.threads = 1 + below(&sim, 5);
+		sim.keys = 1 + below(&sim, 6);
+		sim.max_ops = 1 + below(&sim, 3);
+		sim.values = below(&sim, 3);
+		sim.snapshots = below(&sim, 2) * 6;
+		sim.life = below(&sim, 3) * 20;
+		sim.limit = !sim.life || below(&sim, 2) ? sim.max_ops + below(&sim, 3) : 0;
+		simulate(&sim);
+		right = sim_judged(&sim, LEGAL, "");
+		free_calls(&sim);
+	}
+	return right;
+}
+
+static void test_long_losses(void)
+{
+	static const struct {
+		const char *name, *words;
+		enum fault fault;
+		unsigned int keys, max_ops, life, limit;
+	} runs[] = {
+		{ "a long history of expiry", "expired", NO_FAULT, 4, 1, 100, 0 },
+		{ "and with transactions", "expired", NO_FAULT, 16, MAX_OPS, 400, 0 },
+		{ "a long history of eviction", "evicted", NO_FAULT, 256, 1, 0, 100 },
+		{ "and with expiry and transactions", "evicted", NO_FAULT, 32, MAX_OPS, 4000, 12 },
+		{ "entries that expire late", "after its deadline", LATE_EXPIRY, 4, 1, 100, 0 },
+		{ "entries that expire early", "linearizable", EARLY_EXPIRY, 4, 1, 100, 0 },
+		{ "refreshes that come too late", "", STALE_REFRESH, 4, 1, 100, 0 },
+		{ "snapshots of what has expired", "deadline", STALE_SNAPSHOT, 4, 1, 100, 0 },
+		{ "evictions that come early", "map full", EARLY_EVICTION, 256, 1, 0, 128 },
+		{ "evictions that go too far", "vanishes", MASS_EVICTION, 256, 1, 0, 128 },
+		{ "evicted entries that come back", "linearizable", COMEBACK, 32, 1, 0, 12 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(runs); i++) {
+		struct sim sim = {
+			.threads = THREADS, .keys = runs[i].keys, .max_ops = runs[i].max_ops,
+			.count = 10000, .snapshots = 100, .grace = 200, .life = runs[i].life,
+			.limit = runs[i].limit, .fault = runs[i].fault,
+		};
+
+		simulate(&sim);
+		test_result(sim_judged(&sim, sim.fault ? ILLEGAL : LEGAL, runs[i].words),
+			    runs[i].name);
+		free_calls(&sim);
+	}
 }
 
 /* Make the last plain read find the first value that its key had. */
@@ -341,8 +601,9 @@ static void add_skew(struct sim *sim)
 	for (unsigned int i = 0; i < 2; i++)
 		sim->calls[sim->count++] = (struct sim_call){
 			i, 2, sim->time + 1, sim->time + 2,
-			{ { CFDS_OP_GET, i, sim->map[i], 0 },
-			  { CFDS_OP_PUT, !i, sim->map[!i], UINT64_MAX } }, NULL,
+			{ { .code = CFDS_OP_GET, .key = i, .found = sim->map.values[i] },
+			  { .code = CFDS_OP_PUT, .key = !i, .found = sim->map.values[!i],
+			    .value = UINT64_MAX } }, NULL,
 		};
 }
 
@@ -426,4 +687,9 @@ void test_simulations(void)
 	test_long_snapshots("a long history of snapshots of many keys", MANY_KEYS, 1);
 	test_long_snapshots("a long history of snapshots and transactions", 16, MAX_OPS);
 	test_batches();
+	test_result(follows_trial(1, 0, 3000), "verdicts on expiry follow a trial of every order");
+	test_result(follows_trial(3, 0, 3000), "also in transactions");
+	test_result(follows_trial(2, 2, 3000), "and with values that recur");
+	test_result(passes_sound_maps(3000), "no mixture of expiry and eviction is called illegal");
+	test_long_losses();
 }

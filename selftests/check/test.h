@@ -6,6 +6,7 @@
 
 /* Whether the history gets this verdict, with @words in its reason. If not, show both. */
 bool judged(const char *text, enum verdict verdict, const char *words);
+enum verdict verdict_of(const char *text);
 void test_result(bool passed, const char *name);
 
 void test_cases(void);

@@ -4,7 +4,7 @@
  * guarantees, and gives the smallest counterexamples. Then the cells that
  * transactions and snapshots link are checked together, which settles strict
  * serializability. Counts of entries make that search far wider, so it runs without
- * them first.
+ * them first. Last comes whether the maps can have been full enough for their evictions.
  */
 #include <inttypes.h>
 #include <stdlib.h>
@@ -86,8 +86,6 @@ static void check_order(struct history *h)
 
 	for (uint32_t i = 0; i < h->last_calls.count; i++)
 		s.threads[i].head = NONE;
-	add_omissions(h);
-	merge_reads(h);
 	check_each_cell(&s);
 	if (h->verdict == LEGAL)
 		check_linked_cells(&s);
@@ -107,26 +105,37 @@ static void check_order(struct history *h)
 static void print_legal(const struct history *h)
 {
 	fprintf(h->out, "legal: %" PRIu64 " operations by %u threads, with %u transactions",
-		h->nr_ops, h->last_calls.count, h->nr_txns);
+		h->nr_ops, h->nr_threads, h->nr_txns);
 	if (h->snapshots.count)
 		fprintf(h->out, " and %" PRIu64 " reads of %u snapshots", h->nr_snapshot_reads,
 			h->snapshots.count);
+	if (h->nr_waits)
+		fprintf(h->out, "; %" PRIu64 " waits", h->nr_waits);
+	if (h->expiring)
+		fprintf(h->out, "; %" PRIu64 " entries expired", h->nr_expired);
+	if (h->evicting)
+		fprintf(h->out, "; at least %" PRIu64 " evicted", h->nr_evicted);
 	fputc('\n', h->out);
 }
 
 enum verdict check_history(FILE *in, FILE *out)
 {
+	static void (*const stages[])(struct history *) = {
+		backdate_reads, identify_entries, add_losses, add_omissions, time_losses,
+		merge_reads, check_order, check_evictions,
+	};
 	struct history h = { .out = out };
 
 	read_history(&h, in);
-	if (h.verdict == LEGAL)
-		backdate_reads(&h);
-	if (h.verdict == LEGAL)
-		check_order(&h);
+	for (size_t i = 0; i < ARRAY_SIZE(stages) && h.verdict == LEGAL; i++)
+		stages[i](&h);
 	if (h.verdict == LEGAL)
 		print_legal(&h);
 	free(h.calls.at);
 	free(h.steps.at);
+	free(h.entries.at);
+	free(h.losses.at);
+	free(h.claims.at);
 	free(h.states.at);
 	free(h.cells.at);
 	free(h.sweeps.at);

@@ -12,6 +12,9 @@
  *
  * A snapshot can also see a map's count of entries. No step writes that cell, since an
  * insertion does not tell what the count was. It follows from the events placed.
+ *
+ * An entry that expires or is evicted is deleted by a call that no line records. Such
+ * a loss is added to the history, with the times between which it must have happened.
  */
 #ifndef CHECK_H
 #define CHECK_H
@@ -31,6 +34,8 @@
 /* These are also the exit statuses. */
 enum verdict { LEGAL, ILLEGAL, MALFORMED, UNDECIDED };
 
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+
 #define ARRAY(type) struct { type *at; uint32_t count, room; }
 
 /* Append an element, and give its address. Earlier addresses become invalid. */
@@ -48,11 +53,17 @@ struct table {
 	size_t count, room;
 };
 
+/* Times, with both ends. */
+struct span {
+	uint64_t first, last;
+};
+
 struct op {
 	uint64_t map, key, value, expect, at, found;
+	uint64_t ttl, until, deadline, wait;
 	unsigned int code;
 	int status;
-	bool present, carry_on;
+	bool present, carry_on, keep, has_until, has_deadline, waits;
 };
 
 struct item {
@@ -65,7 +76,7 @@ enum line_kind { LINE_OP, LINE_TXN, LINE_SCAN, LINE_COUNT, LINE_TAKING, LINE_HEA
 struct line {
 	enum line_kind kind;
 	uint64_t thread, start, end, number;
-	uint64_t snapshot, entries;
+	uint64_t snapshot, entries, skipped;
 	bool has_snapshot;
 	struct op op;
 	ARRAY(struct op) ops;
@@ -73,6 +84,8 @@ struct line {
 	bool reverse, complete;
 	ARRAY(struct item) items;
 	ARRAY(enum map_kind) maps;
+	uint32_t expiring;
+	uint64_t evict_at[CFDS_TXN_MAPS_MAX];
 };
 
 struct call {
@@ -80,6 +93,7 @@ struct call {
 	uint32_t line, thread;
 	uint32_t first, count;		/* its steps; no count if they are not atomic */
 	uint32_t snapshot;		/* the one that it reads, or NONE */
+	bool is_loss;			/* of the entry that @line stored */
 };
 
 struct snapshot {
@@ -120,16 +134,49 @@ struct sweep {
 	uint32_t first, count;		/* the steps for the keys that it returned */
 };
 
+/* What a step tells of entries. It has the step's index, which also names the entry stored. */
+struct entry {
+	struct span found;		/* the deadline of the entry that the step found */
+	struct span deadline;		/* that of the one that it stored */
+	bool stores, keeps;		/* it keeps the deadline that it found */
+	uint64_t seen;			/* the entry does not go sooner */
+	uint64_t over;			/* a write has replaced it by then */
+	uint32_t source;		/* an entry that the step may have found */
+	uint32_t ender;			/* the step that is known to replace or delete the entry */
+	uint32_t next;			/* with the same key and value */
+	uint32_t twin;			/* leads to one entry of those that pass for each other */
+};
+
+struct loss {
+	uint32_t call;
+	uint64_t made;			/* the entry had been stored by then */
+	uint64_t due;			/* it cannot expire sooner */
+};
+
+/* A call that writes or may help a transaction, as one map that evicts sees it. */
+struct claim {
+	struct span span;
+	uint32_t map;
+	uint32_t places;		/* the most that it can want */
+	int32_t growth;
+	bool is_txn;
+};
+
 struct history {
 	FILE *out;
 	enum verdict verdict;
 	uint32_t line;
 	enum map_kind kinds[CFDS_TXN_MAPS_MAX];
-	uint32_t nr_maps, nr_txns;
-	uint64_t nr_ops, nr_snapshot_reads;
+	uint32_t expiring, evicting;	/* a bit for each map that does so */
+	uint64_t evict_at[CFDS_TXN_MAPS_MAX];
+	uint32_t nr_maps, nr_threads, nr_txns;
+	uint64_t nr_ops, nr_snapshot_reads, nr_waits, nr_expired, nr_evicted;
 	uint32_t counted;		/* a bit for each map whose count some step sees */
 	ARRAY(struct call) calls;
 	ARRAY(struct step) steps;
+	ARRAY(struct entry) entries;	/* none, unless some map expires or evicts */
+	ARRAY(struct loss) losses;
+	ARRAY(struct claim) claims;
 	ARRAY(struct state) states;
 	ARRAY(struct cell) cells;
 	ARRAY(struct sweep) sweeps;
@@ -169,6 +216,21 @@ struct search {
 	uint64_t entries[CFDS_TXN_MAPS_MAX];	/* in each counted map, after them */
 	struct table seen;
 };
+
+static inline uint64_t min_of(uint64_t a, uint64_t b)
+{
+	return a < b ? a : b;
+}
+
+static inline uint64_t max_of(uint64_t a, uint64_t b)
+{
+	return a > b ? a : b;
+}
+
+static inline void widen(struct span *span, uint64_t first, uint64_t last)
+{
+	*span = (struct span){ min_of(span->first, first), max_of(span->last, last) };
+}
 
 static inline struct cell *cell_of(const struct history *h, const struct step *step)
 {
@@ -217,14 +279,27 @@ static inline bool is_counted(const struct search *s, const struct cell *cell)
 	return cell->map < SIZE_OF && (s->counted >> cell->map & 1);
 }
 
+/* Whether the cell is a key of a map that expires or evicts. */
+static inline bool is_mortal(const struct history *h, const struct cell *cell)
+{
+	return cell->map < SIZE_OF && ((h->expiring | h->evicting) >> cell->map & 1);
+}
+
 /* Whether the events placed leave the step's cell as the step needs it. */
 static inline bool is_ready(const struct search *s, const struct step *step)
 {
 	const struct cell *cell = cell_of(s->h, step);
+	const uint32_t map = cell->map - COUNT_OF;
 
-	if (is_count(cell))
-		return s->entries[cell->map - COUNT_OF] == s->h->states.at[step->before].value;
-	return cell->now == step->before;
+	if (!is_count(cell))
+		return cell->now == step->before;
+	/*
+	 * A count takes in the expired entries that are not yet freed. And to hold one to
+	 * the evictions that nobody saw would be to try all their subsets.
+	 */
+	if ((s->h->expiring | s->h->evicting) >> map & 1)
+		return s->entries[map] <= s->h->states.at[step->before].value;
+	return s->entries[map] == s->h->states.at[step->before].value;
 }
 
 /* table.c; these exit when memory runs out. */
@@ -242,7 +317,20 @@ const char *parse_line(const char *text, struct line *line, size_t *column);
 __attribute__((format(printf, 3, 4))) void reject(struct history *h, enum verdict verdict,
 						  const char *format, ...);
 void read_history(struct history *h, FILE *in);
+uint32_t new_state(struct history *h, uint32_t cell, uint64_t value);
 void add_step(struct history *h, uint32_t call, uint32_t before, uint32_t after);
+
+/* entries.c: note_entry() is for an operation of the latest call, which has this step. */
+void note_entry(struct history *h, const struct op *op, uint32_t step);
+void identify_entries(struct history *h);
+
+/* losses.c: one comes before add_omissions(), and the other after. */
+void add_losses(struct history *h);
+void time_losses(struct history *h);
+
+/* evict.c: add_claims() is for the latest call, once it has its steps. */
+void add_claims(struct history *h, const struct line *line);
+void check_evictions(struct history *h);
 
 /* sweep.c */
 void add_omissions(struct history *h);

@@ -13,19 +13,38 @@ struct citations {
 	uint32_t count;
 };
 
-/* Note a step for the list of calls, in order of start, and give its line. */
-static uint32_t cite(const struct history *h, struct citations *cited, uint32_t step)
+struct name {
+	char text[48];
+};
+
+static struct name name_of(const struct history *h, uint32_t step)
+{
+	const struct call *call = caller_of(h, step);
+	const char *loss = h->evict_at[cell_of(h, &h->steps.at[step])->map % SIZE_OF] ?
+			   "loss" : "expiry";
+	struct name name;
+
+	if (call->is_loss)
+		snprintf(name.text, sizeof(name.text), "the %s of line %u's entry", loss,
+			 call->line);
+	else
+		snprintf(name.text, sizeof(name.text), "line %u", call->line);
+	return name;
+}
+
+/* Note a step for the list of calls, in order of start, and name its call. */
+static struct name cite(const struct history *h, struct citations *cited, uint32_t step)
 {
 	uint32_t i;
 
 	for (i = 0; i < cited->count; i++)
 		if (cited->steps[i] == step)
-			return caller_of(h, step)->line;
+			return name_of(h, step);
 	for (cited->count++;
 	     i && caller_of(h, cited->steps[i - 1])->start > caller_of(h, step)->start; i--)
 		cited->steps[i] = cited->steps[i - 1];
 	cited->steps[i] = step;
-	return caller_of(h, step)->line;
+	return name_of(h, step);
 }
 
 static void print_cell(const struct history *h, const struct cell *cell)
@@ -91,10 +110,13 @@ static void explain_mismatch(const struct search *s, struct citations *cited, ui
 		return;
 	}
 	print_state(h, ", but it is ", cell->now);
+	if (cell->now != cell->absent && step->before != cell->absent &&
+	    h->states.at[cell->now].value == h->states.at[step->before].value)
+		fputs(" from another write", h->out);
 	if (later != NONE)
-		fprintf(h->out, "; line %u, still to come, makes it so", cite(h, cited, later));
+		fprintf(h->out, "; %s, still to come, makes it so", cite(h, cited, later).text);
 	else if (earlier != NONE)
-		fprintf(h->out, "; line %u was the last to make it so", cite(h, cited, earlier));
+		fprintf(h->out, "; %s was the last to make it so", cite(h, cited, earlier).text);
 	else
 		fputs("; nothing makes it so", h->out);
 }
@@ -111,14 +133,18 @@ static void explain_event(const struct search *s, struct citations *cited,
 
 		if (!differs && stranded_by(h, i) == NONE)
 			continue;
-		fprintf(h->out, "  line %u %s ", cite(h, cited, i), differs ? "needs" : "changes");
+		fprintf(h->out, "  %s %s ", cite(h, cited, i).text, differs ? "needs" : "changes");
 		print_cell(h, cell);
 		if (differs) {
 			explain_mismatch(s, cited, i);
 		} else {
-			fprintf(h->out, " for %s, but line %u still needs it",
-				h->states.at[cell->now].first[MAKERS] == NONE ? "good" : "too long",
-				cite(h, cited, stranded_by(h, i)));
+			const uint32_t maker = h->states.at[cell->now].first[MAKERS];
+
+			if (maker != NONE && caller_of(h, maker)->is_loss)
+				cite(h, cited, maker);
+			fprintf(h->out, " for %s, but %s still needs it",
+				maker == NONE ? "good" : "too long",
+				cite(h, cited, stranded_by(h, i)).text);
 			print_state(h, " to be ", cell->now);
 		}
 		fputc('\n', h->out);
@@ -134,8 +160,8 @@ static void print_step(const struct history *h, uint32_t index)
 	const struct step *step = &h->steps.at[index];
 	const struct call *call = caller_of(h, index);
 
-	fprintf(h->out, "  line %u, from %" PRIu64 " to %" PRIu64 ": %s ", call->line, call->start,
-		call->end, is_write(step) ? "changes" : "sees");
+	fprintf(h->out, "  %s, from %" PRIu64 " to %" PRIu64 ": %s ", name_of(h, index).text,
+		call->start, call->end, is_write(step) ? "changes" : "sees");
 	print_cell(h, cell_of(h, step));
 	print_state(h, is_write(step) ? " from " : " as ", step->before);
 	if (is_write(step))
@@ -144,7 +170,8 @@ static void print_step(const struct history *h, uint32_t index)
 		fprintf(h->out, ", in the snapshot that line %u took then\n",
 			h->calls.at[instant_of(h, step->call)].line);
 	else
-		fputs(call->count ? "\n" : ", in a scan, floor or ceil\n", h->out);
+		fputs(index - call->first < call->count ? "\n" : ", in a scan, floor or ceil\n",
+		      h->out);
 }
 
 void explain_disagreement(const struct history *h, uint32_t step, uint32_t other)

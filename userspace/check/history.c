@@ -21,7 +21,7 @@ void reject(struct history *h, enum verdict verdict, const char *format, ...)
 	fputc('\n', h->out);
 }
 
-static uint32_t new_state(struct history *h, uint32_t cell, uint64_t value)
+uint32_t new_state(struct history *h, uint32_t cell, uint64_t value)
 {
 	*APPEND(h->states) = (struct state){ value, cell, { NONE, NONE } };
 	return h->states.count - 1;
@@ -54,6 +54,8 @@ void add_step(struct history *h, uint32_t call, uint32_t before, uint32_t after)
 
 	*step = (struct step){ .call = call, .before = before, .after = after };
 	cell_of(h, step)->latest = h->steps.count - 1;
+	if (h->expiring | h->evicting)
+		*APPEND(h->entries) = (struct entry){ .found.last = CFDS_NEVER };
 }
 
 /* The step that the current call already has on @cell, if any. */
@@ -102,31 +104,13 @@ static void change_key(struct history *h, const struct op *op, uint64_t key)
 	else if (!op->status && op_removes(op->code))
 		after = h->cells.at[cell].absent;
 	change(h, before, after);
+	if (is_mortal(h, &h->cells.at[cell]))
+		note_entry(h, op, h->cells.at[cell].latest);
 }
 
-/* The status that an operation must have, given what it found. */
 static int due_status(const struct op *op, bool vector)
 {
-	switch (op->code) {
-	case CFDS_OP_INSERT:
-	case CFDS_OP_EXPECT_ABSENT:
-	case CFDS_OP_PUSH:
-		return op->present ? -EEXIST : 0;
-	case CFDS_OP_PUT:
-	case CFDS_OP_ADD:
-		return vector && !op->present ? -ERANGE : 0;
-	case CFDS_OP_SIZE:
-		return 0;
-	default:
-		if (!op->present)
-			return vector ? -ERANGE : -ENOENT;
-		return op_formats[op->code].expect && op->found != op->expect ? -ESTALE : 0;
-	}
-}
-
-static bool is_nearest(const struct op *op)
-{
-	return op->code == CFDS_OP_FLOOR || op->code == CFDS_OP_CEIL;
+	return op_status(op->code, vector, op->present, op->found == op->expect);
 }
 
 static bool supports(enum map_kind kind, const struct op *op)
@@ -142,7 +126,7 @@ static bool supports(enum map_kind kind, const struct op *op)
 	case CFDS_OP_SIZE:
 		return kind == KIND_VECTOR;
 	default:
-		return kind == KIND_ORDERED || !is_nearest(op);
+		return kind == KIND_ORDERED || !op_seeks(op->code);
 	}
 }
 
@@ -156,6 +140,9 @@ static bool vet_op(struct history *h, const struct op *op)
 		reject(h, MALFORMED, "there is no map %" PRIu64 " that has %s", op->map, name);
 		return false;
 	}
+	if (!(h->expiring >> op->map & 1) &&
+	    (op->code == CFDS_OP_TOUCH || op->ttl || op->has_until || op->has_deadline))
+		reject(h, MALFORMED, "map %" PRIu64 " has no expiry", op->map);
 	due = due_status(op, h->kinds[op->map] == KIND_VECTOR);
 	if (op->status != due)
 		reject(h, ILLEGAL, "%s gave %s, but what it found calls for %s", name,
@@ -190,8 +177,8 @@ static void add_txn(struct history *h, const struct line *line)
 
 		if (cause)
 			reject(h, ILLEGAL, "the transaction went on after a failure");
-		else if (is_nearest(op))
-			reject(h, MALFORMED, "a transaction has no floor or ceil");
+		else if (op_seeks(op->code) || op->waits)
+			reject(h, MALFORMED, "a transaction has no floor or ceil, take or wait");
 		else
 			add_op(h, op);
 		cause = op->carry_on ? 0 : op->status;
@@ -199,8 +186,11 @@ static void add_txn(struct history *h, const struct line *line)
 	if (status != cause && (cause || status != -ECANCELED))
 		reject(h, ILLEGAL, "the transaction gave %s, but its operations call for %s",
 		       status_name(status), status_name(cause));
-	for (uint32_t i = first; status && i < h->steps.count; i++)
+	for (uint32_t i = first; status && i < h->steps.count; i++) {
 		h->steps.at[i].after = h->steps.at[i].before;
+		if (h->entries.count)
+			h->entries.at[i].stores = false;
+	}
 }
 
 /* Each item is a read of its own, at some instant of the call. */
@@ -220,19 +210,47 @@ static void add_items(struct history *h, struct sweep *sweep, const struct item 
 	}
 }
 
-/* A floor or a ceiling is a scan that stops at its first item. */
+/* A floor or a ceiling is a scan that stops at its first item, and a take deletes that. */
 static void add_nearest(struct history *h, const struct op *op)
 {
 	struct sweep sweep = { .high = UINT64_MAX, .map = op->map, .count = op->present };
-	bool down = op->code == CFDS_OP_FLOOR;
+	bool down = op->code == CFDS_OP_FLOOR || op->code == CFDS_OP_TAKE_LAST;
 
 	if (!vet_op(h, op))
 		return;
-	*(down ? &sweep.high : &sweep.low) = op->key;
+	if (!op_takes(op->code))
+		*(down ? &sweep.high : &sweep.low) = op->key;
 	add_items(h, &sweep, &(struct item){ op->at, op->found });
 	if (op->present)
 		*(down ? &sweep.low : &sweep.high) = op->at;
 	*APPEND(h->sweeps) = sweep;
+	if (op->present && op_takes(op->code)) {
+		change_key(h, op, op->at);
+		h->calls.at[sweep.call].count = 1;
+	}
+}
+
+/* Turn a wait into the operation that would have done as much at once. */
+static void reduce_wait(struct history *h, struct op *op, uint64_t returned)
+{
+	const bool watches = op->code == CFDS_OP_EXPECT || op->code == CFDS_OP_EXPECT_ABSENT;
+	const bool vector = op->map < h->nr_maps && h->kinds[op->map] == KIND_VECTOR;
+
+	h->nr_waits++;
+	if (!watches && !op_takes(op->code) && op->code != CFDS_OP_POP) {
+		reject(h, MALFORMED, "%s cannot wait", op_formats[op->code].name);
+	} else if (op->status == -ETIMEDOUT) {
+		if (returned < op->wait)
+			reject(h, ILLEGAL, "the wait timed out before its deadline");
+		op->present = op->code == CFDS_OP_EXPECT;
+		op->found = op->present ? op->expect : 0;
+	} else if (op->status || (watches ? !due_status(op, vector) : !op->present)) {
+		reject(h, ILLEGAL, "the wait gave %s, but what it found calls for sleep",
+		       status_name(op->status));
+	}
+	if (watches)
+		op->code = CFDS_OP_GET;
+	op->status = due_status(op, vector);
 }
 
 static bool vet_map(struct history *h, const struct line *line)
@@ -290,6 +308,8 @@ static void add_to_snapshot(struct history *h, const struct line *line, struct c
 		reject(h, MALFORMED, "a transaction cannot read a snapshot");
 	else if (line->kind == LINE_OP && op_writes(line->op.code))
 		reject(h, MALFORMED, "a snapshot has no %s", op_formats[line->op.code].name);
+	else if (line->op.waits)
+		reject(h, MALFORMED, "a snapshot has no wait");
 	else if (line->kind != LINE_TAKING)
 		call->snapshot = index;
 	else if (snapshot->taking == NONE)
@@ -305,7 +325,10 @@ static struct call *add_call(struct history *h, const struct line *line)
 	struct call *call = APPEND(h->calls);
 	const struct call *last;
 
-	*call = (struct call){ line->start, line->end, h->line, thread, h->steps.count, 0, NONE };
+	*call = (struct call){
+		.start = line->start, .end = line->end, .line = h->line, .thread = thread,
+		.first = h->steps.count, .snapshot = NONE,
+	};
 	if (thread == h->last_calls.count)
 		*APPEND(h->last_calls) = h->calls.count - 1;
 	last = &h->calls.at[h->last_calls.at[thread]];
@@ -318,6 +341,28 @@ static struct call *add_call(struct history *h, const struct line *line)
 	return call;
 }
 
+static void add_steps(struct history *h, const struct line *line, struct call *call)
+{
+	struct op op = line->op;
+
+	h->nr_snapshot_reads += line->has_snapshot;
+	if (line->kind == LINE_OP && op.waits)
+		reduce_wait(h, &op, line->end);
+	if (line->kind == LINE_SCAN) {
+		add_scan(h, line);
+	} else if (line->kind == LINE_COUNT) {
+		add_count(h, line);
+	} else if (line->kind == LINE_OP && op_seeks(op.code)) {
+		add_nearest(h, &op);
+	} else {
+		if (line->kind == LINE_TXN)
+			add_txn(h, line);
+		else
+			add_op(h, &op);
+		call->count = h->steps.count - call->first;
+	}
+}
+
 static void add_line(struct history *h, const struct line *line)
 {
 	struct call *call = add_call(h, line);
@@ -326,34 +371,28 @@ static void add_line(struct history *h, const struct line *line)
 		add_to_snapshot(h, line, call);
 	else if (line->op.status == -ENOTRECOVERABLE)
 		reject(h, MALFORMED, "only a read of a snapshot can give ENOTRECOVERABLE");
-	if (line->kind == LINE_TAKING || status_is_refusal(line->op.status))
-		return;
-	h->nr_snapshot_reads += line->has_snapshot;
-	if (line->kind == LINE_SCAN) {
-		add_scan(h, line);
-	} else if (line->kind == LINE_COUNT) {
-		add_count(h, line);
-	} else if (line->kind == LINE_OP && is_nearest(&line->op)) {
-		add_nearest(h, &line->op);
-	} else {
-		if (line->kind == LINE_TXN)
-			add_txn(h, line);
-		else
-			add_op(h, &line->op);
-		call->count = h->steps.count - call->first;
-	}
+	if (line->kind != LINE_TAKING && !status_is_refusal(line->op.status))
+		add_steps(h, line, call);
+	add_claims(h, line);
 }
 
 static void add_header(struct history *h, const struct line *line)
 {
-	if (line->kind != LINE_HEADER || line->number != HISTORY_VERSION) {
-		reject(h, MALFORMED, "expected the header of a history of version %d",
+	if (line->kind != LINE_HEADER || !line->number || line->number > HISTORY_VERSION) {
+		reject(h, MALFORMED, "expected the header of a history of version 1 to %d",
 		       HISTORY_VERSION);
 	} else if (!line->maps.count || line->maps.count > CFDS_TXN_MAPS_MAX) {
 		reject(h, MALFORMED, "a history has 1 to %d maps", CFDS_TXN_MAPS_MAX);
 	} else {
 		h->nr_maps = line->maps.count;
 		memcpy(h->kinds, line->maps.at, h->nr_maps * sizeof(*h->kinds));
+		memcpy(h->evict_at, line->evict_at, sizeof(h->evict_at));
+		h->expiring = line->expiring;
+	}
+	for (uint32_t map = 0; map < h->nr_maps; map++) {
+		h->evicting |= (h->evict_at[map] ? 1U : 0) << map;
+		if (h->kinds[map] == KIND_VECTOR && ((h->expiring | h->evicting) >> map & 1))
+			reject(h, MALFORMED, "a vector neither expires nor evicts");
 	}
 }
 
@@ -388,6 +427,7 @@ void read_history(struct history *h, FILE *in)
 		reject(h, MALFORMED, "cannot read on: %m");
 	if (!ended)
 		reject(h, MALFORMED, "the history is cut short: it has no \"end\" line");
+	h->nr_threads = h->last_calls.count;
 	free(text);
 	free(line.ops.at);
 	free(line.items.at);

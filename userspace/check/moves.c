@@ -14,6 +14,7 @@
  * 3. An event that sees a count takes in nobody while it is out of reach of the events
  *    that can come before the first member. Once it is in reach, the moves towards it
  *    are tried first: to come back for a count would be to try all their subsets.
+ * 4. The loss of an entry that no other step needs is never better for coming later.
  */
 #include "check.h"
 
@@ -158,6 +159,9 @@ static enum fit examine(struct search *s, const struct event *event)
 			return BLOCKED;
 		}
 	}
+	if (h->calls.at[event->call].is_loss && h->steps.at[event->first].prev[WAITING] == NONE &&
+	    h->steps.at[event->first].next[WAITING] == NONE)
+		return READS;
 	for (uint32_t i = event->first; i < end; i++) {
 		if (is_write(&h->steps.at[i])) {
 			focus_on_rivals(s, h->steps.at[i].before, false, false);

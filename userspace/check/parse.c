@@ -8,14 +8,18 @@
 
 enum field {
 	THREAD, CALL, RETURN, OP, MAP, KEY, STATUS, FOUND, VALUE, EXPECT, AT, TRY, OPS,
-	FROM, TO, REVERSE, COMPLETE, ITEMS, SNAPSHOT, ENTRIES, VERSION, MAPS, END, UNKNOWN
+	FROM, TO, REVERSE, COMPLETE, ITEMS, SNAPSHOT, ENTRIES, VERSION, MAPS, END,
+	TTL, UNTIL, KEEP, DEADLINE, WAIT, SKIPPED, EXPIRY, EVICT_AT, UNKNOWN
 };
 
 static const char *const field_names[] = {
 	"thread", "call", "return", "op", "map", "key", "status", "found", "value", "expect", "at",
 	"try", "ops", "from", "to", "reverse", "complete", "items", "snapshot", "entries",
 	"cfds_history", "maps", "end",
+	"ttl", "until", "keep", "deadline", "wait", "skipped", "expiry", "evict_at",
 };
+
+_Static_assert(UNKNOWN < 32, "a set of fields is an unsigned int");
 
 /* After the first error nothing more is consumed, so every loop ends. */
 struct parser {
@@ -173,10 +177,14 @@ static void parse_op_field(struct parser *p, struct op *op, enum field field)
 {
 	uint64_t *const numbers[UNKNOWN + 1] = {
 		[MAP] = &op->map, [KEY] = &op->key, [VALUE] = &op->value, [EXPECT] = &op->expect,
-		[AT] = &op->at, [FOUND] = &op->found,
+		[AT] = &op->at, [FOUND] = &op->found, [TTL] = &op->ttl, [UNTIL] = &op->until,
+		[DEADLINE] = &op->deadline, [WAIT] = &op->wait,
 	};
 
 	op->present |= field == FOUND;
+	op->has_until |= field == UNTIL;
+	op->has_deadline |= field == DEADLINE;
+	op->waits |= field == WAIT;
 	if (numbers[field])
 		*numbers[field] = parse_number(p);
 	else if (field == OP)
@@ -185,6 +193,8 @@ static void parse_op_field(struct parser *p, struct op *op, enum field field)
 		op->status = parse_status(p);
 	else if (field == TRY)
 		op->carry_on = parse_bool(p);
+	else if (field == KEEP)
+		op->keep = parse_bool(p);
 	else
 		skip_value(p);
 }
@@ -201,6 +211,8 @@ static void require_op(struct parser *p, unsigned int given, const struct op *op
 
 	require(p, given, BIT(OP) | BIT(STATUS) | format->key << KEY | format->value << VALUE |
 			  format->expect << EXPECT | (format->at && !op->status) << AT);
+	if ((given & BIT(TTL)) && (!op->ttl || op->has_until))
+		refuse(p, "a time to live is zero, or stands beside a deadline");
 }
 
 static void parse_ops(struct parser *p, struct line *line)
@@ -245,6 +257,21 @@ static void parse_maps(struct parser *p, struct line *line)
 	}
 }
 
+/* A list in the header, with a member for each map. */
+static void parse_settings(struct parser *p, struct line *line, enum field field)
+{
+	unsigned int map = 0;
+
+	for (bool more = begins(p, '[', ']'); more; more = goes_on(p, ']'), map++) {
+		if (map == CFDS_TXN_MAPS_MAX)
+			refuse(p, "the list is longer than any list of maps");
+		else if (field == EXPIRY)
+			line->expiring |= (uint32_t)parse_bool(p) << map;
+		else
+			line->evict_at[map] = parse_number(p);
+	}
+}
+
 static void parse_kind(struct parser *p, struct line *line)
 {
 	struct word word = parse_word(p);
@@ -267,6 +294,7 @@ static void parse_line_field(struct parser *p, struct line *line, enum field fie
 		[THREAD] = &line->thread, [CALL] = &line->start, [RETURN] = &line->end,
 		[FROM] = &line->low, [TO] = &line->high,
 		[SNAPSHOT] = &line->snapshot, [ENTRIES] = &line->entries,
+		[SKIPPED] = &line->skipped,
 		[VERSION] = &line->number, [END] = &line->number,
 	};
 
@@ -280,6 +308,8 @@ static void parse_line_field(struct parser *p, struct line *line, enum field fie
 		parse_items(p, line);
 	else if (field == MAPS)
 		parse_maps(p, line);
+	else if (field == EXPIRY || field == EVICT_AT)
+		parse_settings(p, line, field);
 	else if (field == REVERSE)
 		line->reverse = parse_bool(p);
 	else if (field == COMPLETE)

@@ -37,8 +37,6 @@ struct sighting {
 	uint32_t snapshot, map, call, state;
 };
 
-#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
-
 /* Counts come after all keys, so that a search can leave them out, or look at them last. */
 static int compare_sightings(const void *left, const void *right)
 {

@@ -10,25 +10,12 @@
 
 #define BLOCK 256
 
-/* Outside this time, a cell is absent. */
-struct span {
-	uint64_t first, last;
-};
-
 struct life {
-	struct span span;
+	struct span span;	/* outside this time, the cell is absent */
 	uint64_t key;
 	uint32_t map, cell;
 	int64_t balance;	/* insertions less deletions */
 };
-
-static void widen(struct span *span, uint64_t first, uint64_t last)
-{
-	if (first < span->first)
-		span->first = first;
-	if (last > span->last)
-		span->last = last;
-}
 
 static bool overlaps(const struct span *span, const struct call *call)
 {
