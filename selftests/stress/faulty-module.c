@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An ioctl() to preload. It plays a module with the fault that CFDS_FAULT names. */
+/* An ioctl() and a poll() to preload. They play a module with the fault that CFDS_FAULT names. */
+#include <errno.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -23,10 +25,41 @@ static void damage(uint64_t key, uint64_t len)
 		((unsigned char *)(uintptr_t)key)[len - 2] ^= 1; /* NOLINT(*-no-int-to-ptr) */
 }
 
+static void run_unseen(int fd, struct cfds_op op)
+{
+	struct cfds_call c = { .size = sizeof(c), .op = op };
+
+	syscall(SYS_ioctl, fd, CFDS_IOC_CALL, &c);
+}
+
+/* For integer keys and values, and a workload that deletes nothing. */
+static void upset_expiry(int fd, const struct cfds_call *c, bool succeeded)
+{
+	static _Thread_local struct cfds_op mortal;
+
+	if (succeeded && c->op.code == CFDS_OP_INSERT && (c->op.flags & CFDS_OP_F_TTL))
+		mortal = (struct cfds_op){
+			.code = CFDS_OP_INSERT, .key = c->op.key, .value = c->op.value,
+		};
+	if (c->op.code != CFDS_OP_GET)
+		return;
+	/* This insertion fails until the entry has expired. */
+	if (has_fault("back") && mortal.code)
+		run_unseen(fd, mortal);
+	if (has_fault("early") && succeeded)
+		run_unseen(fd, (struct cfds_op){
+			.code = CFDS_OP_TOUCH, .flags = CFDS_OP_F_TTL, .key = c->op.key,
+			.expect = 1,
+		});
+}
+
 static int call(int fd, struct cfds_call *c)
 {
 	int ret = (int)syscall(SYS_ioctl, fd, CFDS_IOC_CALL, c);
+	const int error = errno;
 
+	upset_expiry(fd, c, !ret);
+	errno = error;
 	if (ret || c->op.code != CFDS_OP_FLOOR)
 		return ret;
 	if (has_fault("floor"))
@@ -79,6 +112,26 @@ static int stat_map(int fd, struct cfds_stat *stat)
 	return ret;
 }
 
+/* Like a wait that a signal ends, pause() gives EINTR. */
+static int wait_for(int fd, struct cfds_wait *wait)
+{
+	const bool for_key = wait->call.op.code == CFDS_OP_EXPECT ||
+			     wait->call.op.code == CFDS_OP_EXPECT_ABSENT;
+
+	if (has_fault(for_key ? "wake" : "take") && wait->deadline == CFDS_NEVER)
+		return pause();
+	return (int)syscall(SYS_ioctl, fd, CFDS_IOC_WAIT, wait);
+}
+
+int poll(struct pollfd *fds, nfds_t count, int timeout)
+{
+	const struct timespec time = { timeout / 1000, timeout % 1000 * 1000000L };
+
+	if (has_fault("poll"))
+		return pause();
+	return (int)syscall(SYS_ppoll, fds, count, timeout < 0 ? NULL : &time, NULL, 0);
+}
+
 int ioctl(int fd, unsigned long request, ...)
 {
 	va_list args;
@@ -87,6 +140,10 @@ int ioctl(int fd, unsigned long request, ...)
 	va_start(args, request);
 	arg = va_arg(args, void *);
 	va_end(args);
+	if (request == CFDS_IOC_CREATE && has_fault("small"))
+		((struct cfds_create *)arg)->config.max_entries--;
+	if (request == CFDS_IOC_WAIT)
+		return wait_for(fd, arg);
 	if (request == CFDS_IOC_SNAPSHOT)
 		return snapshot(fd, arg);
 	if (request == CFDS_IOC_STAT)

@@ -3,7 +3,7 @@
 # shellcheck shell=dash
 # Usage: [CFDS_SCALE=PERCENT] [CFDS_SEED=N] test-stress [TYPE | GROUP]...
 #
-# A GROUP is mixtures, byte_keys, snapshots or failures.
+# A GROUP is mixtures, byte_keys, snapshots, expiry, waiting or failures.
 # Stress each type, verify it, and check its history. Then show that verification
 # and the checker can fail, by changing a map behind the workers' backs.
 set -u
@@ -250,6 +250,39 @@ test_snapshots() {
 		hash --workload every --size 8
 }
 
+test_expiry() {
+	local mortal expired='"expired":[1-9]' evicted='"evicted":[1-9]'
+	local keyed='ordered,hash,wf-hash,ordered,vector'
+	mortal=$(echo "$all" | grep -v vector | xargs | tr ' ' ,)
+	set -- --key-kind bytes,bytes,bytes,u64,u64 --workload every
+	check "expiry races with refreshes" reports "$expired" stress 4000 ordered,hash --expiry \
+		--size 1 --update 60
+	check "expiry on every type, beside snapshots" snapshots 8 "$expired" "$mortal" \
+		--workload every --size 2 --ttl 0.01
+	check "expiry in transactions of each form" reports "$expired" stress 5000 $keyed "$@" \
+		--expiry --size 2 --txn 70
+	check "the same on the marking path" when_marking reports "$expired" stress 5000 $keyed \
+		"$@" --expiry --size 2 --txn 70 --threads 6
+	check "eviction, with batches and byte values" reports "$evicted" stress 4000 $keyed "$@" \
+		--evict 20 --size 40 --batch 4 --values bytes
+	check "one thread evicts only what it must" reports "$evicted" stress 3000 hash --expiry \
+		--evict 4 --size 8 --update 80 --threads 1
+	check "expiry races with eviction and snapshots" when_marking snapshots 8 "$evicted" \
+		ordered,hash --workload every --expiry --evict 4 --size 8 --processes
+}
+
+test_waiting() {
+	local waited='"waits":[1-9]'
+	set -- --workload every --waiters 4
+	check "waiters race with writes and transactions" snapshots 10 "$waited" \
+		ordered,hash,vector "$@" --size 1
+	check "and with expiry, eviction and the marking path" when_marking snapshots 10 "$waited" \
+		ordered,hash "$@" --key-kind bytes --values bytes --size 2 --expiry --evict 2 \
+		--processes
+	check "takers keep queues empty" snapshots 6 '"takes":[1-9]' ordered,vector --waiters 6 \
+		--size 0 --range 4 --mix 40/10/50 --txn 20 --try
+}
+
 # meddle WORDS OPTIONS COMMAND KEY [VALUE]: run a cfdsctl command during a run.
 meddle() {
 	local words=$1 options=$2 command=$3 pid
@@ -324,6 +357,22 @@ test_failures() {
 		--size 8 --snapshot-limit 1 "$@"
 	check "a loss that stat hides is caught" faulty silent refuses 1 'is not lost' \
 		--type hash --size 1000 --snapshot-limit 1 "$@"
+	set -- --key-kind u64 --workload steady --mix 50/0/50 --range 4096 --ops 3000
+	check "an entry that comes back is caught" with_fault back 1 'but counts .* expired' "$@" \
+		--expiry
+	check "an entry that goes early is caught" with_fault early 0 'not linearizable' "$@" \
+		--ttl 1000
+	check "an eviction before the map is full is caught" with_fault small 0 vanishes "$@" \
+		--evict 16
+	set -- --type ordered --size 1 --update 80 --waiters 4 --patience 0.2 --seconds 600
+	check "a lost wake-up is caught" faulty wake refuses 1 'sleeps on, .* after key' "$@"
+	check "a taker's too" faulty take refuses 1 'sleeps on, .* an entry to take' "$@"
+	check "and a poller's" faulty poll refuses 1 'sleeps on, .* after key' "$@"
+	check "expiry needs a new module" on_old_module refuses 3 'too old' --type hash --expiry
+	check "so do waiters" on_old_module refuses 3 'too old' --type hash --waiters 1
+	check "a bank that expires is refused" refuses 2 'steady, every or txn' --type hash \
+		--workload bank --ttl 1
+	check "so is a vector that evicts" refuses 2 'add another' --type vector --evict 1
 	check "snapshots that are asked for need a new module" on_old_module refuses 3 'too old' \
 		--type hash --snapshots 1
 	check "snapshots at a rate of zero are refused" refuses 2 'above 0' --type hash \
@@ -351,10 +400,10 @@ test_failures() {
 }
 
 echo 'KTAP version 1'
-groups=${*:-$all mixtures byte_keys snapshots failures}
+groups=${*:-$all mixtures byte_keys snapshots expiry waiting failures}
 for group in $groups; do
 	case $group in
-	mixtures | byte_keys | snapshots | failures) "test_$group" ;;
+	mixtures | byte_keys | snapshots | expiry | waiting | failures) "test_$group" ;;
 	*) test_type "$group" ;;
 	esac
 done

@@ -104,7 +104,7 @@ static void account_transfer(struct worker *w, const struct transfer *t, int sta
 		complain(w->run, EXIT_MISMATCH, "a transfer failed: %s", cfds_strerror(status));
 	set_op(w, 0, CFDS_OP_ADD, &t->from, -t->amount);
 	set_op(w, 1, CFDS_OP_ADD, &t->to, t->amount);
-	account_txn(w, status, status ? 1 : 2);
+	account_txn(w, status, status ? 1 : 2, 2);
 }
 
 /* The keys that a program takes. */

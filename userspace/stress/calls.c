@@ -52,6 +52,7 @@ void calls_start(struct worker *w)
 	w->requests = resize(NULL, room, sizeof(*w->requests));
 	w->wire = resize(NULL, room, sizeof(*w->wire));
 	w->results = resize(NULL, room, sizeof(*w->results));
+	w->deadlines = resize(NULL, room, sizeof(*w->deadlines));
 	if (has_byte_values(w))
 		w->bytes = resize(NULL, 3 * room, opt->value_size);
 	for (unsigned int map = 0; map < opt->nr_maps && !w->key_bytes; map++)
@@ -66,6 +67,7 @@ void calls_end(struct worker *w)
 	free(w->requests);
 	free(w->wire);
 	free(w->results);
+	free(w->deadlines);
 	free(w->bytes);
 	free(w->key_bytes);
 	free(w->text);
@@ -78,13 +80,14 @@ void begin_call(struct worker *w)
 
 void end_call(struct worker *w)
 {
+	const uint64_t pace = peek(&w->pace);
+
 	w->returned = w->run->opt.history ? record_time(w->run) : now();
 	tally_latency(&w->tally, w->returned - w->called);
-}
-
-static bool finds_key(const struct cfds_op *op)
-{
-	return op->code == CFDS_OP_FLOOR || op->code == CFDS_OP_CEIL;
+	if (!pace)
+		bump(&w->pace, w->returned - w->called);
+	else
+		bump(&w->pace, w->returned - w->called > pace ? pace / 8 + 1 : -(pace / 8));
 }
 
 static void encode_key(struct worker *w, unsigned int index)
@@ -92,9 +95,11 @@ static void encode_key(struct worker *w, unsigned int index)
 	struct cfds_op *op = &w->wire[index];
 
 	op->flags |= CFDS_OP_F_KEY_BYTES;
-	op->key_len = key_to_bytes(op->key, key_buffer(w, index, 0));
-	op->key = cfds_ptr(key_buffer(w, index, 0));
-	if (finds_key(op)) {
+	if (op_formats[op->code].key) {
+		op->key_len = key_to_bytes(op->key, key_buffer(w, index, 0));
+		op->key = cfds_ptr(key_buffer(w, index, 0));
+	}
+	if (op_seeks(op->code)) {
 		op->value = cfds_ptr(key_buffer(w, index, 1));
 		op->value_len = CFDS_KEY_MAX;
 	}
@@ -110,6 +115,8 @@ static void encode(struct worker *w, unsigned int count, bool in_txn)
 		*op = w->requests[i];
 		if (has_byte_keys(w, op->map))
 			encode_key(w, i);
+		if ((op->flags & CFDS_OP_F_UNTIL) && op->expect != CFDS_NEVER)
+			op->expect += epoch();
 		if (!in_txn)
 			op->map = 0;
 		if (!has_byte_values(w))
@@ -167,7 +174,8 @@ bool answered(struct worker *w, int status)
 		w->saw_loss = true;
 		return false;
 	}
-	if (status == -ENOTRECOVERABLE || !status_name(status)) {
+	if (status == -ENOTRECOVERABLE || !status_name(status) ||
+	    (!w->waits && (status == -EINTR || status == -ETIMEDOUT))) {
 		complain(w->run, EXIT_TROUBLE, "a call failed: %s", cfds_strerror(status));
 		return false;
 	}
@@ -181,7 +189,9 @@ static void take_result(struct worker *w, unsigned int index, bool took_effect)
 	struct cfds_result *result = &w->results[index];
 	bool found = result->flags & CFDS_RESULT_FOUND;
 
-	if (has_byte_keys(w, op->map) && finds_key(op) && !result->status)
+	if (op->flags & CFDS_OP_F_DEADLINE)
+		take_deadline(w, index);
+	if (has_byte_keys(w, op->map) && op_seeks(op->code) && !result->status)
 		result->key = decode_key(w, op->map, key_buffer(w, index, 1), result->key);
 	else if (has_byte_keys(w, op->map))
 		result->key = op->key;
@@ -194,6 +204,9 @@ static void take_result(struct worker *w, unsigned int index, bool took_effect)
 	if (!took_effect || result->status || !op_writes(op->code))
 		return;
 	w->tally.changes++;
+	w->tally.takes += op_takes(op->code);
+	if (op->code == CFDS_OP_TOUCH)
+		return;
 	if (found)
 		ledger_post(w, op->map, result->key, result->value, -1);
 	if (op_formats[op->code].value)
@@ -225,8 +238,28 @@ void call_each(struct worker *w, unsigned int count)
 	bump(&w->ops, count);
 }
 
-/* Enter a transaction of which the first @count operations have results. */
-void account_txn(struct worker *w, int status, unsigned int count)
+/* The first request, which sleeps for up to @timeout. */
+int call_wait(struct worker *w, uint64_t timeout)
+{
+	int status;
+
+	w->waits = true;
+	w->timeout = timeout;
+	encode(w, 1, false);
+	begin_call(w);
+	status = cfds_run_wait(w->maps[w->requests[0].map], w->wire, timeout, w->results);
+	end_call(w);
+	if (answered(w, status) && status != -ETIMEDOUT)
+		take_result(w, 0, true);
+	else
+		w->results[0].flags = 0;
+	record_op(w, 0);
+	w->waits = false;
+	return status;
+}
+
+/* Enter a transaction of @total operations, of which the first @count have results. */
+void account_txn(struct worker *w, int status, unsigned int count, unsigned int total)
 {
 	if (!answered(w, status))
 		count = 0;
@@ -236,7 +269,7 @@ void account_txn(struct worker *w, int status, unsigned int count)
 		w->tally.commits++;
 	for (unsigned int i = 0; i < count; i++)
 		take_result(w, i, !status);
-	record_txn(w, status, count);
+	record_txn(w, status, count, total);
 	bump(&w->ops, count ? count : 1);
 }
 
@@ -256,14 +289,13 @@ static void pick_descriptors(struct worker *w, unsigned int count, int *maps)
 
 int call_txn(struct worker *w, unsigned int count)
 {
-	uint32_t failed_at = CFDS_NOWHERE;
+	txn_form *const form = pick_form(w, count);
+	unsigned int done = count;
 	int maps[CFDS_TXN_MAPS_MAX], status;
 
 	pick_descriptors(w, count, maps);
 	encode(w, count, true);
-	begin_call(w);
-	status = cfds_run_txn(maps, w->run->opt.nr_maps, w->wire, w->results, count, &failed_at);
-	end_call(w);
-	account_txn(w, status, status && failed_at < count ? failed_at + 1 : count);
+	status = form(w, maps, &done);
+	account_txn(w, status, done, count);
 	return status;
 }

@@ -20,6 +20,8 @@ _cfds_stress() {
 	--keys) words='uniform zipf ascending' ;;
 	--mix) words='15/5/80 33/33/34 50/50/0' ;;
 	--snapshot-rate) words='0 10 100 1000' ;;
+	--ttl) words='0.0001 0.001 0.01 1' ;;
+	--waiters) words='1 4 16' ;;
 	--history) compopt -o default; return ;;
 	*) words=$("$1" --help | sed -n 's/^  \(--[a-z-]*\).*/\1/p') ;;
 	esac

@@ -8,13 +8,12 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "stress.h"
 
 static struct run *the_run;
-static struct timespec epoch;
+static uint64_t first_reading;
 static int device;
 static pid_t name_owner;
 
@@ -53,10 +52,12 @@ void *resize(void *array, size_t count, size_t size)
 
 uint64_t now(void)
 {
-	struct timespec time;
+	return cfds_now() - first_reading;
+}
 
-	clock_gettime(CLOCK_MONOTONIC, &time);
-	return (time.tv_sec - epoch.tv_sec) * NSEC_PER_SEC + time.tv_nsec - epoch.tv_nsec;
+uint64_t epoch(void)
+{
+	return first_reading;
 }
 
 static void *share(size_t size)
@@ -68,14 +69,19 @@ static void *share(size_t size)
 	return memory;
 }
 
-/* A workload that has snapshots by default does without them on an old module. */
-static unsigned int count_takers(const struct options *opt)
+static bool has_feature(int feature)
 {
 	const int features = cfds_features(device);
 
+	return features > 0 && (features & feature);
+}
+
+/* A workload that has snapshots by default does without them on an old module. */
+static unsigned int count_takers(const struct options *opt)
+{
 	if (opt->snapshot_rate <= 0)
 		return 0;
-	if (features > 0 && (features & CFDS_FEATURE_SNAPSHOTS))
+	if (has_feature(CFDS_FEATURE_SNAPSHOTS))
 		return TAKERS;
 	if (opt->needs_snapshots)
 		die(EXIT_TROUBLE, "the loaded module is too old to take snapshots");
@@ -84,7 +90,8 @@ static unsigned int count_takers(const struct options *opt)
 
 static struct run *new_run(const struct options *opt)
 {
-	const unsigned int takers = count_takers(opt), workers = opt->threads + 1 + takers;
+	const unsigned int takers = count_takers(opt);
+	const unsigned int workers = opt->threads + 1 + takers + opt->waiters;
 	struct run *run = share(sizeof(*run) + workers * sizeof(struct worker));
 	pthread_barrierattr_t attr;
 
@@ -117,6 +124,9 @@ static void create_map(struct run *run, unsigned int map)
 	struct cfds_config config = {
 		.type = opt->types[map], .values = opt->values, .adapt = opt->adapt,
 		.keys = opt->key_kinds[map], .q_bits = opt->q_bits, .reserve = opt->reserve,
+		.flags = (expires(run, map) ? CFDS_MAP_EXPIRY : 0) |
+			 (evict_at(run, map) ? CFDS_MAP_EVICT : 0),
+		.ttl = expires(run, map) ? opt->ttl : 0, .max_entries = evict_at(run, map),
 	};
 	const bool hash = config.type == CFDS_TYPE_CF_HASH || config.type == CFDS_TYPE_WF_HASH;
 	struct cfds_stat stat;
@@ -153,10 +163,13 @@ static void *run_worker(void *arg)
 	calls_start(w);
 	if (is_taker(w))
 		take_snapshots(w);
+	else if (w->id >= first_waiter(w->run))
+		wait_for_changes(w);
 	else
 		work(w);
 	calls_end(w);
-	w->run->finished += !is_taker(w);
+	w->run->finished += w->id < w->run->opt.threads;
+	w->done = true;
 	return NULL;
 }
 
@@ -192,6 +205,15 @@ static void reap_process(struct run *run, pid_t which, int flags)
 	if (pid > 0 && status)
 		complain(run, EXIT_TROUBLE, "worker process %d %s", pid,
 			 WIFSIGNALED(status) ? "was killed" : "failed");
+	for (unsigned int id = 0; pid > 0 && id < nr_workers(run); id++)
+		if (run->workers[id].pid == pid)
+			run->workers[id].done = true;
+}
+
+void reap_any(struct run *run)
+{
+	if (run->opt.processes)
+		reap_process(run, -1, WNOHANG);
 }
 
 static void join_workers(struct worker *first, unsigned int count)
@@ -217,8 +239,8 @@ static void watch_workers(struct run *run, uint64_t start)
 			break;
 		if (run->opt.snapshots && run->snapshots >= run->opt.snapshots)
 			break;
-		if (run->opt.processes)
-			reap_process(run, -1, WNOHANG);
+		reap_any(run);
+		hold_lull(&run->workers[run->opt.threads]);
 		if (elapsed < shown + interval)
 			continue;
 		shown = elapsed;
@@ -232,26 +254,31 @@ static void watch_workers(struct run *run, uint64_t start)
 
 static void run_workers(struct run *run)
 {
-	struct worker *takers = &run->workers[run->opt.threads + 1];
+	struct worker *self = &run->workers[run->opt.threads];
 	uint64_t start;
 
-	for (unsigned int id = 0; id < run->opt.threads; id++)
-		start_worker(&run->workers[id]);
-	for (unsigned int i = 0; i < run->takers; i++)
-		start_worker(&takers[i]);
+	for (unsigned int id = 0; id < nr_workers(run); id++)
+		if (id != self->id)
+			start_worker(&run->workers[id]);
 	start = now();
 	pthread_barrier_wait(&run->start);
 	watch_workers(run, start);
 	run->stop = true;
 	join_workers(run->workers, run->opt.threads);
 	run->seconds = (double)(now() - start) / NSEC_PER_SEC;
-	join_workers(takers, run->takers);
+	end_waiters(self);
+	join_workers(self + 1, run->takers + run->opt.waiters);
 }
 
 static void stop_early(int signal)
 {
 	(void)signal;
 	the_run->stop = true;
+}
+
+static void interrupt(int signal)
+{
+	(void)signal;
 }
 
 /* The first signal ends the run with a verdict, and the second at once. */
@@ -264,6 +291,8 @@ static void catch_signals(void)
 	sigaction(SIGINT, &action, NULL);
 	sigaction(SIGTERM, &action, NULL);
 	signal(SIGPIPE, SIG_IGN);
+	if (the_run->opt.waiters)
+		sigaction(SIGUSR1, &(struct sigaction){ .sa_handler = interrupt }, NULL);
 }
 
 int main(int argc, char **argv)
@@ -278,7 +307,11 @@ int main(int argc, char **argv)
 	device = cfds_dev_open();
 	if (device < 0)
 		die(EXIT_TROUBLE, "%s", cfds_dev_diagnose(device));
-	clock_gettime(CLOCK_MONOTONIC, &epoch);
+	if ((opt.expiry || opt.evict_at) && !has_feature(CFDS_FEATURE_EXPIRY))
+		die(EXIT_TROUBLE, "the loaded module is too old for expiry and eviction");
+	if (opt.waiters && !has_feature(CFDS_FEATURE_WAIT))
+		die(EXIT_TROUBLE, "the loaded module is too old for waiters");
+	first_reading = cfds_now();
 	run = new_run(&opt);
 	the_run = run;
 	self = &run->workers[opt.threads];

@@ -56,6 +56,12 @@ static const char help[] =
 	"                   let a snapshot be lost once more than N keys have changed\n"
 	"  --snapshots N    stop after about N snapshots\n"
 	"\n"
+	"  --expiry         give entries deadlines, most of them a few calls away\n"
+	"  --ttl S          --expiry, with a default time to live of S seconds\n"
+	"  --evict N        each map holds up to N keys, and evicts to make room\n"
+	"  --waiters N      N more workers wait for keys, take entries and poll\n"
+	"  --patience S     a wake-up that is S seconds late is lost (default 60)\n"
+	"\n"
 	"  --threads N      workers (default: one for each CPU)\n"
 	"  --processes      make the workers processes\n"
 	"  --seconds S      how long to run (default 5; no limit for grow, shrink, --ops\n"
@@ -78,6 +84,7 @@ static const struct option long_options[] = {
 	{ "reserve", required_argument, NULL, 'R' },
 	{ "name", required_argument, NULL, 'N' },
 	{ "workload", required_argument, NULL, 'w' },
+	{ "w", required_argument, NULL, 'w' },	/* and not --waiters */
 	{ "size", required_argument, NULL, 'n' },
 	{ "range", required_argument, NULL, 'r' },
 	{ "keys", required_argument, NULL, 'k' },
@@ -95,8 +102,14 @@ static const struct option long_options[] = {
 	{ "snapshot-rate", required_argument, NULL, 'F' },
 	{ "snapshot-limit", required_argument, NULL, 'L' },
 	{ "snapshots", required_argument, NULL, 'C' },
+	{ "expiry", no_argument, NULL, 'e' },
+	{ "ttl", required_argument, NULL, 'D' },
+	{ "evict", required_argument, NULL, 'E' },
+	{ "waiters", required_argument, NULL, 'W' },
+	{ "patience", required_argument, NULL, 'p' },
 	{ "threads", required_argument, NULL, 'T' },
 	{ "processes", no_argument, NULL, 'P' },
+	{ "p", no_argument, NULL, 'P' },	/* and not --patience */
 	{ "seconds", required_argument, NULL, 's' },
 	{ "ops", required_argument, NULL, 'o' },
 	{ "seed", required_argument, NULL, 'S' },
@@ -277,6 +290,22 @@ static void parse_option(struct options *opt, int letter, const char *name, char
 	case 'C':
 		opt->snapshots = integer(name, arg, 1, UINT64_MAX);
 		break;
+	case 'D':
+		opt->ttl = (uint64_t)(real(name, arg, 1e-6, 1e7) * NSEC_PER_SEC);
+		opt->expiry = true;
+		break;
+	case 'e':
+		opt->expiry = true;
+		break;
+	case 'E':
+		opt->evict_at = integer(name, arg, 1, MAX_SIZE);
+		break;
+	case 'W':
+		opt->waiters = integer(name, arg, 0, MAX_WORKERS);
+		break;
+	case 'p':
+		opt->patience = real(name, arg, 0.001, 1e7);
+		break;
 	case 'T':
 		opt->threads = integer(name, arg, 1, MAX_WORKERS);
 		break;
@@ -372,6 +401,21 @@ static void check_bank(const struct options *opt)
 		die(EXIT_USAGE, "a bank takes no byte values, ascending keys or batches");
 }
 
+/* The other workloads rely on entries that stay until a worker deletes them. */
+static void check_timed(const struct options *opt)
+{
+	bool all_vectors = true;
+
+	if (opt->workload != WORK_STEADY && opt->workload != WORK_EVERY &&
+	    opt->workload != WORK_TXN)
+		die(EXIT_USAGE,
+		    "expiry, eviction and waiters need the workload steady, every or txn");
+	for (unsigned int map = 0; map < opt->nr_maps; map++)
+		all_vectors &= opt->types[map] == CFDS_TYPE_VECTOR;
+	if (all_vectors && (opt->expiry || opt->evict_at))
+		die(EXIT_USAGE, "a vector neither expires nor evicts; add another --type");
+}
+
 void parse_options(struct options *opt, int argc, char **argv)
 {
 	long cpus = sysconf(_SC_NPROCESSORS_ONLN);
@@ -381,7 +425,7 @@ void parse_options(struct options *opt, int argc, char **argv)
 		.threads = cpus > 0 && cpus <= MAX_WORKERS ? cpus : 1,
 		.batch = 1, .value_size = 64, .txn_min = 1, .txn_max = 7, .theta = 0.99, .seed = 1,
 		.inserts = -1, .txns = -1, .size = UNSET, .ops = UNSET, .adapt = UINT_MAX,
-		.snapshot_rate = -1,
+		.snapshot_rate = -1, .patience = 60,
 	};
 	while ((letter = getopt_long(argc, argv, "h", long_options, &index)) != -1)
 		parse_option(opt, letter, long_options[index].name, optarg);
@@ -400,6 +444,8 @@ void parse_options(struct options *opt, int argc, char **argv)
 	if (opt->size > opt->range)
 		die(EXIT_USAGE, "%" PRIu64 " keys do not fit in a range of %" PRIu64, opt->size,
 		    opt->range);
+	if (is_timed(opt))
+		check_timed(opt);
 	if (opt->workload == WORK_BANK)
 		check_bank(opt);
 }

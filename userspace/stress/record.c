@@ -77,6 +77,9 @@ uint64_t record_time(struct run *run)
 	do {
 		time = real > last ? real : last + 1;
 	} while (!atomic_compare_exchange_weak(&run->clock, &last, time));
+	/* Deadlines are by the real clock, so no call may seem to start later than it does. */
+	while (run->opt.expiry && real < time)
+		real = now();
 	return time;
 }
 
@@ -97,6 +100,22 @@ static void end_line(struct worker *w, const char *text)
 		record_flush(w);
 }
 
+/* The history knows no defaults: it gives each write the time that applies to it. */
+static void put_times(struct worker *w, const struct cfds_op *op)
+{
+	const unsigned int choice =
+		op->flags & (CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST);
+
+	if (choice == CFDS_OP_F_UNTIL)
+		put_number(w, ",\"until\":", op->expect);
+	else if (choice == CFDS_OP_F_TTL)
+		put_number(w, ",\"ttl\":", op->expect);
+	else if (!choice && w->run->opt.ttl)
+		put_number(w, ",\"ttl\":", w->run->opt.ttl);
+	if ((op->flags & CFDS_OP_F_KEEP_TTL) || (op->code == CFDS_OP_ADD && !choice))
+		put(w, ",\"keep\":true");
+}
+
 static void put_op(struct worker *w, const char *before, unsigned int index)
 {
 	const struct cfds_op *op = &w->requests[index];
@@ -112,13 +131,21 @@ static void put_op(struct worker *w, const char *before, unsigned int index)
 		put_number(w, ",\"value\":", op->value);
 	if (format->expect)
 		put_number(w, ",\"expect\":", op->expect);
+	if (expires(w->run, op->map) && op_stores(op->code))
+		put_times(w, op);
+	if (w->waits)
+		put_number(w, ",\"wait\":",
+			   w->timeout == CFDS_NEVER ? CFDS_NEVER : w->called + w->timeout);
 	if (op->flags & CFDS_OP_F_TRY)
 		put(w, ",\"try\":true");
 	put_word(w, ",\"status\":", status_name(result->status));
 	if (format->at && !result->status)
 		put_number(w, ",\"at\":", result->key);
-	if (!status_is_refusal(result->status) && (result->flags & CFDS_RESULT_FOUND))
-		put_number(w, ",\"found\":", result->value);
+	if (status_is_refusal(result->status) || !(result->flags & CFDS_RESULT_FOUND))
+		return;
+	put_number(w, ",\"found\":", result->value);
+	if (op->flags & CFDS_OP_F_DEADLINE)
+		put_number(w, ",\"deadline\":", w->deadlines[index]);
 }
 
 void record_op(struct worker *w, unsigned int index)
@@ -130,12 +157,14 @@ void record_op(struct worker *w, unsigned int index)
 	end_line(w, "}\n");
 }
 
-void record_txn(struct worker *w, int status, unsigned int count)
+void record_txn(struct worker *w, int status, unsigned int count, unsigned int total)
 {
 	if (!w->run->opt.history)
 		return;
 	begin_line(w);
 	put_word(w, ",\"op\":\"txn\",\"status\":", status_name(status));
+	if (count < total && w->run->opt.evict_at)
+		put_number(w, ",\"skipped\":", total - count);
 	put(w, ",\"ops\":[");
 	for (unsigned int i = 0; i < count; i++) {
 		put_op(w, i ? ",{" : "{", i);
@@ -202,7 +231,7 @@ void record_open(struct worker *w)
 	pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST);
 	pthread_mutex_init(&run->history_lock, &attr);
 
-	put_number(w, "{\"cfds_history\":", HISTORY_VERSION);
+	put_number(w, "{\"cfds_history\":", is_timed(opt) ? HISTORY_VERSION : 1);
 	put_number(w, ",\"seed\":", opt->seed);
 	for (unsigned int map = 0; map < opt->nr_maps; map++)
 		put_word(w, map ? "," : ",\"types\":[", cfds_type_name(opt->types[map]));
@@ -210,6 +239,12 @@ void record_open(struct worker *w)
 		put_word(w, map ? "," : "],\"key_kinds\":[", cfds_keys_name(opt->key_kinds[map]));
 	for (unsigned int map = 0; map < opt->nr_maps; map++)
 		put_word(w, map ? "," : "],\"maps\":[", kind_names[run->kinds[map]]);
+	for (unsigned int map = 0; opt->expiry && map < opt->nr_maps; map++) {
+		put(w, map ? "," : "],\"expiry\":[");
+		put(w, expires(run, map) ? "true" : "false");
+	}
+	for (unsigned int map = 0; opt->evict_at && map < opt->nr_maps; map++)
+		put_number(w, map ? "," : "],\"evict_at\":[", evict_at(run, map));
 	put(w, "]}\n");
 	record_flush(w);
 }

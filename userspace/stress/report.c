@@ -54,12 +54,18 @@ static uint64_t snapshot_reads(const struct run *run)
 	return reads;
 }
 
-/* The takers' calls stay out of the throughput and the latency. */
+/* The calls of takers and waiters stay out of the throughput and the latency. */
 static void add_up(const struct run *run, struct tally *sum)
 {
-	for (unsigned int i = 0; i < run->takers; i++) {
-		const struct tally *tally = &run->workers[run->opt.threads + 1 + i].tally;
+	for (unsigned int id = 0; id < nr_workers(run); id++) {
+		const struct tally *tally = &run->workers[id].tally;
 
+		sum->close_calls += tally->close_calls;
+		sum->waits += tally->waits;
+		sum->timeouts += tally->timeouts;
+		sum->interrupts += tally->interrupts;
+		sum->takes += tally->takes;
+		sum->polls += tally->polls;
 		sum->snapshots_overlapped += tally->snapshots_overlapped;
 		sum->snapshots_refused += tally->snapshots_refused;
 		sum->snapshots_lost += tally->snapshots_lost;
@@ -111,6 +117,10 @@ static void print_json(const struct run *run, const struct tally *sum, FILE *out
 		{ "snapshots_overlapped", sum->snapshots_overlapped },
 		{ "snapshots_refused", sum->snapshots_refused },
 		{ "snapshots_lost", sum->snapshots_lost },
+		{ "expired", run->expired }, { "close_calls", sum->close_calls },
+		{ "evicted", run->evicted }, { "waits", sum->waits },
+		{ "timeouts", sum->timeouts }, { "interrupts", sum->interrupts },
+		{ "takes", sum->takes }, { "polls", sum->polls }, { "lulls", run->lulls },
 		{ "conflicts", run->conflicts }, { "helps", run->helps },
 		{ "entries", run->entries }, { "bytes", run->bytes },
 	};
@@ -178,6 +188,17 @@ static void print_text(const struct run *run, const struct tally *sum, FILE *out
 			sum->audits, sum->snapshot_audits);
 	else if (sum->audits)
 		fprintf(out, "audits        %" PRIu64 "\n", sum->audits);
+	if (opt->expiry)
+		fprintf(out, "expired       %" PRIu64 " entries; %" PRIu64
+			" operations found one that expired during the call\n", run->expired,
+			sum->close_calls);
+	if (opt->evict_at)
+		fprintf(out, "evicted       %" PRIu64 " entries\n", run->evicted);
+	if (opt->waiters)
+		fprintf(out, "waits         %" PRIu64 " (%" PRIu64 " timed out, %" PRIu64
+			" interrupted); %" PRIu64 " takes, %" PRIu64 " polls, %" PRIu64 " lulls\n",
+			sum->waits, sum->timeouts, sum->interrupts, sum->takes, sum->polls,
+			run->lulls);
 	if (sum->refusals)
 		fprintf(out, "refused       %" PRIu64 ", for the type's limit or for memory\n",
 			sum->refusals);

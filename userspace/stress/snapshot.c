@@ -120,7 +120,9 @@ static bool scan_whole(struct worker *w, struct view *view, uint64_t *total)
 			 type_of(w, view));
 	view->scanned = true;
 	view->digest = digest;
-	if (call_count(w, view->map, &stat) && stat.counts.entries != scan.count)
+	/* The count takes in the expired entries that were not yet freed. */
+	if (call_count(w, view->map, &stat) && stat.counts.entries != scan.count &&
+	    (stat.counts.entries < scan.count || !expires(w->run, view->map)))
 		complain(w->run, EXIT_MISMATCH,
 			 "a snapshot of %s counts %llu entries and holds %zu", type_of(w, view),
 			 stat.counts.entries, scan.count);

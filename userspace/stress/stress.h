@@ -2,10 +2,12 @@
 /*
  * cfds-stress. Workers make calls (workload.c, bank.c) and account for each
  * result (calls.c) in a ledger, which must match the maps at the end (verify.c).
- * Beside them, takers take snapshots and read those (snapshot.c).
+ * Beside them, takers take snapshots and read those (snapshot.c), and waiters sleep
+ * until the maps change (wait.c).
  *
  * Every key and every value is a number, except on its way to and from a map of byte
- * strings: spell.c turns a key into a string and back, and value.c a value.
+ * strings: spell.c turns a key into a string and back, and value.c a value. Likewise
+ * every time counts from the start of the run, except on its way to and from the module.
  */
 #ifndef STRESS_H
 #define STRESS_H
@@ -52,6 +54,10 @@ struct options {
 	uint64_t snapshots;		/* after so many the run ends, unless this is zero */
 	uint64_t snapshot_limit;
 	bool needs_snapshots;		/* the command line asked for them */
+	bool expiry;			/* this and the next two are for every map but a vector */
+	uint64_t ttl, evict_at;
+	unsigned int waiters;
+	double patience;		/* the seconds that a waiter may oversleep */
 	bool processes, carry_on, json;
 	const char *name, *history;
 };
@@ -64,6 +70,8 @@ struct tally {
 	uint64_t commits, aborts, audits, scans, prefix_scans;
 	uint64_t read_only;	/* transactions that read through a read-only descriptor */
 	uint64_t snapshots_overlapped, snapshots_refused, snapshots_lost, snapshot_audits;
+	uint64_t close_calls;	/* operations whose entry found expired during the call */
+	uint64_t waits, timeouts, interrupts, takes, polls;
 	uint64_t slowest;
 	uint64_t latency[LATENCY_BUCKETS];
 };
@@ -81,6 +89,13 @@ struct ledger_line {
 #define peek(counter) atomic_load_explicit(counter, memory_order_relaxed)
 #define bump(counter, by) atomic_store_explicit(counter, peek(counter) + (by), memory_order_relaxed)
 
+/* What a waiter sleeps on. The other fields change only while @serial is even. */
+struct watch {
+	_Atomic uint64_t serial;	/* odd from before its call until after */
+	_Atomic uint64_t key, expect;
+	atomic_uint map, code;
+};
+
 /* Others read only the atomic fields while the worker runs, and the rest after it. */
 struct worker {
 	_Alignas(128) _Atomic uint64_t ops;
@@ -93,11 +108,17 @@ struct worker {
 	bool saw_loss;			/* a read of it gave ENOTRECOVERABLE */
 	uint64_t random, serial;
 	uint64_t called, returned;	/* the times of the latest call */
+	_Atomic uint64_t pace;		/* about the median time of its calls */
+	uint64_t timeout;		/* of the latest call, if @waits */
+	bool waits;
+	struct watch watch;
+	atomic_bool done;
 	_Atomic uint64_t oldest[CFDS_TXN_MAPS_MAX], newest[CFDS_TXN_MAPS_MAX];	/* ascending keys */
 	struct cfds_result seen;	/* the latest value found, for a guard to expect */
 	unsigned int seen_map;
 	struct cfds_op *requests, *wire;
 	struct cfds_result *results;
+	uint64_t *deadlines;		/* of the entries found, with CFDS_OP_F_DEADLINE */
 	unsigned char *bytes, *key_bytes;	/* what @wire points to, or a scan fills */
 	struct cfds_tx *tx;
 	char *text;			/* history not yet written */
@@ -110,7 +131,7 @@ struct worker {
 
 /*
  * In memory that worker processes share. After the @opt.threads workers of the workload
- * comes the one that loads and verifies, and then the takers.
+ * comes the one that loads and verifies, then the takers, and then the waiters.
  */
 struct run {
 	struct options opt;
@@ -120,14 +141,17 @@ struct run {
 	unsigned int takers;	/* TAKERS, or none */
 	int history;
 	double seconds;
-	uint64_t entries, bytes, conflicts, helps;
+	uint64_t entries, bytes, conflicts, helps, expired, evicted, lulls;
 	pthread_barrier_t start;
 	atomic_bool stop;
+	atomic_bool lull;	/* the workers are to rest */
+	atomic_uint resting;
 	atomic_uint finished;
 	atomic_int status;
 	char complaint[256];
 	_Alignas(128) _Atomic uint64_t clock;
 	_Atomic uint64_t recorded;
+	_Atomic uint64_t fading[CFDS_TXN_MAPS_MAX];	/* the latest key with a short life */
 	_Atomic uint64_t snapshots;	/* takings that have succeeded */
 	atomic_uint opening;		/* takings under way */
 	pthread_mutex_t history_lock;
@@ -157,7 +181,33 @@ static inline bool has_byte_keys(const struct worker *w, unsigned int map)
 
 static inline bool is_taker(const struct worker *w)
 {
-	return w->id > w->run->opt.threads;
+	return w->id > w->run->opt.threads && w->id <= w->run->opt.threads + w->run->takers;
+}
+
+static inline unsigned int first_waiter(const struct run *run)
+{
+	return run->opt.threads + 1 + run->takers;
+}
+
+static inline unsigned int nr_workers(const struct run *run)
+{
+	return first_waiter(run) + run->opt.waiters;
+}
+
+static inline bool expires(const struct run *run, unsigned int map)
+{
+	return run->opt.expiry && run->opt.types[map] != CFDS_TYPE_VECTOR;
+}
+
+static inline uint64_t evict_at(const struct run *run, unsigned int map)
+{
+	return run->opt.types[map] == CFDS_TYPE_VECTOR ? 0 : run->opt.evict_at;
+}
+
+/* Whether the run has expiry, eviction or waiters. */
+static inline bool is_timed(const struct options *opt)
+{
+	return opt->expiry || opt->evict_at || opt->waiters;
 }
 
 /* main.c */
@@ -167,6 +217,10 @@ __attribute__((format(printf, 3, 4))) void complain(struct run *run, int status,
 						    const char *format, ...);
 void *resize(void *array, size_t count, size_t size);
 uint64_t now(void);
+/* What CLOCK_BOOTTIME read when now() was zero. */
+uint64_t epoch(void);
+/* Collect a worker process that has ended, if there is one. */
+void reap_any(struct run *run);
 
 /* options.c */
 void parse_options(struct options *opt, int argc, char **argv);
@@ -199,11 +253,29 @@ void calls_end(struct worker *w);
 void begin_call(struct worker *w);
 void end_call(struct worker *w);
 void call_each(struct worker *w, unsigned int count);
+int call_wait(struct worker *w, uint64_t timeout);
 int call_txn(struct worker *w, unsigned int count);
-void account_txn(struct worker *w, int status, unsigned int count);
+void account_txn(struct worker *w, int status, unsigned int count, unsigned int total);
 uint64_t decode_key(struct worker *w, unsigned int map, const unsigned char *bytes, uint64_t len);
 uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes);
 bool answered(struct worker *w, int status);
+
+/* forms.c: each runs @w->wire as a transaction, and cuts @count to the number of results. */
+typedef int txn_form(struct worker *w, const int *maps, unsigned int *count);
+/* It may change the flags of @w->requests to suit the form. */
+txn_form *pick_form(struct worker *w, unsigned int count);
+
+/* expiry.c */
+uint64_t pick_duration(struct worker *w);
+void pick_fading_key(struct worker *w, struct cfds_op *op);
+void pick_deadline(struct worker *w, struct cfds_op *op);
+void take_deadline(struct worker *w, unsigned int index);
+
+/* wait.c */
+void wait_for_changes(struct worker *w);
+void rest(struct run *run);
+void hold_lull(struct worker *self);
+void end_waiters(struct worker *self);
 
 /* scan.c */
 void call_scan(struct worker *w, struct scan *scan, unsigned int step, size_t limit);
@@ -230,7 +302,7 @@ void verify_maps(struct worker *w);
 void record_open(struct worker *w);
 uint64_t record_time(struct run *run);
 void record_op(struct worker *w, unsigned int index);
-void record_txn(struct worker *w, int status, unsigned int count);
+void record_txn(struct worker *w, int status, unsigned int count, unsigned int total);
 void record_scan(struct worker *w, const struct scan *scan);
 void record_taking(struct worker *w);
 void record_count(struct worker *w, unsigned int map, uint64_t entries);

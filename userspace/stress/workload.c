@@ -47,6 +47,12 @@ static enum cfds_opcode pick_code(struct worker *w, enum map_kind kind, bool in_
 		variant = random_below(w, ARRAY_SIZE(map_codes[0]));
 	code = (kind == KIND_VECTOR ? vector_codes : map_codes)[purpose][variant];
 
+	/* Touches take the place of deletes, which would leave less to expire. */
+	if (opt->expiry && kind != KIND_VECTOR && purpose == TO_DELETE && random_below(w, 2))
+		return CFDS_OP_TOUCH;
+	if (opt->waiters && kind == KIND_ORDERED && code == CFDS_OP_DELETE && !in_txn &&
+	    !random_below(w, 8))
+		return random_below(w, 2) ? CFDS_OP_TAKE_FIRST : CFDS_OP_TAKE_LAST;
 	if (code == CFDS_OP_ADD && opt->values == CFDS_VALUES_BYTES)
 		return CFDS_OP_PUT;
 	if ((code == CFDS_OP_FLOOR || code == CFDS_OP_CEIL) && (in_txn || kind != KIND_ORDERED))
@@ -61,6 +67,8 @@ static void pick_op(struct worker *w, struct cfds_op *op, unsigned int map, bool
 	*op = (struct cfds_op){ .code = pick_code(w, w->run->kinds[map], in_txn), .map = map };
 	if (op_formats[op->code].key)
 		op->key = pick_key(w, map, op->code);
+	if (expires(w->run, map))
+		pick_fading_key(w, op);
 	/* A guess would never match, so a guard expects what this worker saw last. */
 	if (op_formats[op->code].expect && w->seen_map == map) {
 		op->key = w->seen.key;
@@ -70,6 +78,8 @@ static void pick_op(struct worker *w, struct cfds_op *op, unsigned int map, bool
 		op->value = value_new(w, op);
 	if (in_txn && (opt->carry_on || (opt->workload == WORK_EVERY && random_below(w, 4))))
 		op->flags = CFDS_OP_F_TRY;
+	if (expires(w->run, map))
+		pick_deadline(w, op);
 }
 
 /* Cut a prefix from @key, or take it whole. It may replace either bound, or stand beside it. */
@@ -180,6 +190,8 @@ void work(struct worker *w)
 				break;
 			next_look = peek(&w->ops) + 16 + run->opt.size / 1024;
 		}
+		if (peek(&run->lull))
+			rest(run);
 		if (run->opt.workload == WORK_BANK)
 			bank_step(w);
 		else
