@@ -35,20 +35,19 @@ unsigned long cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx
 }
 
 unsigned long cfds_mk_mortal(struct cfds_heap *heap, struct cfds_key key, struct cfds_key value,
-			     u64 deadline, unsigned int shelf, struct cfds_ctx *ctx)
+			     u64 deadline, bool queued, struct cfds_ctx *ctx)
 {
-	struct cfds_mortal *mortal;
+	const size_t offset = cfds_mortal_offset(queued);
 	struct cfds_bytes *box;
+	void *object;
 
-	mortal = cfds_alloc_loose(heap, cfds_mortal_size(key.len, value.len), false, ctx);
-	if (!mortal)
+	object = cfds_alloc_loose(heap, cfds_box_size(offset + value.len + key.len), false, ctx);
+	if (!object)
 		return 0;
-	mortal->key_len = key.len;
-	mortal->pin = 0;
-	mortal->shelf = shelf;
-	mortal->state = CFDS_UNFILED;
-	mortal->used = false;
-	box = cfds_box_init(cfds_mortal_box(mortal), value.len, true);
+	box = cfds_box_init(object + offset, value.len, true);
+	*cfds_to_mortal((unsigned long)box) = (struct cfds_mortal){
+		.key_len = key.len, .state = CFDS_UNFILED, .queued = queued,
+	};
 	box->deadline = deadline;
 	memcpy(box->data, value.data, value.len);
 	if (key.len)
@@ -79,10 +78,14 @@ struct cfds_bytes *cfds_box_alloc(struct cfds_heap *heap, size_t len, struct cfd
 void cfds_box_put(struct cfds_bytes *box)
 {
 	const unsigned long entry = (unsigned long)box;
+	struct llist_node *link = &box->link;
 
-	if (refcount_dec_and_test(&box->refs))
-		cfds_retire_loose(box->mortal ? &cfds_to_mortal(entry)->link : &box->link,
-				  cfds_entry_size(entry));
+	if (!refcount_dec_and_test(&box->refs))
+		return;
+	/* Its first word is one of the roster's links, which are done with. */
+	if (box->mortal)
+		link = (void *)box - cfds_mortal_offset(cfds_to_mortal(entry)->queued);
+	cfds_retire_loose(link, cfds_entry_size(entry));
 }
 
 void cfds_bytes_put(struct cfds_bytes *bytes)

@@ -55,29 +55,33 @@ enum cfds_filing {
 
 /**
  * struct cfds_mortal - what the roster keeps of an entry; see roster.h
- * @link: for freeing
- * @queue: in its shelf's order of eviction
- * @node: and of deadlines
+ * @node: in its shelf's order of deadlines
  * @key_len: an integer key has eight bytes
  * @pin: that of the last transaction which used it, and then had to make room; or 0
  * @shelf: its number
  * @state: an enum cfds_filing
  * @used: it has been read since it was last spared
+ * @queued: it is part of a struct cfds_queued
+ *
+ * With a box, an integer and an integer key, it fills one cache line.
  */
 struct cfds_mortal {
-	union {
-		struct llist_node link;
-		struct list_head queue;
-	};
 	struct rb_node node;
 	u16 key_len;
 	u16 pin;
 	u8 shelf;
 	u8 state;
 	bool used;
+	bool queued;
 };
 
-static_assert(sizeof(struct cfds_mortal) + sizeof(struct cfds_bytes) + CFDS_VALUE_MAX +
+/* In a map that evicts. */
+struct cfds_queued {
+	struct list_head queue;
+	struct cfds_mortal mortal;
+};
+
+static_assert(sizeof(struct cfds_queued) + sizeof(struct cfds_bytes) + CFDS_VALUE_MAX +
 	      CFDS_KEY_MAX <= CFDS_SNUG_MAX);
 
 static inline bool cfds_is_intent(unsigned long entry)
@@ -105,6 +109,11 @@ static inline struct cfds_mortal *cfds_to_mortal(unsigned long entry)
 static inline struct cfds_bytes *cfds_mortal_box(const struct cfds_mortal *mortal)
 {
 	return (struct cfds_bytes *)(mortal + 1);
+}
+
+static inline struct cfds_queued *cfds_to_queued(struct cfds_mortal *mortal)
+{
+	return container_of(mortal, struct cfds_queued, mortal);
 }
 
 static inline struct cfds_key cfds_mortal_key(unsigned long entry)
@@ -141,18 +150,20 @@ static inline size_t cfds_box_size(size_t len)
 	return (sizeof(struct cfds_bytes) + len) | CFDS_SNUG;
 }
 
-static inline size_t cfds_mortal_size(size_t key_len, size_t len)
+/* What comes before a mortal box in its allocation. */
+static inline size_t cfds_mortal_offset(bool queued)
 {
-	return cfds_box_size(sizeof(struct cfds_mortal) + len + key_len);
+	return queued ? sizeof(struct cfds_queued) : sizeof(struct cfds_mortal);
 }
 
 /* Of the allocation that holds the box @entry. */
 static inline size_t cfds_entry_size(unsigned long entry)
 {
+	const struct cfds_mortal *mortal = cfds_to_mortal(entry);
 	const struct cfds_bytes *box = cfds_to_box(entry);
 
-	return box->mortal ? cfds_mortal_size(cfds_to_mortal(entry)->key_len, box->len) :
-			     cfds_box_size(box->len);
+	return cfds_box_size(box->len) +
+	       (box->mortal ? cfds_mortal_offset(mortal->queued) + mortal->key_len : 0);
 }
 
 /* The memory that a plain entry adds to its map. */
@@ -185,9 +196,9 @@ static inline void cfds_entry_put(unsigned long entry)
 /* Inside a section: a boxed integer, with one reference, or 0 if out of memory. */
 unsigned long __must_check cfds_mk_wide(struct cfds_heap *heap, u64 num, struct cfds_ctx *ctx);
 
-/* Likewise, a mortal box for @shelf. */
+/* Likewise, a mortal box, whose caller sets its shelf. */
 unsigned long __must_check cfds_mk_mortal(struct cfds_heap *heap, struct cfds_key key,
-					  struct cfds_key value, u64 deadline, unsigned int shelf,
+					  struct cfds_key value, u64 deadline, bool queued,
 					  struct cfds_ctx *ctx);
 
 /* Likewise, a box that is not mortal, with the same bytes and deadline as @box. */

@@ -40,6 +40,7 @@ unsigned long cfds_new_mortal(struct cfds_map *map, u64 key, unsigned int code,
 	const u64 num = cfds_new_num(code, req, found);
 	struct cfds_key value = { &num, sizeof(num) };
 	struct cfds_key name = { &key, sizeof(key) };
+	unsigned long entry;
 
 	if (map->bytes || code == CFDS_OP_TOUCH) {
 		const struct cfds_bytes *box = code == CFDS_OP_TOUCH ? cfds_to_box(found) :
@@ -49,5 +50,8 @@ unsigned long cfds_new_mortal(struct cfds_map *map, u64 key, unsigned int code,
 	}
 	if (map->byte_keys)
 		name = *cfds_to_key(key);
-	return cfds_mk_mortal(&map->index.heap, name, value, deadline, cfds_roster_assign(map), ctx);
+	entry = cfds_mk_mortal(&map->index.heap, name, value, deadline, map->evicts, ctx);
+	if (entry)
+		cfds_to_mortal(entry)->shelf = cfds_roster_assign(map);
+	return entry;
 }

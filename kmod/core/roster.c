@@ -79,7 +79,7 @@ void cfds_roster_file(const struct cfds_map *map, unsigned long entry)
 		    rb_add_cached(&mortal->node, &shelf->by_deadline, cfds_expires_before))
 			cfds_shelf_retime(shelf);
 		if (map->evicts) {
-			list_add_tail(&mortal->queue, &shelf->queue);
+			list_add_tail(&cfds_to_queued(mortal)->queue, &shelf->queue);
 			WRITE_ONCE(shelf->length, shelf->length + 1);
 		}
 	}
@@ -95,7 +95,7 @@ static void cfds_shelf_remove(struct cfds_shelf *shelf, struct cfds_mortal *mort
 	if (first)
 		cfds_shelf_retime(shelf);
 	if (shelf->map->evicts) {
-		list_del(&mortal->queue);
+		list_del(&cfds_to_queued(mortal)->queue);
 		WRITE_ONCE(shelf->length, shelf->length - 1);
 	}
 }
@@ -166,10 +166,11 @@ void cfds_shelf_snooze(struct cfds_shelf *shelf)
 /* Under the lock: move the head to the back, so that the next evictor takes another. */
 static unsigned long cfds_shelf_turn(struct cfds_shelf *shelf, u16 pin, bool lenient)
 {
-	struct cfds_mortal *head = list_first_entry(&shelf->queue, struct cfds_mortal, queue);
+	struct cfds_queued *queued = list_first_entry(&shelf->queue, struct cfds_queued, queue);
+	struct cfds_mortal *head = &queued->mortal;
 	const bool used = READ_ONCE(head->used);
 
-	list_move_tail(&head->queue, &shelf->queue);
+	list_move_tail(&queued->queue, &shelf->queue);
 	if (pin && READ_ONCE(head->pin) == pin)
 		return 0;
 	WRITE_ONCE(head->used, false);
