@@ -49,13 +49,16 @@ struct cfds_bytes {
 
 enum cfds_filing {
 	CFDS_UNFILED,
-	CFDS_FILED,
+	CFDS_IN_ROW,
+	CFDS_IN_TREE,
+	CFDS_UNDATED,	/* filed, with no deadline */
 	CFDS_STRUCK,
 };
 
 /**
  * struct cfds_mortal - what the roster keeps of an entry; see roster.h
- * @node: in its shelf's order of deadlines
+ * @node: in its shelf's tree
+ * @row: or in its row
  * @key_len: an integer key has eight bytes
  * @pin: that of the last transaction which used it, and then had to make room; or 0
  * @shelf: its number
@@ -66,7 +69,10 @@ enum cfds_filing {
  * With a box, an integer and an integer key, it fills one cache line.
  */
 struct cfds_mortal {
-	struct rb_node node;
+	union {
+		struct rb_node node;
+		struct list_head row;
+	};
 	u16 key_len;
 	u16 pin;
 	u8 shelf;

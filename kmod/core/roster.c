@@ -20,21 +20,31 @@
 #define CFDS_SPARES_MAX		CFDS_TUNE(1024, 8)
 #define CFDS_TURNS_LOCKED	CFDS_TUNE(64, 2)
 
-static u64 cfds_node_deadline(const struct rb_node *node)
+static u64 cfds_mortal_deadline(const struct cfds_mortal *mortal)
 {
-	return cfds_mortal_box(rb_entry(node, struct cfds_mortal, node))->deadline;
+	return mortal ? cfds_mortal_box(mortal)->deadline : CFDS_NEVER;
 }
 
 static bool cfds_expires_before(struct rb_node *a, const struct rb_node *b)
 {
-	return cfds_node_deadline(a) < cfds_node_deadline(b);
+	return cfds_mortal_deadline(rb_entry(a, struct cfds_mortal, node)) <
+	       cfds_mortal_deadline(rb_entry(b, struct cfds_mortal, node));
 }
 
-/* The tree has a new first entry, or none. A timer that has fired has left the work to do this. */
+/* Under the lock: the entry with the earliest deadline, or NULL. */
+static struct cfds_mortal *cfds_shelf_first(const struct cfds_shelf *shelf)
+{
+	struct cfds_mortal *a = list_first_entry_or_null(&shelf->row, struct cfds_mortal, row);
+	struct cfds_mortal *b = rb_entry_safe(rb_first_cached(&shelf->tree), struct cfds_mortal,
+					      node);
+
+	return cfds_mortal_deadline(a) <= cfds_mortal_deadline(b) ? a : b;
+}
+
+/* The first deadline may have changed. A timer that has fired has left the work to do this. */
 static void cfds_shelf_retime(struct cfds_shelf *shelf)
 {
-	const struct rb_node *node = rb_first_cached(&shelf->by_deadline);
-	const u64 first = node ? cfds_node_deadline(node) : CFDS_NEVER;
+	const u64 first = cfds_mortal_deadline(cfds_shelf_first(shelf));
 	const u64 alarm = first | (CFDS_GRAIN - 1);
 
 	/* After the place was given back. Pairs with the acquire in cfds_roster_first(). */
@@ -42,7 +52,7 @@ static void cfds_shelf_retime(struct cfds_shelf *shelf)
 	if (alarm == shelf->alarm)
 		return;
 	shelf->alarm = alarm;
-	if (node)
+	if (first != CFDS_NEVER)
 		hrtimer_start(&shelf->timer, ns_to_ktime(alarm), HRTIMER_MODE_ABS);
 	else
 		hrtimer_try_to_cancel(&shelf->timer);
@@ -64,6 +74,44 @@ static bool cfds_is_listed(const struct cfds_map *map, unsigned long entry)
 	return entry && (map->evicts || cfds_to_box(entry)->deadline != CFDS_NEVER);
 }
 
+/* Leaving the row takes no search and no rebalancing, which in the tree miss the cache. */
+static void cfds_shelf_add(struct cfds_shelf *shelf, struct cfds_mortal *mortal)
+{
+	const u64 deadline = cfds_mortal_deadline(mortal);
+
+	if (deadline == CFDS_NEVER) {
+		mortal->state = CFDS_UNDATED;
+	} else if (list_empty(&shelf->row) ||
+		   cfds_mortal_deadline(list_entry(shelf->row.prev, struct cfds_mortal, row)) <=
+		   deadline) {
+		mortal->state = CFDS_IN_ROW;
+		list_add_tail(&mortal->row, &shelf->row);
+	} else {
+		mortal->state = CFDS_IN_TREE;
+		rb_add_cached(&mortal->node, &shelf->tree, cfds_expires_before);
+	}
+	if (deadline < shelf->first)
+		cfds_shelf_retime(shelf);
+	if (mortal->queued) {
+		list_add_tail(&cfds_to_queued(mortal)->queue, &shelf->queue);
+		WRITE_ONCE(shelf->length, shelf->length + 1);
+	}
+}
+
+static void cfds_shelf_remove(struct cfds_shelf *shelf, struct cfds_mortal *mortal)
+{
+	if (mortal->state == CFDS_IN_ROW)
+		list_del(&mortal->row);
+	else if (mortal->state == CFDS_IN_TREE)
+		rb_erase_cached(&mortal->node, &shelf->tree);
+	if (mortal->state != CFDS_UNDATED && cfds_mortal_deadline(mortal) == shelf->first)
+		cfds_shelf_retime(shelf);
+	if (mortal->queued) {
+		list_del(&cfds_to_queued(mortal)->queue);
+		WRITE_ONCE(shelf->length, shelf->length - 1);
+	}
+}
+
 void cfds_roster_file(const struct cfds_map *map, unsigned long entry)
 {
 	struct cfds_mortal *mortal = cfds_to_mortal(entry);
@@ -73,31 +121,9 @@ void cfds_roster_file(const struct cfds_map *map, unsigned long entry)
 		return;
 	shelf = &map->shelves[mortal->shelf];
 	spin_lock_bh(&shelf->lock);
-	if (mortal->state == CFDS_UNFILED) {
-		mortal->state = CFDS_FILED;
-		if (cfds_to_box(entry)->deadline != CFDS_NEVER &&
-		    rb_add_cached(&mortal->node, &shelf->by_deadline, cfds_expires_before))
-			cfds_shelf_retime(shelf);
-		if (map->evicts) {
-			list_add_tail(&cfds_to_queued(mortal)->queue, &shelf->queue);
-			WRITE_ONCE(shelf->length, shelf->length + 1);
-		}
-	}
+	if (mortal->state == CFDS_UNFILED)
+		cfds_shelf_add(shelf, mortal);
 	spin_unlock_bh(&shelf->lock);
-}
-
-static void cfds_shelf_remove(struct cfds_shelf *shelf, struct cfds_mortal *mortal)
-{
-	const bool first = rb_first_cached(&shelf->by_deadline) == &mortal->node;
-
-	if (cfds_mortal_box(mortal)->deadline != CFDS_NEVER)
-		rb_erase_cached(&mortal->node, &shelf->by_deadline);
-	if (first)
-		cfds_shelf_retime(shelf);
-	if (shelf->map->evicts) {
-		list_del(&cfds_to_queued(mortal)->queue);
-		WRITE_ONCE(shelf->length, shelf->length - 1);
-	}
 }
 
 void cfds_roster_strike(const struct cfds_map *map, unsigned long entry)
@@ -109,7 +135,7 @@ void cfds_roster_strike(const struct cfds_map *map, unsigned long entry)
 		return;
 	shelf = &map->shelves[mortal->shelf];
 	spin_lock_bh(&shelf->lock);
-	if (mortal->state == CFDS_FILED)
+	if (mortal->state != CFDS_UNFILED && mortal->state != CFDS_STRUCK)
 		cfds_shelf_remove(shelf, mortal);
 	mortal->state = CFDS_STRUCK;
 	spin_unlock_bh(&shelf->lock);
@@ -147,8 +173,7 @@ unsigned long cfds_shelf_due(struct cfds_shelf *shelf, u64 until)
 
 	spin_lock_bh(&shelf->lock);
 	if (shelf->first <= until)
-		entry = cfds_mortal_get(rb_entry(rb_first_cached(&shelf->by_deadline),
-						 struct cfds_mortal, node));
+		entry = cfds_mortal_get(cfds_shelf_first(shelf));
 	spin_unlock_bh(&shelf->lock);
 	return entry;
 }
@@ -244,7 +269,8 @@ int cfds_roster_create(struct cfds_map *map, void (*reap)(struct work_struct *wo
 	map->nr_shelves = count;
 	cfds_for_each_shelf(shelf, map) {
 		spin_lock_init(&shelf->lock);
-		shelf->by_deadline = RB_ROOT_CACHED;
+		INIT_LIST_HEAD(&shelf->row);
+		shelf->tree = RB_ROOT_CACHED;
 		shelf->first = CFDS_NEVER;
 		shelf->alarm = CFDS_NEVER;
 		INIT_LIST_HEAD(&shelf->queue);

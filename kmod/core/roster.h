@@ -18,9 +18,10 @@
 
 /**
  * struct cfds_shelf - one part of a roster, so that writers seldom share a lock
- * @lock: guards the next five, and its entries' links and states
- * @by_deadline: the entries that have one
- * @first: the earliest of those, or CFDS_NEVER; read without the lock too
+ * @lock: guards the next six, and its entries' links and states
+ * @row: the entries that came in order of deadline, as most do
+ * @tree: the others that have one
+ * @first: the earliest deadline of both, or CFDS_NEVER; read without the lock too
  * @alarm: the time for which @timer was last set, or CFDS_NEVER
  * @queue: if the map evicts, all entries, from the next to go
  * @length: of @queue; read without the lock too
@@ -30,7 +31,8 @@
  */
 struct cfds_shelf {
 	spinlock_t lock;
-	struct rb_root_cached by_deadline;
+	struct list_head row;
+	struct rb_root_cached tree;
 	u64 first;
 	u64 alarm;
 	struct list_head queue;
