@@ -410,7 +410,7 @@ struct cfds_call {
 };
 
 /**
- * struct cfds_wait - CFDS_IOC_WAIT: an operation that sleeps until it has something to tell
+ * struct cfds_wait_call - CFDS_IOC_WAIT: an operation that sleeps until it has something to tell
  * @call: with the size of this structure
  * @deadline: when to give up with ETIMEDOUT; or CFDS_NEVER. It looks once in any case.
  *
@@ -420,7 +420,7 @@ struct cfds_call {
  *
  * A signal ends the wait with EINTR, or restarts it after SA_RESTART, with nothing changed.
  */
-struct cfds_wait {
+struct cfds_wait_call {
 	struct cfds_call call;
 	__aligned_u64 deadline;
 };

@@ -60,7 +60,8 @@ static noinline bool cfds_call_peek(struct cfds_map *map, const struct cfds_op *
 
 /* With no @wait it does not wait. */
 static __always_inline int cfds_call_run(struct cfds_map *map, struct cfds_request *req,
-					 const struct cfds_wait *wait, struct cfds_reply *reply)
+					 const struct cfds_wait_call *wait,
+					 struct cfds_reply *reply)
 {
 	if (!wait)
 		return cfds_run(map, req, reply, GFP_KERNEL);
@@ -85,7 +86,8 @@ static bool cfds_call_found_key(const struct cfds_op *op, const struct cfds_key_
 
 /* @buf is for a byte key, and is NULL unless the map has those. */
 static __always_inline bool __cfds_call_one(const struct cfds_handle *handle,
-					    const struct cfds_op *op, const struct cfds_wait *wait,
+					    const struct cfds_op *op,
+					    const struct cfds_wait_call *wait,
 					    struct cfds_key_buf *buf, struct cfds_result *result)
 {
 	const u16 flags = CFDS_OP_KINDS | CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY;
@@ -126,7 +128,7 @@ static __always_inline bool __cfds_call_one(const struct cfds_handle *handle,
 
 /* The key is on the stack, so that a get allocates nothing and a delete works in a full cgroup. */
 static noinline bool cfds_call_key(const struct cfds_handle *handle, const struct cfds_op *op,
-				   const struct cfds_wait *wait, struct cfds_result *result)
+				   const struct cfds_wait_call *wait, struct cfds_result *result)
 {
 	struct cfds_key_buf buf __uninitialized;
 
@@ -135,7 +137,8 @@ static noinline bool cfds_call_key(const struct cfds_handle *handle, const struc
 
 /* Run @op and fill in @result. Returns whether the map has changed. */
 static __always_inline bool cfds_call_one(const struct cfds_handle *handle,
-					  const struct cfds_op *op, const struct cfds_wait *wait,
+					  const struct cfds_op *op,
+					  const struct cfds_wait_call *wait,
 					  struct cfds_result *result)
 {
 	if (unlikely(handle->map->byte_keys))
@@ -157,10 +160,10 @@ long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *
 	return call.result.status;
 }
 
-long cfds_ioctl_wait(const struct cfds_handle *handle, struct cfds_wait __user *arg)
+long cfds_ioctl_wait(const struct cfds_handle *handle, struct cfds_wait_call __user *arg)
 {
 	struct cfds_result result;
-	struct cfds_wait wait;
+	struct cfds_wait_call wait;
 	struct cfds_op op;
 	bool changed;
 	int ret;

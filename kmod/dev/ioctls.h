@@ -16,7 +16,7 @@ long cfds_ioctl_set_access(const struct cfds_access __user *arg);
 
 /* call.c */
 long cfds_ioctl_call(const struct cfds_handle *handle, struct cfds_call __user *arg);
-long cfds_ioctl_wait(const struct cfds_handle *handle, struct cfds_wait __user *arg);
+long cfds_ioctl_wait(const struct cfds_handle *handle, struct cfds_wait_call __user *arg);
 long cfds_ioctl_batch(const struct cfds_handle *handle, struct cfds_batch __user *arg);
 long cfds_ioctl_clear(const struct cfds_handle *handle, const struct cfds_plain __user *arg);
 

@@ -317,7 +317,7 @@ void cfds_run_batch(struct cfds_map *map, const struct cfds_request *reqs,
 /**
  * cfds_wait() - Run an operation that sleeps until it has something to tell.
  * @map: the map
- * @req: the operation, as in struct cfds_wait
+ * @req: the operation, as in struct cfds_wait_call
  * @reply: always filled in
  * @deadline: when to give up, or CFDS_NEVER
  *

@@ -145,7 +145,7 @@ int map_do(int map, struct cfds_op op)
 
 int map_wait(int map, struct cfds_op op, u64 deadline, struct cfds_result *result)
 {
-	struct cfds_wait wait = { { .size = sizeof(wait), .op = op }, deadline };
+	struct cfds_wait_call wait = { { .size = sizeof(wait), .op = op }, deadline };
 	int status = request(map, CFDS_IOC_WAIT, &wait);
 
 	if (result)

@@ -252,7 +252,7 @@ union arg {
 	struct cfds_rename rename;
 	struct cfds_access access;
 	struct cfds_call call;
-	struct cfds_wait wait;
+	struct cfds_wait_call wait;
 	struct cfds_batch batch;
 	struct cfds_scan scan;
 	struct cfds_scan_ext scan_ext;

@@ -452,7 +452,9 @@ TEST_KINDS(takes_in_turn, K_MAIN | K_ORDERED, 0)
 	skip_if(lacks_failslab());
 	for_each_turn() {
 		const int map = timed_map(kind, true, 3, CFDS_NEVER);
-		struct cfds_wait wait = { .call = { .size = sizeof(wait), .op = OP(TAKE_FIRST) } };
+		struct cfds_wait_call wait = {
+			.call = { .size = sizeof(wait), .op = OP(TAKE_FIRST) },
+		};
 		const int status = request_failing(map, CFDS_IOC_WAIT, &wait);
 
 		CHECK_EQ(keys_in(map), took_effect(status) ? 4 : 6);

@@ -42,7 +42,7 @@ struct arena {
 		struct cfds_access access;
 		struct cfds_snapshot snapshot;
 		struct cfds_call call;
-		struct cfds_wait wait;
+		struct cfds_wait_call wait;
 		struct cfds_batch batch;
 		struct cfds_scan scan;
 		struct cfds_scan_ext scan_ext;
@@ -364,7 +364,7 @@ static void build_scan(const struct fuzzer *f)
 
 static void build_wait(const struct fuzzer *f)
 {
-	struct cfds_wait *wait = &f->arena->wait;
+	struct cfds_wait_call *wait = &f->arena->wait;
 	const u64 soon = boottime() + rnd_below(MS / 2);
 
 	wait->call.size = sizeof(*wait);

@@ -113,7 +113,7 @@ static int stat_map(int fd, struct cfds_stat *stat)
 }
 
 /* Like a wait that a signal ends, pause() gives EINTR. */
-static int wait_for(int fd, struct cfds_wait *wait)
+static int wait_for(int fd, struct cfds_wait_call *wait)
 {
 	const bool for_key = wait->call.op.code == CFDS_OP_EXPECT ||
 			     wait->call.op.code == CFDS_OP_EXPECT_ABSENT;

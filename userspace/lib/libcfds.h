@@ -213,7 +213,7 @@ int cfds_ttl(int map, uint64_t key, uint64_t *left);
 int cfds_key_ttl(int map, const void *key, size_t key_len, uint64_t *left);
 
 /*
- * cfds_run() of an operation that struct cfds_wait takes, which sleeps for up to
+ * cfds_run() of an operation that struct cfds_wait_call takes, which sleeps for up to
  * @timeout, or for ever if that is too large to add to the clock, as CFDS_NEVER is.
  * It may give -ETIMEDOUT or -EINTR.
  */

@@ -13,7 +13,7 @@ static uint64_t deadline_after(uint64_t timeout)
 
 int cfds_run_wait(int map, const struct cfds_op *op, uint64_t timeout, struct cfds_result *result)
 {
-	struct cfds_wait arg = {
+	struct cfds_wait_call arg = {
 		.call.size = sizeof(arg), .call.op = *op, .deadline = deadline_after(timeout),
 	};
 	int err = cfds_blame_wait(cfds_ioctl(map, CFDS_IOC_WAIT, &arg), map, op);
