@@ -119,7 +119,7 @@ TEST(layouts)
 
 	REQUEST(call, 88), AT(call, result, 8), AT(call, op, 32);
 
-	SIZE(wait, 96), AT(wait, call, 0), AT(wait, deadline, 88);
+	SIZE(wait_call, 96), AT(wait_call, call, 0), AT(wait_call, deadline, 88);
 
 	REQUEST(batch, 32), AT(batch, ops, 8), AT(batch, results, 16), AT(batch, count, 24);
 	AT(batch, op_size, 28), AT(batch, result_size, 30);
