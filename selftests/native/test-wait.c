@@ -203,7 +203,7 @@ TEST_ANY_KEYS(wait_ends_at_its_deadline_or_a_signal, is_default(kind))
 	const struct cfds_request absent = { CFDS_OP_EXPECT_ABSENT }, take = take_of(map);
 	const struct cfds_request *reqs[] = { NULL, &absent, &take };
 
-	for (unsigned int i = 0; i < 2 + CAN_TAKE(kind); i++) {
+	for (unsigned int i = 0; i < (CAN_TAKE(kind) ? 3 : 2); i++) {
 		struct sleeper timed, signalled;
 
 		put_to_sleep(&timed, map, reqs[i], ktime_get_boottime_ns() + SECOND);
