@@ -14,8 +14,8 @@
 #define TIMED_KEYS	3
 #define MAX_INSNS	48
 #define INSN_BYTES	11
-#define OP_FLAGS	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST | CFDS_OP_F_KEEP_TTL | \
-			 CFDS_OP_F_DEADLINE | CFDS_OP_F_DEADLINE_IS)
+#define OP_FLAGS	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST | \
+			 CFDS_OP_F_KEEP_TTL | CFDS_OP_F_DEADLINE | CFDS_OP_F_DEADLINE_IS)
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size);

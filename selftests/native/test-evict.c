@@ -85,8 +85,8 @@ TEST_ANY_KEYS(evict_follows_the_policy, ONE_QUEUE && !kind->vector)
 	struct clock clock = {};
 
 	for (size_t i = 0; i < 200 + scaled(800); i++) {
-		const struct cfds_request delete = { CFDS_OP_DELETE, .key = random_below(2 * ROOM) };
-		const u64 key = delete.key, choice = random_below(16);
+		const u64 key = random_below(2 * ROOM), choice = random_below(16);
+		const struct cfds_request delete = { CFDS_OP_DELETE, .key = key };
 
 		if (choice < 9) {
 			CHECK_EQ(put_for(map, key, 0, choice % 2 ? GFP_KERNEL : GFP_ATOMIC), 0);

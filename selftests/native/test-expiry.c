@@ -133,8 +133,8 @@ TEST_ANY_KEYS(expiry_never_fills_a_map, CAN_EXPIRE(kind))
 
 		current->in_softirq = round & 4;
 		for (u64 i = 0; i < KEYS / 2; i++) {
-			reqs[i] = (struct cfds_request){ CFDS_OP_INSERT, 0, CFDS_OP_F_TTL,
-							 .key = 2 * i + round % 2, .expect.num = 2 };
+			reqs[i] = (struct cfds_request){ CFDS_OP_INSERT, 0, CFDS_OP_F_TTL, 0,
+							 2 * i + round % 2, .expect.num = 2 };
 			if (round & 2)
 				CHECK_EQ(map_run(map, &reqs[i], gfp).status, 0);
 		}
@@ -280,7 +280,8 @@ static void lease_thread(void *arg, unsigned int id)
 			CHECK(ktime_get_boottime_ns() >= known);
 			smp_store_release(&leases->ends[key], end);
 		} else if (random_below(2)) {
-			reqs[0] = (struct cfds_request){ CFDS_OP_EXPECT, .key = key, .expect.num = id };
+			reqs[0] = (struct cfds_request){ CFDS_OP_EXPECT, .key = key,
+							 .expect.num = id };
 			if (!map_txn(&leases->map, 1, reqs, replies, 2, GFP_KERNEL))
 				smp_store_release(&leases->ends[key], end);
 		}

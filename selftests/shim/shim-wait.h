@@ -32,7 +32,8 @@ struct wait_queue_entry {
 	struct list_head entry;
 };
 
-#define init_waitqueue_func_entry(wait, fn)	(*(wait) = (struct wait_queue_entry){ .func = (fn) })
+#define init_waitqueue_func_entry(wait, fn) \
+	(*(wait) = (struct wait_queue_entry){ .func = (fn) })
 
 void init_waitqueue_head(struct wait_queue_head *queue);
 int default_wake_function(struct wait_queue_entry *wait, unsigned int mode, int flags, void *key);
