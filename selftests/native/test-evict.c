@@ -36,6 +36,17 @@ static u64 keys_of(struct cfds_map *map)
 	return keys;
 }
 
+/* The map is full, has the keys @kept, and as far as the order is exact, has just @keys. */
+static void check_full(struct cfds_map *map, u64 kept, u64 keys)
+{
+	const u64 present = keys_of(map);
+
+	CHECK_EQ(hweight64(present), ROOM);
+	CHECK_EQ(present & kept, kept);
+	if (ONE_QUEUE)
+		CHECK_EQ(present, keys);
+}
+
 /* The policy, as docs/expiry.md gives it. */
 struct clock {
 	u64 queue[ROOM];
@@ -135,7 +146,7 @@ TEST_ANY_KEYS(evict_takes_the_expired_first, CAN_EXPIRE(kind))
 	CHECK_EQ(counts_of(map).expired, ROOM / 2);
 	CHECK_EQ(counts_of(map).evicted, 0);
 	fill(map, ROOM, 1, 0);
-	CHECK_EQ(keys_of(map), (BIT(ROOM) - 1) << 1);
+	check_full(map, BIT(ROOM), (BIT(ROOM) - 1) << 1);
 	CHECK_EQ(map_verify(map).evicted, 1);
 	cfds_map_put(map);
 }
@@ -166,14 +177,15 @@ TEST_ANY_KEYS(evict_for_transactions, CAN_EXPIRE(kind))
 		fill(map, 0, ROOM, 0);
 		CHECK_EQ(put_together(map, first, count, i % 2 ? GFP_ATOMIC : GFP_KERNEL),
 			 count > ROOM ? -ENOSPC : 0);
-		CHECK_EQ(keys_of(map), (BIT(ROOM) - 1) << evicted);
+		check_full(map, count > ROOM ? BIT(ROOM) - 1 : (BIT(count) - 1) << first,
+			   (BIT(ROOM) - 1) << evicted);
 		CHECK_EQ(map_verify(map).evicted, evicted);
 		cfds_map_put(map);
 	}
 }
 
 /* None for an abort or an exchange of keys; and not a key that it uses, though that is oldest. */
-TEST_ANY_KEYS(evict_only_what_a_transaction_needs, ONE_QUEUE && CAN_EXPIRE(kind))
+TEST_ANY_KEYS(evict_only_what_a_transaction_needs, CAN_EXPIRE(kind))
 {
 	struct cfds_map *map = cache_create(kind, 0, false);
 	struct cfds_request reqs[] = {
@@ -188,7 +200,7 @@ TEST_ANY_KEYS(evict_only_what_a_transaction_needs, ONE_QUEUE && CAN_EXPIRE(kind)
 	CHECK_EQ(map_txn(&map, 1, reqs, replies, 2, GFP_KERNEL), 0);
 	CHECK_EQ(counts_of(map).evicted, 0);
 	CHECK_EQ(map_txn(&map, 1, reqs + 2, replies, 2, GFP_KERNEL), 0);
-	CHECK_EQ(keys_of(map), (BIT(ROOM + 2) - 1) & ~BIT(ROOM - 1) & ~BIT(1));
+	check_full(map, BIT(0) | BIT(ROOM + 1), (BIT(ROOM + 2) - 1) & ~BIT(ROOM - 1) & ~BIT(1));
 	CHECK_EQ(map_verify(map).evicted, 1);
 	cfds_map_put(map);
 }
@@ -201,7 +213,7 @@ TEST_ANY_KEYS(evict_beside_a_snapshot, CAN_EXPIRE(kind))
 	snapshot = snapshot_of(map, 0);
 	CHECK(has_key(snapshot, 0));
 	fill(map, ROOM, ROOM, 0);
-	CHECK_EQ(keys_of(map), (BIT(ROOM) - 1) << ROOM);
+	check_full(map, BIT(2 * ROOM - 1), (BIT(ROOM) - 1) << ROOM);
 	CHECK_EQ(keys_of(snapshot), BIT(ROOM) - 1);
 	cfds_map_put(snapshot);
 	cfds_map_put(map);
