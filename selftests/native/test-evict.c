@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a full map gives up, and when. */
+#include "core/txn/txn.h"
 #include "harness.h"
 #include "snapshots.h"
 
@@ -202,6 +203,64 @@ TEST_ANY_KEYS(evict_only_what_a_transaction_needs, CAN_EXPIRE(kind))
 	CHECK_EQ(map_txn(&map, 1, reqs + 2, replies, 2, GFP_KERNEL), 0);
 	check_full(map, BIT(0) | BIT(ROOM + 1), (BIT(ROOM + 2) - 1) & ~BIT(ROOM - 1) & ~BIT(1));
 	CHECK_EQ(map_verify(map).evicted, 1);
+	cfds_map_put(map);
+}
+
+/* With every entry marked, the policy alone would take the oldest, which it reads. */
+TEST_ANY_KEYS(evict_no_key_that_a_transaction_uses, CAN_EXPIRE(kind))
+{
+	struct cfds_request reqs[ROOM + 1] = { { CFDS_OP_GET }, { CFDS_OP_UPDATE, .key = 1 } };
+	struct cfds_reply replies[ROOM + 1];
+
+	for (unsigned int i = 2; i <= ROOM; i++)
+		reqs[i] = (struct cfds_request){ CFDS_OP_INSERT, .key = ROOM + i };
+	for (unsigned int tries = 0; tries < 2; tries++) {
+		struct cfds_map *map = cache_create(kind, 0, tries);
+
+		cfds_optimistic_tries = 3 * tries;
+		fill(map, 0, ROOM, 0);
+		for (u64 key = 0; key < ROOM; key++)
+			CHECK(has_key(map, key));
+		CHECK_EQ(map_txn(&map, 1, reqs, replies, ROOM + 1, GFP_KERNEL), -ENOSPC);
+		CHECK_EQ(counts_of(map).evicted, 0);
+		CHECK_EQ(map_txn(&map, 1, reqs, replies, ROOM, GFP_KERNEL), 0);
+		CHECK_EQ(keys_of(map), 3 | (BIT(ROOM - 2) - 1) << (ROOM + 2));
+		CHECK_EQ(map_verify(map).evicted, ROOM - 2);
+		cfds_map_put(map);
+	}
+}
+
+TEST_ANY_KEYS(evict_nothing_if_another_map_is_full, CAN_EXPIRE(kind))
+{
+	const struct cfds_request reqs[] = {
+		{ CFDS_OP_PUT, 0, .key = ROOM }, { CFDS_OP_PUT, 1, .key = ROOM },
+	};
+	struct cfds_map *maps[] = { cache_create(kind, 0, false), kind_create(kind, false, 1) };
+	struct cfds_reply replies[2];
+
+	fill(maps[0], 0, ROOM, 0);
+	fill(maps[1], 0, 1, 0);
+	CHECK_EQ(map_txn(maps, 2, reqs, replies, 2, GFP_KERNEL), -ENOSPC);
+	CHECK_EQ(map_verify(maps[0]).evicted, 0);
+	cfds_map_put(maps[0]);
+	cfds_map_put(maps[1]);
+}
+
+/* Four writes a round, over four shelves: in turn, the counter would get one to itself. */
+TEST(evict_keeps_a_counter_among_new_keys, !CFDS_TINY && CAN_EXPIRE(kind) && kind->most > 5000)
+{
+	const struct kind cache = kind_with(kind, CFDS_MAP_EVICT, 0);
+	struct cfds_map *map = kind_create(&cache, false, 1024);
+	u64 count = 0, prev;
+
+	CHECK_EQ(map->nr_shelves, 4);
+	for (u64 key = 1; key <= 3000; key++) {
+		fill(map, scatter(key), 1, 0);
+		for (unsigned int i = 0; i < 3; i++) {
+			CHECK_EQ(cfds_add(map, 0, 1, &prev, GFP_KERNEL), 0);
+			CHECK_EQ(prev, count++);
+		}
+	}
 	cfds_map_put(map);
 }
 

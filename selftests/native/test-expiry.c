@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Deadlines, the reaper and its timer, under a clock that only the test moves. */
 #include "core/reap.h"
+#include "core/txn/runner.h"
+#include "core/txn/txn.h"
 #include "harness.h"
 
 #define SECOND	((u64)NSEC_PER_SEC)
@@ -255,6 +257,87 @@ TEST_ANY_KEYS(expiry_pending_at_destruction, CAN_EXPIRE(kind))
 		AWAIT(!shim_timers_armed());
 	}
 	shim_clock_advance(CFDS_TTL_MAX);
+}
+
+static unsigned int worker_graces = UINT_MAX;
+
+static void count_graces(struct work_struct *work)
+{
+	smp_store_release(&worker_graces, current->grace_periods);
+}
+
+/* A loop that makes and closes maps could otherwise keep every worker from reaping. */
+TEST(expiry_destruction_keeps_no_worker_waiting, CAN_EXPIRE(kind))
+{
+	struct cfds_map *map = expiring(kind, false, 0);
+	struct work_struct work;
+
+	CHECK_EQ(put_for(map, 1, HOUR, GFP_KERNEL), 0);
+	cfds_map_put(map);
+	AWAIT(!shim_timers_armed());
+	INIT_WORK(&work, count_graces);
+	queue_work(cfds_workqueue, &work);
+	AWAIT(smp_load_acquire(&worker_graces) != UINT_MAX);
+	cancel_work_sync(&work);
+	CHECK_EQ(worker_graces, 0);
+}
+
+static struct cfds_map *hooked;
+static unsigned int decisions;
+static long ages[3];
+
+static void get_while_deciding(enum cfds_hook point)
+{
+	u64 value;
+
+	if (point == CFDS_HOOK_DECIDE && decisions++ < 100)
+		CHECK(!cfds_get(hooked, 1, &value) && value == 1);
+}
+
+TEST(expiry_gets_leave_a_timely_refresh_alone, CAN_EXPIRE(kind))
+{
+	hooked = expiring(kind, false, 0);
+	CHECK_EQ(put_for(hooked, 1, SECOND, GFP_KERNEL), 0);
+	cfds_test_hook = get_while_deciding;
+	CHECK_EQ(put_for(hooked, 1, HOUR, GFP_KERNEL), 0);
+	cfds_test_hook = NULL;
+	CHECK_EQ(decisions, 1);
+	cfds_map_put(hooked);
+}
+
+/* Note the age of each attempt, and have it outlive the first key that is left. */
+static void expire_when_claimed(enum cfds_hook point)
+{
+	const unsigned long entry = point == CFDS_HOOK_LOGGED ? cfds_map_lookup(hooked, 3) : 0;
+
+	if (cfds_is_intent(entry) && cfds_desc_active(cfds_to_intent(entry)->desc) &&
+	    decisions < ARRAY_SIZE(ages)) {
+		ages[decisions++] = cfds_to_intent(entry)->desc->age.epoch;
+		shim_clock_advance(SECOND);
+	}
+}
+
+/* It can be late for ever, and as the oldest would then take all the help. */
+TEST(expiry_renews_the_age_of_a_late_transaction, CAN_EXPIRE(kind))
+{
+	const struct cfds_request reqs[] = {
+		{ CFDS_OP_GET, 0, CFDS_OP_F_TRY, .key = 1 }, { CFDS_OP_GET, 0, CFDS_OP_F_TRY, .key = 2 },
+		{ CFDS_OP_GET, 0, CFDS_OP_F_TRY, .key = 4 }, { CFDS_OP_PUT, .key = 3 },
+	};
+	struct cfds_reply replies[ARRAY_SIZE(reqs)];
+
+	WRITE_ONCE(shim_starve_kthread, true);
+	hooked = expiring(kind, false, 0);
+	CHECK_EQ(put_for(hooked, 1, SECOND, GFP_KERNEL), 0);
+	CHECK_EQ(put_for(hooked, 2, 2 * SECOND, GFP_KERNEL), 0);
+	CHECK_EQ(put_for(hooked, 4, 3 * SECOND, GFP_KERNEL), 0);
+	cfds_optimistic_tries = 0;
+	cfds_test_hook = expire_when_claimed;
+	CHECK_EQ(map_txn(&hooked, 1, reqs, replies, ARRAY_SIZE(reqs), GFP_KERNEL), 0);
+	cfds_test_hook = NULL;
+	CHECK(decisions == ARRAY_SIZE(ages) && ages[2] > ages[0]);
+	WRITE_ONCE(shim_starve_kthread, false);
+	cfds_map_put(hooked);
 }
 
 struct leases {

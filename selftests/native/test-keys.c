@@ -193,6 +193,10 @@ TEST_ANY_KEYS(keys_of_the_wrong_kind_or_size_are_refused, is_default(kind))
 	struct cfds_request reqs[] = { { CFDS_OP_GET, .key = 8 }, { CFDS_OP_PUT, .key = 16 } };
 	struct cfds_map *map = kind_create(kind, false, 0);
 	struct cfds_config config = kind->config;
+	const struct cfds_request take = {
+		CFDS_OP_TAKE_FIRST, 0, CFDS_OP_F_KEY_BYTES, .key = 8, .value.found = &strings.to,
+	};
+	const struct cfds_request takes[] = { take, take };
 	struct cfds_cursor cursor = {};
 	struct cfds_reply replies[2];
 	struct cfds_pair pair;
@@ -207,6 +211,9 @@ TEST_ANY_KEYS(keys_of_the_wrong_kind_or_size_are_refused, is_default(kind))
 		CHECK_EQ(cfds_transact_batch(&map, 1, reqs, replies, 2, NULL, GFP_KERNEL), -EOPNOTSUPP);
 		cfds_run_batch(map, reqs, replies, 2, GFP_KERNEL);
 		CHECK(replies[0].status == -EOPNOTSUPP && replies[1].status == -EOPNOTSUPP);
+		/* A take has no key, so what is in its place must not be prefetched. */
+		cfds_run_batch(map, takes, replies, 2, GFP_KERNEL);
+		CHECK_EQ(replies[1].status, kind->ordered ? -ENOENT : -EOPNOTSUPP);
 		CHECK_EQ(run(map, CFDS_OP_PUT, NULL, 0, 7), 0);
 		CHECK(!cfds_get_key(map, zeros, 0, &value) && value == 7);
 	} else {

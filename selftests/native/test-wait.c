@@ -2,6 +2,7 @@
 /* Sleepers that are real threads. One that is not woken stays asleep, and its test fails. */
 #include <pthread.h>
 
+#include "core/wake.h"
 #include "harness.h"
 
 #define SECOND		((u64)NSEC_PER_SEC)
@@ -338,4 +339,15 @@ TEST_ANY_KEYS(wait_rally, is_default(kind))
 	add(map, 0);
 	run_threads(2, rally_thread, map);
 	cfds_map_put(map);
+}
+
+/* Otherwise a user could work out which key of a map of their own hears the writes to another's. */
+TEST(wait_tokens_follow_no_pattern, is_default(kind))
+{
+	struct cfds_map *a = kind_create(kind, false, 0), *b = kind_create(kind, false, 0);
+
+	CHECK(cfds_key_token(a, 1) - cfds_key_token(a, 0) !=
+	      cfds_key_token(b, 1) - cfds_key_token(b, 0));
+	cfds_map_put(a);
+	cfds_map_put(b);
 }
