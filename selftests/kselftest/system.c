@@ -163,11 +163,11 @@ static size_t find_kthreads(pid_t *pids, const char *word)
 	CHECK(proc);
 	while (count < MAX_ADAPTERS && (entry = readdir(proc))) {
 		pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-		const char *name = pid ? read_file("/proc/%d/comm", pid) : NULL;
+		const char *text = pid ? read_file("/proc/%d/comm", pid) : NULL;
 
+		text = text && strstr(text, word) ? read_file("/proc/%d/status", pid) : NULL;
 		/* Only the children of kthreadd are kernel threads. */
-		if (name && strstr(name, word) &&
-		    field_of(read_file("/proc/%d/status", pid), "PPid:") == 2)
+		if (text && field_of(text, "PPid:") == 2)
 			pids[count++] = pid;
 	}
 	closedir(proc);
@@ -190,7 +190,9 @@ bool is_asleep(pid_t pid)
 
 u64 naps_of(pid_t pid)
 {
-	return field_of(read_file("/proc/%d/status", pid), "voluntary_ctxt_switches:");
+	const char *status = read_file("/proc/%d/status", pid);
+
+	return status ? field_of(status, "voluntary_ctxt_switches:") : 0;
 }
 
 /* A kworker's name ends with that of the workqueue that it served last. */

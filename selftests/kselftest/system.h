@@ -40,7 +40,7 @@ bool objects_are_padded(void);
 size_t find_adapters(pid_t *pids);
 
 bool is_asleep(pid_t pid);
-/* How often a task has gone to sleep. */
+/* How often a task has gone to sleep; 0 once it is gone, as an idle kworker may be. */
 u64 naps_of(pid_t pid);
 /* It moves whenever the adapters or the module's work items run. */
 u64 module_naps(void);
