@@ -142,6 +142,8 @@ int ioctl(int fd, unsigned long request, ...)
 	va_end(args);
 	if (request == CFDS_IOC_CREATE && has_fault("small"))
 		((struct cfds_create *)arg)->config.max_entries--;
+	if (request == CFDS_IOC_CREATE && has_fault("full"))
+		((struct cfds_create *)arg)->config.flags &= ~CFDS_MAP_EVICT;
 	if (request == CFDS_IOC_WAIT)
 		return wait_for(fd, arg);
 	if (request == CFDS_IOC_SNAPSHOT)

@@ -364,6 +364,8 @@ test_failures() {
 		--ttl 1000
 	check "an eviction before the map is full is caught" with_fault small 0 vanishes "$@" \
 		--evict 16
+	check "a map that does not evict is caught" faulty full refuses 1 'should have evicted' \
+		--type hash --size 8 --evict 4
 	set -- --type ordered --size 1 --update 80 --waiters 4 --patience 0.2 --seconds 600
 	check "a lost wake-up is caught" faulty wake refuses 1 'sleeps on, .* after key' "$@"
 	check "a taker's too" faulty take refuses 1 'sleeps on, .* an entry to take' "$@"

@@ -112,7 +112,8 @@ static void print_legal(const struct history *h)
 	if (h->nr_waits)
 		fprintf(h->out, "; %" PRIu64 " waits", h->nr_waits);
 	if (h->expiring)
-		fprintf(h->out, "; %" PRIu64 " entries expired", h->nr_expired);
+		fprintf(h->out, "; %s%" PRIu64 " entries expired", h->evicting ? "at most " : "",
+			h->nr_expired);
 	if (h->evicting)
 		fprintf(h->out, "; at least %" PRIu64 " evicted", h->nr_evicted);
 	fputc('\n', h->out);

@@ -231,6 +231,9 @@ void call_each(struct worker *w, unsigned int count)
 	if (done != (int)count)
 		complain(w->run, EXIT_TROUBLE, "a batch of %u gave %d results", count, done);
 	for (int i = 0; i < done; i++) {
+		if (w->results[i].status == -ENOSPC && evict_at(w->run, w->requests[i].map))
+			complain(w->run, EXIT_MISMATCH, "%s refused a key, and should have evicted",
+				 cfds_type_name(w->run->opt.types[w->requests[i].map]));
 		if (answered(w, w->results[i].status))
 			take_result(w, i, true);
 		record_op(w, i);
