@@ -46,6 +46,8 @@ static struct cfds_op random_op(struct twins *t)
 	unsigned int choice = next_random(&t->seed) % (sizeof(codes) - (t->bytes ? 2 : 0));
 	struct cfds_op op = op_at(t, codes[choice], next_random(&t->seed) % KEYS);
 
+	if (next_random(&t->seed) % 3 == 0)
+		op.flags |= CFDS_OP_F_DEADLINE;
 	if (choice >= 2)
 		choose_life(t, &op);
 	if (choice >= 3 && next_random(&t->seed) % 2) {
@@ -72,8 +74,9 @@ static int run_twins(struct cfds_tx *tx, void *arg)
 		struct cfds_result got, want;
 		int err = cfds_run(t->plain, &op, &want);
 
-		ok = CHECK_EQ(cfds_tx_op(tx, 0, &op, wants_result ? &got : NULL), err) &&
-		     (!wants_result || CHECK_EQ(got.value, want.value));
+		ok = CHECK_EQ(cfds_tx_op(tx, 0, &op, wants_result ? &got : NULL), err);
+		if (ok && wants_result)
+			ok = CHECK_EQ(got.value, want.value) && same_deadline(t, got.key, want.key);
 	}
 	return ok ? 0 : REFUSED;
 }
@@ -185,6 +188,40 @@ static void a_deadline_is_kept_as_of_the_commit(void)
 	}
 }
 
+/* The rival changes the deadline alone. The run copies what it has read to key 9. */
+static void a_deadline_that_was_read_is_checked(void)
+{
+	const struct cfds_op readers[] = {
+		OP(GET, .key = 1, .flags = CFDS_OP_F_DEADLINE),
+		OP(PUT, .key = 1, .flags = CFDS_OP_F_DEADLINE | CFDS_OP_F_TTL, .expect = HOUR),
+	};
+	const uint64_t later = cfds_now() + 2 * HOUR;
+
+	for (int i = 0; i < 4; i++) {
+		struct race race = race_with_touch(readers[i / 2], true, i % 2 * REFUSED, later);
+
+		CHECK(race.retries == 1 && race.result.key == later);
+		CHECK_EQ(value_of(race.map, 9), i % 2 ? -1 : (int64_t)later);
+	}
+}
+
+static int put_and_ask(struct cfds_tx *tx, void *result)
+{
+	cfds_tx_put(tx, 0, 1, 5);
+	return cfds_tx_op(tx, 0, &OP(GET, .key = 1, .flags = CFDS_OP_F_DEADLINE), result);
+}
+
+static void a_run_is_told_the_deadline_that_it_commits(void)
+{
+	int map = new_timed_map(CFDS_KEYS_U64, CFDS_VALUES_U64, HOUR);
+	uint64_t start = cfds_now();
+	struct cfds_result result;
+
+	CHECK_EQ(cfds_transact(&map, 1, put_and_ask, &result), 0);
+	CHECK(lives_for(result.key, HOUR, start));
+	CHECK_EQ(deadline_of(map, OP(GET, .key = 1)), result.key);
+}
+
 static int write_the_past(struct cfds_tx *tx, void *seen)
 {
 	cfds_tx_op(tx, 0, &OP(PUT, .key = 1, .value = 5, .flags = CFDS_OP_F_UNTIL, .expect = 1),
@@ -220,5 +257,6 @@ static void a_touch_is_a_write(void)
 const struct test tx_expiry_tests[] = {
 	TEST(buffered_writes_give_the_kernels_deadlines),
 	TEST(an_entry_that_expires_causes_a_retry), TEST(a_deadline_is_kept_as_of_the_commit),
+	TEST(a_deadline_that_was_read_is_checked), TEST(a_run_is_told_the_deadline_that_it_commits),
 	TEST(a_run_sees_its_own_expired_write), TEST(a_touch_is_a_write), { 0 }
 };

@@ -414,7 +414,7 @@ uint64_t cfds_tx_retries(const struct cfds_tx *tx);
  * cfds_run(), of any operation but FLOOR, CEIL and the takes. It alone takes byte keys,
  * which it copies. With no @result and no @op->buf, a PUT or an ADD does not read its key.
  * As below, asking for the wrong kind of value gives -EOPNOTSUPP either way.
- * A time to live starts at the commit. CFDS_OP_F_DEADLINE gives -EOPNOTSUPP.
+ * A time to live starts at the commit, or when the run asks for the deadline that it gives.
  */
 int cfds_tx_op(struct cfds_tx *tx, unsigned int map, const struct cfds_op *op,
 	       struct cfds_result *result);

@@ -70,6 +70,15 @@ static void guard_size(struct cfds_tx *tx, unsigned int map)
 		});
 }
 
+static void guard_deadline(struct cfds_tx *tx, const struct tx_slot *slot)
+{
+	struct cfds_op op = make(tx, CFDS_OP_GET, slot->map, &slot->key, NULL, NULL);
+
+	op.flags |= CFDS_OP_F_DEADLINE_IS;
+	op.expect = slot->deadline;
+	append(tx, op);
+}
+
 static void guard_slot(struct cfds_tx *tx, const struct tx_slot *slot)
 {
 	if (slot->read && slot->old.present)
@@ -135,6 +144,8 @@ static void build(struct cfds_tx *tx, bool writes)
 		if (tx->maps[map].sized)
 			guard_size(tx, map);
 	for (unsigned int i = 0; i < tx->nr_slots; i++) {
+		if (tx->slots[i].deadline)
+			guard_deadline(tx, &tx->slots[i]);
 		if (writes && written_in_place(tx, &tx->slots[i]))
 			write_slot(tx, &tx->slots[i]);
 		else
@@ -244,6 +255,7 @@ static int add_map(struct cfds_tx *tx, int fd)
 	map->bytes = stat.config.values == CFDS_VALUES_BYTES;
 	map->vector = stat.config.type == CFDS_TYPE_VECTOR;
 	map->expiry = stat.config.flags & CFDS_MAP_EXPIRY;
+	map->ttl = stat.config.ttl;
 	tx->must_probe |= map->vector && !(cfds_features(fd) & CFDS_FEATURE_TXN_RDONLY);
 	/* Two descriptors of one map must share a view, or a run would miss its own writes. */
 	while (tx->maps[map->first].id != map->id)

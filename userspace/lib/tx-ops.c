@@ -65,7 +65,7 @@ static int check(const struct tx_map *map, const struct cfds_op *op)
 		return -EINVAL;
 	if (!(takes & ALLOWED) || (needs_of(op) & ~offers) ||
 	    (map->byte_keys && !(op->flags & CFDS_OP_F_KEY_BYTES)) ||
-	    (uses_expiry(op) && !map->expiry) || (op->flags & CFDS_OP_F_DEADLINE))
+	    (uses_expiry(op) && !map->expiry))
 		return -EOPNOTSUPP;
 	if (has_surplus(map, op))
 		return -EINVAL;
@@ -162,10 +162,15 @@ static int read_and_write(struct cfds_tx *tx, unsigned int map, const struct tx_
 {
 	struct tx_slot *slot;
 	int err = cfds_tx_view_read(tx, map, key, &slot);
+	uint64_t deadline = 0;
 	size_t len;
 
+	if (!err && (op->flags & CFDS_OP_F_DEADLINE))
+		err = cfds_tx_view_deadline(tx, slot, &deadline);
 	if (err && err != -ENOENT)
 		return err;
+	if (op->flags & CFDS_OP_F_DEADLINE)
+		result->key = deadline;
 	err = judge(&tx->maps[map], op, current(slot), result);
 
 	/* @op's buffer may hold its new value, so take that before giving the old one. */

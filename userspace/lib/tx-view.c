@@ -179,3 +179,48 @@ int cfds_tx_view_read(struct cfds_tx *tx, unsigned int map, const struct tx_valu
 		return err;
 	return current(*slot)->present ? 0 : -ENOENT;
 }
+
+static int read_deadline(struct cfds_tx *tx, struct tx_slot *slot)
+{
+	struct cfds_op op = op_on(&tx->maps[slot->map], CFDS_OP_GET, &slot->key);
+	struct cfds_result result;
+	int err = charge(tx, 1);
+
+	op.flags |= CFDS_OP_F_DEADLINE;
+	if (!err)
+		err = cfds_tx_fetch(tx, slot->map, op, &result);
+	if (err || result.status)
+		return doom(tx, err ? err : -EAGAIN);
+	slot->deadline = result.key;
+	return 0;
+}
+
+/* A time to live that the run has asked about starts now, so that the answer stays true. */
+static uint64_t fix_deadline(struct tx_life *life, uint64_t default_ttl)
+{
+	uint64_t ttl = life->flags & CFDS_OP_F_TTL ? life->time : default_ttl;
+
+	if (life->flags & CFDS_OP_F_UNTIL)
+		return life->time;
+	if (!ttl || (life->flags & CFDS_OP_F_PERSIST))
+		return CFDS_NEVER;
+	*life = (struct tx_life){ .flags = CFDS_OP_F_UNTIL, .time = cfds_now() + ttl };
+	return life->time;
+}
+
+int cfds_tx_view_deadline(struct cfds_tx *tx, struct tx_slot *slot, uint64_t *deadline)
+{
+	bool inherits = !slot->written || (slot->life.flags & CFDS_OP_F_KEEP_TTL);
+	int err = inherits && !slot->read ? read_slot(tx, slot) : 0;
+
+	if (err)
+		return err;
+	if (!inherits || !slot->old.present) {
+		*deadline = fix_deadline(&slot->life, tx->maps[slot->map].ttl);
+		return 0;
+	}
+	if (!slot->deadline)
+		err = read_deadline(tx, slot);
+	*deadline = slot->deadline;
+	return err;
+}

@@ -45,6 +45,7 @@ struct tx_slot {
 	struct tx_value old;
 	struct tx_value new;
 	struct tx_life life;	/* of @new */
+	uint64_t deadline;	/* of @old, if the run has asked for it; else zero */
 };
 
 struct tx_map {
@@ -57,6 +58,7 @@ struct tx_map {
 	bool vector;
 	bool expiry;
 	bool sized;		/* the run has read the vector's size */
+	uint64_t ttl;		/* the default */
 	uint64_t old_size;
 	uint64_t new_size;
 };
@@ -127,6 +129,8 @@ int cfds_tx_view_touch(struct cfds_tx *tx, unsigned int map, const struct tx_val
 int cfds_tx_view_read(struct cfds_tx *tx, unsigned int map, const struct tx_value *key,
 		      struct tx_slot **slot);
 int cfds_tx_view_write(struct cfds_tx *tx, struct tx_slot *slot, const struct tx_value *value);
+/* The deadline of @slot's current value, which is known and present. */
+int cfds_tx_view_deadline(struct cfds_tx *tx, struct tx_slot *slot, uint64_t *deadline);
 int cfds_tx_view_size(struct cfds_tx *tx, unsigned int map);
 
 /*
