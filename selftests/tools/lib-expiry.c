@@ -164,6 +164,9 @@ static void refused_times_name_the_field(void)
 		{ OP(GET, .flags = ttl, .expect = 1), map, -EINVAL, "stores no value" },
 		{ OP(DELETE, .flags = CFDS_OP_F_KEEP_TTL), map, -EINVAL, "stores no value" },
 		{ OP(CAS, .flags = until, .expect = 1), map, -EINVAL, "CAS has no room" },
+		{ OP(PUT, .flags = CFDS_OP_F_DEADLINE_IS), map, -EINVAL, "a get or a delete" },
+		{ OP(GET, .flags = CFDS_OP_F_DEADLINE_IS, .expect = CFDS_NEVER - 1), map, -E2BIG,
+		  "CFDS_DEADLINE_MAX" },
 		{ OP(PUT, .flags = ttl), map, -EINVAL, "time to live is 0" },
 		{ OP(PUT, .flags = ttl, .expect = CFDS_TTL_MAX + 1), map, -E2BIG, "100 years" },
 		{ OP(PUT, .flags = ttl, .expect = CFDS_NEVER), map, -E2BIG, "100 years" },
@@ -181,6 +184,20 @@ static void refused_times_name_the_field(void)
 	CHECK(says(cfds_ttl(plain, 0, NULL), -EOPNOTSUPP, "has no expiry"));
 	CHECK(says(cfds_key_ttl(map, "k", 1, NULL), -EINVAL, "has integer keys"));
 	CHECK(value_of(map, 0) == -1 && value_of(plain, 0) == -1);
+}
+
+static void every_form_compares_a_deadline(void)
+{
+	int map = new_timed_map(CFDS_KEYS_U64, CFDS_VALUES_U64, 0);
+	struct cfds_op put = OP(PUT, .flags = CFDS_OP_F_UNTIL, .expect = CFDS_DEADLINE_MAX);
+	struct cfds_op op = OP(DELETE, .flags = CFDS_OP_F_DEADLINE_IS, .expect = CFDS_NEVER);
+
+	every_form_says(map, op, -ENOENT, "no such key");
+	CHECK_EQ(cfds_run(map, &put, NULL), 0);
+	every_form_says(map, op, -ESTALE, "not the expected");
+	op.expect = put.expect;
+	CHECK(!run_as_program(map, &op) && !cfds_run(map, &put, NULL));
+	CHECK(!cfds_transact(&map, 1, run_in_function, &op) && value_of(map, 0) == -1);
 }
 
 static void misplaced_flags_fail_a_program(void)
@@ -217,5 +234,5 @@ static void an_old_module_is_blamed_for_expiry(void)
 const struct test expiry_tests[] = {
 	TEST(times_to_live), TEST(a_cas_with_a_time), TEST(programs_with_times),
 	TEST(refused_times_name_the_field), TEST(misplaced_flags_fail_a_program),
-	TEST(an_old_module_is_blamed_for_expiry), { 0 }
+	TEST(every_form_compares_a_deadline), TEST(an_old_module_is_blamed_for_expiry), { 0 }
 };

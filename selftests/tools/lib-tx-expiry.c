@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Transactions as ordinary C, on maps with expiry. */
+#include <fcntl.h>
+#include <sched.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include "lib-tests.h"
 
 #define ROUNDS		600
@@ -222,6 +227,43 @@ static void a_run_is_told_the_deadline_that_it_commits(void)
 	CHECK_EQ(deadline_of(map, OP(GET, .key = 1)), result.key);
 }
 
+/* It gives up at a retry, for which there is no reason. */
+static int ask_once(struct cfds_tx *tx, void *key)
+{
+	const struct cfds_op get = OP(GET, .key = *(uint64_t *)key, .flags = CFDS_OP_F_DEADLINE);
+
+	return cfds_tx_retries(tx) ? REFUSED : cfds_tx_op(tx, 0, &get, NULL);
+}
+
+static bool ask_a_day_ahead(int map)
+{
+	int offsets = open("/proc/self/timens_offsets", O_WRONLY);
+
+	return CHECK(dprintf(offsets, "boottime 86400 0") > 0) &&
+	       CHECK(!setns(open("/proc/self/ns/time_for_children", O_RDONLY), CLONE_NEWTIME)) &&
+	       CHECK_EQ(cfds_transact(&map, 1, ask_once, &(uint64_t){ 0 }), 0) &&
+	       CHECK_EQ(cfds_transact(&map, 1, ask_once, &(uint64_t){ 1 }), 0);
+}
+
+/* A deadline that did not compare equal to its own report would be retried for ever. */
+static void deadlines_in_a_time_namespace(void)
+{
+	int map = new_timed_map(CFDS_KEYS_U64, CFDS_VALUES_U64, HOUR), status;
+	struct cfds_op put = OP(PUT, .key = 1, .flags = CFDS_OP_F_UNTIL);
+	pid_t child;
+
+	if (access("/proc/self/timens_offsets", F_OK)) {
+		tap_skip("the kernel has no time namespaces");
+		return;
+	}
+	put.expect = CFDS_DEADLINE_MAX;
+	CHECK(!cfds_put(map, 0, 0, NULL) && !cfds_run(map, &put, NULL));
+	child = fork();
+	if (!child)
+		_exit(!CHECK(!unshare(CLONE_NEWTIME)) || !ask_a_day_ahead(map));
+	CHECK(waitpid(child, &status, 0) == child && !status);
+}
+
 static int write_the_past(struct cfds_tx *tx, void *seen)
 {
 	cfds_tx_op(tx, 0, &OP(PUT, .key = 1, .value = 5, .flags = CFDS_OP_F_UNTIL, .expect = 1),
@@ -258,5 +300,6 @@ const struct test tx_expiry_tests[] = {
 	TEST(buffered_writes_give_the_kernels_deadlines),
 	TEST(an_entry_that_expires_causes_a_retry), TEST(a_deadline_is_kept_as_of_the_commit),
 	TEST(a_deadline_that_was_read_is_checked), TEST(a_run_is_told_the_deadline_that_it_commits),
-	TEST(a_run_sees_its_own_expired_write), TEST(a_touch_is_a_write), { 0 }
+	TEST(a_run_sees_its_own_expired_write), TEST(a_touch_is_a_write),
+	TEST(deadlines_in_a_time_namespace), { 0 }
 };

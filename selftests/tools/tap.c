@@ -6,6 +6,12 @@
 #define SHOWN_MAX 20
 
 static atomic_uint failures;
+static const char *skipped;
+
+void tap_skip(const char *why)
+{
+	skipped = why;
+}
 
 bool tap_equal(long long got, long long want, const char *what, const char *file, int line)
 {
@@ -27,8 +33,10 @@ int tap_run(const struct test *const *tables)
 	for (size_t i = 0; tables[i]; i++) {
 		for (const struct test *test = tables[i]; test->name; test++) {
 			failures = 0;
+			skipped = NULL;
 			test->run();
-			printf("%sok %d %s\n", failures ? "not " : "", ++count, test->name);
+			printf("%sok %d %s%s%s\n", failures ? "not " : "", ++count, test->name,
+			       skipped ? " # SKIP " : "", skipped ? skipped : "");
 			status |= failures != 0;
 		}
 	}

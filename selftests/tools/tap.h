@@ -18,6 +18,8 @@ struct test {
 
 /* Each returns whether the check held. */
 bool tap_equal(long long got, long long want, const char *what, const char *file, int line);
+/* Report the running test as skipped. The string must be static. */
+void tap_skip(const char *why);
 /* Run tables that end in a NULL name, up to a NULL table. Returns the exit status. */
 int tap_run(const struct test *const *tables);
 

@@ -11,6 +11,8 @@ const char *cfds_bad_expiry_flags(unsigned int code, unsigned int flags)
 		return "the flags have more than one of CFDS_OP_F_TTL, _UNTIL and _PERSIST";
 	if ((choice || (flags & CFDS_OP_F_KEEP_TTL)) && !(takes & STORES))
 		return "the flags set or keep a deadline, but the operation stores no value";
+	if ((flags & CFDS_OP_F_DEADLINE_IS) && code != CFDS_OP_GET && code != CFDS_OP_DELETE)
+		return "the flags have CFDS_OP_F_DEADLINE_IS, which is only for a get or a delete";
 	if ((flags & TIME_FLAGS) && (takes & TAKES_EXPECT))
 		return "a CAS has no room for a time; use cfds_run_ttl(), or follow it with CFDS_OP_TOUCH in a transaction";
 	if ((flags & CFDS_OP_F_DEADLINE) && (!(takes & TAKES_KEY) || (takes & FINDS_KEY)))
@@ -28,8 +30,7 @@ int cfds_check_time(const struct cfds_op *op)
 		return cfds_blame(-EINVAL, "the time to live is 0; it is at least 1 ns, and CFDS_OP_F_PERSIST asks for none");
 	if ((op->flags & CFDS_OP_F_TTL) && op->expect > CFDS_TTL_MAX)
 		return cfds_blame(-E2BIG, "the time to live is too long" TTL_LIMIT);
-	if ((op->flags & CFDS_OP_F_UNTIL) && op->expect > CFDS_DEADLINE_MAX &&
-	    op->expect != CFDS_NEVER)
+	if ((op->flags & TIME_FLAGS) && op->expect > CFDS_DEADLINE_MAX && op->expect != CFDS_NEVER)
 		return cfds_blame(-E2BIG, "the deadline is over CFDS_DEADLINE_MAX, and is not CFDS_NEVER");
 	return 0;
 }

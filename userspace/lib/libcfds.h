@@ -214,7 +214,7 @@ int cfds_key_ttl(int map, const void *key, size_t key_len, uint64_t *left);
 
 /*
  * cfds_run() of an operation that struct cfds_wait_call takes, which sleeps for up to
- * @timeout, or for ever if that is too large to add to the clock, as CFDS_NEVER is.
+ * @timeout, or for ever if that is over CFDS_TTL_MAX, as CFDS_NEVER is.
  * It may give -ETIMEDOUT or -EINTR.
  */
 int cfds_run_wait(int map, const struct cfds_op *op, uint64_t timeout, struct cfds_result *result);
@@ -331,8 +331,8 @@ void cfds_prog_try(struct cfds_prog *prog);
 /* The key of the operation just added is a CFDS_INPUT_KEY(), which names bytes of the input. */
 void cfds_prog_key_bytes(struct cfds_prog *prog);
 /*
- * The flags for expiry of the operation just added. The time of CFDS_OP_F_TTL or
- * CFDS_OP_F_UNTIL is the @expect that cfds_prog_op() was given.
+ * The flags for expiry of the operation just added. The time of CFDS_OP_F_TTL, _UNTIL
+ * or _DEADLINE_IS is the @expect that cfds_prog_op() was given.
  */
 void cfds_prog_op_flags(struct cfds_prog *prog, unsigned int flags);
 

@@ -165,13 +165,15 @@ static int read_and_write(struct cfds_tx *tx, unsigned int map, const struct tx_
 	uint64_t deadline = 0;
 	size_t len;
 
-	if (!err && (op->flags & CFDS_OP_F_DEADLINE))
+	if (!err && (op->flags & (CFDS_OP_F_DEADLINE | CFDS_OP_F_DEADLINE_IS)))
 		err = cfds_tx_view_deadline(tx, slot, &deadline);
 	if (err && err != -ENOENT)
 		return err;
 	if (op->flags & CFDS_OP_F_DEADLINE)
 		result->key = deadline;
 	err = judge(&tx->maps[map], op, current(slot), result);
+	if (!err && (op->flags & CFDS_OP_F_DEADLINE_IS) && deadline != op->expect)
+		err = -ESTALE;
 
 	/* @op's buffer may hold its new value, so take that before giving the old one. */
 	len = op->buf && err != -EMSGSIZE ? current(slot)->len : 0;

@@ -4,11 +4,10 @@
 
 #include "op.h"
 
+/* Up to this limit, the sum is a valid deadline in every time namespace. */
 static uint64_t deadline_after(uint64_t timeout)
 {
-	uint64_t now = cfds_now();
-
-	return timeout > CFDS_DEADLINE_MAX - now ? CFDS_NEVER : now + timeout;
+	return timeout > CFDS_TTL_MAX ? CFDS_NEVER : cfds_now() + timeout;
 }
 
 int cfds_run_wait(int map, const struct cfds_op *op, uint64_t timeout, struct cfds_result *result)
