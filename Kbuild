@@ -3,11 +3,12 @@ obj-m := cfds.o
 ccflags-y := -I$(src)/kmod -I$(src)/kmod/include -I$(src)/uapi
 
 # What kmod/base/compat.h cannot find out for itself.
-ccflags-y += $(if $(shell grep -sw hrtimer_setup $(srctree)/include/linux/hrtimer.h),,-DCFDS_OLD_HRTIMERS)
+cfds-hrtimer-setup := $(shell grep -sw hrtimer_setup $(srctree)/include/linux/hrtimer.h)
+ccflags-y += $(if $(cfds-hrtimer-setup),,-DCFDS_OLD_HRTIMERS)
 
 cfds-y += $(addprefix kmod/base/, adapter.o cgroup.o clock.o heap.o memory.o reclaim.o)
-cfds-y += $(addprefix kmod/core/, clear.o entry.o expiry.o map.o ops.o quota.o reap.o roster.o \
-	scan.o stamps.o wait.o wake.o)
+cfds-y += $(addprefix kmod/core/, clear.o entry.o expiry.o map.o ops.o quota.o read.o reap.o \
+	roster.o scan.o stamps.o wait.o wake.o)
 cfds-y += $(addprefix kmod/core/snapshot/, save.o take.o view.o)
 cfds-y += $(addprefix kmod/core/txn/, announce.o batch.o desc.o help.o job.o notes.o ops.o \
 	optimistic.o runner.o spare.o txn.o)

@@ -19,7 +19,8 @@ bench:
 $(B)/obj/lib/blame.o: LIBCFDS_CFLAGS += -ffunction-sections
 
 $(B)/bench/native: $(BENCH_OBJS) $(B)/obj/lib/blame.o $(B)/obj/lib/names.o \
-		$(B)/native/opt/$(BENCH)/ours.o $(B)/obj/bench/plain.o $(B)/native/opt/libkmod.a
+		$(B)/native/opt/$(BENCH)/ours.o $(B)/obj/bench/plain-ops.o \
+		$(B)/obj/bench/plain-read.o $(B)/native/opt/libkmod.a
 	@mkdir -p $(@D)
 	$(CXX) $(LDFLAGS) -Wl,--gc-sections -o $@ $^ $(BENCH_LIBS)
 
@@ -36,8 +37,8 @@ $(B)/bench/paths.txt:
 	LC_ALL=C sort -u -o $@.tmp $@.tmp
 	mv $@.tmp $@
 
-# The real ops.o stands for the headers that both depend on.
-$(B)/obj/bench/plain.o: kmod/core/ops.c $(BENCH)/plain.h $(B)/native/opt/kmod/core/ops.o
+# The real object stands for the headers that both depend on.
+$(B)/obj/bench/plain-%.o: kmod/core/%.c $(BENCH)/plain.h $(B)/native/opt/kmod/core/%.o
 	@mkdir -p $(@D)
 	$(CC) $(NATIVE_CFLAGS_opt) $(KMOD_CFLAGS) -DPLAIN_OPS -include $(BENCH)/plain.h -c -o $@ $<
 	objcopy --wildcard --keep-global-symbol='plain_*' $@

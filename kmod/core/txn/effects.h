@@ -3,7 +3,7 @@
 #ifndef _CFDS_EFFECTS_H
 #define _CFDS_EFFECTS_H
 
-#include "core/change.h"
+#include "core/changed.h"
 #include "core/snapshot/save.h"
 #include "core/txn/runner.h"
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Who is told when a key has changed. */
-#ifndef _CFDS_CHANGE_H
-#define _CFDS_CHANGE_H
+#ifndef _CFDS_CHANGED_H
+#define _CFDS_CHANGED_H
 
 #include "core/expiry.h"
 #include "core/roster.h"
@@ -30,4 +30,4 @@ static inline void cfds_map_changed(struct cfds_map *map, u64 key, unsigned long
 		cfds_wake(map, key, new);
 }
 
-#endif /* _CFDS_CHANGE_H */
+#endif /* _CFDS_CHANGED_H */
