@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "options.h"
 #include "sched-harness.h"
 
@@ -40,9 +41,18 @@ void scenario_register(struct scenario *scenario)
 	scenarios = scenario;
 }
 
+struct cfds_counts map_rest_and_verify(struct cfds_map *map)
+{
+	if (map->expires) {
+		CHECK_EQ(cfds_settle(map), 0);
+		fibers_drain();
+	}
+	return map_verify(map);
+}
+
 void tally_map(struct tally *tally, struct cfds_map *map)
 {
-	struct cfds_counts counts = map_verify(map);
+	struct cfds_counts counts = map_rest_and_verify(map);
 
 	tally->counts.grows += counts.grows;
 	tally->counts.shrinks += counts.shrinks;
@@ -52,7 +62,17 @@ void tally_map(struct tally *tally, struct cfds_map *map)
 	tally->counts.conflicts += counts.conflicts;
 	tally->counts.helps += counts.helps;
 	tally->counts.announcements += counts.announcements;
+	tally->counts.expired += counts.expired;
+	tally->counts.evicted += counts.evicted;
 	cfds_map_put(map);
+}
+
+/* A run must not depend on those before it. */
+static void rewind_clock(void)
+{
+	CHECK_EQ(shim_timers_armed(), 0);
+	shim_clock_reset();
+	memset(cfds_skew, 0, sizeof(cfds_skew));
 }
 
 static void run_seeds(const struct scenario *scenario, const struct kind *kind, u64 runs,
@@ -64,6 +84,7 @@ static void run_seeds(const struct scenario *scenario, const struct kind *kind, 
 	baseline = shim_live_objects;
 	for (; runs; runs--, progress->seed++) {
 		CHECK(!setitimer(ITIMER_VIRTUAL, &run_limit, NULL));
+		rewind_clock();
 		shim_seed(progress->seed * 0x2545f4914f6cdd1dULL);
 		fibers_free_eagerly = random_below(8);
 		scenario->run(kind, &progress->tally);
@@ -99,6 +120,8 @@ static bool passes(const struct scenario *scenario, const struct kind *kind, u64
 	printf("#   stalls %llu, commits %llu, conflicts %llu, helps %llu, announcements %llu\n",
 	       counts->stalls, counts->commits, counts->conflicts, counts->helps,
 	       counts->announcements);
+	if (counts->expired || counts->evicted)
+		printf("#   expired %llu, evicted %llu\n", counts->expired, counts->evicted);
 	return true;
 }
 

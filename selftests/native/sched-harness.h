@@ -42,6 +42,22 @@ void scenario_register(struct scenario *scenario);
 /* One that is for integer keys alone. */
 #define SCENARIO(id, condition)	SCENARIO_ANY_KEYS(id, !kind->config.keys && (condition))
 
+/* In its default mode, and with no reserve. */
+static inline bool is_plain(const struct kind *kind)
+{
+	return !kind->config.adapt && !kind->config.reserve;
+}
+
+/* What "ordered" and "hash" stand for. They suffice where the index hardly matters. */
+static inline bool is_staple(const struct kind *kind)
+{
+	return is_plain(kind) && (kind->config.type == CFDS_TYPE_SKIP_TREE ||
+				  kind->config.type == CFDS_TYPE_CF_HASH);
+}
+
+/* map_verify(), once the reaper is out of the map too. */
+struct cfds_counts map_rest_and_verify(struct cfds_map *map);
+
 /* Verify a quiet map, add its counters to the tally and put it. */
 void tally_map(struct tally *tally, struct cfds_map *map);
 

@@ -3,26 +3,43 @@
  * A search for a serial order that respects real time and explains every reply.
  * A scan takes two places in the order, its start and its end, and each key that
  * it reports must be right in some state between them.
+ *
+ * Each tick of the clock has a place in the order too, and deletes what is due. An
+ * eviction is a delete that the search may put anywhere within a call that stores, but
+ * only once that call could have found the map full.
  */
+#include "core/rules.h"
 #include "sched-history.h"
 
-/* A worker's progress is twice its calls done, plus one inside a scan. */
-#define NR_PLACES	(2 * NR_CALLS + 1)
+#define DEAD_END_BITS	14
+
+/**
+ * struct progress - how far one worker has got
+ * @place: twice its calls done, plus one inside a scan
+ * @explained: the keys of that scan which have been right
+ * @lacks: the most places that its next call can have been short of, less its evictions since
+ */
+struct progress {
+	unsigned int place;
+	unsigned int explained;
+	unsigned int lacks;
+};
 
 struct node {
 	struct state state;
-	unsigned int place[NR_WORKERS];
-	unsigned int explained[NR_WORKERS];
+	struct progress workers[NR_WORKERS];
+	u64 evictions;
 };
 
-/* The last dead end at each combination of places. */
-static u64 dead_ends[NR_PLACES][NR_PLACES][NR_PLACES];
+/* The hashes of nodes from which there is no way on. */
+static u64 dead_ends[BIT(DEAD_END_BITS)];
 static u64 search_id;
 
 void state_copy(struct state *to, const struct state *from)
 {
 	for (unsigned int i = 0; i < NR_MAPS; i++) {
 		to->models[i].pairs = to->pairs[i];
+		to->models[i].deadlines = from->models[i].deadlines ? to->deadlines[i] : NULL;
 		model_copy(&to->models[i], &from->models[i]);
 	}
 }
@@ -33,22 +50,48 @@ static u64 mix(u64 hash, u64 word)
 	return hash ^ hash >> 29;
 }
 
+static u64 state_now(const struct state *state)
+{
+	return state->models[0].now;
+}
+
+static void state_set_time(struct state *state, u64 now)
+{
+	for (unsigned int i = 0; i < NR_MAPS; i++)
+		model_expire(&state->models[i], now);
+}
+
+static u64 model_hash(const struct model *model)
+{
+	u64 hash = mix(1, model->count);
+
+	for (size_t i = 0; i < model->count; i++) {
+		hash = mix(mix(hash, model->pairs[i].key), model->pairs[i].value.num);
+		hash = mix(hash, model->deadlines ? model->deadlines[i] : 0);
+	}
+	return hash;
+}
+
 static u64 state_hash(const struct state *state)
 {
 	u64 hash = 1;
 
-	for (unsigned int i = 0; i < NR_MAPS; i++) {
-		hash = mix(hash, state->models[i].count);
-		for (size_t j = 0; j < state->models[i].count; j++)
-			hash = mix(mix(hash, state->pairs[i][j].key), state->pairs[i][j].value.num);
-	}
+	for (unsigned int i = 0; i < NR_MAPS; i++)
+		hash = mix(hash, model_hash(&state->models[i]));
 	return hash;
+}
+
+static void node_copy(struct node *to, const struct node *from)
+{
+	state_copy(&to->state, &from->state);
+	memcpy(to->workers, from->workers, sizeof(to->workers));
+	to->evictions = from->evictions;
 }
 
 static const struct call *next_call(const struct history *history, const struct node *node,
 				    unsigned int id)
 {
-	unsigned int at = node->place[id] / 2;
+	unsigned int at = node->workers[id].place / 2;
 
 	return at < history->nr_calls[id] ? &history->calls[id][at] : NULL;
 }
@@ -64,120 +107,286 @@ static bool may_be_next(const struct history *history, const struct node *node, 
 		if (rival && other != id && rival->returned < call->invoked)
 			return false;
 	}
-	return call;
+	return call && call->began <= state_now(&node->state) &&
+	       state_now(&node->state) <= call->ended;
 }
 
-static bool overlaps_another(const struct history *history, const struct call *call)
+/* How many operations of @call are among @codes, on any of the @maps. */
+static unsigned int count_ops(const struct call *call, unsigned long codes, unsigned int maps)
 {
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; i < call->count; i++)
+		count += cfds_op_is(call->reqs[i].code, codes) && (maps & BIT(call->reqs[i].map));
+	return count;
+}
+
+/*
+ * The places in the first map that others may hold during @call, for an insertion or after
+ * a delete. Returns whether any writer overlaps it.
+ */
+static bool places_in_flight(const struct history *history, const struct call *call,
+			     unsigned int *places)
+{
+	bool overlaps = false;
+
+	*places = 0;
 	for (unsigned int id = 0; id < NR_WORKERS; id++) {
+		unsigned int most = 0;
+
 		for (unsigned int i = 0; i < history->nr_calls[id]; i++) {
 			const struct call *other = &history->calls[id][i];
 
-			if (other != call && other->invoked < call->returned &&
-			    call->invoked < other->returned)
-				return true;
+			if (other == call || other->invoked > call->returned ||
+			    call->invoked > other->returned)
+				continue;
+			overlaps |= count_ops(other, CFDS_OPS_THAT_WRITE, BIT(NR_MAPS) - 1);
+			most = max(most, count_ops(other, CFDS_OPS_THAT_WRITE, BIT(0)));
 		}
+		*places += most;
 	}
-	return false;
+	return overlaps;
 }
 
-static void explain_scans(const struct history *history, struct node *node)
+static int model_call(struct state *state, const struct call *call, struct cfds_reply *replies)
+{
+	if (call->kind == CALL_TXN)
+		return model_txn(state->models, NR_MAPS, call->reqs, replies, call->count);
+	replies[0] = model_run(&state->models[call->reqs[0].map], call->reqs, false);
+	return replies[0].status;
+}
+
+/* The places that @call may be short of in @state. With no other writer about, that is exact. */
+static unsigned int places_lacking(const struct history *history, const struct state *state,
+				   const struct call *call)
+{
+	const unsigned int stores = count_ops(call, CFDS_OPS_THAT_STORE, BIT(0));
+	const u64 limit = state->models[0].max_entries;
+	struct cfds_reply replies[TXN_OPS];
+	struct state scratch;
+	unsigned int others;
+
+	if (!limit || !stores)
+		return 0;
+	if (places_in_flight(history, call, &others))
+		return max_t(long, state->models[0].count + stores + others - limit, 0);
+	state_copy(&scratch, state);
+	if (model_call(&scratch, call, replies) != -ENOSPC)
+		return 0;
+	return call->kind == CALL_TXN ? scratch.models[0].count - limit : 1;
+}
+
+static void explain_scan(const struct history *history, const struct state *state,
+			 const struct call *scan, unsigned int *explained)
+{
+	const unsigned int map = scan->reqs[0].map;
+
+	for (unsigned int i = 0; i < history->nr_keys; i++) {
+		u64 value;
+		const bool found = model_get(&state->models[map], history->keys[map][i], &value);
+
+		if (found == !!(scan->present & BIT(i)) && (!found || value == scan->values[i]))
+			*explained |= BIT(i);
+	}
+}
+
+/* Note what each call that is under way could have seen here. */
+static void observe(const struct history *history, struct node *node)
 {
 	for (unsigned int id = 0; id < NR_WORKERS; id++) {
-		const struct call *scan = next_call(history, node, id);
+		const struct call *call = next_call(history, node, id);
+		struct progress *worker = &node->workers[id];
 
-		for (unsigned int i = 0; node->place[id] % 2 && i < history->nr_keys; i++) {
-			unsigned int map = scan->reqs[0].map;
-			u64 value;
-			bool found = model_get(&node->state.models[map], history->keys[map][i], &value);
-
-			if (found == !!(scan->present & BIT(i)) && (!found || value == scan->values[i]))
-				node->explained[id] |= BIT(i);
-		}
+		if (worker->place % 2)
+			explain_scan(history, &node->state, call, &worker->explained);
+		else if (may_be_next(history, node, id))
+			worker->lacks = max(worker->lacks, places_lacking(history, &node->state, call));
 	}
 }
 
 static bool shows(const struct call *call, const struct state *state)
 {
 	for (unsigned int i = 0; i < NR_MAPS; i++) {
-		const struct model *shown = call->shown[i];
-
-		if (shown && (shown->count != state->models[i].count ||
-			      memcmp(shown->pairs, state->pairs[i],
-				     shown->count * sizeof(*shown->pairs)) != 0))
+		if (call->shown[i] && model_hash(call->shown[i]) != model_hash(&state->models[i]))
 			return false;
 	}
 	return true;
 }
 
-static bool apply_call(const struct history *history, struct state *state, const struct call *call)
+/* How many of the first map's keys in @state are named by @call. */
+static unsigned int keys_named(const struct state *state, const struct call *call)
 {
-	struct cfds_reply want[TXN_OPS];
+	unsigned int count = 0;
+
+	for (size_t at = 0; at < state->models[0].count; at++) {
+		bool named = false;
+
+		for (unsigned int i = 0; i < call->count; i++)
+			named |= !call->reqs[i].map && call->reqs[i].key == state->pairs[0][at].key;
+		count += named;
+	}
+	return count;
+}
+
+/* Whether @call may be refused by a map that evicts, which spares the call's own keys. */
+static bool outgrows(const struct history *history, const struct state *state,
+		     const struct call *call)
+{
+	const u64 limit = state->models[0].max_entries;
+	struct cfds_reply replies[TXN_OPS];
 	struct state scratch;
+	unsigned int others;
+
+	if (places_in_flight(history, call, &others))
+		return count_ops(call, ULONG_MAX, BIT(0)) + (call->may_sleep ? 0 : others) > limit;
+	state_copy(&scratch, state);
+	return model_call(&scratch, call, replies) == -ENOSPC && keys_named(&scratch, call) > limit;
+}
+
+/* Its times to live count from @reading. */
+static bool apply_call(const struct history *history, struct node *node, unsigned int id,
+		       u64 reading)
+{
+	const struct call *call = next_call(history, node, id);
+	struct state *state = &node->state, scratch;
+	struct cfds_reply want[TXN_OPS];
+	unsigned int others;
 	int status;
 
 	if (call->status == -ENOMEM)
 		return true;
-	if (call->kind == CALL_SNAPSHOT || call->kind == CALL_REREAD)
-		return shows(call, state);
-	/* "Full" may count the operations in flight. */
-	if (call->status == -ENOSPC && overlaps_another(history, call))
-		return state->models[0].max_entries;
-	state_copy(&scratch, state);
-	if (call->kind == CALL_TXN) {
-		status = model_txn(scratch.models, NR_MAPS, call->reqs, want, call->count);
-	} else {
-		want[0] = model_run(&scratch.models[call->reqs[0].map], call->reqs, false);
-		status = want[0].status;
+	if (call->status == -ENOSPC) {
+		if (!node->workers[id].lacks)
+			return false;
+		if (history->evicts)
+			return outgrows(history, state, call);
+		if (places_in_flight(history, call, &others))
+			return true;
 	}
+	state_copy(&scratch, state);
+	state_set_time(&scratch, reading);
+	status = model_call(&scratch, call, want);
 	for (unsigned int i = 0; i < call->count; i++) {
 		if (!replies_equal(&want[i], &call->replies[i]))
 			return false;
 	}
+	state_set_time(&scratch, state_now(state));
 	if (!status)
 		state_copy(state, &scratch);
 	return status == call->status;
 }
 
+/* Whether @key had @value, if that is given. */
+static bool delete_key(struct model *model, u64 key, const union cfds_value *value)
+{
+	const struct cfds_request delete = { CFDS_OP_DELETE, .key = key };
+	const struct cfds_reply reply = model_run(model, &delete, false);
+
+	return reply.found && (!value || reply.value.num == value->num);
+}
+
+/* A take ends with the delete of what it has found. */
+static bool end_scan(struct node *node, const struct call *call, unsigned int explained)
+{
+	const struct cfds_reply *reply = call->replies;
+
+	if (call->read & ~explained)
+		return false;
+	return !is_take(call->reqs) || !reply->found ||
+	       delete_key(&node->state.models[call->reqs[0].map], reply->key, &reply->value);
+}
+
 /* Take the worker's next event. Returns whether it is legal here. */
-static bool advance(const struct history *history, struct node *node, unsigned int id)
+static bool advance(const struct history *history, struct node *node, unsigned int id, u64 reading)
 {
 	const struct call *call = next_call(history, node, id);
+	struct progress *worker = &node->workers[id];
 	bool legal = true;
 
-	if (call->kind != CALL_SCAN) {
-		legal = apply_call(history, &node->state, call);
-		node->place[id] += 2;
-	} else if (node->place[id]++ % 2) {
-		legal = !(call->read & ~node->explained[id]);
-		node->explained[id] = 0;
+	switch (call->kind) {
+	case CALL_SCAN:
+	case CALL_CLEAR:
+		if (worker->place % 2 == 0) {
+			worker->place++;
+			return true;
+		}
+		legal = end_scan(node, call, worker->explained);
+		break;
+	case CALL_SINGLE:
+	case CALL_TXN:
+		legal = apply_call(history, node, id, reading);
+		break;
+	case CALL_TICK:
+		state_set_time(&node->state, state_now(&node->state) + history->tick);
+		break;
+	default:
+		legal = shows(call, &node->state);
 	}
-	explain_scans(history, node);
+	*worker = (struct progress){ worker->place / 2 * 2 + 2 };
 	return legal;
 }
 
-static bool search(const struct history *history, const struct node *node)
+static bool search(const struct history *history, struct node *node);
+
+/* Go on with the worker's next event, for each reading of the clock that it can have made. */
+static bool search_events(const struct history *history, const struct node *node, unsigned int id)
 {
-	u64 *dead_end = &dead_ends[node->place[0]][node->place[1]][node->place[2]];
-	u64 hash = mix(state_hash(&node->state), search_id);
+	const struct call *call = next_call(history, node, id);
+	struct node next;
+
+	for (u64 reading = state_now(&node->state);; reading -= history->tick) {
+		node_copy(&next, node);
+		if (advance(history, &next, id, reading) && search(history, &next))
+			return true;
+		if (reading == call->began || !count_ops(call, CFDS_OPS_THAT_STORE, BIT(NR_MAPS) - 1))
+			return false;
+	}
+}
+
+/* Go on with each entry that the worker may evict or clear. */
+static bool search_deletes(const struct history *history, const struct node *node, unsigned int id)
+{
+	const struct call *call = next_call(history, node, id);
+	const struct progress *worker = &node->workers[id];
+	const bool clears = call->kind == CALL_CLEAR && worker->place % 2;
+	const unsigned int map = clears ? call->reqs[0].map : 0;
+	const struct model *model = &node->state.models[map];
+	struct node next;
+
+	if (!clears && (!worker->lacks || node->evictions == history->evictions))
+		return false;
+	for (size_t at = model->count; at--;) {
+		node_copy(&next, node);
+		delete_key(&next.state.models[map], model->pairs[at].key, NULL);
+		next.workers[id].lacks -= !clears;
+		next.evictions += !clears;
+		if (search(history, &next))
+			return true;
+		if (model->vector)
+			break;
+	}
+	return false;
+}
+
+static bool search(const struct history *history, struct node *node)
+{
+	u64 hash = mix(mix(state_hash(&node->state), search_id), node->evictions), *dead_end;
 	bool finished = true;
 	unsigned int id;
 
+	observe(history, node);
 	for (id = 0; id < NR_WORKERS; id++) {
-		hash = mix(hash, node->explained[id]);
+		const struct progress *worker = &node->workers[id];
+
+		hash = mix(mix(mix(hash, worker->place), worker->explained), worker->lacks);
 		finished &= !next_call(history, node, id);
 	}
 	if (finished)
 		return state_hash(&node->state) == state_hash(&history->after);
+	dead_end = &dead_ends[hash >> (64 - DEAD_END_BITS)];
 	for (id = 0; id < NR_WORKERS && *dead_end != hash; id++) {
-		struct node next;
-
-		if (!may_be_next(history, node, id))
-			continue;
-		state_copy(&next.state, &node->state);
-		memcpy(next.place, node->place, sizeof(next.place));
-		memcpy(next.explained, node->explained, sizeof(next.explained));
-		if (advance(history, &next, id) && search(history, &next))
+		if (may_be_next(history, node, id) &&
+		    (search_events(history, node, id) || search_deletes(history, node, id)))
 			return true;
 	}
 	*dead_end = hash;
@@ -196,8 +405,11 @@ bool history_is_legal(const struct history *history)
 static void model_print(const char *when, unsigned int nr, const struct model *model)
 {
 	printf("# %s, map %u:", when, nr);
-	for (size_t i = 0; i < model->count; i++)
+	for (size_t i = 0; i < model->count; i++) {
 		printf(" %llx=%llx", model->pairs[i].key, model->pairs[i].value.num);
+		if (model->deadlines && model->deadlines[i] != CFDS_NEVER)
+			printf("@%llx", model->deadlines[i]);
+	}
 	printf("\n");
 }
 
@@ -211,7 +423,8 @@ static void call_print(const struct history *history, const struct call *call)
 {
 	static const char *const names[] = {
 		"scan", "get", "insert", "put", "update", "cas", "add", "delete", "delete-if",
-		"expect", "expect-absent", "floor", "ceil", "push", "pop", "size",
+		"expect", "expect-absent", "floor", "ceil", "push", "pop", "size", "touch",
+		"take-first", "take-last",
 	};
 	const u64 *keys = history->keys[call->reqs[0].map];
 
@@ -219,8 +432,8 @@ static void call_print(const struct history *history, const struct call *call)
 		const struct cfds_request *req = &call->reqs[i];
 		const struct cfds_reply *reply = &call->replies[i];
 
-		printf("#     map %u %s%s %llx value %llx expect %llx -> %d found %d key %llx value %llx\n",
-		       req->map, req->flags ? "try " : "", names[req->code], req->key,
+		printf("#     map %u %s/%x %llx value %llx expect %llx -> %d found %d key %llx value %llx\n",
+		       req->map, names[req->code], req->flags, req->key,
 		       req->value.num, req->expect.num, reply->status, reply->found, reply->key,
 		       reply->value.num);
 	}
@@ -236,14 +449,21 @@ static void call_print(const struct history *history, const struct call *call)
 
 void history_print(const struct history *history)
 {
+	static const char *const names[] = {
+		"single", "transaction", "scan", "clear", "snapshot", "reread", "tick", "signal",
+	};
+
+	printf("# tick %llx, default ttl %llx, max_entries %llu, evictions %llu\n", history->tick,
+	       history->before.models[0].ttl, history->before.models[0].max_entries,
+	       history->evictions);
 	state_print("before", &history->before);
 	for (unsigned int id = 0; id < NR_WORKERS; id++) {
 		for (unsigned int i = 0; i < history->nr_calls[id]; i++) {
 			const struct call *call = &history->calls[id][i];
 
-			printf("#   worker %u, time %llu to %llu%s, status %d\n", id, call->invoked,
-			       call->returned, call->kind == CALL_TXN ? ", transaction" : "",
-			       call->status);
+			printf("#   worker %u, time %llu to %llu, clock %llx to %llx, %s%s, status %d\n",
+			       id, call->invoked, call->returned, call->began, call->ended,
+			       names[call->kind], call->waits ? " that waits" : "", call->status);
 			call_print(history, call);
 		}
 	}

@@ -17,9 +17,20 @@
 enum call_kind {
 	CALL_SINGLE,
 	CALL_TXN,
-	CALL_SCAN,	/* or a floor or a ceiling: each key is read at its own instant */
+	CALL_SCAN,	/* or a floor, a ceiling or a take: each key is read at its own instant */
+	CALL_CLEAR,	/* a scan that finds nothing, and may delete any key meanwhile */
 	CALL_SNAPSHOT,	/* the taking: all that is read later is as at one instant of it */
 	CALL_REREAD,	/* of a snapshot from an earlier round, which is checked at once */
+	CALL_TICK,	/* the clock moves on by the history's tick */
+	CALL_SIGNAL,	/* to a worker, which changes no map */
+};
+
+/* A wait goes into the history as the operation that its last look amounted to. */
+enum call_wait {
+	WAITS_NOT,
+	WAITS_FOR_KEY,
+	WAITS_TO_TAKE,
+	WAITS_FOR_CHANGE,	/* of the map, after a get */
 };
 
 /**
@@ -31,6 +42,11 @@ enum call_kind {
  * @status: of a transaction
  * @invoked: when
  * @returned: when
+ * @began: the clock of deadlines, just after @invoked
+ * @ended: and just before @returned
+ * @may_sleep: its allocation flags said so
+ * @waits: for what, if anything
+ * @deadline: of that wait
  * @read: for a scan, BIT() of each of the history's keys that it tells about
  * @present: BIT() of those that it returned
  * @values: with these values
@@ -45,6 +61,11 @@ struct call {
 	int status;
 	u64 invoked;
 	u64 returned;
+	u64 began;
+	u64 ended;
+	bool may_sleep;
+	enum call_wait waits;
+	u64 deadline;
 	unsigned int read;
 	unsigned int present;
 	u64 values[NR_KEYS];
@@ -55,11 +76,16 @@ struct call {
 struct state {
 	struct model models[NR_MAPS];
 	struct cfds_pair pairs[NR_MAPS][MODEL_ROOM];
+	u64 deadlines[NR_MAPS][MODEL_ROOM];
 };
 
+/* Only the first map may have a limit on its entries. */
 struct history {
 	u64 keys[NR_MAPS][NR_KEYS];	/* ascending */
 	unsigned int nr_keys;
+	u64 tick;
+	bool evicts;
+	u64 evictions;			/* that the map has counted */
 	struct state before;
 	struct state after;
 	unsigned int nr_calls[NR_WORKERS];

@@ -5,7 +5,16 @@
 #define BOOT_DATE	1700000000
 
 /* They differ from the start, so that taking one for the other shows. */
-static u64 boottime = 1000 * NSEC_PER_SEC, awake = 300 * NSEC_PER_SEC;
+#define FIRST_BOOTTIME	(1000 * NSEC_PER_SEC)
+#define FIRST_AWAKE	(300 * NSEC_PER_SEC)
+
+static u64 boottime = FIRST_BOOTTIME, awake = FIRST_AWAKE;
+
+void shim_clock_reset(void)
+{
+	boottime = FIRST_BOOTTIME;
+	awake = FIRST_AWAKE;
+}
 
 u64 ktime_get_boottime_ns(void)
 {

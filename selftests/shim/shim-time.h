@@ -30,6 +30,8 @@ time64_t ktime_get_real_seconds(void);
 void shim_clock_advance(u64 ns);
 /* Likewise, but local_clock() misses it. */
 void shim_clock_suspend(u64 ns);
+/* Back to the start, while nothing runs. */
+void shim_clock_reset(void);
 
 enum hrtimer_restart { HRTIMER_NORESTART };
 enum hrtimer_mode { HRTIMER_MODE_ABS };
