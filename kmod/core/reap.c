@@ -27,6 +27,27 @@ static int cfds_drop_fn(struct cfds_txn *txn, const void *in, void *out)
 }
 
 /*
+ * @entry has left the map, but the thread that made it so may have stalled before giving back
+ * its place and striking it off. That may be the reaper, which must not make the map look
+ * full. So a caller that is @patient waits for the end of that thread's section.
+ */
+static void cfds_see_off(struct cfds_map *map, unsigned long entry, bool patient)
+{
+	unsigned int spins;
+
+	for (spins = CFDS_SPINS_TO_HELP; spins; spins--) {
+		if (cfds_roster_struck(entry))
+			return;
+		cpu_relax();
+	}
+	if (patient)
+		synchronize_rcu();
+	rcu_read_lock();
+	cfds_roster_strike(map, entry);
+	rcu_read_unlock();
+}
+
+/*
  * Delete @entry, and put it. Returns 1 if it did so, 0 if another thread had, or an error.
  * Unless it is @due the clock is not read, so a victim does not count as expired as well.
  */
@@ -51,12 +72,8 @@ static int cfds_drop(struct cfds_map *map, unsigned long entry, bool due, gfp_t 
 	};
 	const int err = cfds_job_attempt(&job, gfp);
 
-	/* The thread that made it take effect may have stalled before getting this far. */
-	if (!err || err == -ENOENT) {
-		rcu_read_lock();
-		cfds_roster_strike(map, entry);
-		rcu_read_unlock();
-	}
+	if (!err || err == -ENOENT)
+		cfds_see_off(map, entry, due && map->quota && gfpflags_allow_blocking(gfp));
 	cfds_entry_put(entry);
 	return err == -ENOENT ? 0 : err ?: 1;
 }

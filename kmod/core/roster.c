@@ -137,7 +137,8 @@ void cfds_roster_strike(const struct cfds_map *map, unsigned long entry)
 	spin_lock_bh(&shelf->lock);
 	if (mortal->state != CFDS_UNFILED && mortal->state != CFDS_STRUCK)
 		cfds_shelf_remove(shelf, mortal);
-	mortal->state = CFDS_STRUCK;
+	/* After the place was given back. Pairs with cfds_roster_struck(). */
+	smp_store_release(&mortal->state, CFDS_STRUCK);
 	spin_unlock_bh(&shelf->lock);
 }
 

@@ -63,6 +63,13 @@ unsigned int cfds_roster_assign(const struct cfds_map *map);
 void cfds_roster_file(const struct cfds_map *map, unsigned long entry);
 void cfds_roster_strike(const struct cfds_map *map, unsigned long entry);
 
+/* For an entry that has been filed. */
+static inline bool cfds_roster_struck(unsigned long entry)
+{
+	/* Pairs with the release in cfds_roster_strike(). */
+	return smp_load_acquire(&cfds_to_mortal(entry)->state) == CFDS_STRUCK;
+}
+
 /* The shelf on which this CPU files, unless the map evicts. */
 static inline struct cfds_shelf *cfds_own_shelf(const struct cfds_map *map)
 {
