@@ -125,8 +125,9 @@ static inline struct cfds_queued *cfds_to_queued(struct cfds_mortal *mortal)
 static inline struct cfds_key cfds_mortal_key(unsigned long entry)
 {
 	const struct cfds_bytes *box = cfds_to_box(entry);
+	const u8 *end = (const u8 *)box->data + box->len;
 
-	return (struct cfds_key){ (const u8 *)box->data + box->len, cfds_to_mortal(entry)->key_len };
+	return (struct cfds_key){ end, cfds_to_mortal(entry)->key_len };
 }
 
 static inline u64 cfds_inline_value(unsigned long entry)

@@ -57,7 +57,8 @@ int cfds_config_check(const struct cfds_config *config)
 
 	if (!type || config->values > CFDS_VALUES_BYTES ||
 	    config->adapt > CFDS_ADAPT_RANDOM || config->q_bits > CFDS_Q_BITS_MAX ||
-	    config->reserve > CFDS_RESERVE_MAX || config->keys > CFDS_KEYS_BYTES || config->reserved1)
+	    config->reserve > CFDS_RESERVE_MAX || config->keys > CFDS_KEYS_BYTES ||
+	    config->reserved1)
 		return -EINVAL;
 	if (!(type->modes & BIT(config->adapt)) || (config->keys && !type->ops->for_byte_keys))
 		return -EOPNOTSUPP;

@@ -219,6 +219,9 @@ int cfds_make_room(struct cfds_map *const *maps, unsigned int nr_maps, struct cf
 		if (err)
 			return err == -ENOSPC ? 0 : err;
 		err = cfds_gain_places(maps, nr_maps, true, places, &ctx);
-	} while (err == -ENOSPC && !(err = cfds_await_places(maps, nr_maps, places, ++tries, &ctx)));
+		if (err != -ENOSPC)
+			return err;
+		err = cfds_await_places(maps, nr_maps, places, ++tries, &ctx);
+	} while (!err);
 	return err;
 }

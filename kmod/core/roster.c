@@ -16,7 +16,7 @@
 #define CFDS_GRAIN		BIT(24)
 #define CFDS_SNOOZE		(100 * NSEC_PER_MSEC)
 
-/* Used entries that one eviction spares, and entries that it looks at under one hold of the lock. */
+/* Used entries that one eviction spares, and entries that it looks at while it holds the lock. */
 #define CFDS_SPARES_MAX		CFDS_TUNE(1024, 8)
 #define CFDS_TURNS_LOCKED	CFDS_TUNE(64, 2)
 
@@ -63,7 +63,7 @@ static unsigned int cfds_any_shelf(const struct cfds_map *map)
 	return map->nr_shelves > 1 ? get_random_u32() % map->nr_shelves : 0;
 }
 
-/* For eviction, the shelves must age alike. Taking them in turn could fall in step with a caller. */
+/* For eviction, shelves must age alike. Taking them in turn could fall in step with a caller. */
 unsigned int cfds_roster_assign(const struct cfds_map *map)
 {
 	return map->evicts ? cfds_any_shelf(map) : cfds_own_shelf(map) - map->shelves;

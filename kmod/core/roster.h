@@ -30,7 +30,7 @@
  * @map: the map
  */
 struct cfds_shelf {
-	spinlock_t lock;
+	spinlock_t lock;	/* no other is taken under it but the timer's */
 	struct list_head row;
 	struct rb_root_cached tree;
 	u64 first;

@@ -85,7 +85,8 @@ static inline int cfds_expiry_flags_check(const struct cfds_map *map, unsigned i
 
 	if (!map->expires)
 		return flags & CFDS_OP_F_ENTRY ? -EINVAL : -EOPNOTSUPP;
-	if ((sets & (sets - 1)) || (flags & CFDS_OP_F_ENTRY) || cfds_op_is(code, CFDS_OPS_THAT_SEEK))
+	if ((sets & (sets - 1)) || (flags & CFDS_OP_F_ENTRY) ||
+	    cfds_op_is(code, CFDS_OPS_THAT_SEEK))
 		return -EINVAL;
 	if ((sets || (flags & CFDS_OP_F_KEEP_TTL)) && !cfds_op_is(code, CFDS_OPS_THAT_STORE))
 		return -EINVAL;

@@ -134,7 +134,8 @@ static int cfds_wait_check(const struct cfds_map *map, const struct cfds_request
 		return -EINVAL;
 	if (map->is_snapshot)
 		return -EOPNOTSUPP;
-	return cfds_request_check(map, &checked, false) ?: cfds_deadline_valid(deadline) ? 0 : -E2BIG;
+	return cfds_request_check(map, &checked, false) ?:
+	       cfds_deadline_valid(deadline) ? 0 : -E2BIG;
 }
 
 /* Returns 0 once @reply is filled in. */

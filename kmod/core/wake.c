@@ -32,6 +32,7 @@ wait_queue_head_t *cfds_token_queue(u64 token)
 
 void cfds_wake_taker(struct cfds_map *map)
 {
+	/* A taker that joins later looks later, and finds the entry. */
 	if (waitqueue_active(&map->takers))
 		__wake_up(&map->takers, TASK_INTERRUPTIBLE, 1, NULL);
 }
@@ -59,6 +60,7 @@ void cfds_wake(struct cfds_map *map, u64 key, unsigned long new)
 	if (new)
 		cfds_wake_taker(map);
 	token = cfds_key_token(map, key);
+	/* Ordered by the acquire above. */
 	if (waitqueue_active(cfds_token_queue(token)))
 		__wake_up(cfds_token_queue(token), TASK_INTERRUPTIBLE, 0, &token);
 }

@@ -107,7 +107,8 @@ static __poll_t cfds_file_poll(struct file *file, poll_table *table)
 
 static ssize_t cfds_file_read(struct kiocb *iocb, struct iov_iter *to)
 {
-	const bool waits = !(iocb->ki_filp->f_flags & O_NONBLOCK) && !(iocb->ki_flags & IOCB_NOWAIT);
+	const bool waits = !(iocb->ki_filp->f_flags & O_NONBLOCK) &&
+			   !(iocb->ki_flags & IOCB_NOWAIT);
 	struct cfds_handle *handle = iocb->ki_filp->private_data;
 	const u64 mark = READ_ONCE(handle->mark), one = 1;
 

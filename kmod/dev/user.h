@@ -160,7 +160,8 @@ static __always_inline bool __must_check cfds_reply_encode(const struct cfds_map
 	/* The address of our copy of a byte key stays here. */
 	result->key = map->byte_keys ? op->key : reply->key;
 	if (unlikely(op->flags & CFDS_OP_F_DEADLINE))
-		result->key = reply->found ? cfds_deadline_shift(reply->key, cfds_clock_ahead()) : 0;
+		result->key = !reply->found ? 0 :
+			      cfds_deadline_shift(reply->key, cfds_clock_ahead());
 	if (map->bytes && reply->value.bytes)
 		return cfds_reply_encode_bytes(op, reply->value.bytes, result);
 	result->value = reply->value.num;

@@ -75,7 +75,7 @@ static void cfds_snaps_open(struct cfds_map *const *snapshots, unsigned int coun
 	WRITE_ONCE(cfds_instant_time, CFDS_UNTIMED + cfds_clock + 1);
 	/* This is the instant. Pairs with cfds_date(). */
 	smp_store_release(&cfds_clock, cfds_clock + 1);
-	/* Pairs with the barrier in cfds_runner_precede(): who saw them shut read an earlier time. */
+	/* Pairs with the one in cfds_runner_precede(): who saw them shut read an earlier time. */
 	smp_mb();
 	cfds_instant_fix_time(cfds_clock);
 	for (i = 0; i < count; i++)

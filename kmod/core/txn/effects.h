@@ -59,7 +59,8 @@ static inline enum cfds_stop cfds_effects_reserve_in(struct cfds_txn *txn, unsig
 	int err;
 
 	if (!map->mortal)
-		return entries <= 0 || cfds_map_reserve(map, entries) ? CFDS_RUNNING : CFDS_STOP_FULL;
+		return entries > 0 && !cfds_map_reserve(map, entries) ? CFDS_STOP_FULL :
+									CFDS_RUNNING;
 	if (txn->places) {
 		/* What it holds is its own for the taking, unless another is very quick. */
 		cfds_map_release_held(map, &txn->places[nr]);

@@ -85,7 +85,8 @@ static void cfds_note_check_mortal(struct cfds_txn *txn, const struct cfds_note 
 	if (cfds_runner_late(txn))
 		cfds_stop(txn, CFDS_STOP_CONFLICT);
 	/* A box of the attempt's own making may not last until keep(). A run keeps them all. */
-	else if (found && found != note->old && txn->notes->job->keep && txn->maps[note->map]->bytes)
+	else if (found && found != note->old && txn->notes->job->keep &&
+		 txn->maps[note->map]->bytes)
 		cfds_stop(txn, CFDS_STOP_PAUSE);
 }
 
