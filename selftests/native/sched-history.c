@@ -123,14 +123,15 @@ static unsigned int count_ops(const struct call *call, unsigned long codes, unsi
 
 /*
  * The places in the first map that others may hold during @call, for an insertion or after
- * a delete. Returns whether any writer overlaps it.
+ * a delete. Returns whether any writer overlaps it. The reaper counts as one only if a
+ * caller may have given up waiting for it.
  */
 static bool places_in_flight(const struct history *history, const struct call *call,
 			     unsigned int *places)
 {
-	bool overlaps = false;
+	bool overlaps = history->hurried;
 
-	*places = 0;
+	*places = history->hurried;
 	for (unsigned int id = 0; id < NR_WORKERS; id++) {
 		unsigned int most = 0;
 

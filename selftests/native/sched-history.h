@@ -86,6 +86,7 @@ struct history {
 	u64 tick;
 	bool evicts;
 	u64 evictions;			/* that the map has counted */
+	bool hurried;			/* it expires, and has had a caller that cannot sleep */
 	struct state before;
 	struct state after;
 	unsigned int nr_calls[NR_WORKERS];

@@ -63,6 +63,8 @@ static void worker(void *arg, unsigned int id)
 			jiffies += CFDS_STAMPS_LEASE + 1;
 		play->calling[id] = call;
 		call->may_sleep = gfp == GFP_KERNEL;
+		if (!call->may_sleep && play->maps[0]->expires)
+			play->history.hurried = true;
 		call->invoked = fibers_clock();
 		call->began = play_clock(play);
 		do_call(play, call, gfp);
@@ -202,6 +204,7 @@ static void play_run(const struct kind *kind, struct script script, struct tally
 	play.script = script;
 	play.history.tick = timed ? pick_tick() : 0;
 	play.history.evicts = script.flags & CFDS_MAP_EVICT;
+	play.history.hurried = false;
 	play.maps[0] = play_map(&play, kind, script.flags, max_entries);
 	play.maps[1] = play_map(&play, other, other->vector ? 0 : script.flags & CFDS_MAP_EXPIRY, 0);
 	play.nr_maps = spans && random_below(3) == 0 ? 2 : 1;
