@@ -96,6 +96,50 @@ SCENARIO_ANY_KEYS(renewal, is_staple(kind))
 	lease_end(&lease, tally);
 }
 
+/* Its second key depends on the first, so runners that read different clocks would part ways. */
+static int renew_and_count(struct cfds_txn *txn, const void *in, void *out)
+{
+	struct cfds_request count = { CFDS_OP_ADD, 1, .value.num = 1 };
+	struct cfds_reply reply;
+
+	if (key_txn_run(txn, in, &reply) == -EAGAIN)
+		return -EAGAIN;
+	count.key = reply.found;
+	return key_txn_run(txn, &count, &reply);
+}
+
+static void transact_or_look(void *arg, unsigned int id)
+{
+	struct lease *lease = arg;
+	const struct cfds_request renew = write_until(CFDS_OP_TOUCH, 0, lease->deadline + 10 * LIFE);
+	const struct cfds_txn_spec spec = {
+		renew_and_count, lease->maps, 2, 2, &renew, sizeof(renew),
+	};
+
+	if (id) {
+		CHECK_EQ(cfds_transact(&spec, GFP_KERNEL), 0);
+		return;
+	}
+	for (unsigned int steps = random_below(100); steps; steps--)
+		shim_step();
+	renew_or_look(lease, 0);
+}
+
+/* As renewal, by two transactions, of which one may finish the other. Both succeed, or neither. */
+SCENARIO(proxy, is_staple(kind))
+{
+	struct lease lease;
+	u64 count;
+
+	lease_begin(&lease, kind, CFDS_MAP_EXPIRY, false, 0);
+	cfds_optimistic_tries = 0;
+	lease_race(&lease, 3, transact_or_look, tally);
+	CHECK_EQ(key_get(lease.maps[1], !lease.missed, &count), 0);
+	CHECK_EQ(count, 2);
+	CHECK_EQ(lease_held(&lease), !lease.missed);
+	lease_end(&lease, tally);
+}
+
 /* The check is inside, since not even a run that is doomed may see anything else. */
 static int read_both(struct cfds_txn *txn, const void *in, void *out)
 {
@@ -137,6 +181,33 @@ SCENARIO_ANY_KEYS(succession, is_staple(kind))
 	lease_end(&lease, tally);
 }
 
+static void renew_or_portray(void *arg, unsigned int id)
+{
+	struct lease *lease = arg;
+	const struct cfds_request renew = write_until(CFDS_OP_TOUCH, 0, CFDS_DEADLINE_MAX);
+	struct cfds_map *snapshot;
+	u64 value;
+
+	if (id) {
+		CHECK_EQ(map_run(lease->maps[0], &renew, GFP_KERNEL).status, 0);
+		shim_clock_advance(LIFE);
+		return;
+	}
+	CHECK_EQ(cfds_snapshot_take(lease->maps, 1, 0, &snapshot), 0);
+	CHECK_EQ(key_get(snapshot, 0, &value), 0);
+	cfds_map_put(snapshot);
+}
+
+/* A key that is renewed in time is never absent, so every snapshot shows it. */
+SCENARIO_ANY_KEYS(portrait, is_staple(kind))
+{
+	struct lease lease;
+
+	lease_begin(&lease, kind, CFDS_MAP_EXPIRY, false, 0);
+	lease_race(&lease, 2, renew_or_portray, tally);
+	lease_end(&lease, tally);
+}
+
 static void take_over(void *arg, unsigned int id)
 {
 	struct lease *lease = arg;
@@ -156,5 +227,29 @@ SCENARIO_ANY_KEYS(vacancy, is_staple(kind))
 	CHECK_EQ(key_put(lease.maps[0], 1, 1, NULL, GFP_KERNEL), 0);
 	lease_race(&lease, 1, take_over, tally);
 	CHECK_EQ(key_get(lease.maps[0], 1, &value), 0);
+	lease_end(&lease, tally);
+}
+
+static void refresh_or_crowd(void *arg, unsigned int id)
+{
+	struct lease *lease = arg;
+
+	CHECK_EQ(key_put(lease->maps[0], id ? 3 : 0, 2, NULL, GFP_KERNEL), 0);
+}
+
+/* The next entry to be evicted is written again. In either order, another has to go. */
+SCENARIO_ANY_KEYS(reprieve, is_staple(kind))
+{
+	struct lease lease;
+	u64 value;
+
+	lease_begin(&lease, kind, CFDS_MAP_EXPIRY | CFDS_MAP_EVICT, false, 3);
+	for (u64 key = 1; key < 3; key++)
+		CHECK_EQ(key_put(lease.maps[0], key, 1, NULL, GFP_KERNEL), 0);
+	lease_race(&lease, 2, refresh_or_crowd, tally);
+	for (u64 key = 0; key < 4; key += 3) {
+		CHECK_EQ(key_get(lease.maps[0], key, &value), 0);
+		CHECK_EQ(value, 2);
+	}
 	lease_end(&lease, tally);
 }
