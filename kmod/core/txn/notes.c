@@ -78,16 +78,19 @@ static bool cfds_note_write(struct cfds_txn *txn, struct cfds_note *note, unsign
 	return notes->written <= CFDS_SECTION_STEPS || cfds_stop(txn, CFDS_STOP_PAUSE);
 }
 
-/* Stop the attempt, unless the function may see @found, from @note in a mortal map. */
-static void cfds_note_check_mortal(struct cfds_txn *txn, const struct cfds_note *note,
-				   unsigned long found)
+/* What @req finds in a mortal map. It stops the attempt, unless the function may see that. */
+static noinline unsigned long cfds_note_finds(struct cfds_txn *txn, const struct cfds_note *note,
+					      const struct cfds_request *req)
 {
+	const struct cfds_map *map = txn->maps[note->map];
+	const unsigned long found = cfds_runner_finds(txn, map, req, note->now, note->old);
+
 	if (cfds_runner_late(txn))
 		cfds_stop(txn, CFDS_STOP_CONFLICT);
 	/* A box of the attempt's own making may not last until keep(). A run keeps them all. */
-	else if (found && found != note->old && txn->notes->job->keep &&
-		 txn->maps[note->map]->bytes)
+	else if (found && found != note->old && txn->notes->job->keep && map->bytes)
 		cfds_stop(txn, CFDS_STOP_PAUSE);
+	return found;
 }
 
 struct cfds_seen cfds_notes_step(struct cfds_txn *txn, unsigned int nr, u64 key, unsigned int code,
@@ -105,14 +108,17 @@ struct cfds_seen cfds_notes_step(struct cfds_txn *txn, unsigned int nr, u64 key,
 	note = cfds_note_of(txn, nr, key, pos, &located);
 	if (unlikely(!note))
 		return CFDS_STOPPED;
-	found = cfds_runner_finds(txn, map, req, note->now, note->old);
+	found = note->now;
+	if (unlikely(map->mortal)) {
+		found = cfds_note_finds(txn, note, req);
+		if (txn->stop)
+			return CFDS_STOPPED;
+	}
 	txn->budget -= cfds_compare_cost(map, code, found);
-	if (unlikely(txn->budget < 0))
+	if (unlikely(txn->budget < 0)) {
 		cfds_stop(txn, CFDS_STOP_PAUSE);
-	else if (unlikely(map->mortal))
-		cfds_note_check_mortal(txn, note, found);
-	if (unlikely(txn->stop))
 		return CFDS_STOPPED;
+	}
 	verdict = cfds_judge(map, code, req, found);
 	if (verdict <= CFDS_KEEP)
 		return (struct cfds_seen){ found, verdict };
