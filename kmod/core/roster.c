@@ -32,7 +32,7 @@ static bool cfds_expires_before(struct rb_node *a, const struct rb_node *b)
 }
 
 /* Under the lock: the entry with the earliest deadline, or NULL. */
-static struct cfds_mortal *cfds_shelf_first(const struct cfds_shelf *shelf)
+static struct cfds_mortal *cfds_shelf_first(struct cfds_shelf *shelf)
 {
 	struct cfds_mortal *a = list_first_entry_or_null(&shelf->row, struct cfds_mortal, row);
 	struct cfds_mortal *b = rb_entry_safe(rb_first_cached(&shelf->tree), struct cfds_mortal,

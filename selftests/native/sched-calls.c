@@ -111,7 +111,7 @@ void map_read(const struct play *play, struct cfds_map *map, unsigned int nr, st
 			break;
 		get.key = map->vector ? i : play->history.keys[nr][i];
 		reply = map_run(map, &get, GFP_KERNEL);
-		if (map->expires)
+		if (model->deadlines)
 			model->deadlines[model->count] = reply.key;
 		if (reply.found)
 			model->pairs[model->count++] = (struct cfds_pair){ get.key, reply.value };
