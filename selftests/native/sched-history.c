@@ -121,15 +121,38 @@ static unsigned int count_ops(const struct call *call, unsigned long codes, unsi
 	return count;
 }
 
+static bool calls_overlap(const struct call *a, const struct call *b)
+{
+	return a != b && a->invoked <= b->returned && b->invoked <= a->returned;
+}
+
+/* The places in the first map that @helper may hold for another's transaction. */
+static unsigned int places_on_behalf(const struct history *history, const struct call *helper)
+{
+	unsigned int most = 0;
+
+	if (helper->kind != CALL_TXN && !count_ops(helper, CFDS_OPS_THAT_WRITE, BIT(NR_MAPS) - 1))
+		return 0;
+	for (unsigned int id = 0; id < NR_WORKERS; id++) {
+		for (unsigned int i = 0; i < history->nr_calls[id]; i++) {
+			const struct call *owner = &history->calls[id][i];
+
+			if (calls_overlap(owner, helper))
+				most = max(most, count_ops(owner, CFDS_OPS_THAT_STORE, BIT(0)));
+		}
+	}
+	return most;
+}
+
 /*
  * The places in the first map that others may hold during @call, for an insertion or after
- * a delete. Returns whether any writer overlaps it. The reaper counts as one only if a
- * caller may have given up waiting for it.
+ * a delete. Returns whether any writer or helper overlaps it. The reaper counts as one only
+ * if a caller may have given up waiting for it.
  */
 static bool places_in_flight(const struct history *history, const struct call *call,
 			     unsigned int *places)
 {
-	bool overlaps = history->hurried;
+	bool overlaps = false;
 
 	*places = history->hurried;
 	for (unsigned int id = 0; id < NR_WORKERS; id++) {
@@ -138,15 +161,15 @@ static bool places_in_flight(const struct history *history, const struct call *c
 		for (unsigned int i = 0; i < history->nr_calls[id]; i++) {
 			const struct call *other = &history->calls[id][i];
 
-			if (other == call || other->invoked > call->returned ||
-			    call->invoked > other->returned)
+			if (!calls_overlap(other, call))
 				continue;
 			overlaps |= count_ops(other, CFDS_OPS_THAT_WRITE, BIT(NR_MAPS) - 1);
 			most = max(most, count_ops(other, CFDS_OPS_THAT_WRITE, BIT(0)));
+			most = max(most, places_on_behalf(history, other));
 		}
 		*places += most;
 	}
-	return overlaps;
+	return overlaps || *places;
 }
 
 static int model_call(struct state *state, const struct call *call, struct cfds_reply *replies)
