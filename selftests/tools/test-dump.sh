@@ -142,14 +142,22 @@ lost_by_its_limit() {
 	says 'lost.*could not wait.*try again'
 }
 
-# The writer succeeds, and it is the dump's cgroup that has no room for the old values.
+# The writer succeeds, and it is the dump's cgroup that has no room for the old values. Until
+# those are freed, the dump would be killed for the next page that its pipe needs.
 lost_for_lack_of_memory() {
 	local group=/sys/fs/cgroup/${prefix}dump
 	table 1 150 "$(printf '%060000d' 0)" | cfdsctl load "$a" --values bytes
 	table 1 150 new >changes
 	mkdir "$group" && echo 4M >"$group/memory.max"
-	exits 3 midway "cfdsctl load $a changes" \
+	cat >overflow <<-END
+		until grep -q ') S' /proc/\$(cat $group/cgroup.procs)/stat; do sleep 0.02; done
+		cfdsctl load $a changes
+		until [ \$(cat $group/memory.current) -lt $((3 << 20)) ]; do sleep 0.02; done
+		: >freed
+	END
+	exits 3 midway 'timeout 120 sh overflow' \
 		sh -c "echo 0 >$group/cgroup.procs && exec cfdsctl dump $a"
+	[ -e freed ] || fail "the copies were not freed while the snapshot was open"
 	says "snapshot of '$a' was lost.*memory.max"
 	is_refused_by_load
 	prints new cfdsctl get "$a" 150
