@@ -21,6 +21,15 @@ skip() {
 	exit
 }
 
+# eventually COMMAND...
+eventually() {
+	local end=$(($(date +%s) + 60))
+	until "$@"; do
+		[ "$(date +%s)" -lt $end ] || { fail "never: $*"; return; }
+		sleep 0.02
+	done
+}
+
 # exits STATUS COMMAND...: its output is left in the files out and err.
 exits() {
 	local want=$1

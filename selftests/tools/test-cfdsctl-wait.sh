@@ -8,15 +8,6 @@ set -u
 
 a=${prefix}a b=${prefix}b v=${prefix}v
 
-# eventually COMMAND...
-eventually() {
-	local end=$(($(date +%s) + 60))
-	until "$@"; do
-		[ "$(date +%s)" -lt $end ] || { fail "never: $*"; return; }
-		sleep 0.02
-	done
-}
-
 has_waiters() {
 	cfdsctl stat "$1" | grep -q "^waiters  *$2 "
 }

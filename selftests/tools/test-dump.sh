@@ -106,7 +106,7 @@ later_writes_do_not_show() {
 midway() {
 	local script=$1
 	shift
-	{ "$@"; echo $? >status; } | { dd bs=1 count=1 2>/dev/null; sh -c "$script"; cat; }
+	{ "$@"; echo $? >status; } | { dd bs=1 count=1 2>/dev/null; eval "$script"; cat; }
 	return "$(cat status)"
 }
 
@@ -142,20 +142,26 @@ lost_by_its_limit() {
 	says 'lost.*could not wait.*try again'
 }
 
-# The writer succeeds, and it is the dump's cgroup that has no room for the old values. Until
-# those are freed, the dump would be killed for the next page that its pipe needs.
+has_room() {
+	[ "$(cat "$1/memory.current")" -lt $((3 << 20)) ]
+}
+
+# overflow CGROUP: fill it with old values while its dump sleeps. Until those are freed, the
+# dump would be killed for the next page that its pipe needs.
+overflow() {
+	eventually grep -q ') S' "/proc/$(cat "$1/cgroup.procs")/stat"
+	cfdsctl load "$a" changes
+	eventually has_room "$1"
+	has_room "$1" && : >freed
+}
+
+# The writer succeeds, and it is the dump's cgroup that has no room for the old values.
 lost_for_lack_of_memory() {
 	local group=/sys/fs/cgroup/${prefix}dump
 	table 1 150 "$(printf '%060000d' 0)" | cfdsctl load "$a" --values bytes
 	table 1 150 new >changes
 	mkdir "$group" && echo 4M >"$group/memory.max"
-	cat >overflow <<-END
-		until grep -q ') S' /proc/\$(cat $group/cgroup.procs)/stat; do sleep 0.02; done
-		cfdsctl load $a changes
-		until [ \$(cat $group/memory.current) -lt $((3 << 20)) ]; do sleep 0.02; done
-		: >freed
-	END
-	exits 3 midway 'timeout 120 sh overflow' \
+	exits 3 midway "overflow $group" \
 		sh -c "echo 0 >$group/cgroup.procs && exec cfdsctl dump $a"
 	[ -e freed ] || fail "the copies were not freed while the snapshot was open"
 	says "snapshot of '$a' was lost.*memory.max"
