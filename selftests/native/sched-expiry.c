@@ -67,14 +67,19 @@ static bool lease_held(const struct lease *lease)
 	return map_run(lease->maps[0], &(struct cfds_request){ CFDS_OP_GET }, GFP_KERNEL).found;
 }
 
+static void look_after_deadline(struct lease *lease)
+{
+	shim_clock_advance(LIFE);
+	lease->missed |= !lease_held(lease);
+}
+
 static void renew_or_look(void *arg, unsigned int id)
 {
 	struct lease *lease = arg;
 	struct cfds_request renew = write_until(CFDS_OP_TOUCH, 0, lease->deadline + 10 * LIFE);
 
 	if (id == 0) {
-		shim_clock_advance(LIFE);
-		lease->missed |= !lease_held(lease);
+		look_after_deadline(lease);
 	} else if (id == 1) {
 		lease->missed |= !lease_held(lease);
 	} else {
@@ -122,7 +127,7 @@ static void transact_or_look(void *arg, unsigned int id)
 	}
 	for (unsigned int steps = random_below(100); steps; steps--)
 		shim_step();
-	renew_or_look(lease, 0);
+	look_after_deadline(lease);
 }
 
 /* As renewal, by two transactions, of which one may finish the other. Both succeed, or neither. */
