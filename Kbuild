@@ -7,8 +7,8 @@ cfds-hrtimer-setup := $(shell grep -sw hrtimer_setup $(srctree)/include/linux/hr
 ccflags-y += $(if $(cfds-hrtimer-setup),,-DCFDS_OLD_HRTIMERS)
 
 cfds-y += $(addprefix kmod/base/, adapter.o cgroup.o clock.o heap.o memory.o reclaim.o)
-cfds-y += $(addprefix kmod/core/, clear.o entry.o expiry.o map.o ops.o quota.o read.o reap.o \
-	roster.o scan.o stamps.o wait.o wake.o)
+cfds-y += $(addprefix kmod/core/, clear.o entry.o expiry.o map.o op.o ops.o quota.o read.o \
+	reap.o roster.o scan.o seek.o stamps.o wait.o wake.o)
 cfds-y += $(addprefix kmod/core/snapshot/, save.o take.o view.o)
 cfds-y += $(addprefix kmod/core/txn/, announce.o batch.o desc.o help.o job.o notes.o ops.o \
 	optimistic.o runner.o spare.o txn.o)
@@ -25,3 +25,24 @@ cfds-y += $(addprefix kmod/index/cf-tree/, cf-tree.o adapt.o shortcuts.o)
 cfds-y += $(addprefix kmod/index/skiplist/, chain.o levels.o skiplist.o towers.o cf-skiplist.o \
 	cf-skiplist-locked.o)
 cfds-y += $(addprefix kmod/index/reference/, fraser-skiplist.o harris-list.o howley-tree.o mdlist.o)
+
+# BPF programs find kfuncs by their module's BTF, which pahole makes against the kernel's own.
+ifeq ($(origin CONFIG_DEBUG_INFO_BTF_MODULES)$(CONFIG_DEBUG_INFO_BTF_MODULES),command line)
+cfds-no-bpf := its BTF needs pahole
+else ifneq ($(CONFIG_BPF_JIT)$(CONFIG_DEBUG_INFO_BTF_MODULES),yy)
+cfds-no-bpf := it needs a kernel with CONFIG_BPF_JIT and CONFIG_DEBUG_INFO_BTF_MODULES
+else ifeq ($(wildcard $(objtree)/vmlinux),)
+cfds-no-bpf := its BTF needs vmlinux, which the headers of this kernel lack
+else ifeq ($(shell grep -sw btf_bpf_map_id $(srctree)/include/linux/btf_ids.h),)
+cfds-no-bpf := it needs Linux 6.6 or later, where a kfunc can take a BPF map
+endif
+
+cfds_bpf-y := $(addprefix kmod/bpf/, call.o grant.o main.o read.o write.o)
+ifndef cfds-no-bpf
+obj-m += cfds_bpf.o
+else
+always-y += no-bpf
+$(obj)/no-bpf: FORCE
+	@rm -f $(obj)/cfds_bpf.ko
+	@echo "cfds_bpf.ko is not built: $(cfds-no-bpf). cfds.ko does not need it." >&2
+endif

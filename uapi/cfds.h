@@ -20,7 +20,7 @@
  *   ENOENT        The key or the name is missing.
  *   EEXIST        The key or the name exists.
  *   ESTALE        The key's value is not the expected one.
- *   ERANGE        The index is past the end of a vector, or the vector is empty.
+ *   ERANGE        The index is past the end of a vector or a table, or the vector is empty.
  *   ETIMEDOUT     A wait has reached its deadline.
  *   ECANCELED     A transaction's program ran CFDS_INSN_ABORT.
  *   ENOSPC        The map holds max_entries entries that have not expired, and does not
@@ -42,6 +42,7 @@
  *                 snapshot, lacks this operation or mode.
  *   EINVAL        The request is malformed.
  *   EBADF         A descriptor is not that of a map.
+ *   EBADFD        A descriptor is not that of a BPF program's table of maps.
  *   EMFILE        The process, or with ENFILE the system, has too many open files.
  *   ENOTTY        This descriptor has no such ioctl.
  *   EFAULT        A pointer is bad.
@@ -53,8 +54,13 @@
 #ifndef _UAPI_CFDS_H
 #define _UAPI_CFDS_H
 
+/* A BPF program that includes vmlinux.h has the types from there. */
+#ifdef __VMLINUX_H__
+#define __aligned_u64 __u64 __attribute__((aligned(8)))
+#else
 #include <linux/ioctl.h>
 #include <linux/types.h>
+#endif
 
 #define CFDS_NAME_MAX		63	/* bytes in a name, without the NUL */
 #define CFDS_KEY_MAX		1024	/* bytes in a key */
@@ -481,6 +487,7 @@ struct cfds_item {
  */
 #define CFDS_SCAN_BOUNDED	0x20U
 #define CFDS_SCAN_KEY_BYTES	0x40U	/* as CFDS_OP_F_KEY_BYTES; see struct cfds_scan_ext */
+#define CFDS_SCAN_PAUSED	0x80U	/* only in struct cfds_bpf_scan, and its kernel call */
 
 /**
  * struct cfds_scan - CFDS_IOC_SCAN: the next entries, in key or in hash order
@@ -888,6 +895,69 @@ struct cfds_snapshot {
 	__s32 snapshots[CFDS_TXN_MAPS_MAX];
 };
 
+#define CFDS_BPF_SLOTS_MAX	256	/* slots of a table that can hold maps */
+#define CFDS_BPF_OPS_MAX	16	/* operations in a transaction of a BPF program */
+
+/**
+ * struct cfds_grant - CFDS_IOC_GRANT and CFDS_IOC_WITHDRAW: what BPF programs may use
+ * @size: sizeof(struct cfds_grant)
+ * @flags: CFDS_OPEN_RDONLY or zero for a grant; otherwise zero
+ * @table: a writable descriptor of a BPF map that CFDS_TABLE() of cfds-bpf.h declares
+ * @slot: an index into that, below CFDS_BPF_SLOTS_MAX
+ * @map: for a grant, the map's descriptor; otherwise zero
+ * @reserved: zero
+ *
+ * A grant puts a map in a slot, in the place of any other, with the rights of @map unless @flags
+ * cuts them. It stays there until it is withdrawn or the table is destroyed. When either ioctl
+ * returns, no program still uses the map that it has taken out.
+ *
+ * Any other @table gives EBADFD, a read-only one EPERM, and a slot that it lacks ERANGE.
+ * Withdrawing from an empty slot gives ENOENT.
+ */
+struct cfds_grant {
+	__u32 size;
+	__u32 flags;
+	__s32 table;
+	__u32 slot;
+	__s32 map;
+	__u32 reserved;
+};
+
+/**
+ * struct cfds_bpf_call - an operation of a BPF program; see cfds-bpf.h
+ * @op: its map is a slot. Each of its pointers is an offset into the data that goes with
+ *	the call, and a buffer that has no room stands for none.
+ * @result: out, whatever it held
+ */
+struct cfds_bpf_call {
+	struct cfds_op op;
+	struct cfds_result result;
+};
+
+/**
+ * struct cfds_bpf_scan - where the scan of a BPF program stands; see cfds-bpf.h
+ * @slot: of the map
+ * @flags: CFDS_SCAN_REVERSE, _FROM, _AFTER and _KEY_BYTES, and CFDS_SCAN_VALUE_BYTES
+ * @key: an integer key: in, where to start; out, the one found
+ * @value: out: the value; in a map of bytes, its length
+ * @key_len: in and out, as @key: the length of the byte key at the start of the data
+ * @key_room: how much of the data is for that key. A value's bytes go to the rest, if any.
+ *
+ * A step leaves all but @value ready for the next. After EAGAIN, @flags and the key mean
+ * nothing else.
+ */
+struct cfds_bpf_scan {
+	__u32 slot;
+	__u32 flags;
+	__aligned_u64 key;
+	__aligned_u64 value;
+	__u32 key_len;
+	__u32 key_room;
+};
+
+/* As CFDS_OP_F_BYTES. Without it, a map of bytes refuses the step as for CFDS_OP_F_U64. */
+#define CFDS_SCAN_VALUE_BYTES	0x100U
+
 #define CFDS_IOC_MAGIC		0xCF
 
 /* On /dev/cfds. */
@@ -916,5 +986,9 @@ struct cfds_snapshot {
 #define CFDS_IOC_PROG		_IO(CFDS_IOC_MAGIC, 0xa1)
 #define CFDS_IOC_FEATURES	_IO(CFDS_IOC_MAGIC, 0xa2)
 #define CFDS_IOC_SNAPSHOT	_IO(CFDS_IOC_MAGIC, 0xa3)
+
+/* On /dev/cfds-bpf, which is there while cfds_bpf.ko is loaded. */
+#define CFDS_IOC_GRANT		_IO(CFDS_IOC_MAGIC, 0xb0)
+#define CFDS_IOC_WITHDRAW	_IO(CFDS_IOC_MAGIC, 0xb1)
 
 #endif /* _UAPI_CFDS_H */

@@ -20,6 +20,8 @@
 #define CFDS_PATIENCE		128
 #define CFDS_IDLE_PATIENCE	3
 
+static_assert(__GFP_BITS_SHIFT < 31, "__CFDS_GFP_BOUNDED must be none of the allocator's bits");
+
 /* The start of an object that waits in a context. The rest of it is zero. */
 struct cfds_spare {
 	struct cfds_spare *next;
@@ -343,8 +345,13 @@ void __cfds_ctx_finish(struct cfds_ctx *ctx)
 	ctx->flags &= ~(CFDS_CTX_PACED | CFDS_CTX_SCARCE | CFDS_CTX_WANTS_URGENTLY);
 }
 
-int cfds_breathe(const struct cfds_ctx *ctx)
+int cfds_breathe(struct cfds_ctx *ctx)
 {
+	if (ctx->gfp & __CFDS_GFP_BOUNDED) {
+		if (ctx->flags >= CFDS_BREATHS * CFDS_CTX_BREATH)
+			return -ETIME;
+		ctx->flags += CFDS_CTX_BREATH;
+	}
 	if (!cfds_may_sleep(ctx))
 		return 0;
 	cond_resched();

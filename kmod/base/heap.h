@@ -21,6 +21,7 @@
 #include <linux/percpu.h>
 #include <linux/sched/mm.h>
 
+#include "cfds-kernel.h"
 #include "base/cgroup.h"
 
 enum cfds_counter {
@@ -71,6 +72,10 @@ struct cfds_heap {
 #define CFDS_CTX_PACED		BIT(3)	/* it is this caller's turn to wait for garbage */
 #define CFDS_CTX_SCARCE		BIT(4)	/* an allocation failed, so there may be spares */
 #define CFDS_CTX_WANTS_URGENTLY	BIT(5)	/* and it was urgent */
+#define CFDS_CTX_BREATH		BIT(8)	/* this and the bits above count cfds_breathe() */
+
+/* Sections that a caller with CFDS_GFP_BOUNDED gives to one operation. */
+#define CFDS_BREATHS		128
 
 /**
  * struct cfds_ctx - one operation's dealings with memory
@@ -173,8 +178,11 @@ void cfds_retire_loose(struct llist_node *link, size_t size);
 /* After -ENOMEM, outside the RCU section: 0 to start again, or the error to report. */
 int __must_check cfds_refill(struct cfds_ctx *ctx);
 
-/* Between two RCU sections: reschedule if @ctx allows. -EINTR if the task is being killed. */
-int __must_check cfds_breathe(const struct cfds_ctx *ctx);
+/*
+ * Between two RCU sections: reschedule if @ctx allows. -EINTR if the task is being killed, and
+ * -ETIME if the operation is bounded and has had its share.
+ */
+int __must_check cfds_breathe(struct cfds_ctx *ctx);
 
 void __cfds_ctx_finish(struct cfds_ctx *ctx);
 

@@ -323,7 +323,7 @@ struct cfds_bytes *cfds_bytes_alloc(struct cfds_map *map, size_t len, gfp_t gfp)
 
 	might_alloc(gfp);
 	cfds_ctx_init(&ctx, gfp, 0);
-	bytes = cfds_box_alloc(&map->index.heap, len, &ctx);
+	bytes = cfds_box_alloc(map ? &map->index.heap : NULL, len, &ctx);
 	cfds_ctx_finish(&ctx);
 	return bytes;
 }

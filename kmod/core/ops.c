@@ -330,7 +330,9 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 		}
 		if (gated || (!change.places.held && cfds_change_starves(map, &change))) {
 			/* A snapshot must not make it wait for a descriptor. */
-			*reply = cfds_run_as_txn(map, *req, gated && !mortal ? GFP_NOWAIT : gfp);
+			const gfp_t hasty = GFP_NOWAIT | (gfp & __CFDS_GFP_BOUNDED);
+
+			*reply = cfds_run_as_txn(map, *req, gated && !mortal ? hasty : gfp);
 			ret = reply->status;
 			/* It may still do without a descriptor, or a mark. */
 			if (change.extends || (ret != -ENOMEM && ret != -EOVERFLOW))
@@ -425,7 +427,7 @@ static noinline int cfds_take(struct cfds_map *map, const struct cfds_request *r
 
 	cfds_ctx_init(&ctx, gfp, 0);
 	delete.code = CFDS_OP_DELETE;
-	while (!(ret = cfds_nearest(map, req, reply, gfp))) {
+	while (!(ret = cfds_nearest(map, req, reply, false, gfp))) {
 		delete.key = reply->key;
 		if (map->byte_keys && req->expect.num &&
 		    cfds_to_key(delete.key)->len >= req->expect.num) {
@@ -455,13 +457,11 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 	reply->key = req->key;
 	if (unlikely(err))
 		return cfds_answer(map, reply, err, 0);
-	if (cfds_op_is(code, CFDS_OPS_NEAREST))
-		return cfds_nearest(map, req, reply, gfp);
+	if (!cfds_op_is(code, CFDS_OPS_THAT_WRITE))
+		return cfds_read(map, req, reply, false, gfp);
 	if (cfds_op_is(code, CFDS_OPS_THAT_TAKE))
 		return cfds_take(map, req, reply, gfp);
 	if (unlikely(map->vector)) {
-		if (code == CFDS_OP_SIZE)
-			return cfds_vector_size(map, reply);
 		/* A push or a pop changes two entries. */
 		if (cfds_op_is(code, CFDS_OPS_WITHOUT_KEY)) {
 			*reply = cfds_run_as_txn(map, *req, gfp);
@@ -470,8 +470,6 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
 		if (req->key >= CFDS_VECTOR_MAX)
 			return cfds_answer(map, reply, -ERANGE, 0);
 	}
-	if (!cfds_op_is(code, CFDS_OPS_THAT_WRITE))
-		return cfds_read(map, req, reply);
 	return cfds_write(map, req, reply, gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_run);

@@ -9,31 +9,6 @@
 #include <linux/export.h>
 
 #include "core/read.h"
-#include "core/scan.h"
-
-int cfds_nearest(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
-		 gfp_t gfp)
-{
-	const bool down = req->code == CFDS_OP_FLOOR || req->code == CFDS_OP_TAKE_LAST;
-	const u32 from = cfds_op_is(req->code, CFDS_OPS_NEAREST) ? CFDS_SCAN_FROM : 0;
-	struct cfds_pair pair;
-	int ret;
-
-	ret = cfds_scan_one(map, from | (down ? CFDS_SCAN_REVERSE : 0), req->key, &pair,
-			    req->value.found, gfp);
-	if (ret <= 0)
-		return cfds_answer(map, reply, ret ?: -ENOENT, 0);
-	*reply = (struct cfds_reply){ .found = true, .key = pair.key, .value = pair.value };
-	if (cfds_too_long(map, req, pair.value.num))
-		reply->status = -EMSGSIZE;
-	if (unlikely(map->evicts)) {
-		/* A scan marks nothing as used. */
-		rcu_read_lock();
-		cfds_map_read(map, pair.key);
-		rcu_read_unlock();
-	}
-	return reply->status;
-}
 
 int cfds_vector_size(const struct cfds_map *map, struct cfds_reply *reply)
 {
@@ -156,3 +131,17 @@ int cfds_peek_key(struct cfds_map *map, const void *data, size_t len, struct cfd
 	return __cfds_peek(map, cfds_mk_key(&key), cfds_key_check(map, &key), bytes);
 }
 EXPORT_SYMBOL_GPL(cfds_peek_key);
+
+int cfds_peek_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply)
+{
+	int err = cfds_request_check(map, req, false);
+
+	RCU_LOCKDEP_WARN(!rcu_read_lock_held(), "a byte string is lent only under RCU");
+	reply->key = req->key;
+	if (!err && cfds_op_is(req->code, CFDS_OPS_THAT_WRITE))
+		err = -EPERM;
+	if (unlikely(err))
+		return cfds_answer(map, reply, err, 0);
+	return cfds_read(map, req, reply, true, CFDS_GFP_BOUNDED);
+}
+EXPORT_SYMBOL_GPL(cfds_peek_run);

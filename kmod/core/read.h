@@ -7,6 +7,7 @@
 
 #include "core/expiry.h"
 #include "core/rules.h"
+#include "core/seek.h"
 #include "core/snapshot/snap.h"
 
 /* Answer with an entry that stays in the map. -EAGAIN if it has left meanwhile. */
@@ -25,11 +26,20 @@ static __always_inline int cfds_judge_alone(const struct cfds_map *map, unsigned
 	return unlikely(map->vector) && !found ? -ERANGE : cfds_judge(map, code, req, found);
 }
 
-static inline int cfds_read(const struct cfds_map *map, const struct cfds_request *req,
-			    struct cfds_reply *reply)
+int cfds_vector_size(const struct cfds_map *map, struct cfds_reply *reply);
+
+/* Any operation that cannot write. If it @lends, as cfds_nearest() does. */
+static __always_inline int cfds_read(struct cfds_map *map, const struct cfds_request *req,
+				     struct cfds_reply *reply, bool lends, gfp_t gfp)
 {
 	int ret;
 
+	if (cfds_op_is(req->code, CFDS_OPS_NEAREST))
+		return cfds_nearest(map, req, reply, lends, gfp);
+	if (unlikely(map->vector) && req->code == CFDS_OP_SIZE)
+		return cfds_vector_size(map, reply);
+	if (unlikely(map->vector) && req->key >= CFDS_VECTOR_MAX)
+		return cfds_answer(map, reply, -ERANGE, 0);
 	do {
 		unsigned long found;
 
@@ -37,17 +47,15 @@ static inline int cfds_read(const struct cfds_map *map, const struct cfds_reques
 		found = cfds_map_read(map, req->key);
 		cfds_answer_deadline(req, reply, found);
 		ret = cfds_judge_alone(map, req->code, req, found);
-		ret = cfds_map_lost(map) ? cfds_answer(map, reply, -ENOTRECOVERABLE, 0) :
-					   cfds_report(map, reply, ret, found);
+		if (cfds_map_lost(map))
+			ret = cfds_answer(map, reply, -ENOTRECOVERABLE, 0);
+		else if (lends)
+			ret = cfds_answer(map, reply, ret, found);
+		else
+			ret = cfds_report(map, reply, ret, found);
 		rcu_read_unlock();
 	} while (unlikely(ret == -EAGAIN));
 	return ret;
 }
-
-/* A floor or a ceiling, or the entry that a take is after. */
-int cfds_nearest(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
-		 gfp_t gfp);
-
-int cfds_vector_size(const struct cfds_map *map, struct cfds_reply *reply);
 
 #endif /* _CFDS_READ_H */

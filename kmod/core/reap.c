@@ -167,7 +167,7 @@ void cfds_leave_room(struct cfds_map *const *maps, unsigned int nr_maps, struct 
 
 /* In the maps that evict, or in the others. -ENOSPC if one has nothing more to free. */
 static int cfds_gain_places(struct cfds_map *const *maps, unsigned int nr_maps, bool evicts,
-			    struct cfds_places *places, const struct cfds_ctx *ctx)
+			    struct cfds_places *places, struct cfds_ctx *ctx)
 {
 	unsigned int i;
 	int err = 0;
@@ -181,8 +181,7 @@ static int cfds_gain_places(struct cfds_map *const *maps, unsigned int nr_maps, 
 
 /* Other operations hold all the places of a map that evicts. Returns 0 to try again. */
 static int cfds_await_places(struct cfds_map *const *maps, unsigned int nr_maps,
-			     struct cfds_places *places, unsigned int tries,
-			     const struct cfds_ctx *ctx)
+			     struct cfds_places *places, unsigned int tries, struct cfds_ctx *ctx)
 {
 	unsigned int i;
 

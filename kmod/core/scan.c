@@ -16,9 +16,6 @@
 
 #define CFDS_SWEEP_ROOM		CFDS_TUNE(32, 2)
 
-/* Empty places that a step may cross, beyond two for each entry, before it urges the adapter. */
-#define CFDS_SWEEP_WASTE	CFDS_TUNE(16, 1)
-
 /* Keys of a hash map that a call which pauses passes over, in search of a prefix. */
 #define CFDS_SKIPS_MAX		CFDS_TUNE(256, 8)
 
@@ -183,8 +180,7 @@ static __always_inline unsigned int cfds_collect(struct cfds_walk *walk,
 	return count;
 }
 
-/* A vector keeps many empty slots above its elements. Leave them out. */
-static void cfds_sweep_clip(const struct cfds_map *map, struct cfds_sweep *sweep)
+void cfds_sweep_clip(const struct cfds_map *map, struct cfds_sweep *sweep)
 {
 	u64 size = cfds_entry_num(cfds_meaning(cfds_map_lookup(map, CFDS_VECTOR_SIZE_KEY)));
 
@@ -249,10 +245,8 @@ static unsigned int cfds_walk_step(struct cfds_walk *walk, struct cfds_sweep *sw
 	rcu_read_unlock();
 	walk->barren = !got;
 
-	/* Deleted keys pile up where a queue is taken from, if the adapter is late. */
-	if (unlikely(sweep->passed > CFDS_SWEEP_WASTE + 3 * got) && cfds_map_ordered(map) &&
-	    map->config.adapt != CFDS_ADAPT_NO_REMOVAL && !walk->full)
-		cfds_adapter_urge(&map->index.adapter, &walk->ctx);
+	if (!walk->full)
+		cfds_sweep_review(map, sweep, got, &walk->ctx);
 	return got;
 }
 
@@ -291,14 +285,6 @@ static noinline int cfds_walk(struct cfds_walk *walk, struct cfds_pair *pairs, u
 	return got ? (int)got : -EAGAIN;
 }
 
-/* Walk to one entry. A byte key goes to @found. */
-static int cfds_walk_one(struct cfds_walk *walk, struct cfds_pair *pair, struct cfds_key_buf *found)
-{
-	walk->space = found;
-	walk->room = sizeof(*found);
-	return cfds_walk(walk, pair, 1);
-}
-
 /* Have the cursor end at the last key that it would reach now. A byte key goes to @found. */
 static int cfds_bound(struct cfds_walk *walk, struct cfds_key_buf *found)
 {
@@ -312,7 +298,9 @@ static int cfds_bound(struct cfds_walk *walk, struct cfds_key_buf *found)
 			 (cursor->flags & CFDS_SCAN_TO ? CFDS_SCAN_FROM : 0),
 		.from = cursor->to,
 	};
-	ret = cfds_walk_one(&back, &last, found);
+	back.space = found;
+	back.room = sizeof(*found);
+	ret = cfds_walk(&back, &last, 1);
 	if (ret > 0) {
 		cursor->flags |= CFDS_SCAN_TO;
 		cursor->to = last.key;
@@ -394,23 +382,3 @@ int cfds_scan_keys(struct cfds_map *map, struct cfds_key_cursor *cursor, struct 
 	return __cfds_scan_keys(map, cursor, pairs, count, !gfpflags_allow_blocking(gfp), gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_scan_keys);
-
-/* Apart, so that integer keys do without its stack. */
-static noinline int cfds_walk_to_key(struct cfds_walk *walk, struct cfds_pair *pair,
-				     struct cfds_key_buf *found)
-{
-	struct cfds_key_buf place __uninitialized;
-	struct cfds_walk placed = *walk;
-
-	placed.place = &place;
-	return found ? cfds_walk_one(&placed, pair, found) : -EINVAL;
-}
-
-int cfds_scan_one(struct cfds_map *map, u32 flags, u64 key, struct cfds_pair *pair,
-		  struct cfds_key_buf *found, gfp_t gfp)
-{
-	struct cfds_walk walk __uninitialized;
-
-	cfds_walk_init(&walk, map, (struct cfds_cursor){ flags, key }, gfp);
-	return map->byte_keys ? cfds_walk_to_key(&walk, pair, found) : cfds_walk(&walk, pair, 1);
-}

@@ -226,8 +226,9 @@ static int cfds_txn_batch_run(const struct cfds_party *party, struct cfds_txn_ba
 		}
 	}
 	if (!err) {
-		err = cfds_batch_run(party->maps, party->count, party->read_only, arrays->reqs,
-				     arrays->replies, batch->count, &batch->failed_at, GFP_KERNEL);
+		err = cfds_transact_limited(party->maps, party->count, party->read_only,
+					    arrays->reqs, arrays->replies, batch->count,
+					    &batch->failed_at, GFP_KERNEL);
 		if (!cfds_txn_encode(party, batch, arrays, err))
 			err = cfds_output_fault(!err);
 	}

@@ -8,7 +8,7 @@
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 
-#include "core/rules.h"
+#include "core/op.h"
 
 /* A structure has at least the @known size with which it was released. */
 static __always_inline int __must_check cfds_size_check(size_t known, size_t size)
@@ -82,8 +82,6 @@ static inline int __must_check cfds_key_copy_in(void *space, u64 address, size_t
 	return copy_from_user(bytes, u64_to_user_ptr(address), len) ? -EFAULT : 0;
 }
 
-#define CFDS_OP_KINDS	(CFDS_OP_F_U64 | CFDS_OP_F_BYTES)
-
 /*
  * Check all of @op but its map and its other flags, and read its byte strings. If the map
  * has byte keys, @key is space for one that is not too long. Otherwise it is NULL.
@@ -92,49 +90,18 @@ static __always_inline int __must_check cfds_op_decode(struct cfds_map *map,
 						       const struct cfds_op *op, bool in_txn,
 						       void *key, struct cfds_request *req)
 {
-	int err = cfds_map_supports(map, op->code, in_txn);
-	u64 unused = op->reserved, value = op->value | op->value_len;
-	u32 value_len = op->value_len;
+	const int err = cfds_op_check(map, op, in_txn, key);
 
-	if (!err && unlikely(op->flags & CFDS_OP_F_EXPIRY))
-		err = cfds_expiry_flags_check(map, op->code, op->flags);
 	if (unlikely(err))
 		return err;
-	if (!key) {
-		unused |= op->key_len | (op->flags & CFDS_OP_F_KEY_BYTES);
-	} else if (!(op->flags & CFDS_OP_F_KEY_BYTES)) {
-		return -EOPNOTSUPP;
-	} else if (op->key_len > CFDS_KEY_MAX) {
-		return -E2BIG;
-	} else if (cfds_op_is(op->code, CFDS_OPS_THAT_SEEK) && op->value) {
-		/* They are the buffer for the key that it finds. */
-		value = 0;
-		value_len = 0;
+	*req = cfds_op_request(op);
+	if (key) {
+		if (cfds_op_is(op->code, CFDS_OPS_THAT_SEEK) && !op->value && op->value_len)
+			return -EINVAL;
+		if (cfds_key_copy_in(key, op->key, op->key_len))
+			return -EFAULT;
+		req->key = cfds_mk_key(key);
 	}
-	if (cfds_op_is(op->code, CFDS_OPS_WITHOUT_KEY) && !(op->flags & CFDS_OP_F_SIZE_IS))
-		unused |= op->key | op->key_len;
-	if (!cfds_op_is(op->code, CFDS_OPS_WITH_VALUE))
-		unused |= value;
-	if (!cfds_op_is(op->code, CFDS_OPS_WITH_EXPECT))
-		unused |= (op->flags & CFDS_OP_F_WITH_TIME ? 0 : op->expect) | op->expect_len;
-	if (!map->bytes)
-		unused |= op->buf | op->buf_len | value_len | op->expect_len |
-			  (op->flags & CFDS_OP_F_BYTES);
-	if (unlikely(unused))
-		return -EINVAL;
-	if (map->bytes && (op->flags & CFDS_OP_F_U64))
-		return -EOPNOTSUPP;
-	if (key && cfds_key_copy_in(key, op->key, op->key_len))
-		return -EFAULT;
-
-	*req = (struct cfds_request){
-		.code = op->code,
-		.map = op->map,
-		.flags = op->flags & ~CFDS_OP_KINDS,
-		.key = key ? cfds_mk_key(key) : op->key,
-		.value.num = op->value,
-		.expect.num = op->expect,
-	};
 	if (unlikely(op->flags & CFDS_OP_F_WITH_DEADLINE))
 		req->expect.num = cfds_deadline_shift(op->expect, -cfds_clock_ahead());
 	return map->bytes ? cfds_op_decode_bytes(map, op, in_txn, req) : 0;

@@ -26,6 +26,13 @@ struct cfds_bytes;
 struct cfds_map;
 struct cfds_txn;
 
+/*
+ * As GFP_NOWAIT, and the call gives up after a fixed number of steps, with -ETIME and nothing
+ * changed. It is only for the calls of this file.
+ */
+#define __CFDS_GFP_BOUNDED	((__force gfp_t)0x80000000U)
+#define CFDS_GFP_BOUNDED	(GFP_NOWAIT | __CFDS_GFP_BOUNDED)
+
 /**
  * struct cfds_key - a byte key
  * @data: its bytes, at any alignment
@@ -57,7 +64,8 @@ static inline const struct cfds_key *cfds_to_key(u64 key)
 
 /*
  * A map of integers uses @num. A map of byte strings uses @bytes. A FLOOR, a CEIL or a take
- * has no value, and puts the byte key that it finds in @found, which may hold its own.
+ * has no value, and puts the byte key that it finds in @found. That may hold its own key, and
+ * may be overwritten even if it finds none.
  */
 union cfds_value {
 	u64 num;
@@ -221,7 +229,7 @@ void cfds_map_counts(struct cfds_map *map, struct cfds_counts *counts);
 
 /**
  * cfds_bytes_alloc() - Allocate a byte string to store in a map.
- * @map: the map whose cgroup pays for it
+ * @map: the map whose cgroup pays for it; or NULL for the current task's
  * @len: up to CFDS_VALUE_MAX
  * @gfp: allocation flags
  *
@@ -274,6 +282,22 @@ int __must_check cfds_get_key(struct cfds_map *map, const void *data, size_t len
 int __must_check cfds_peek_key(struct cfds_map *map, const void *data, size_t len,
 			       struct cfds_bytes **bytes);
 
+/**
+ * cfds_floor() - Find the greatest key that is not above one, in an ordered map of integers.
+ * @map: the map
+ * @key: the key
+ * @found: set to the key found, or to 0
+ * @value: and to its value, or to 0
+ *
+ * Context: Any context. It writes no more than cfds_get(), but for asking, once it has
+ * crossed many deleted keys, that they be removed.
+ * Return: 0, -ENOENT, -EOPNOTSUPP on any other map, or -ETIME as for CFDS_GFP_BOUNDED.
+ */
+int __must_check cfds_floor(struct cfds_map *map, u64 key, u64 *found, u64 *value);
+
+/* The same for the least key that is not below @key. */
+int __must_check cfds_ceil(struct cfds_map *map, u64 key, u64 *found, u64 *value);
+
 /*
  * Shorthands for cfds_run() on integer keys and values, with the same contexts.
  * If @prev is not NULL, it is set to the value found, or to 0.
@@ -300,6 +324,38 @@ int __must_check cfds_delete_if(struct cfds_map *map, u64 key, u64 expect, u64 *
  */
 int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
 	     gfp_t gfp);
+
+/**
+ * cfds_peek_run() - Run any one operation that cannot write, and borrow what it finds.
+ * @map: the map
+ * @req: the operation
+ * @reply: always filled in; bytes are lent as by cfds_peek()
+ *
+ * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_floor().
+ * Return: @reply->status, as with CFDS_GFP_BOUNDED; -EPERM for an operation that can write.
+ */
+int cfds_peek_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply);
+
+/* What cfds_op_parse() tells of an operation. All but the first are byte strings. */
+#define CFDS_PART_WRITE		0x01	/* it can change the map */
+#define CFDS_PART_KEY		0x02
+#define CFDS_PART_VALUE		0x04
+#define CFDS_PART_EXPECT	0x08
+#define CFDS_PART_FOUND_KEY	0x10
+#define CFDS_PART_FOUND_VALUE	0x20
+
+/**
+ * cfds_op_parse() - Check an operation in the layout of the ABI, as the ioctls would.
+ * @map: the map that it is for
+ * @op: the operation; its map and its pointers are the caller's business
+ * @in_txn: it is part of a transaction
+ * @req: filled in, but for the byte strings
+ *
+ * Context: Any context.
+ * Return: CFDS_PART_* of what the operation has, or a negative errno.
+ */
+int __must_check cfds_op_parse(const struct cfds_map *map, const struct cfds_op *op, bool in_txn,
+			       struct cfds_request *req);
 
 /**
  * cfds_run_batch() - Run operations in order, overlapping their cache misses.
@@ -379,6 +435,20 @@ struct cfds_pair {
  */
 int __must_check cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor,
 			   struct cfds_pair *pairs, unsigned int count, gfp_t gfp);
+
+/**
+ * cfds_peek_next() - Read the next entry of a scan, and borrow its value.
+ * @map: the map
+ * @cursor: moved to the entry, so that its @from is an integer key; it takes no upper bound
+ * @buf: for byte keys, the key in the place of @from; otherwise NULL
+ * @value: set to the value, or to zero; bytes are lent as by cfds_peek()
+ *
+ * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_floor().
+ * Return: 0; -ENOENT at the end; -EAGAIN after as many steps as CFDS_GFP_BOUNDED allows, with the
+ * cursor moved on, so call again; or another negative errno.
+ */
+int __must_check cfds_peek_next(struct cfds_map *map, struct cfds_cursor *cursor,
+				struct cfds_key_buf *buf, union cfds_value *value);
 
 /**
  * struct cfds_key_cursor - where a scan of byte keys stands; all zero scans a whole map
@@ -543,5 +613,15 @@ int __must_check cfds_txn_run(struct cfds_txn *txn, const struct cfds_request *r
 int __must_check cfds_transact_batch(struct cfds_map *const *maps, unsigned int nr_maps,
 				     const struct cfds_request *reqs, struct cfds_reply *replies,
 				     unsigned int count, u32 *failed_at, gfp_t gfp);
+
+/*
+ * The same for somebody who may only read the maps whose BIT() is in @read_only. A write to one
+ * gives -EPERM, and none of them grows. If @gfp does not allow blocking, missing a key in one that
+ * keeps the places of deleted keys can give -ETIME, where a process would wait for a grace period.
+ */
+int __must_check cfds_transact_limited(struct cfds_map *const *maps, unsigned int nr_maps,
+				       u16 read_only, const struct cfds_request *reqs,
+				       struct cfds_reply *replies, unsigned int count,
+				       u32 *failed_at, gfp_t gfp);
 
 #endif /* _CFDS_KERNEL_H */

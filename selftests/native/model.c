@@ -309,7 +309,8 @@ int map_txn_as(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only
 	CHECK(real);
 	for (i = 0; i < count; i++)
 		real[i] = request_make(maps[reqs[i].map], &reqs[i]);
-	err = cfds_batch_run(maps, nr_maps, read_only, real, replies, count, &failed_at, gfp);
+	err = cfds_transact_limited(maps, nr_maps, read_only, real, replies, count, &failed_at,
+				    gfp);
 	for (i = 0; i < count; i++)
 		request_finish(maps[reqs[i].map], &real[i], &replies[i]);
 	free(real);

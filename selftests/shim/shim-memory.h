@@ -12,6 +12,7 @@ typedef unsigned int gfp_t;
 #define __GFP_ZERO		0x04U
 #define __GFP_IO		0x08U
 #define __GFP_FS		0x10U
+#define __GFP_BITS_SHIFT	5
 #define __GFP_ACCOUNT		0U
 #define __GFP_NORETRY		0U
 #define __GFP_NOWARN		0U

@@ -72,6 +72,9 @@ static int cfds_batch_prepare(struct cfds_job *job)
 
 		if (reqs[i].map < spec->nr_maps && !(reqs[i].flags & ~flags))
 			err = cfds_request_check(spec->maps[reqs[i].map], &reqs[i], true);
+		if (!err && (job->read_only & BIT(reqs[i].map)) &&
+		    cfds_op_is(reqs[i].code, CFDS_OPS_THAT_WRITE))
+			err = -EPERM;
 		if (unlikely(err)) {
 			job->failed_at = i;
 			return err;
@@ -87,9 +90,9 @@ static int cfds_batch_prepare(struct cfds_job *job)
 	return 0;
 }
 
-int cfds_batch_run(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only,
-		   const struct cfds_request *reqs, struct cfds_reply *replies, unsigned int count,
-		   u32 *failed_at, gfp_t gfp)
+int cfds_transact_limited(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only,
+			  const struct cfds_request *reqs, struct cfds_reply *replies,
+			  unsigned int count, u32 *failed_at, gfp_t gfp)
 {
 	struct cfds_job job = {
 		.spec = {
@@ -119,11 +122,12 @@ int cfds_batch_run(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_
 		*failed_at = job.failed_at;
 	return err;
 }
+EXPORT_SYMBOL_GPL(cfds_transact_limited);
 
 int cfds_transact_batch(struct cfds_map *const *maps, unsigned int nr_maps,
 			const struct cfds_request *reqs, struct cfds_reply *replies,
 			unsigned int count, u32 *failed_at, gfp_t gfp)
 {
-	return cfds_batch_run(maps, nr_maps, 0, reqs, replies, count, failed_at, gfp);
+	return cfds_transact_limited(maps, nr_maps, 0, reqs, replies, count, failed_at, gfp);
 }
 EXPORT_SYMBOL_GPL(cfds_transact_batch);

@@ -19,9 +19,11 @@ static noinline int cfds_job_run_mortal(struct cfds_job *job, gfp_t gfp)
 {
 	struct cfds_places places[CFDS_TXN_MAPS_MAX] = {};
 	const struct cfds_txn_spec *spec = &job->spec;
+	struct cfds_ctx ctx;
 	unsigned int i;
 	int result;
 
+	cfds_ctx_init(&ctx, gfp, 0);
 	job->places = places;
 	for (i = 0; i < spec->nr_maps; i++) {
 		job->timed |= spec->maps[i]->expires;
@@ -29,7 +31,8 @@ static noinline int cfds_job_run_mortal(struct cfds_job *job, gfp_t gfp)
 			places[i].pin = get_random_u32() | 1;
 	}
 	while ((result = cfds_job_attempt(job, gfp)) == -EXFULL && !job->answered) {
-		result = cfds_make_room(spec->maps, spec->nr_maps, places, gfp);
+		result = cfds_make_room(spec->maps, spec->nr_maps, places, gfp) ?:
+			 cfds_breathe(&ctx);
 		if (result)
 			break;
 	}

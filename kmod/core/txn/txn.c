@@ -99,8 +99,11 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 		err = txn->error == -ENOMEM ? cfds_refill(&owner->ctx) : txn->error;
 	} else if (stop == CFDS_STOP_UNSTAMPED ||
 		   (stop == CFDS_STOP_CONFLICT && txn->rechecks % CFDS_OWNER_RECHECKS == 0)) {
-		/* Writers are in sections. Only a process has read-only maps, so it may sleep. */
-		synchronize_rcu();
+		/* Writers are in sections, and may be beneath a caller that cannot sleep. */
+		if (cfds_may_sleep(&owner->ctx))
+			synchronize_rcu();
+		else
+			err = -ETIME;
 	} else if (stop == CFDS_STOP_CROWDED) {
 		err = -EXFULL;
 	} else if (stop == CFDS_STOP_FULL) {

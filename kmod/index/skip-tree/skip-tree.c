@@ -171,8 +171,45 @@ static bool skt_scan_leaf(const struct skt_leaf *leaf, struct cfds_sweep *sweep)
 	return !sweep->end && sweep->rank != sweep->stop;
 }
 
+/*
+ * The place whose integer key comes first from the sweep's rank, if any is that way. Keys that
+ * are behind wrap round to greater distances than any that is ahead.
+ */
+static __always_inline const struct skt_place *skt_leaf_nearest(const struct skt_leaf *leaf,
+								u64 rank, bool reverse)
+{
+	unsigned long places = skt_published(skt_leaf_state(leaf));
+	const u64 reach = reverse ? rank : ~rank;
+	const struct skt_place *nearest = NULL;
+	u64 least = reach;
+
+	for (; places; places &= places - 1) {
+		const struct skt_place *place = &leaf->places[__ffs(places)];
+		const u64 distance = reverse ? rank - place->key : place->key - rank;
+
+		nearest = distance <= least ? place : nearest;
+		least = min(least, distance);
+	}
+	return nearest;
+}
+
+/* A floor or a ceiling needs no leaf sorted, unless the nearest key is a deleted one. */
+static __always_inline bool skt_scan_nearest(const struct cfds_index *index,
+					     struct cfds_sweep *sweep, bool reverse)
+{
+	struct skt_node *node = skt_root(index);
+	const struct skt_leaf *leaf = skt_leaf(skt_descend(&node, 0, sweep->rank));
+	const struct skt_place *place = skt_leaf_nearest(leaf, sweep->rank, reverse);
+	unsigned long entry;
+
+	if (unlikely(!place))
+		return false;
+	entry = skt_entry(place);
+	return entry && !cfds_sweep_add(sweep, place->key, place->key, entry);
+}
+
 /* Links only lead right, so a reverse scan finds each leaf from above. */
-static void skt_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
+static noinline void skt_scan_leaves(const struct cfds_index *index, struct cfds_sweep *sweep)
 {
 	struct skt_node *node = skt_root(index);
 	unsigned int steps;
@@ -186,6 +223,14 @@ static void skt_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 			return;
 		node = sweep->reverse ? skt_root(index) : body->next;
 	}
+}
+
+static void skt_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
+{
+	if (SKT_BYTES || sweep->room > 1 ||
+	    !(sweep->reverse ? skt_scan_nearest(index, sweep, true) :
+			       skt_scan_nearest(index, sweep, false)))
+		skt_scan_leaves(index, sweep);
 }
 
 static void skt_stats(const struct cfds_index *index, struct cfds_counts *counts)

@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The kfuncs for every type of program. They can interrupt any code, this included, so they take
+ * no lock, no reference and no memory. A program that sleeps is in no RCU section of its own.
+ */
+#include <linux/percpu.h>
+#include <linux/preempt.h>
+#include <linux/string.h>
+
+#include "bpf/call.h"
+#include "bpf/kfuncs.h"
+
+/* A task, a softirq, an interrupt and an NMI; or programs that trace each other's calls. */
+#define CFDS_NEST_MAX	4
+
+/* Keys are kept off the stack, which a tracing program may have found nearly full. */
+struct cfds_nest {
+	unsigned int depth;
+	struct cfds_key_buf bufs[CFDS_NEST_MAX];
+};
+
+static struct cfds_nest __percpu *cfds_nests __read_mostly;
+
+/* Begin an RCU section, and return a buffer for it; or NULL. Leave it in either case. */
+static struct cfds_key_buf *cfds_nest_enter(void)
+	__acquires(RCU)
+{
+	unsigned int depth;
+
+	preempt_disable();
+	rcu_read_lock();
+	depth = this_cpu_inc_return(cfds_nests->depth);
+	barrier();
+	return depth <= CFDS_NEST_MAX ? &this_cpu_ptr(cfds_nests)->bufs[depth - 1] : NULL;
+}
+
+static void cfds_nest_leave(void)
+	__releases(RCU)
+{
+	barrier();
+	this_cpu_dec(cfds_nests->depth);
+	rcu_read_unlock();
+	preempt_enable();
+}
+
+/* With preemption off, which is a section too and takes no call. */
+__bpf_kfunc int bpf_cfds_get(struct bpf_map *table, u32 slot, u64 key, u64 *value)
+{
+	const struct cfds_bpf_grant *grant;
+	int err = -EBADF;
+
+	*value = 0;
+	rcu_read_lock_sched();
+	grant = cfds_grant_in(table, slot);
+	if (likely(grant))
+		err = cfds_get(grant->map, key, value);
+	rcu_read_unlock_sched();
+	return err;
+}
+
+static __always_inline int cfds_bpf_nearest(const struct bpf_map *table, u32 slot, u64 key,
+					    bool down, u64 *found, u64 *value)
+{
+	const struct cfds_bpf_grant *grant;
+	int err = -EBADF;
+
+	rcu_read_lock_sched();
+	grant = cfds_grant_in(table, slot);
+	if (likely(grant)) {
+		err = down ? cfds_floor(grant->map, key, found, value) :
+			     cfds_ceil(grant->map, key, found, value);
+	} else {
+		*found = 0;
+		*value = 0;
+	}
+	rcu_read_unlock_sched();
+	return err;
+}
+
+__bpf_kfunc int bpf_cfds_floor(struct bpf_map *table, u32 slot, u64 key, u64 *found, u64 *value)
+{
+	return cfds_bpf_nearest(table, slot, key, true, found, value);
+}
+
+__bpf_kfunc int bpf_cfds_ceil(struct bpf_map *table, u32 slot, u64 key, u64 *found, u64 *value)
+{
+	return cfds_bpf_nearest(table, slot, key, false, found, value);
+}
+
+static int cfds_bpf_read(const struct bpf_map *table, struct cfds_bpf_call *call,
+			 struct cfds_bpf_data data, struct cfds_key_buf *buf)
+{
+	struct cfds_request req;
+	struct cfds_reply reply;
+	struct cfds_bpf_op op;
+	int err;
+
+	cfds_bpf_fetch(&op.op, &call->op);
+	err = cfds_bpf_check(&op, cfds_grant_in(table, op.op.map), false, data, &req);
+	if (!err && (op.parts & (CFDS_PART_WRITE | CFDS_PART_EXPECT)))
+		err = op.parts & CFDS_PART_WRITE ? -EPERM : -EOPNOTSUPP;
+	if (err)
+		return cfds_bpf_refuse(&call->result, err);
+	cfds_bpf_load_lone_key(&op, data, buf, &req);
+	cfds_peek_run(op.map, &req, &reply);
+	return cfds_bpf_answer(&op, &reply, data, &call->result);
+}
+
+__bpf_kfunc int bpf_cfds_read(struct bpf_map *table, struct cfds_bpf_call *call, void *data,
+			      u32 data__sz)
+{
+	struct cfds_key_buf *buf = cfds_nest_enter();
+	int err;
+
+	err = buf ? cfds_bpf_read(table, call, (struct cfds_bpf_data){ data, data__sz }, buf) :
+		    cfds_bpf_refuse(&call->result, -EBUSY);
+	cfds_nest_leave();
+	return err;
+}
+
+static int cfds_bpf_scan_check(const struct cfds_bpf_grant *grant, const struct cfds_bpf_scan *scan,
+			       u32 size)
+{
+	const bool bytes = scan->flags & CFDS_SCAN_VALUE_BYTES;
+
+	if (!grant)
+		return -EBADF;
+	if (bytes != (cfds_map_config(grant->map)->values == CFDS_VALUES_BYTES))
+		return bytes ? -EINVAL : -EOPNOTSUPP;
+	if (!(scan->flags & CFDS_SCAN_KEY_BYTES) && (scan->key_len || scan->key_room))
+		return -EINVAL;
+	if (scan->key_len > CFDS_KEY_MAX)
+		return -E2BIG;
+	if (scan->key_room > size || scan->key_len > scan->key_room)
+		return -EFAULT;
+	barrier_nospec();
+	return 0;
+}
+
+/* Move our copy of @scan on, unless what it finds does not fit. */
+static int cfds_bpf_step(struct cfds_map *map, struct cfds_bpf_scan *scan,
+			 struct cfds_bpf_data data, struct cfds_key_buf *buf)
+{
+	const u32 kinds = scan->flags & (CFDS_SCAN_KEY_BYTES | CFDS_SCAN_VALUE_BYTES);
+	struct cfds_cursor cursor = { .flags = scan->flags & ~kinds, .from = scan->key };
+	const u32 room = data.size - scan->key_room;
+	union cfds_value value;
+	int err;
+
+	buf->key = (struct cfds_key){ memcpy(buf->bytes, data.bytes, scan->key_len), scan->key_len };
+	err = cfds_peek_next(map, &cursor, kinds & CFDS_SCAN_KEY_BYTES ? buf : NULL, &value);
+	if (err && err != -EAGAIN)
+		return err;
+	scan->value = !err && (kinds & CFDS_SCAN_VALUE_BYTES) ? cfds_bytes_len(value.bytes) :
+								value.num;
+	if (buf->key.len > scan->key_room)
+		return -EMSGSIZE;
+	if (!err && (kinds & CFDS_SCAN_VALUE_BYTES) && room) {
+		if (scan->value > room)
+			return -EMSGSIZE;
+		memcpy(data.bytes + scan->key_room, cfds_bytes_data(value.bytes), scan->value);
+	}
+	memcpy(data.bytes, buf->bytes, buf->key.len);
+	scan->key_len = buf->key.len;
+	scan->key = cursor.from;
+	scan->flags = cursor.flags | kinds;
+	return err;
+}
+
+__bpf_kfunc int bpf_cfds_scan(struct bpf_map *table, struct cfds_bpf_scan *scan, void *data,
+			      u32 data__sz)
+{
+	struct cfds_key_buf *buf = cfds_nest_enter();
+	const struct cfds_bpf_grant *grant;
+	struct cfds_bpf_scan ours;
+	int err;
+
+	cfds_bpf_fetch(&ours, scan);
+	ours.value = 0;
+	grant = cfds_grant_in(table, ours.slot);
+	err = buf ? cfds_bpf_scan_check(grant, &ours, data__sz) : -EBUSY;
+	if (!err)
+		err = cfds_bpf_step(grant->map, &ours, (struct cfds_bpf_data){ data, data__sz }, buf);
+	cfds_nest_leave();
+	*scan = ours;
+	return err;
+}
+
+int cfds_bpf_reads_start(void)
+{
+	cfds_nests = alloc_percpu(struct cfds_nest);
+	return cfds_nests ? 0 : -ENOMEM;
+}
+
+void cfds_bpf_reads_stop(void)
+{
+	free_percpu(cfds_nests);
+}
