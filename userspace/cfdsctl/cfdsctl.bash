@@ -42,6 +42,7 @@ _cfdsctl_operand() {
 	case $2 in
 	*NAME*) _cfdsctl_offer "$3" < <("$1" list 2>/dev/null) ;;
 	'[FILE]') _cfdsctl_files "$3" ;;
+	TABLE) _cfdsctl_files "${3:-/sys/fs/bpf/}" ;;
 	OWNER)
 		# Readline ends a word at the colon, so a group is offered alone.
 		if [[ $3 == *:* ]]; then

@@ -20,7 +20,7 @@ enum option {
 	OPT_FROM, OPT_TO, OPT_PREFIX, OPT_REVERSE, OPT_LIMIT, OPT_FORMAT, OPT_HEADER, OPT_EDITED,
 	OPT_IF, OPT_FILE, OPT_PREV, OPT_HEX, OPT_SIGNED, OPT_RAW, OPT_JSON, OPT_LONG,
 	OPT_IF_MISSING, OPT_NO_CLOBBER, OPT_EXCHANGE, OPT_ALL, OPT_ONLY, OPT_REPLACE,
-	OPT_SNAPSHOT, OPT_NO_SNAPSHOT, OPT_MAX_SAVED,
+	OPT_SNAPSHOT, OPT_NO_SNAPSHOT, OPT_MAX_SAVED, OPT_READ_ONLY,
 	NR_OPTIONS
 };
 
@@ -161,6 +161,10 @@ int run_rm(const struct args *args);
 int run_mv(const struct args *args);
 int run_chmod(const struct args *args);
 int run_chown(const struct args *args);
+
+/* grant.c */
+int run_grant(const struct args *args);
+int run_withdraw(const struct args *args);
 
 /* snapshot.c */
 /* All of one instant. Each has the stat of its map, name included, until it is counted. */

@@ -49,6 +49,7 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_SNAPSHOT]	  = { "snapshot", NULL, "show the map as it is at one instant" },
 	[OPT_NO_SNAPSHOT] = { "no-snapshot", NULL, "spare the memory, and read the maps live" },
 	[OPT_MAX_SAVED]	  = { "max-saved", "N", "fail if over N keys of a map change meanwhile" },
+	[OPT_READ_ONLY]	  = { "read-only", NULL, "let the programs only read it" },
 };
 
 #define READS	(OPT(SIGNED) | OPT(RAW))
@@ -81,6 +82,13 @@ const struct command commands[] = {
 	  "name or number. Only root gives a map away; its owner may give it a group that\n"
 	  "the owner is in.",
 	  "cfdsctl chown www-data:adm sessions" },
+	{ "grant", "NAME TABLE SLOT", run_grant, 0, OPT(READ_ONLY), "Let BPF programs use a map",
+	  "TABLE is where their table of maps is pinned. The map takes the place of any\n"
+	  "other in the slot, in one step, and stays whatever becomes of its name.",
+	  "cfdsctl grant ranges /sys/fs/bpf/firewall 0 --read-only" },
+	{ "withdraw", "TABLE SLOT", run_withdraw, 0, 0, "Take a map away from BPF programs",
+	  "When it returns, none of them is still using the map through this slot.",
+	  "cfdsctl withdraw /sys/fs/bpf/firewall 0" },
 	{ "get", "NAME KEY", run_op, CFDS_OP_GET, READS | OPT(HEX), "Print a key's value",
 	  "Bytes are printed as they are, but escaped on a terminal.", "cfdsctl get accounts 7" },
 	{ "put", "NAME KEY VALUE", run_op, CFDS_OP_PUT, WRITES | TIMED | OPT(FILE),
@@ -207,7 +215,7 @@ void print_overview(FILE *out)
 	fputs("Usage: cfdsctl COMMAND [ARGUMENT...] [OPTION...]\n"
 	      "Use the concurrent maps of " CFDS_DEVICE ".\n\n", out);
 	for (const struct command *command = commands; command->name; command++)
-		fprintf(out, "  %-7s%-18s%s\n", command->name, command->operands, command->summary);
+		fprintf(out, "  %-9s%-18s%s\n", command->name, command->operands, command->summary);
 	fputs("\nNumbers are decimal or 0x hex, and a value may be negative. Byte keys and\n"
 	      "values are taken as they stand; put -- before one that looks like an option.\n"
 	      "A time has a unit, from ns, us, ms, s, m, h and d, or else is in seconds.\n"

@@ -22,6 +22,7 @@ extern "C" {
 #endif
 
 #define CFDS_DEVICE "/dev/cfds"
+#define CFDS_BPF_DEVICE "/dev/cfds-bpf"
 
 /* A pointer, as the structures of cfds.h carry it. */
 static inline uint64_t cfds_ptr(const void *ptr)
@@ -96,6 +97,15 @@ int cfds_snapshot_take(const int *maps, unsigned int nr_maps, uint64_t max_saved
  * Give each busy thread its own: those that share one, or a dup() of it, slow each other.
  */
 int cfds_map_reopen(int map, unsigned int flags);
+
+/*
+ * Put @map in a @slot of a BPF program's @table, in the place of any other; or empty the slot.
+ * @table is the descriptor of a BPF map that CFDS_TABLE() of cfds-bpf.h declares. Programs get
+ * the rights of @map, unless @flags is CFDS_OPEN_RDONLY, and keep them after it is closed. When
+ * either call returns, none still uses the map that it took out. -ENODEV without cfds_bpf.ko.
+ */
+int cfds_bpf_grant(int table, unsigned int slot, int map, unsigned int flags);
+int cfds_bpf_withdraw(int table, unsigned int slot);
 
 int cfds_map_stat(int map, struct cfds_stat *stat);
 /* Returns the number of marks. */

@@ -56,6 +56,7 @@ static const struct {
 	{ EOPNOTSUPP,	"not supported by this type of map or kind of key or value" },
 	{ EINVAL,	"the request is malformed" },
 	{ EBADF,	NOT_A_MAP },
+	{ EBADFD,	"the descriptor is not that of a BPF program's table" },
 	{ ENOTTY,	"the descriptor does not take this request" },
 	{ EFAULT,	"a pointer is bad" },
 	{ ENOBUFS,	"the request took effect, but its results could not be written" },
