@@ -1,15 +1,19 @@
 # SPDX-License-Identifier: GPL-2.0
 
-STRESS_OBJS := $(patsubst userspace/%.c,$(B)/obj/%.o,$(wildcard userspace/stress/*.c))
+# The objects of a build with libbpf and of one without differ, and so lie apart.
+STRESS_OBJ := $(B)/obj/stress$(if $(HAVE_BPF),-bpf)
+STRESS_SRCS := $(filter-out $(if $(HAVE_BPF),,%/bpf.c),$(wildcard userspace/stress/*.c))
+STRESS_OBJS := $(STRESS_SRCS:userspace/stress/%.c=$(STRESS_OBJ)/%.o)
 
 tools: $(B)/bin/cfds-stress
 
-$(B)/obj/stress/%.o: userspace/stress/%.c
+$(STRESS_OBJ)/%.o: userspace/stress/%.c
 	@mkdir -p $(@D)
-	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) -pthread -MMD -MP -c -o $@ $<
+	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) -Iuserspace/bpf \
+		-DHAVE_BPF=$(if $(HAVE_BPF),1,0) -pthread -MMD -MP -c -o $@ $<
 
-$(B)/bin/cfds-stress: $(STRESS_OBJS) $(B)/lib/libcfds.a
+$(B)/bin/cfds-stress: $(STRESS_OBJS) $(if $(HAVE_BPF),$(RELAY)) $(B)/lib/libcfds.a
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $^ -lm
+	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $^ -lm $(if $(HAVE_BPF),-lbpf)
 
 -include $(STRESS_OBJS:.o=.d)

@@ -217,11 +217,13 @@ static void take_result(struct worker *w, unsigned int index, bool took_effect)
 /* One operation alone, or several on one map as a batch. */
 void call_each(struct worker *w, unsigned int count)
 {
-	int map = w->maps[w->requests[0].map], done = 1;
+	int map = w->maps[w->requests[0].map], done = (int)count;
 
 	encode(w, count, false);
 	begin_call(w);
-	if (count == 1)
+	if (by_bpf(w, 1))
+		bpf_each(w, count);
+	else if (count == 1)
 		w->results[0].status = cfds_run(map, w->wire, w->results);
 	else
 		done = cfds_run_batch(map, w->wire, w->results, count, 0);

@@ -144,6 +144,8 @@ txn_form *pick_form(struct worker *w, unsigned int count)
 {
 	const uint64_t dice = is_timed(&w->run->opt) ? random_below(w, 4) : 0;
 
+	if (by_bpf(w, count))
+		return bpf_transact;
 	if (dice == 1 && fits_program(w, count))
 		return run_program;
 	if (dice != 2)

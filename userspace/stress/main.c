@@ -318,6 +318,8 @@ int main(int argc, char **argv)
 	catch_signals();
 	for (unsigned int map = 0; map < opt.nr_maps; map++)
 		create_map(run, map);
+	if (HAVE_BPF && opt.bpf)
+		bpf_start(run);
 
 	calls_start(self);
 	record_open(self);

@@ -64,6 +64,7 @@ static const char help[] =
 	"\n"
 	"  --threads N      workers (default: one for each CPU)\n"
 	"  --processes      make the workers processes\n"
+	"  --bpf            have BPF programs make half of their calls\n"
 	"  --seconds S      how long to run (default 5; no limit for grow, shrink, --ops\n"
 	"                   and --snapshots)\n"
 	"  --ops N          stop after about N operations in all\n"
@@ -99,6 +100,8 @@ static const struct option long_options[] = {
 	{ "txn-size", required_argument, NULL, 'X' },
 	{ "try", no_argument, NULL, 'c' },
 	{ "batch", required_argument, NULL, 'b' },
+	{ "b", required_argument, NULL, 'b' },	/* and not --bpf */
+	{ "bpf", no_argument, NULL, 'B' },
 	{ "snapshot-rate", required_argument, NULL, 'F' },
 	{ "snapshot-limit", required_argument, NULL, 'L' },
 	{ "snapshots", required_argument, NULL, 'C' },
@@ -323,6 +326,11 @@ static void parse_option(struct options *opt, int letter, const char *name, char
 		break;
 	case 'H':
 		opt->history = arg;
+		break;
+	case 'B':
+		if (!HAVE_BPF)
+			die(EXIT_TROUBLE, "--bpf needs a build with clang and libbpf");
+		opt->bpf = true;
 		break;
 	case 'j':
 		opt->json = true;

@@ -81,6 +81,8 @@ static void add_up(const struct run *run, struct tally *sum)
 		sum->aborts += tally->aborts;
 		sum->audits += tally->audits;
 		sum->read_only += tally->read_only;
+		sum->bpf_calls += tally->bpf_calls;
+		sum->bpf_retries += tally->bpf_retries;
 		sum->scans += tally->scans;
 		sum->prefix_scans += tally->prefix_scans;
 		if (tally->slowest > sum->slowest)
@@ -121,6 +123,7 @@ static void print_json(const struct run *run, const struct tally *sum, FILE *out
 		{ "evicted", run->evicted }, { "waits", sum->waits },
 		{ "timeouts", sum->timeouts }, { "interrupts", sum->interrupts },
 		{ "takes", sum->takes }, { "polls", sum->polls }, { "lulls", run->lulls },
+		{ "bpf_calls", sum->bpf_calls }, { "bpf_retries", sum->bpf_retries },
 		{ "conflicts", run->conflicts }, { "helps", run->helps },
 		{ "entries", run->entries }, { "bytes", run->bytes },
 	};
@@ -199,6 +202,9 @@ static void print_text(const struct run *run, const struct tally *sum, FILE *out
 			" interrupted); %" PRIu64 " takes, %" PRIu64 " polls, %" PRIu64 " lulls\n",
 			sum->waits, sum->timeouts, sum->interrupts, sum->takes, sum->polls,
 			run->lulls);
+	if (opt->bpf)
+		fprintf(out, "bpf           %" PRIu64 " calls; %" PRIu64
+			" more gave up and were made again\n", sum->bpf_calls, sum->bpf_retries);
 	if (sum->refusals)
 		fprintf(out, "refused       %" PRIu64 ", for the type's limit or for memory\n",
 			sum->refusals);

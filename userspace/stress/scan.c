@@ -67,16 +67,25 @@ static void prefix_to_bounds(struct scan *scan)
 /* Fetch at least @limit items if there are that many, @step at a time. The caller frees them. */
 void call_scan(struct worker *w, struct scan *scan, unsigned int step, size_t limit)
 {
+	const bool bpf = HAVE_BPF && !scan->prefix_len && bpf_picked(w, 1);
 	union position pos;
 	size_t room = 0;
 	int got;
 
-	start(w, scan, &pos);
+	if (HAVE_BPF && bpf)
+		bpf_scan_start(w, scan);
+	else
+		start(w, scan, &pos);
 	begin_call(w);
 	do {
 		if (scan->count + step > room) {
 			room = 2 * room + step;
 			scan->items = resize(scan->items, room, sizeof(*scan->items));
+		}
+		if (HAVE_BPF && bpf) {
+			got = bpf_scan_next(w, scan, scan->items + scan->count);
+			scan->count += got > 0;
+			continue;
 		}
 		got = fetch(w, scan->map, &pos, scan->items + scan->count, step);
 		for (int i = 0; i < got; i++)

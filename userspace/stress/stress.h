@@ -58,7 +58,7 @@ struct options {
 	uint64_t ttl, evict_at;
 	unsigned int waiters;
 	double patience;		/* the seconds that a waiter may oversleep */
-	bool processes, carry_on, json;
+	bool processes, carry_on, bpf, json;
 	const char *name, *history;
 };
 
@@ -72,6 +72,7 @@ struct tally {
 	uint64_t snapshots_overlapped, snapshots_refused, snapshots_lost, snapshot_audits;
 	uint64_t close_calls;	/* operations whose entry found expired during the call */
 	uint64_t waits, timeouts, interrupts, takes, polls;
+	uint64_t bpf_calls, bpf_retries;
 	uint64_t slowest;
 	uint64_t latency[LATENCY_BUCKETS];
 };
@@ -264,6 +265,18 @@ bool answered(struct worker *w, int status);
 typedef int txn_form(struct worker *w, const int *maps, unsigned int *count);
 /* It may change the flags of @w->requests to suit the form. */
 txn_form *pick_form(struct worker *w, unsigned int count);
+
+/* bpf.c. A build without libbpf has none of it, and no call of it is compiled. */
+void bpf_start(const struct run *run);
+bool bpf_picked(struct worker *w, unsigned int count);
+void bpf_each(struct worker *w, unsigned int count);
+txn_form bpf_transact;
+void bpf_scan_start(struct worker *w, const struct scan *scan);
+/* Returns 1, 0 at the end, or an error. */
+int bpf_scan_next(struct worker *w, const struct scan *scan, struct cfds_item *item);
+
+/* Whether BPF programs are to make the next call, of @count operations. */
+#define by_bpf(w, count) (HAVE_BPF && bpf_picked(w, count))
 
 /* expiry.c */
 uint64_t pick_duration(struct worker *w);
