@@ -26,18 +26,12 @@ cfds-y += $(addprefix kmod/index/skiplist/, chain.o levels.o skiplist.o towers.o
 	cf-skiplist-locked.o)
 cfds-y += $(addprefix kmod/index/reference/, fraser-skiplist.o harris-list.o howley-tree.o mdlist.o)
 
-# BPF programs find kfuncs by their module's BTF, which pahole makes against the kernel's own.
-ifeq ($(origin CONFIG_DEBUG_INFO_BTF_MODULES)$(CONFIG_DEBUG_INFO_BTF_MODULES),command line)
-cfds-no-bpf := its BTF needs pahole
-else ifneq ($(CONFIG_BPF_JIT)$(CONFIG_DEBUG_INFO_BTF_MODULES),yy)
-cfds-no-bpf := it needs a kernel with CONFIG_BPF_JIT and CONFIG_DEBUG_INFO_BTF_MODULES
-else ifeq ($(wildcard $(objtree)/vmlinux),)
-cfds-no-bpf := its BTF needs vmlinux, which the headers of this kernel lack
-else ifeq ($(shell grep -sw btf_bpf_map_id $(srctree)/include/linux/btf_ids.h),)
-cfds-no-bpf := it needs Linux 6.6 or later, where a kfunc can take a BPF map
+cfds-no-bpf := $(shell $(CONFIG_SHELL) $(src)/kmod/bpf/obstacle.sh $(objtree) $(PAHOLE))
+ifndef CONFIG_DEBUG_INFO_BTF_MODULES
+cfds-no-bpf := $(or $(cfds-no-bpf),it needs BTF and this build has that turned off)
 endif
 
-cfds_bpf-y := $(addprefix kmod/bpf/, call.o grant.o main.o read.o write.o)
+cfds_bpf-y := $(addprefix kmod/bpf/, grant.o main.o read.o write.o)
 ifndef cfds-no-bpf
 obj-m += cfds_bpf.o
 else

@@ -49,13 +49,13 @@ static __always_inline struct cfds_bpf_grant __rcu **cfds_slot(const struct bpf_
 	       array_index_nospec(slot, table->max_entries);
 }
 
-/* In an RCU section of any flavour, for any arguments that the verifier admits. NULL if none. */
+/* Under RCU, for any arguments that the verifier admits. NULL if none. */
 static __always_inline const struct cfds_bpf_grant *cfds_grant_in(const struct bpf_map *table,
 								  u32 slot)
 {
 	if (unlikely(!cfds_is_table(table) || slot >= table->max_entries))
 		return NULL;
-	return rcu_dereference_check(*cfds_slot(table, slot), rcu_read_lock_sched_held());
+	return rcu_dereference(*cfds_slot(table, slot));
 }
 
 int __must_check cfds_grants_start(void);

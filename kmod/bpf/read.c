@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The kfuncs for every type of program. They can interrupt any code, this included, so they take
- * no lock, no reference and no memory. A program that sleeps is in no RCU section of its own.
+ * no lock, no reference and no memory.
  */
 #include <linux/percpu.h>
 #include <linux/preempt.h>
@@ -21,78 +21,65 @@ struct cfds_nest {
 
 static struct cfds_nest __percpu *cfds_nests __read_mostly;
 
-/* Begin an RCU section, and return a buffer for it; or NULL. Leave it in either case. */
-static struct cfds_key_buf *cfds_nest_enter(void)
-	__acquires(RCU)
+/* Returns a buffer, or NULL. Leave in either case. */
+static __always_inline struct cfds_key_buf *cfds_nest_enter(void)
 {
 	unsigned int depth;
 
 	preempt_disable();
-	rcu_read_lock();
 	depth = this_cpu_inc_return(cfds_nests->depth);
 	barrier();
 	return depth <= CFDS_NEST_MAX ? &this_cpu_ptr(cfds_nests)->bufs[depth - 1] : NULL;
 }
 
-static void cfds_nest_leave(void)
-	__releases(RCU)
+static __always_inline void cfds_nest_leave(void)
 {
 	barrier();
 	this_cpu_dec(cfds_nests->depth);
-	rcu_read_unlock();
 	preempt_enable();
 }
 
-/* With preemption off, which is a section too and takes no call. */
-__bpf_kfunc int bpf_cfds_get(struct bpf_map *table, u32 slot, u64 key, u64 *value)
+static __always_inline int cfds_bpf_get(const struct bpf_map *table, u32 slot, u64 key, u64 *value)
 {
-	const struct cfds_bpf_grant *grant;
-	int err = -EBADF;
+	const struct cfds_bpf_grant *grant = cfds_grant_in(table, slot);
 
 	*value = 0;
-	rcu_read_lock_sched();
-	grant = cfds_grant_in(table, slot);
-	if (likely(grant))
-		err = cfds_get(grant->map, key, value);
-	rcu_read_unlock_sched();
-	return err;
+	return likely(grant) ? cfds_peek_num(grant->map, key, value) : -EBADF;
+}
+
+__bpf_kfunc int bpf_cfds_get(struct bpf_map *table, u32 slot, u64 key, u64 *value)
+{
+	return cfds_under_rcu(cfds_bpf_get(table, slot, key, value));
 }
 
 static __always_inline int cfds_bpf_nearest(const struct bpf_map *table, u32 slot, u64 key,
 					    bool down, u64 *found, u64 *value)
 {
-	const struct cfds_bpf_grant *grant;
-	int err = -EBADF;
+	const struct cfds_bpf_grant *grant = cfds_grant_in(table, slot);
 
-	rcu_read_lock_sched();
-	grant = cfds_grant_in(table, slot);
-	if (likely(grant)) {
-		err = down ? cfds_floor(grant->map, key, found, value) :
-			     cfds_ceil(grant->map, key, found, value);
-	} else {
-		*found = 0;
-		*value = 0;
-	}
-	rcu_read_unlock_sched();
-	return err;
+	if (likely(grant))
+		return (down ? cfds_peek_floor : cfds_peek_ceil)(grant->map, key, found, value);
+	*found = 0;
+	*value = 0;
+	return -EBADF;
 }
 
 __bpf_kfunc int bpf_cfds_floor(struct bpf_map *table, u32 slot, u64 key, u64 *found, u64 *value)
 {
-	return cfds_bpf_nearest(table, slot, key, true, found, value);
+	return cfds_under_rcu(cfds_bpf_nearest(table, slot, key, true, found, value));
 }
 
 __bpf_kfunc int bpf_cfds_ceil(struct bpf_map *table, u32 slot, u64 key, u64 *found, u64 *value)
 {
-	return cfds_bpf_nearest(table, slot, key, false, found, value);
+	return cfds_under_rcu(cfds_bpf_nearest(table, slot, key, false, found, value));
 }
 
-static int cfds_bpf_read(const struct bpf_map *table, struct cfds_bpf_call *call,
-			 struct cfds_bpf_data data, struct cfds_key_buf *buf)
+static __always_inline int cfds_bpf_read(const struct bpf_map *table, struct cfds_bpf_call *call,
+					 struct cfds_bpf_data data, struct cfds_key_buf *buf)
 {
-	struct cfds_request req;
+	struct cfds_request req __uninitialized;
+	struct cfds_bpf_op op __uninitialized;
 	struct cfds_reply reply;
-	struct cfds_bpf_op op;
 	int err;
 
 	cfds_bpf_fetch(&op.op, &call->op);
@@ -109,11 +96,11 @@ static int cfds_bpf_read(const struct bpf_map *table, struct cfds_bpf_call *call
 __bpf_kfunc int bpf_cfds_read(struct bpf_map *table, struct cfds_bpf_call *call, void *data,
 			      u32 data__sz)
 {
+	const struct cfds_bpf_data given = { data, data__sz };
 	struct cfds_key_buf *buf = cfds_nest_enter();
-	int err;
+	const int err = buf ? cfds_under_rcu(cfds_bpf_read(table, call, given, buf)) :
+			      cfds_bpf_refuse(&call->result, -EBUSY);
 
-	err = buf ? cfds_bpf_read(table, call, (struct cfds_bpf_data){ data, data__sz }, buf) :
-		    cfds_bpf_refuse(&call->result, -EBUSY);
 	cfds_nest_leave();
 	return err;
 }
@@ -170,6 +157,7 @@ static int cfds_bpf_step(struct cfds_map *map, struct cfds_bpf_scan *scan,
 __bpf_kfunc int bpf_cfds_scan(struct bpf_map *table, struct cfds_bpf_scan *scan, void *data,
 			      u32 data__sz)
 {
+	const struct cfds_bpf_data given = { data, data__sz };
 	struct cfds_key_buf *buf = cfds_nest_enter();
 	const struct cfds_bpf_grant *grant;
 	struct cfds_bpf_scan ours;
@@ -177,10 +165,12 @@ __bpf_kfunc int bpf_cfds_scan(struct bpf_map *table, struct cfds_bpf_scan *scan,
 
 	cfds_bpf_fetch(&ours, scan);
 	ours.value = 0;
+	rcu_read_lock();
 	grant = cfds_grant_in(table, ours.slot);
 	err = buf ? cfds_bpf_scan_check(grant, &ours, data__sz) : -EBUSY;
 	if (!err)
-		err = cfds_bpf_step(grant->map, &ours, (struct cfds_bpf_data){ data, data__sz }, buf);
+		err = cfds_bpf_step(grant->map, &ours, given, buf);
+	rcu_read_unlock();
 	cfds_nest_leave();
 	*scan = ours;
 	return err;

@@ -31,8 +31,8 @@ static int cfds_bpf_load_bytes(struct cfds_map *payer, const void *from, size_t 
 }
 
 /* Give @req its byte values. An expected one never enters the map, which does not pay for it. */
-static int cfds_bpf_load_values(const struct cfds_bpf_op *op, struct cfds_bpf_data data,
-				struct cfds_request *req)
+static __always_inline int cfds_bpf_load_values(const struct cfds_bpf_op *op,
+						struct cfds_bpf_data data, struct cfds_request *req)
 {
 	int err = 0;
 
@@ -49,8 +49,9 @@ static int cfds_bpf_load_values(const struct cfds_bpf_op *op, struct cfds_bpf_da
 }
 
 /* Put the byte values of a request that has them all, and of its reply. */
-static void cfds_bpf_put_values(const struct cfds_bpf_op *op, const struct cfds_request *req,
-				const struct cfds_reply *reply)
+static __always_inline void cfds_bpf_put_values(const struct cfds_bpf_op *op,
+						const struct cfds_request *req,
+						const struct cfds_reply *reply)
 {
 	if (op->parts & CFDS_PART_VALUE)
 		cfds_bytes_put(req->value.bytes);
@@ -64,9 +65,9 @@ static int cfds_bpf_run(const struct bpf_map *table, struct cfds_bpf_call *call,
 			struct cfds_bpf_data data)
 {
 	struct cfds_key_buf buf __uninitialized;
-	struct cfds_request req;
+	struct cfds_request req __uninitialized;
+	struct cfds_bpf_op op __uninitialized;
 	struct cfds_reply reply;
-	struct cfds_bpf_op op;
 	int err;
 
 	cfds_bpf_fetch(&op.op, &call->op);
@@ -91,12 +92,9 @@ static int cfds_bpf_run(const struct bpf_map *table, struct cfds_bpf_call *call,
 __bpf_kfunc int bpf_cfds_run(struct bpf_map *table, struct cfds_bpf_call *call, void *data,
 			     u32 data__sz)
 {
-	int err;
+	const struct cfds_bpf_data given = { data, data__sz };
 
-	rcu_read_lock();
-	err = cfds_bpf_run(table, call, (struct cfds_bpf_data){ data, data__sz });
-	rcu_read_unlock();
-	return err;
+	return cfds_under_rcu(cfds_bpf_run(table, call, given));
 }
 
 /**

@@ -284,7 +284,7 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 				       const struct cfds_request *req, struct cfds_reply *reply,
 				       bool mortal, gfp_t gfp)
 {
-	struct cfds_change change;
+	struct cfds_change change __uninitialized;
 	int ret;
 
 	might_alloc(gfp);

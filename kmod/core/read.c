@@ -32,16 +32,22 @@ static noinline unsigned long cfds_get_boxed(unsigned long entry, u64 *value)
 }
 
 /* Every instruction here delays the next get's cache miss, and so would a misprediction. */
+static __always_inline unsigned long cfds_read_num(const struct cfds_map *map, u64 key, u64 *value)
+{
+	const unsigned long entry = cfds_map_lookup(map, key);
+
+	if (unlikely(cfds_is_pointer(entry)))
+		return cfds_get_boxed(entry, value);
+	*value = cfds_inline_value(entry);
+	return entry;
+}
+
 static __always_inline int cfds_get_num(const struct cfds_map *map, u64 key, u64 *value, int absent)
 {
 	unsigned long entry;
 
 	rcu_read_lock();
-	entry = cfds_map_lookup(map, key);
-	if (unlikely(cfds_is_pointer(entry)))
-		entry = cfds_get_boxed(entry, value);
-	else
-		*value = cfds_inline_value(entry);
+	entry = cfds_read_num(map, key, value);
 	rcu_read_unlock();
 	return -!entry & absent;
 }
@@ -87,6 +93,15 @@ int cfds_get(struct cfds_map *map, u64 key, u64 *value)
 	return cfds_get_num(map, key, value, -ENOENT);
 }
 EXPORT_SYMBOL_GPL(cfds_get);
+
+int cfds_peek_num(struct cfds_map *map, u64 key, u64 *value)
+{
+	RCU_LOCKDEP_WARN(!rcu_read_lock_held(), "a peek is made under RCU");
+	if (unlikely(map->unusual))
+		return cfds_get_seldom(map, key, value);
+	return -!cfds_read_num(map, key, value) & -ENOENT;
+}
+EXPORT_SYMBOL_GPL(cfds_peek_num);
 
 int cfds_get_key(struct cfds_map *map, const void *data, size_t len, u64 *value)
 {

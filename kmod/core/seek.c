@@ -36,13 +36,25 @@ struct cfds_seek {
 	struct cfds_key keys[CFDS_SEEK_ROOM];
 };
 
+/* Field by field, or GCC clears it with a slow string instruction. */
+static __always_inline void cfds_sweep_for_one(struct cfds_sweep *sweep, u64 rank, bool reverse,
+					       struct cfds_found *found, struct cfds_key *keys)
+{
+	sweep->rank = rank;
+	sweep->reverse = reverse;
+	sweep->end = false;
+	sweep->stop = 0;
+	sweep->room = 1;
+	sweep->passed = 0;
+	sweep->found = found;
+	sweep->keys = keys;
+	sweep->after = (struct cfds_key){};
+}
+
 static __always_inline void cfds_seek_init(struct cfds_seek *seek, u64 rank, bool reverse,
 					   gfp_t gfp)
 {
-	seek->sweep = (struct cfds_sweep){
-		.rank = rank, .reverse = reverse, .room = 1,
-		.found = seek->found, .keys = seek->keys,
-	};
+	cfds_sweep_for_one(&seek->sweep, rank, reverse, seek->found, seek->keys);
 	cfds_ctx_init(&seek->ctx, gfp, 0);
 	seek->now = 0;
 }
@@ -156,14 +168,13 @@ static noinline int cfds_nearest_seldom(struct cfds_map *map, u64 key, bool down
 static __always_inline int cfds_nearest_num(struct cfds_map *map, u64 key, bool down, u64 *found,
 					    u64 *value)
 {
+	struct cfds_sweep sweep __uninitialized;
 	struct cfds_found first = {};
-	struct cfds_sweep sweep = { .rank = key, .reverse = down, .room = 1, .found = &first };
 
-	if (likely(!map->unusual && cfds_map_ordered(map))) {
-		rcu_read_lock();
+	cfds_sweep_for_one(&sweep, key, down, &first, NULL);
+	RCU_LOCKDEP_WARN(!rcu_read_lock_held(), "a peek is made under RCU");
+	if (likely(!map->unusual && cfds_map_ordered(map)))
 		cfds_map_sweep(map, &sweep);
-		rcu_read_unlock();
-	}
 	if (unlikely(!(first.entry & CFDS_TAG_INLINE) || sweep.passed > CFDS_SWEEP_WASTE))
 		return cfds_nearest_seldom(map, key, down, found, value);
 	*found = first.key;
@@ -171,17 +182,17 @@ static __always_inline int cfds_nearest_num(struct cfds_map *map, u64 key, bool 
 	return 0;
 }
 
-int cfds_floor(struct cfds_map *map, u64 key, u64 *found, u64 *value)
+int cfds_peek_floor(struct cfds_map *map, u64 key, u64 *found, u64 *value)
 {
 	return cfds_nearest_num(map, key, true, found, value);
 }
-EXPORT_SYMBOL_GPL(cfds_floor);
+EXPORT_SYMBOL_GPL(cfds_peek_floor);
 
-int cfds_ceil(struct cfds_map *map, u64 key, u64 *found, u64 *value)
+int cfds_peek_ceil(struct cfds_map *map, u64 key, u64 *found, u64 *value)
 {
 	return cfds_nearest_num(map, key, false, found, value);
 }
-EXPORT_SYMBOL_GPL(cfds_ceil);
+EXPORT_SYMBOL_GPL(cfds_peek_ceil);
 
 /*
  * A caller who could read or choose ranks in a hash map would learn its seed. So a rank leaves

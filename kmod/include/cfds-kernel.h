@@ -282,21 +282,24 @@ int __must_check cfds_get_key(struct cfds_map *map, const void *data, size_t len
 int __must_check cfds_peek_key(struct cfds_map *map, const void *data, size_t len,
 			       struct cfds_bytes **bytes);
 
+/* cfds_get() inside the caller's rcu_read_lock(), which spares it its own. */
+int __must_check cfds_peek_num(struct cfds_map *map, u64 key, u64 *value);
+
 /**
- * cfds_floor() - Find the greatest key that is not above one, in an ordered map of integers.
+ * cfds_peek_floor() - Find the greatest key not above one, in an ordered map of integers.
  * @map: the map
  * @key: the key
  * @found: set to the key found, or to 0
  * @value: and to its value, or to 0
  *
- * Context: Any context. It writes no more than cfds_get(), but for asking, once it has
- * crossed many deleted keys, that they be removed.
+ * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_get(), but to ask
+ * that deleted keys be removed once it has crossed many.
  * Return: 0, -ENOENT, -EOPNOTSUPP on any other map, or -ETIME as for CFDS_GFP_BOUNDED.
  */
-int __must_check cfds_floor(struct cfds_map *map, u64 key, u64 *found, u64 *value);
+int __must_check cfds_peek_floor(struct cfds_map *map, u64 key, u64 *found, u64 *value);
 
 /* The same for the least key that is not below @key. */
-int __must_check cfds_ceil(struct cfds_map *map, u64 key, u64 *found, u64 *value);
+int __must_check cfds_peek_ceil(struct cfds_map *map, u64 key, u64 *found, u64 *value);
 
 /*
  * Shorthands for cfds_run() on integer keys and values, with the same contexts.
@@ -331,7 +334,7 @@ int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_r
  * @req: the operation
  * @reply: always filled in; bytes are lent as by cfds_peek()
  *
- * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_floor().
+ * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_peek_floor().
  * Return: @reply->status, as with CFDS_GFP_BOUNDED; -EPERM for an operation that can write.
  */
 int cfds_peek_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply);
@@ -443,7 +446,7 @@ int __must_check cfds_scan(struct cfds_map *map, struct cfds_cursor *cursor,
  * @buf: for byte keys, the key in the place of @from; otherwise NULL
  * @value: set to the value, or to zero; bytes are lent as by cfds_peek()
  *
- * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_floor().
+ * Context: Any context, inside rcu_read_lock(). It writes no more than cfds_peek_floor().
  * Return: 0; -ENOENT at the end; -EAGAIN after as many steps as CFDS_GFP_BOUNDED allows, with the
  * cursor moved on, so call again; or another negative errno.
  */

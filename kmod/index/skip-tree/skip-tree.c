@@ -193,7 +193,7 @@ static __always_inline const struct skt_place *skt_leaf_nearest(const struct skt
 	return nearest;
 }
 
-/* A floor or a ceiling needs no leaf sorted, unless the nearest key is a deleted one. */
+/* A floor or a ceiling seldom needs a leaf sorted. Returns whether the step is done. */
 static __always_inline bool skt_scan_nearest(const struct cfds_index *index,
 					     struct cfds_sweep *sweep, bool reverse)
 {
@@ -202,8 +202,10 @@ static __always_inline bool skt_scan_nearest(const struct cfds_index *index,
 	const struct skt_place *place = skt_leaf_nearest(leaf, sweep->rank, reverse);
 	unsigned long entry;
 
-	if (unlikely(!place))
-		return false;
+	if (unlikely(!place)) {
+		cfds_sweep_pass(sweep, reverse ? leaf->body.low : leaf->body.high);
+		return sweep->end;
+	}
 	entry = skt_entry(place);
 	return entry && !cfds_sweep_add(sweep, place->key, place->key, entry);
 }
@@ -227,7 +229,7 @@ static noinline void skt_scan_leaves(const struct cfds_index *index, struct cfds
 
 static void skt_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 {
-	if (SKT_BYTES || sweep->room > 1 ||
+	if (SKT_BYTES || sweep->room > 1 || sweep->stop ||
 	    !(sweep->reverse ? skt_scan_nearest(index, sweep, true) :
 			       skt_scan_nearest(index, sweep, false)))
 		skt_scan_leaves(index, sweep);
