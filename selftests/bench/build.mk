@@ -2,7 +2,7 @@
 # `make bench` runs every benchmark; PARTS="tree ioctl" runs those alone. See docs/benchmarks.md.
 
 BENCH := selftests/bench
-BENCH_CFLAGS := -D_GNU_SOURCE -Iuapi -Iuserspace/lib -I$(BENCH) -pthread -MMD -MP
+BENCH_CFLAGS := -D_GNU_SOURCE -Iuapi -Iuserspace/lib -I$(BENCH) $(BPF_EMBED) -pthread -MMD -MP
 BENCH_HARNESS := compare locking native reap snapshots spelling subjects trial util workload
 BENCH_PEERS := $(basename $(notdir $(wildcard $(BENCH)/peers/*.c $(BENCH)/peers/*.cpp)))
 BENCH_OBJS := $(patsubst %,$(B)/obj/bench/%.o,$(BENCH_HARNESS) $(BENCH_PEERS:%=peers/%))
@@ -24,10 +24,12 @@ $(B)/bench/native: $(BENCH_OBJS) $(B)/obj/lib/blame.o $(B)/obj/lib/names.o \
 	@mkdir -p $(@D)
 	$(CXX) $(LDFLAGS) -Wl,--gc-sections -o $@ $^ $(BENCH_LIBS)
 
-$(B)/bench/ioctl $(B)/bench/wake: $(B)/bench/%: $(B)/obj/bench/%.o $(B)/obj/bench/util.o \
+$(addprefix $(B)/bench/,ioctl wake xdp): $(B)/bench/%: $(B)/obj/bench/%.o $(B)/obj/bench/util.o \
 		$(B)/lib/libcfds.a
 	@mkdir -p $(@D)
-	$(CC) $(LDFLAGS) -o $@ $^
+	$(CC) $(LDFLAGS) -o $@ $^ $(if $(filter xdp,$*),-lbpf)
+
+$(B)/obj/bench/xdp.o: $(B)/bpf/xdp.bpf.o
 
 # The files of the kernel's source, for --keys paths.
 $(B)/bench/paths.txt:
@@ -58,4 +60,4 @@ $(B)/obj/bench/peers/%.o: $(BENCH)/peers/%.cpp
 # A transaction restarts like longjmp(), but GCC restores its variables.
 $(B)/obj/bench/peers/itm.o: PEER_FLAGS += -fgnu-tm -Wno-clobbered
 
--include $(BENCH_OBJS:.o=.d) $(B)/obj/bench/ioctl.d $(B)/obj/bench/wake.d
+-include $(BENCH_OBJS:.o=.d) $(addprefix $(B)/obj/bench/,ioctl.d wake.d xdp.d)
