@@ -15,6 +15,8 @@ $(B)/tsc-rate: scripts/guest/tsc-rate.c
 # The demo's guest has the tools alone, so that a newcomer waits for no test to build.
 .PHONY: demo
 demo:
-	@scripts/setup vm
-	@$(MAKE) -s install-programs DESTDIR=$(abspath $(B)/demo) PREFIX=/usr BINDIR=/usr/bin
+	@scripts/setup vm bpf
+	@$(MAKE) -s install-programs $(B)/examples/firewall DESTDIR=$(abspath $(B)/demo) PREFIX=/usr \
+		BINDIR=/usr/bin
+	@cp $(B)/examples/firewall $(B)/demo/usr/bin
 	@scripts/vm --root $(B)/demo --timeout 300 --add scripts/guest/demo -- ./demo </dev/null

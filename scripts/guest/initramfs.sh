@@ -7,6 +7,8 @@ add_modules() {
 	local dirs dir file options=()
 	if [ "$module" != build ]; then
 		[ -z "$module" ] || cp "$module" "$root/lib/modules/cfds.ko"
+		[[ -z $module || ! -f ${module%/*}/cfds_bpf.ko ]] ||
+			cp "${module%/*}/cfds_bpf.ko" "$root/lib/modules"
 		return
 	fi
 	mapfile -t dirs < <(cd "$top" && find selftests userspace -name Kbuild \

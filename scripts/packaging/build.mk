@@ -18,10 +18,10 @@ KRELEASE = $(shell sed -n 's/.*UTS_RELEASE "\(.*\)"/\1/p' \
 
 PROGRAMS := cfdsctl cfds-stress cfds-check
 LIBRARIES := libcfds.a libcfds.so.$(VERSION)
-HEADERS := uapi/cfds.h userspace/lib/libcfds.h kmod/include/cfds-kernel.h
+HEADERS := uapi/cfds.h uapi/cfds-bpf.h userspace/lib/libcfds.h kmod/include/cfds-kernel.h
 MAN_PAGES := $(wildcard userspace/man/*.[1-8])
 COMPLETIONS := $(wildcard userspace/*/*.bash)
-MODULE_SOURCES := Kbuild $(wildcard uapi/*.h kmod/*/*.[ch] kmod/*/*/*.[ch])
+MODULE_SOURCES := Kbuild kmod/bpf/obstacle.sh $(wildcard uapi/*.h kmod/*/*.[ch] kmod/*/*/*.[ch])
 
 source_dir = $(DESTDIR)$(SRCDIR)/cfds-$(VERSION)
 man_path = "$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $(1)))/$(notdir $(1))"
@@ -69,7 +69,7 @@ install-source:
 
 ifneq ($(HAVE_HEADERS),)
 install-module: module
-	install -Dm644 -t "$(DESTDIR)$(MODDIR)" $(B)/module/host/cfds.ko
+	install -Dm644 -t "$(DESTDIR)$(MODDIR)" $(B)/module/host/cfds*.ko
 	install -m644 $(B)/module/host/Module.symvers "$(DESTDIR)$(MODDIR)/cfds.symvers"
 	$(if $(on_system),depmod $(KRELEASE))
 else
@@ -85,7 +85,7 @@ uninstall:
 		$(foreach page,$(MAN_PAGES),$(call man_path,$(page))) \
 		$(foreach file,$(COMPLETIONS),$(call completion_path,$(file))) \
 		"$(DESTDIR)$(UDEVDIR)/60-cfds.rules" "$(DESTDIR)$(SYSUSERSDIR)/cfds.conf" \
-		"$(DESTDIR)$(MODDIR)/cfds.ko" "$(DESTDIR)$(MODDIR)/cfds.symvers"
+		$(patsubst %,"$(DESTDIR)$(MODDIR)/%",cfds.ko cfds_bpf.ko cfds.symvers)
 	rm -rf "$(DESTDIR)$(INCLUDEDIR)/cfds" "$(source_dir)"
 	$(if $(on_system),ldconfig $(if $(KRELEASE),&& depmod $(KRELEASE)))
 

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
-# BPF programs: FILE.bpf.c becomes $(B)/bpf/FILE.bpf.o, which embed.h puts into its loader.
+# BPF programs: FILE.bpf.c becomes $(B)/bpf/FILE.bpf.o, which examples/embed.h puts in its loader.
 # Where clang or libbpf is missing, HAVE_BPF is empty, and the tools are built without them.
 
 CLANG ?= clang
 # For a BPF target, clang does not look where Debian keeps <asm/types.h>.
 BPF_CFLAGS := -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Wno-unused-parameter -Iuapi \
 	-idirafter /usr/include/$(shell $(CLANG) -print-multiarch 2>/dev/null || $(CC) -dumpmachine)
-BPF_EMBED := -Iuserspace/bpf -Wa,-I,$(B)/bpf
+BPF_EMBED := -Iuserspace/bpf -Iuserspace/examples -Wa,-I,$(B)/bpf
 
 HAVE_BPF := $(shell echo 'int main(void) { return libbpf_major_version(); }' | \
 	$(CC) -include bpf/libbpf.h -xc -o /dev/null - -lbpf 2>/dev/null && \

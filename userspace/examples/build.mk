@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 
 EXAMPLES := $(addprefix $(B)/examples/,shared-index ledger work-queue programs quota policy \
-	rate-limit)
+	rate-limit $(if $(HAVE_BPF),firewall))
 
 .PHONY: examples
 examples: $(EXAMPLES)
@@ -9,5 +9,7 @@ examples: $(EXAMPLES)
 $(EXAMPLES): $(B)/examples/%: userspace/examples/%.c userspace/examples/example.h \
 		$(B)/lib/libcfds.a
 	@mkdir -p $(@D)
-	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iuapi -Iuserspace/lib $(LDFLAGS) -o $@ \
-		$(filter-out %.h,$^)
+	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -Iuapi -Iuserspace/lib $(BPF_EMBED) $(LDFLAGS) -o $@ \
+		$(filter %.c %.a,$^) $(if $(filter %.bpf.o,$^),-lbpf)
+
+$(B)/examples/firewall: $(B)/bpf/firewall.bpf.o $(addprefix userspace/examples/,embed.h firewall.h)
