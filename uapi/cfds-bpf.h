@@ -140,6 +140,8 @@ int bpf_cfds_read(struct cfds_table *table, struct cfds_bpf_call *call, void *da
  * @size: of that, which may be 0
  *
  * A key that is present throughout a scan appears once, and one that is absent throughout never.
+ * After -EAGAIN it may stand at a key that is deleted, expired, or newer than a snapshot. So leave
+ * room for any key that the map has had.
  *
  * Context: Any program.
  * Return: 0; -ENOENT at the end; -EAGAIN if it has moved on and found nothing yet, so call
@@ -157,6 +159,8 @@ int bpf_cfds_scan(struct cfds_table *table, struct cfds_bpf_scan *scan, void *da
  * @size: likewise
  *
  * If an operation is to blame for a failure, its result has the status, and later ones are zero.
+ * A read-only map that may keep the places of deleted keys gives -EOPNOTSUPP. The types that
+ * libcfds calls ordered and hash do not.
  *
  * Context: An XDP, TC, cgroup or syscall program.
  * Return: 0 on commit, and otherwise the cause.
@@ -307,7 +311,9 @@ int bpf_cfds_transact(struct cfds_table *table, struct cfds_bpf_call *calls, __u
 		 unsigned long long : 0, default : sizeof(*(ptr)))
 
 #define __CFDS_CELL(name, ptr)								\
-	_Static_assert(sizeof(*(ptr)) > 1, "pass the address of the whole array");	\
+	_Static_assert(sizeof(*(ptr)) > 1 &&						\
+		       __builtin_types_compatible_p(typeof(ptr), typeof(&*(ptr))),	\
+		       "pass the address of the whole array");				\
 	__u64 name[(sizeof(*(ptr)) + 7) / 8]
 
 #define __CFDS_COPY(cell, ptr)	__builtin_memcpy(cell, ptr, sizeof(*(ptr)))

@@ -130,6 +130,13 @@ static void *cfds_obtain_nowait(const struct cfds_heap *heap, size_t size, gfp_t
 		return NULL;
 	if (!cfds_admit(size, urgent, ctx))
 		return NULL;
+	/*
+	 * No cgroup pays, as in a softirq: the task may be one that a BPF program polices, with its
+	 * cgroup full. Our own caches would charge it.
+	 */
+	if (unlikely(ctx->gfp & __CFDS_GFP_BOUNDED) && !heap)
+		return kmalloc(cfds_bare_size(size),
+			       GFP_NOWAIT | __GFP_NOMEMALLOC | __GFP_NOWARN | zero);
 	rcu_read_lock();
 	memcg = heap ? rcu_dereference(heap->memcg) : NULL;
 	object = cfds_charge(memcg, size, GFP_NOWAIT | zero);

@@ -13,7 +13,7 @@
 #include "bpf/grant.h"
 #include "bpf/kfuncs.h"
 
-/* Grants that BPF has let go of. A program that overwrites a slot can do that in an NMI. */
+/* Grants that BPF has let go of. On some kernels, overwriting a slot does that, even in an NMI. */
 static LLIST_HEAD(cfds_dropped);
 
 static void cfds_grant_free(struct cfds_bpf_grant *grant)

@@ -9,6 +9,9 @@
  *    out of its slot, to keep it from being withdrawn, passes the verifier.
  *  - The table pins this module, and hands its grants to their destructor when it goes.
  *
+ * A program with CAP_PERFMON is outside all this, as it is for the kernel's own kptrs: it can read
+ * any memory, be handed any BPF map by an iterator, and write a kptr through one.
+ *
  * The verifier trusts a loaded kptr only for a few types of the kernel's own. So a kfunc takes
  * the table, and loads the kptr itself. A grant is freed a grace period after it leaves its slot.
  */

@@ -7,7 +7,7 @@
 #include "bpf/grant.h"
 #include "bpf/kfuncs.h"
 
-/* No pointer is NULL, and no BPF map is one that the program has only found in the kernel. */
+/* No pointer is NULL, and no BPF map comes from following the kernel's pointers. */
 #ifndef KF_TRUSTED_ARGS
 #define KF_TRUSTED_ARGS		0	/* it has become the rule */
 #endif

@@ -129,7 +129,8 @@ struct cfds_bpf_txn {
 
 static_assert(CFDS_BPF_OPS_MAX <= CFDS_TXN_MAPS_MAX);
 
-#define CFDS_GFP_SCRATCH	(GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN)
+/* It lasts only for the call, and as CFDS_GFP_BOUNDED says, the current task is not to pay. */
+#define CFDS_GFP_SCRATCH	(GFP_NOWAIT | __GFP_NOWARN)
 
 static int cfds_bpf_txn_check_op(struct cfds_bpf_txn *txn, const struct bpf_map *table,
 				 unsigned int i, struct cfds_bpf_data data)

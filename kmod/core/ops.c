@@ -246,7 +246,7 @@ static int cfds_change_pause(struct cfds_map *map, struct cfds_change *change, i
 	if (ret == -ENOMEM)
 		return cfds_refill(&change->ctx);
 	if (ret == -EXFULL)
-		return cfds_make_room(&map, 1, &change->places, change->ctx.gfp);
+		return cfds_make_room(&map, 1, &change->places, &change->ctx);
 	if (ret == -EBUSY)
 		cfds_help(change->blocker, &change->ctx);
 	else if (++change->pos.tries % CFDS_SECTION_TRIES)

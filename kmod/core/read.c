@@ -66,15 +66,17 @@ static __always_inline int cfds_get_mortal(const struct cfds_map *map, u64 key, 
 /* Likewise in a map that may be mortal, or a snapshot. */
 static __always_inline int cfds_get_any(const struct cfds_map *map, u64 key, u64 *value, int absent)
 {
+	bool lost;
+	u64 num;
 	int ret;
 
 	if (map->mortal)
 		return cfds_get_mortal(map, key, value);
-	ret = cfds_get_num(map, key, value, absent);
-	if (!cfds_map_lost(map))
-		return ret;
-	*value = 0;
-	return -ENOTRECOVERABLE;
+	/* What a lost snapshot gives is the live map's, and others may be watching @value. */
+	ret = cfds_get_num(map, key, &num, absent);
+	lost = cfds_map_lost(map);
+	*value = lost ? 0 : num;
+	return lost ? -ENOTRECOVERABLE : ret;
 }
 
 static noinline int cfds_get_seldom(const struct cfds_map *map, u64 key, u64 *value)

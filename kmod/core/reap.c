@@ -200,10 +200,9 @@ static int cfds_await_places(struct cfds_map *const *maps, unsigned int nr_maps,
 }
 
 int cfds_make_room(struct cfds_map *const *maps, unsigned int nr_maps, struct cfds_places *places,
-		   gfp_t gfp)
+		   struct cfds_ctx *ctx)
 {
 	unsigned int tries = 0, i;
-	struct cfds_ctx ctx;
 	int err;
 
 	/* Nothing is evicted for an operation that is going to be refused. */
@@ -212,15 +211,14 @@ int cfds_make_room(struct cfds_map *const *maps, unsigned int nr_maps, struct cf
 		    places[i].pinned + places[i].wanted > maps[i]->config.max_entries)
 			return -ENOSPC;
 	}
-	cfds_ctx_init(&ctx, gfp, 0);
 	do {
-		err = cfds_gain_places(maps, nr_maps, false, places, &ctx);
+		err = cfds_gain_places(maps, nr_maps, false, places, ctx);
 		if (err)
 			return err == -ENOSPC ? 0 : err;
-		err = cfds_gain_places(maps, nr_maps, true, places, &ctx);
+		err = cfds_gain_places(maps, nr_maps, true, places, ctx);
 		if (err != -ENOSPC)
 			return err;
-		err = cfds_await_places(maps, nr_maps, places, ++tries, &ctx);
+		err = cfds_await_places(maps, nr_maps, places, ++tries, ctx);
 	} while (!err);
 	return err;
 }

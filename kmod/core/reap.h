@@ -22,7 +22,7 @@ void cfds_reap_share(struct cfds_map *map, unsigned int stores, gfp_t gfp);
  * again, or the error to report. Either way, the caller is to use or give back what it holds.
  */
 int __must_check cfds_make_room(struct cfds_map *const *maps, unsigned int nr_maps,
-				struct cfds_places *places, gfp_t gfp);
+				struct cfds_places *places, struct cfds_ctx *ctx);
 
 void cfds_leave_room(struct cfds_map *const *maps, unsigned int nr_maps,
 		     struct cfds_places *places);

@@ -67,7 +67,7 @@ static __always_inline struct cfds_found *cfds_seek_step(const struct cfds_map *
 	struct cfds_found *found;
 
 	seek->sweep.passed = 0;
-	if (unlikely(map->vector))
+	if (unlikely(map->vector) && !seek->sweep.end)
 		cfds_sweep_clip(map, &seek->sweep);
 	if (seek->sweep.end)
 		return NULL;

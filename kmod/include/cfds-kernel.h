@@ -27,8 +27,9 @@ struct cfds_map;
 struct cfds_txn;
 
 /*
- * As GFP_NOWAIT, and the call gives up after a fixed number of steps, with -ETIME and nothing
- * changed. It is only for the calls of this file.
+ * As GFP_NOWAIT, for code that runs on a hook. The call gives up after a fixed number of steps,
+ * with -ETIME and no change but for room made by eviction. What it would charge to the current
+ * task, which is all short-lived, it charges to no cgroup. It is only for the calls of this file.
  */
 #define __CFDS_GFP_BOUNDED	((__force gfp_t)0x80000000U)
 #define CFDS_GFP_BOUNDED	(GFP_NOWAIT | __CFDS_GFP_BOUNDED)
@@ -619,8 +620,8 @@ int __must_check cfds_transact_batch(struct cfds_map *const *maps, unsigned int 
 
 /*
  * The same for somebody who may only read the maps whose BIT() is in @read_only. A write to one
- * gives -EPERM, and none of them grows. If @gfp does not allow blocking, missing a key in one that
- * keeps the places of deleted keys can give -ETIME, where a process would wait for a grace period.
+ * gives -EPERM, and none of them grows. For one that may keep the places of deleted keys, that can
+ * take a grace period. So if @gfp does not allow blocking, an operation on it gives -EOPNOTSUPP.
  */
 int __must_check cfds_transact_limited(struct cfds_map *const *maps, unsigned int nr_maps,
 				       u16 read_only, const struct cfds_request *reqs,

@@ -8,16 +8,16 @@
 
 /* Defines open_NAME(), which is bpf_object__open() for NAME.bpf.o on the assembler's path. */
 #define EMBED(name) \
-	__asm__(".pushsection .rodata\n.balign 8\n" #name "_start: .incbin \"" #name ".bpf.o\"\n" \
-		#name "_end:\n.popsection"); \
+	__asm__(".pushsection .rodata\n.balign 8\n" #name "_bpf: .incbin \"" #name ".bpf.o\"\n" \
+		#name "_bpf_end:\n.popsection"); \
 	static struct bpf_object *open_##name(void) \
 	{ \
-		extern const char name##_start[] __attribute__((visibility("hidden"))); \
-		extern const char name##_end[] __attribute__((visibility("hidden"))); \
+		extern const char name##_bpf[] __attribute__((visibility("hidden"))); \
+		extern const char name##_bpf_end[] __attribute__((visibility("hidden"))); \
 		LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = #name); \
 		\
-		return bpf_object__open_mem(name##_start, \
-					    (uintptr_t)name##_end - (uintptr_t)name##_start, \
+		return bpf_object__open_mem(name##_bpf, \
+					    (uintptr_t)name##_bpf_end - (uintptr_t)name##_bpf, \
 					    &options); \
 	}
 

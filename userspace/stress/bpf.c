@@ -91,6 +91,15 @@ void bpf_each(struct worker *w, unsigned int count)
 	}
 }
 
+/* Other maps may keep the places of deleted keys, and then refuse a program that only reads. */
+static bool takes_guests(const struct worker *w, unsigned int map)
+{
+	const struct options *opt = &w->run->opt;
+
+	return opt->adapt == CFDS_ADAPT_BACKGROUND &&
+	       (opt->types[map] == CFDS_TYPE_SKIP_TREE || opt->types[map] == CFDS_TYPE_CF_HASH);
+}
+
 int bpf_transact(struct worker *w, const int *maps, unsigned int *count)
 {
 	struct cfds_op ops[CFDS_BPF_OPS_MAX];
@@ -98,7 +107,7 @@ int bpf_transact(struct worker *w, const int *maps, unsigned int *count)
 
 	for (unsigned int i = 0; i < *count; i++) {
 		ops[i] = w->wire[i];
-		if (maps[ops[i].map] != w->maps[ops[i].map])
+		if (maps[ops[i].map] != w->maps[ops[i].map] && takes_guests(w, ops[i].map))
 			ops[i].map += READ_ONLY_SLOT;
 	}
 	begin_call(w);

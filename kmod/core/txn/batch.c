@@ -56,8 +56,16 @@ static void cfds_batch_rename(const struct cfds_request *reqs, struct cfds_reply
 	}
 }
 
+/* For an operation on a map that the caller may only read. */
+static int cfds_guest_check(const struct cfds_map *map, unsigned int code, gfp_t gfp)
+{
+	if (cfds_op_is(code, CFDS_OPS_THAT_WRITE))
+		return -EPERM;
+	return gfpflags_allow_blocking(gfp) || !cfds_map_needs_sparing(map) ? 0 : -EOPNOTSUPP;
+}
+
 /* Refuse a bad operation before anything is claimed, and see what the job needs. */
-static int cfds_batch_prepare(struct cfds_job *job)
+static int cfds_batch_prepare(struct cfds_job *job, gfp_t gfp)
 {
 	const struct cfds_txn_spec *spec = &job->spec;
 	const struct cfds_request *reqs = spec->in;
@@ -72,9 +80,8 @@ static int cfds_batch_prepare(struct cfds_job *job)
 
 		if (reqs[i].map < spec->nr_maps && !(reqs[i].flags & ~flags))
 			err = cfds_request_check(spec->maps[reqs[i].map], &reqs[i], true);
-		if (!err && (job->read_only & BIT(reqs[i].map)) &&
-		    cfds_op_is(reqs[i].code, CFDS_OPS_THAT_WRITE))
-			err = -EPERM;
+		if (!err && (job->read_only & BIT(reqs[i].map)))
+			err = cfds_guest_check(spec->maps[reqs[i].map], reqs[i].code, gfp);
 		if (unlikely(err)) {
 			job->failed_at = i;
 			return err;
@@ -110,7 +117,7 @@ int cfds_transact_limited(struct cfds_map *const *maps, unsigned int nr_maps, u1
 		.straight = true,
 		.failed_at = CFDS_NOWHERE,
 	};
-	int err = cfds_batch_prepare(&job);
+	int err = cfds_batch_prepare(&job, gfp);
 
 	if (!err)
 		err = cfds_job_run(&job, gfp);

@@ -31,7 +31,7 @@ static noinline int cfds_job_run_mortal(struct cfds_job *job, gfp_t gfp)
 			places[i].pin = get_random_u32() | 1;
 	}
 	while ((result = cfds_job_attempt(job, gfp)) == -EXFULL && !job->answered) {
-		result = cfds_make_room(spec->maps, spec->nr_maps, places, gfp) ?:
+		result = cfds_make_room(spec->maps, spec->nr_maps, places, &ctx) ?:
 			 cfds_breathe(&ctx);
 		if (result)
 			break;

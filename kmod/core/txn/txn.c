@@ -99,11 +99,8 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 		err = txn->error == -ENOMEM ? cfds_refill(&owner->ctx) : txn->error;
 	} else if (stop == CFDS_STOP_UNSTAMPED ||
 		   (stop == CFDS_STOP_CONFLICT && txn->rechecks % CFDS_OWNER_RECHECKS == 0)) {
-		/* Writers are in sections, and may be beneath a caller that cannot sleep. */
-		if (cfds_may_sleep(&owner->ctx))
-			synchronize_rcu();
-		else
-			err = -ETIME;
+		/* Writers are in sections. Only a caller that may sleep has spared maps. */
+		synchronize_rcu();
 	} else if (stop == CFDS_STOP_CROWDED) {
 		err = -EXFULL;
 	} else if (stop == CFDS_STOP_FULL) {
