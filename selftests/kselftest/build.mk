@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
 # The kselftests: each test-*.c is a program, and the other files serve them all.
+# Those of BPF are built only where there is libbpf.
 
 KSELFTEST := selftests/kselftest
 KSELFTEST_OBJ := $(B)/obj/kselftest
-KSELFTEST_CFLAGS := -D_GNU_SOURCE -pthread -Iuapi
-KSELFTEST_SRCS := $(notdir $(wildcard $(KSELFTEST)/*.c))
-KSELFTEST_SHARED := $(patsubst %.c,%.o,$(filter-out test-%,$(KSELFTEST_SRCS)))
+KSELFTEST_CFLAGS := -D_GNU_SOURCE -pthread -Iuapi $(BPF_EMBED)
+KSELFTEST_SRCS := $(filter-out %.bpf.c $(if $(HAVE_BPF),,test-bpf-%), \
+	$(notdir $(wildcard $(KSELFTEST)/*.c)))
+KSELFTEST_SHARED := $(patsubst %.c,%.o,$(filter-out test-% bpf-%,$(KSELFTEST_SRCS)))
 KSELFTESTS := $(basename $(filter test-%,$(KSELFTEST_SRCS))) run-kselftests
 # Where the compiler can make them. On Debian for x86, scripts/test sees to that.
 ifneq ($(shell echo 'int main(void) { return errno; }' | \
@@ -34,6 +36,15 @@ $(B)/guest/test-%32: $(addprefix $(KSELFTEST_OBJ)/32/,test-%.o harness.o kinds.o
 $(B)/guest/test-%: $(addprefix $(KSELFTEST_OBJ)/,test-%.o $(KSELFTEST_SHARED))
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -Wl,-z,now -o $@ $^
+
+$(B)/guest/test-bpf-%: $(addprefix $(KSELFTEST_OBJ)/,test-bpf-%.o bpf-support.o $(KSELFTEST_SHARED)) \
+		$(RELAY)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -Wl,-z,now -o $@ $^ -lbpf
+
+$(KSELFTEST_OBJ)/test-bpf-grants.o: $(B)/bpf/grants.bpf.o
+$(KSELFTEST_OBJ)/test-bpf-contexts.o: $(B)/bpf/probes.bpf.o
+$(KSELFTEST_OBJ)/test-bpf-programs.o: $(B)/bpf/named.bpf.o $(B)/bpf/refused.bpf.o
 
 $(B)/guest/run-kselftests: $(KSELFTEST)/run-kselftests
 	install -D $< $@

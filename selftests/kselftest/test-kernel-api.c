@@ -3,54 +3,17 @@
 #include <sys/stat.h>
 
 #include "harness.h"
+#include "in-kernel.h"
 #include "snapshot.h"
 #include "system.h"
 #include "timed.h"
 
-#include "../module/cfds-test.h"
 #include "../../userspace/example-module/cfds-tickets.h"
 
-#define TEST_DEVICE	"/dev/cfds-test"
-
-/* The first test to need the module loads it. This runs after the last, in the harness. */
-static void __attribute__((destructor)) unload_test_module(void)
+static void __attribute__((destructor)) clean_up(void)
 {
-	if (!lacks_module("cfds-test"))
-		module_unload("cfds-test");
+	unload_test_module();
 }
-
-static const char *lacks_test_module(void)
-{
-	const char *why = lacks_module("cfds-test");
-
-	if (!why && access(TEST_DEVICE, F_OK))
-		CHECK_EQ(module_load("cfds-test"), 0);
-	return why;
-}
-
-/* The map that cases name, and the user that they run as. */
-static const char *name = "";
-static uid_t caller;
-
-static int run_in_kernel(const struct kind *kind, struct cfds_test_run run)
-{
-	int fd = open(TEST_DEVICE, O_RDWR | O_CLOEXEC), status;
-
-	CHECK_LE(0, fd);
-	run.config = config_with(kind, run.config);
-	run.seed = rnd();
-	snprintf(run.name, sizeof(run.name), "%s", name);
-	CHECK(!caller || !seteuid(caller));
-	status = request(fd, CFDS_TEST_RUN, &run);
-	CHECK(!caller || !seteuid(0));
-	if (run.failure[0])
-		FAIL("in the kernel, %s", run.failure);
-	close(fd);
-	return status;
-}
-
-#define RUN(kind, what, ...) \
-	run_in_kernel(kind, (struct cfds_test_run){ .which = CFDS_TEST_##what, __VA_ARGS__ })
 
 TEST_KINDS(calls, 0, K_MODE | K_SPELLED)
 {
@@ -230,7 +193,7 @@ TEST(snapshot_shared_with_a_process)
 TEST(calls_on_names)
 {
 	skip_if(lacks_test_module());
-	name = own_name();
+	case_name = own_name();
 	CHECK_EQ(RUN(hash_kind, NAMES), 0);
 }
 
@@ -240,21 +203,21 @@ TEST(process_opens_a_modules_map)
 	int map;
 
 	skip_if(lacks_test_module());
-	name = own_name();
+	case_name = own_name();
 	umask(077);
-	caller = 61001;
+	case_caller = 61001;
 	CHECK_EQ(RUN(hash_kind, LINK, .rounds = 7), 0);
-	map = name_request(CFDS_IOC_OPEN, name, 0);
+	map = name_request(CFDS_IOC_OPEN, case_name, 0);
 	CHECK_EQ(map_get(map, 0), 7);
 	stat = map_stat(map);
-	CHECK(stat.mode == CFDS_TEST_MODE && stat.uid == caller && !strcmp(stat.name, name));
+	CHECK(stat.mode == CFDS_TEST_MODE && stat.uid == case_caller && !strcmp(stat.name, case_name));
 
 	/* Another user can change nothing about it, but whoever holds the map can unlink it. */
-	caller++;
+	case_caller++;
 	CHECK_EQ(RUN(hash_kind, LINK), -EACCES);
 	CHECK_EQ(RUN(hash_kind, GIVE_AWAY), -EACCES);
 	CHECK_EQ(RUN(hash_kind, UNLINK_FD, .fd = map), 0);
-	CHECK_EQ(name_request(CFDS_IOC_OPEN, name, 0), -ENOENT);
+	CHECK_EQ(name_request(CFDS_IOC_OPEN, case_name, 0), -ENOENT);
 	CHECK_EQ(map_stat(map).state & CFDS_STAT_LINKED, 0);
 }
 
@@ -264,27 +227,27 @@ TEST(module_opens_the_map_of_a_process)
 	int map;
 
 	skip_if(lacks_test_module());
-	name = own_name();
+	case_name = own_name();
 	umask(0);
 	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME), -ENOENT);
-	map = map_create(config_of(hash_kind), name, 0644);
+	map = map_create(config_of(hash_kind), case_name, 0644);
 	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME, .write = 1, .rounds = 5), 0);
 	CHECK_EQ(map_get(map, 0), 5);
-	caller = 61001;
+	case_caller = 61001;
 	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME), 0);
 	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME, .write = 1), -EACCES);
 
-	caller = 0;
+	case_caller = 0;
 	CHECK_EQ(RUN(hash_kind, GIVE_AWAY, .rounds = 61001), 0);
 	stat = map_stat(map);
 	CHECK(stat.mode == CFDS_TEST_MODE && stat.uid == 61001 && stat.gid == 61002);
-	caller = 61001;
+	case_caller = 61001;
 	CHECK_EQ(RUN(hash_kind, ADD_TO_NAME, .write = 1), 0);
 
 	/* What replaces it takes over its owner and group. */
-	caller = 0;
+	case_caller = 0;
 	CHECK_EQ(RUN(hash_kind, LINK, .rounds = 9), 0);
-	map = name_request(CFDS_IOC_OPEN, name, 0);
+	map = name_request(CFDS_IOC_OPEN, case_name, 0);
 	CHECK_EQ(map_get(map, 0), 9);
 	CHECK(map_stat(map).uid == 61001 && map_stat(map).gid == 61002);
 }

@@ -8,17 +8,22 @@
 
 #define NAME	"kselftest.pin"
 
-static bool unloads_soon(void)
+static int unload_soon(const char *name)
 {
-	for (int tries = 0; tries < 1000; tries++, nap_ms(10))
-		if (!module_unload("cfds"))
-			return true;
-	return false;
+	int err;
+
+	for (int tries = 0; (err = module_unload(name)) == -EWOULDBLOCK && tries < 1000; tries++)
+		nap_ms(10);
+	return err;
 }
+
+static bool had_bpf;
 
 static void reload(void)
 {
 	module_load("cfds");
+	if (had_bpf)
+		module_load("cfds_bpf");
 }
 
 static const char *lacks_sole_use(void)
@@ -28,7 +33,8 @@ static const char *lacks_sole_use(void)
 	if (why)
 		return why;
 	undo_later(reload);
-	if (!unloads_soon())
+	had_bpf = !lacks_module("cfds_bpf") && !unload_soon("cfds_bpf");
+	if (unload_soon("cfds"))
 		return "needs the module to have no other user";
 	CHECK_EQ(module_load("cfds"), 0);
 	return NULL;
@@ -52,7 +58,7 @@ TEST(users_keep_the_module_loaded)
 	CHECK_EQ(module_unload("cfds"), -EWOULDBLOCK);
 	device_close();
 
-	CHECK(unloads_soon());
+	CHECK_EQ(unload_soon("cfds"), 0);
 	CHECK(access(DEVICE, F_OK));
 }
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* How test-kernel-api has cfds-test.ko run a case, in the calling process. */
+/* How a test has cfds-test.ko run a case, in the calling process. */
 #ifndef _CFDS_TEST_H
 #define _CFDS_TEST_H
 
@@ -30,7 +30,16 @@ enum cfds_test_case {
 	CFDS_TEST_LINK,		/* put a map in which key 0 holds @rounds in the place of @name */
 	CFDS_TEST_GIVE_AWAY,	/* give @name the mode below, user @rounds and the next group */
 	CFDS_TEST_UNLINK_FD,
+	CFDS_TEST_RUN_PROGRAM,	/* run the BPF program @fd in the context @write; return its result */
 	CFDS_TEST_CASES
+};
+
+/* The last two are on another CPU, and repeat @rounds times or until the result is not zero. */
+enum cfds_test_context {
+	CFDS_TEST_NO_PREEMPTION,
+	CFDS_TEST_NO_INTERRUPTS,
+	CFDS_TEST_INTERRUPT,
+	CFDS_TEST_NMI,		/* ENOTTY where it cannot send one */
 };
 
 #define CFDS_TEST_MODE	0664

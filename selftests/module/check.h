@@ -191,6 +191,7 @@ int test_names(const struct subject *s);
 int test_expiry(const struct subject *s);
 int test_expiry_contexts(const struct subject *s);
 int test_waits(const struct subject *s);
+int test_run_program(const struct subject *s);
 int test_link(const struct subject *s);
 int test_give_away(const struct subject *s);
 int test_unlink_fd(const struct subject *s);

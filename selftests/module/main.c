@@ -117,6 +117,7 @@ static int (*const cases[CFDS_TEST_CASES])(const struct subject *s) = {
 	[CFDS_TEST_LINK]		= test_link,
 	[CFDS_TEST_GIVE_AWAY]		= test_give_away,
 	[CFDS_TEST_UNLINK_FD]		= test_unlink_fd,
+	[CFDS_TEST_RUN_PROGRAM]		= test_run_program,
 };
 
 static struct cfds_map *create(struct cfds_config config, u32 values, int *err)

@@ -315,9 +315,9 @@ int map_txn_as(struct cfds_map *const *maps, unsigned int nr_maps, u16 read_only
 		request_finish(maps[reqs[i].map], &real[i], &replies[i]);
 	free(real);
 
-	if (!err || err == -ENOMEM || err == -EINTR)
+	if (!err || err == -ENOMEM || err == -EINTR || err == -ETIME)
 		CHECK_EQ(failed_at, CFDS_NOWHERE);
-	else if (err == -ENOSPC || err == -EOVERFLOW)
+	else if (err == -ENOSPC || err == -EOVERFLOW || err == -EPERM || err == -EOPNOTSUPP)
 		CHECK(failed_at < count);
 	else
 		CHECK(failed_at < count && replies[failed_at].status == err);

@@ -14,6 +14,7 @@ typedef unsigned int gfp_t;
 #define __GFP_FS		0x10U
 #define __GFP_BITS_SHIFT	5
 #define __GFP_ACCOUNT		0U
+#define __GFP_NOMEMALLOC	0U
 #define __GFP_NORETRY		0U
 #define __GFP_NOWARN		0U
 #define __GFP_RETRY_MAYFAIL	0U
