@@ -19,7 +19,7 @@ Case = tuple[str, ...]
 CASE = ("workload", "size", "range", "mix", "threads", "keys", "values", "group", "skew", "due")
 COLUMNS = ("part", "setting", "subject", *CASE, "rounds", "rate", "low", "high", "background",
            "bytes", "key_len", "hits", "aborts", "conflicts", "p999", "worst", "saved",
-           "saved_bytes", "take", "dropped", "reap", "machine")
+           "saved_bytes", "take", "dropped", "reap", "kernel", "machine")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Run:
     slice_ms: int = 32
     rounds: int = 5
     setting: str = "native"
+    kernel: str = "default"
 
 
 MAIN = "cf-tree,cf-skiplist,skip-tree,cf-hash,wf-hash"
@@ -182,7 +183,21 @@ TIME_PARTS: dict[str, list[Run]] = {
              for cpus in ("1", "2")],
 }
 
-PARTS = INTEGER_PARTS | KEY_PARTS | SNAPSHOT_PARTS | TIME_PARTS
+BPF_HASHES = "bpf,bpf:no-prealloc"
+
+
+def xdp_runs(kernel: str, hashes: str) -> list[Run]:
+    return [*(Run(f"hash,{hashes}", workload, 45, 24, "xdp", kernel)
+              for workload in ("get", "get16", "add")),
+            Run("ordered,lpm", "range", 45, 24, "xdp", kernel)]
+
+
+BPF_PARTS: dict[str, list[Run]] = {
+    "xdp": xdp_runs("default", BPF_HASHES),
+    "xdp-newest": xdp_runs("newest", f"{BPF_HASHES},bpf:rhash"),
+}
+
+PARTS = INTEGER_PARTS | KEY_PARTS | SNAPSHOT_PARTS | TIME_PARTS | BPF_PARTS
 
 
 @dataclass(frozen=True)
@@ -280,6 +295,10 @@ TARGETS = (
     Target("wake", "wake", both_defaults(":wait"), "pipes", 0.6,
            "thousands of round trips a second between two processes, through waits",
            "through two pipes", worst=True, unit="K/s"),
+    Target("bpf-get", "xdp", "hash", BPF_HASHES, 1, "an XDP lookup in `hash`, 64K keys",
+           "a BPF hash map", (("workload", "get"),)),
+    Target("bpf-range", "xdp", "ordered", "lpm", 2, "`floor` over 64K IPv4 ranges",
+           "BPF's LPM trie", (("workload", "range"),)),
 )
 
 # The most bytes a key at 1M keys.

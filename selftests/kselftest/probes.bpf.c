@@ -77,9 +77,12 @@ PROBE(allocator_kmalloc, "raw_tp/kmalloc")
 PROBE(allocator_kfree, "raw_tp/kfree")
 /* With a spinlock held and interrupts off. */
 PROBE(signals, "raw_tp/signal_generate")
-/* In a transaction, in the adapter, and as an entry is being written. */
-PROBE(inside_commit, "raw_tp/cfds_commit")
-PROBE(inside_adapter, "raw_tp/cfds_adapt")
+/*
+ * In a transaction, in the adapter, and as an entry is being written. Not raw_tp: with lockdep,
+ * Linux 6.12 warns when one is detached from any module.
+ */
+PROBE(inside_commit, "tp/cfds/cfds_commit")
+PROBE(inside_adapter, "tp/cfds/cfds_adapt")
 PROBE(inside_retire, "fentry/cfds_reclaim")
 PROBE(inside_kprobe, "kprobe/cfds_run")
 /* For the test module to run. */

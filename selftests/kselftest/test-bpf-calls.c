@@ -131,8 +131,8 @@ static int compare(const struct twins *t, struct cfds_op *ops, unsigned int coun
 	give_buffers(ops, count, &got);
 	got.status = relay_ops(&relay, LETTER, way_for(verb), verb, t->bytes, ops, got.results, count);
 	doing("verb %d of %u, from code %u with flags %#x", verb, count, ops->code, ops->flags);
-	/* Of several malformed operations, either may name any. */
-	if (count == 1 || ran(got.status) || ran(want.status))
+	/* Of several faults in a transaction, either may name any. */
+	if (!txn || ran(got.status) || ran(want.status))
 		CHECK_EQ(got.status, want.status);
 	for (unsigned int i = 0; ran(got.status) && i < count; i++) {
 		CHECK_EQ(got.results[i].status, want.results[i].status);

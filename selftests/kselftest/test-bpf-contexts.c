@@ -19,13 +19,51 @@ static volatile struct tally *tally;
 static int maps[2];
 static atomic_bool stop;
 
+static struct bpf_link *links[8];
+static size_t nr_links;
+
+/*
+ * Attaching and detaching patch the kernel's code. An emulated CPU that runs it meanwhile can keep
+ * a stale copy, and die of its breakpoint later. So under emulation the others are unplugged.
+ */
+static void plug_others(const char *online)
+{
+	const bool emulated = strstr(read_file("/proc/cpuinfo"), "QEMU Virtual CPU");
+
+	for (long cpu = 1; emulated && cpu < sysconf(_SC_NPROCESSORS_CONF); cpu++)
+		CHECK_EQ(write_file(online, "/sys/devices/system/cpu/cpu%ld/online", cpu), 0);
+}
+
+static void detach(void)
+{
+	plug_others("0");
+	while (nr_links)
+		bpf_link__destroy(links[--nr_links]);
+	plug_others("1");
+}
+
+static void attach(void)
+{
+	struct bpf_program *program;
+
+	undo_later(detach);
+	plug_others("0");
+	bpf_object__for_each_program(program, object) {
+		if (!bpf_program__autoload(program) || !strchr(bpf_program__section_name(program), '/'))
+			continue;
+		CHECK(nr_links < ARRAY_SIZE(links));
+		links[nr_links] = bpf_program__attach(program);
+		CHECK(links[nr_links++]);
+	}
+	plug_others("1");
+}
+
 /* The maps expire and evict, so that their writers take locks and their readers the time. */
 static void probes_start(const char *prefix)
 {
 	struct cfds_config config = {
 		.type = CFDS_TYPE_SKIP_TREE, .flags = EXPIRY | EVICT, .ttl = DAY, .max_entries = 1 << 20,
 	};
-	struct bpf_program *program;
 
 	skip_if(lacks_bpf());
 	translate_nothing();
@@ -42,9 +80,6 @@ static void probes_start(const char *prefix)
 	tally = globals_of(object);
 	for (int slot = 0; slot < 2; slot++)
 		CHECK_EQ(grant(map_fd(object, "maps"), slot, maps[slot], CFDS_OPEN_RDONLY), 0);
-	bpf_object__for_each_program(program, object)
-		if (bpf_program__autoload(program) && strchr(bpf_program__section_name(program), '/'))
-			CHECK(bpf_program__attach(program));
 }
 
 /* Fill and empty the leaves on both sides of the steady entries, and rewrite those. */
@@ -69,6 +104,7 @@ static void churn(u64 round)
 static void check_probes(const char *prefix, void (*also)(void))
 {
 	probes_start(prefix);
+	attach();
 	for (u64 round = 0; round < 256 + scaled(256); round++) {
 		churn(round);
 		if (also)
@@ -102,6 +138,7 @@ TEST(reads_inside_cfds)
 TEST(reads_inside_reads)
 {
 	probes_start("nested");
+	attach();
 	CHECK_EQ(run_program(object, "nested_start"), 0);
 	CHECK(tally->right > 4 && tally->busy && !tally->wrong);
 }

@@ -3,7 +3,7 @@
 # shellcheck shell=dash
 # Usage: [CFDS_SCALE=PERCENT] [CFDS_SEED=N] test-stress [TYPE | GROUP]...
 #
-# A GROUP is mixtures, byte_keys, snapshots, expiry, waiting or failures.
+# A GROUP is mixtures, byte_keys, snapshots, expiry, waiting, bpf or failures.
 # Stress each type, verify it, and check its history. Then show that verification
 # and the checker can fail, by changing a map behind the workers' backs.
 set -u
@@ -332,6 +332,30 @@ refuses() {
 	[ $? = "$status" ] && grep -e "$words" "$work/errors"
 }
 
+# by_bpf OPERATIONS TYPE OPTION...: BPF programs beside processes.
+by_bpf() {
+	reports '"bpf_calls":[1-9]' stress "$@" --bpf --processes
+}
+
+test_bpf() {
+	if [ -z "${CFDS_NEED_BPF:-}" ] && ! cfds-stress --type hash --bpf --ops 1 >"$work/log" 2>&1; then
+		echo "ok $((tests += 1)) bpf # SKIP $(tail -n 1 "$work/log")"
+		return
+	fi
+	set -- --workload every --size 12
+	check "bpf: every operation" by_bpf 8000 ordered,hash,vector "$@"
+	check "bpf: the other types" by_bpf 8000 \
+		"$(echo "$all" | grep -vxE 'skip-tree|cf-hash|vector' | xargs | tr ' ' ,)" "$@"
+	check "bpf: byte keys and values" by_bpf 6000 ordered,hash,wf-hash "$@" --key-kind bytes \
+		--values bytes --batch 3
+	check "bpf: transactions on few keys" by_bpf 8000 ordered,hash --workload txn --size 4 \
+		--txn-size 2-16 --try
+	check "bpf: expiry, and waiters to wake" by_bpf 6000 ordered,hash "$@" --key-kind u64,bytes \
+		--expiry --waiters 2
+	check "bpf: eviction" by_bpf 6000 hash,ordered "$@" --evict 10 --ttl 0.01
+	check "bpf: a map that grows" resize grow hash --bpf --adapt inline
+}
+
 test_failures() {
 	local reads='--range 8 --update 0'
 	set -- --update 50 --ops $endless --snapshots 18
@@ -402,10 +426,10 @@ test_failures() {
 }
 
 echo 'KTAP version 1'
-groups=${*:-$all mixtures byte_keys snapshots expiry waiting failures}
+groups=${*:-$all mixtures byte_keys snapshots expiry waiting bpf failures}
 for group in $groups; do
 	case $group in
-	mixtures | byte_keys | snapshots | expiry | waiting | failures) "test_$group" ;;
+	mixtures | byte_keys | snapshots | expiry | waiting | bpf | failures) "test_$group" ;;
 	*) test_type "$group" ;;
 	esac
 done

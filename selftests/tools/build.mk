@@ -15,7 +15,7 @@ TOOLS_SCRIPTS := $(patsubst $(TOOLS_TESTS)/%.sh,$(B)/guest/%,$(wildcard $(TOOLS_
 GUEST += $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
 	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
 	$(addprefix $(TOOLS_DATA)/,sample-v2.dump sample-maps.dump dumps.md old-module.so) \
-	$(addprefix $(TOOLS_DATA)/,meddle.so transfers) \
+	$(addprefix $(TOOLS_DATA)/,meddle.so transfers bpf.md) \
 	$(EXAMPLES:$(B)/%=$(TOOLS_DATA)/%)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
 fuzzers: $(addprefix $(B)/fuzz/fuzz-,records script bytes)

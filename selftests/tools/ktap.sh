@@ -123,6 +123,28 @@ txn() {
 	printf '%s\n' "$@" | cfdsctl txn
 }
 
+# session PAGE: in its console blocks, "$ " starts a command and "> " continues
+# one. The other lines are what the commands must print.
+session() {
+	# shellcheck disable=SC2016
+	sed -n '/^```console$/,/^```$/p' "$data/$1" | grep -v '^```' >shown
+	sed -n 's/^[$>] //p' shown >commands
+	grep -v '^[$>] ' shown >want
+	[ -s want ] || fail "$1 shows no output"
+	cfdsctl list >maps-before
+	sh commands >got 2>&1
+	same want got
+	cfdsctl list >maps-after
+	same maps-before maps-after
+}
+
+# With CFDS_NEED_BPF set, the lack of cfds_bpf.ko is a failure.
+needs_bpf() {
+	[ ! -e /dev/cfds-bpf ] || return 0
+	[ -z "${CFDS_NEED_BPF:-}" ] || fail "cfds_bpf.ko is not loaded"
+	skip "needs cfds_bpf.ko"
+}
+
 # run_tests FUNCTION...: or those that CFDS_ONLY names.
 run_tests() {
 	local number=0 status=0 test map

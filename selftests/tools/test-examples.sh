@@ -19,21 +19,6 @@ quota() { example quota; }
 policy() { example policy; }
 rate_limit() { example rate-limit; }
 
-# session PAGE: in its console blocks, "$ " starts a command and "> " continues
-# one. The other lines are what the commands must print.
-session() {
-	# shellcheck disable=SC2016
-	sed -n '/^```console$/,/^```$/p' "$data/$1" | grep -v '^```' >shown
-	sed -n 's/^[$>] //p' shown >commands
-	grep -v '^[$>] ' shown >want
-	[ -s want ] || fail "$1 shows no output"
-	cfdsctl list >maps-before
-	sh commands >got 2>&1
-	same want got
-	cfdsctl list >maps-after
-	same maps-before maps-after
-}
-
 tutorial() { session tutorial.md; }
 cfdsctl_page() { session cfdsctl.md; }
 dumps_page() { session dumps.md; }
