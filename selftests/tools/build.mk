@@ -16,7 +16,8 @@ GUEST += $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
 	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
 	$(addprefix $(TOOLS_DATA)/,sample-v2.dump sample-maps.dump dumps.md old-module.so) \
 	$(addprefix $(TOOLS_DATA)/,meddle.so transfers bpf.md) \
-	$(EXAMPLES:$(B)/%=$(TOOLS_DATA)/%)
+	$(patsubst $(B)/%,$(TOOLS_DATA)/%,$(filter-out %/firewall,$(EXAMPLES))) \
+	$(if $(HAVE_BPF),$(B)/guest/firewall)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
 fuzzers: $(addprefix $(B)/fuzz/fuzz-,records script bytes)
 
@@ -30,6 +31,9 @@ $(TOOLS_DATA)/%.md: docs/%.md
 	install -D -m 644 $< $@
 
 $(TOOLS_DATA)/examples/%: $(B)/examples/%
+	install -D $< $@
+
+$(B)/guest/firewall: $(B)/examples/firewall
 	install -D $< $@
 
 $(TOOLS_DATA)/on-terminal: $(TOOLS_TESTS)/on-terminal.c

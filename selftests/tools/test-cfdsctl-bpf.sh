@@ -10,13 +10,12 @@ set -u
 # shellcheck source=selftests/tools/ktap.sh
 . "$(dirname "$0")/tools-data/ktap.sh"
 
-PATH=$PATH:$data/examples
 pin=/sys/fs/bpf/firewall
 ours=${prefix}ranges
 
 needs_firewall() {
 	needs_bpf
-	[ -x "$data/examples/firewall" ] || skip "built without libbpf"
+	command -v firewall >/dev/null || skip "built without libbpf"
 	[ -n "${CFDS_OWN_NETWORK:-}" ] || skip "needs root"
 	! cfdsctl list | grep -qxE 'ranges[46]|sources' || skip "the firewall's maps exist"
 }
@@ -38,7 +37,7 @@ is_dropped() {
 
 replace_and_withdraw() {
 	with_firewall 3600
-	printf '0x7f000100,0\n0x7f000200,100\n' | cfdsctl load "$ours"
+	printf '0x7f000100,0\n0x7f000200,100\n' | cfdsctl load "$ours" --type ordered
 	passes 127.0.1.1 || fail "a map that was not granted took effect"
 	exits 0 cfdsctl grant "$ours" $pin 0 --read-only
 	cfdsctl rm "$ours"
@@ -54,9 +53,10 @@ replace_and_withdraw() {
 read_only() {
 	with_firewall 3600
 	cfdsctl put ranges4 0x7f000100 100
+	passes 127.0.1.1 || fail "a packet within the limit was dropped"
 	exits 0 cfdsctl grant sources $pin 2 --read-only
 	is_dropped 127.0.1.1
-	prints '' cfdsctl scan sources
+	prints 1 cfdsctl get sources --hex 7f000101
 }
 
 counts_expire() {
