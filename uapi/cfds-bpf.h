@@ -303,7 +303,7 @@ int bpf_cfds_transact(struct cfds_table *table, struct cfds_bpf_call *calls, __u
 	__cfds_run(CFDS_IN(table), slot, &__call, &__data, sizeof(__data), 0);		\
 })
 
-/* The rest is private. The data of a call is a structure of cells, of which the key is the first. */
+/* The rest is private. The data of a call is a structure of cells, and the key is the first. */
 
 /* The length of the byte string that @ptr points to, or 0 for an integer. */
 #define __CFDS_BYTES(ptr)								\
@@ -312,7 +312,7 @@ int bpf_cfds_transact(struct cfds_table *table, struct cfds_bpf_call *calls, __u
 
 #define __CFDS_CELL(name, ptr)								\
 	_Static_assert(sizeof(*(ptr)) > 1 &&						\
-		       __builtin_types_compatible_p(typeof(ptr), typeof(&*(ptr))),	\
+		       __builtin_types_compatible_p(typeof(ptr), typeof(&(ptr)[0])),	\
 		       "pass the address of the whole array");				\
 	__u64 name[(sizeof(*(ptr)) + 7) / 8]
 
@@ -404,9 +404,9 @@ static __always_inline int __cfds_cas(struct cfds_table *table, __u32 slot,
 })
 
 /* Leaves what it finds in the cells @found and @value, whose lengths are as from __CFDS_BYTES(). */
-static __always_inline int __cfds_read(struct cfds_table *table, __u32 slot, struct cfds_bpf_call *call,
-				       __u64 *data, __u32 size, __u64 *found, __u32 found_len,
-				       __u64 *value, __u32 value_len)
+static __always_inline int __cfds_read(struct cfds_table *table, __u32 slot,
+				       struct cfds_bpf_call *call, __u64 *data, __u32 size,
+				       __u64 *found, __u32 found_len, __u64 *value, __u32 value_len)
 {
 	int err;
 

@@ -56,7 +56,7 @@
 
 /* A BPF program that includes vmlinux.h has the types from there. */
 #ifdef __VMLINUX_H__
-#define __aligned_u64 __u64 __attribute__((aligned(8)))
+#define __aligned_u64 __u64
 #else
 #include <linux/ioctl.h>
 #include <linux/types.h>

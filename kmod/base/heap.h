@@ -74,7 +74,7 @@ struct cfds_heap {
 #define CFDS_CTX_WANTS_URGENTLY	BIT(5)	/* and it was urgent */
 #define CFDS_CTX_BREATH		BIT(8)	/* this and the bits above count cfds_breathe() */
 
-/* Sections that a bounded caller gives to an operation, and to each transaction that that runs. */
+/* Sections that a bounded caller gives to an operation, and to each transaction under it. */
 #define CFDS_BREATHS		128
 
 /**

@@ -12,7 +12,7 @@
 #include "base/compat.h"
 #include "bpf/grant.h"
 
-/* Only a program that may sleep is in no RCU section. Where one can be preempted, it takes calls. */
+/* Only a program that may sleep is in no RCU section yet, and entering one can take two calls. */
 #define cfds_under_rcu(call) ({				\
 	int __ret;					\
 							\
@@ -44,11 +44,17 @@ struct cfds_bpf_op {
 	int parts;
 };
 
-/* As READ_ONCE(), for a structure. */
-#define cfds_bpf_fetch(to, from) do {	\
-	*(to) = data_race(*(from));	\
-	barrier();			\
-} while (0)
+/* To or from a program's memory. */
+static __always_inline void *cfds_bpf_copy(void *to, const void *from, size_t len)
+{
+	/* A program that races with itself gets a mixture, which is checked like anything else. */
+	data_race(memcpy(to, from, len));
+	/* The compiler must not go back to the original. */
+	barrier();
+	return to;
+}
+
+#define cfds_bpf_assign(to, from)	cfds_bpf_copy(to, from, sizeof(*(to)))
 
 /* Whether @op has @part, and that is not all within the data. */
 static inline bool cfds_strays(const struct cfds_bpf_op *op, int part, u64 offset, u32 len,
@@ -94,8 +100,8 @@ static __always_inline void cfds_bpf_load_key(const struct cfds_bpf_op *op,
 {
 	if (!(op->parts & CFDS_PART_KEY))
 		return;
-	*key = (struct cfds_key){ memcpy(bytes, data.bytes + op->op.key, op->op.key_len),
-				  op->op.key_len };
+	key->data = cfds_bpf_copy(bytes, data.bytes + op->op.key, op->op.key_len);
+	key->len = op->op.key_len;
 	req->key = cfds_mk_key(key);
 }
 
@@ -115,7 +121,7 @@ cfds_bpf_load_lone_key(const struct cfds_bpf_op *op, struct cfds_bpf_data data,
 static inline bool cfds_copy_out(void *to, u32 room, const void *from, size_t len)
 {
 	if (len <= room)
-		memcpy(to, from, len);
+		cfds_bpf_copy(to, from, len);
 	return len <= room || !room;
 }
 
@@ -138,8 +144,8 @@ static __always_inline int cfds_bpf_answer(const struct cfds_bpf_op *op,
 		const struct cfds_key *key = cfds_to_key(reply->key);
 
 		out.key = reply->found ? key->len : 0;
-		if (reply->found &&
-		    !cfds_copy_out(data.bytes + op->op.value, op->op.value_len, key->data, key->len))
+		if (reply->found && !cfds_copy_out(data.bytes + op->op.value, op->op.value_len,
+						   key->data, key->len))
 			out.status = -EMSGSIZE;
 	} else if (op->parts & CFDS_PART_KEY) {
 		out.key = op->op.key;
@@ -149,13 +155,15 @@ static __always_inline int cfds_bpf_answer(const struct cfds_bpf_op *op,
 		cfds_copy_out(data.bytes + op->op.buf, op->op.buf_len,
 			      cfds_bytes_data(reply->value.bytes), out.value);
 	}
-	*result = out;
+	cfds_bpf_assign(result, &out);
 	return out.status;
 }
 
 static inline int cfds_bpf_refuse(struct cfds_result *result, int err)
 {
-	*result = (struct cfds_result){ .status = err };
+	const struct cfds_result out = { .status = err };
+
+	cfds_bpf_assign(result, &out);
 	return err;
 }
 

@@ -5,7 +5,6 @@
  */
 #include <linux/percpu.h>
 #include <linux/preempt.h>
-#include <linux/string.h>
 
 #include "bpf/call.h"
 #include "bpf/kfuncs.h"
@@ -82,7 +81,7 @@ static __always_inline int cfds_bpf_read(const struct bpf_map *table, struct cfd
 	struct cfds_reply reply;
 	int err;
 
-	cfds_bpf_fetch(&op.op, &call->op);
+	cfds_bpf_assign(&op.op, &call->op);
 	err = cfds_bpf_check(&op, cfds_grant_in(table, op.op.map), false, data, &req);
 	if (!err && (op.parts & (CFDS_PART_WRITE | CFDS_PART_EXPECT)))
 		err = op.parts & CFDS_PART_WRITE ? -EPERM : -EOPNOTSUPP;
@@ -134,7 +133,8 @@ static int cfds_bpf_step(struct cfds_map *map, struct cfds_bpf_scan *scan,
 	union cfds_value value;
 	int err;
 
-	buf->key = (struct cfds_key){ memcpy(buf->bytes, data.bytes, scan->key_len), scan->key_len };
+	buf->key.data = cfds_bpf_copy(buf->bytes, data.bytes, scan->key_len);
+	buf->key.len = scan->key_len;
 	err = cfds_peek_next(map, &cursor, kinds & CFDS_SCAN_KEY_BYTES ? buf : NULL, &value);
 	if (err && err != -EAGAIN)
 		return err;
@@ -145,9 +145,10 @@ static int cfds_bpf_step(struct cfds_map *map, struct cfds_bpf_scan *scan,
 	if (!err && (kinds & CFDS_SCAN_VALUE_BYTES) && room) {
 		if (scan->value > room)
 			return -EMSGSIZE;
-		memcpy(data.bytes + scan->key_room, cfds_bytes_data(value.bytes), scan->value);
+		cfds_bpf_copy(data.bytes + scan->key_room, cfds_bytes_data(value.bytes),
+			      scan->value);
 	}
-	memcpy(data.bytes, buf->bytes, buf->key.len);
+	cfds_bpf_copy(data.bytes, buf->bytes, buf->key.len);
 	scan->key_len = buf->key.len;
 	scan->key = cursor.from;
 	scan->flags = cursor.flags | kinds;
@@ -163,7 +164,7 @@ __bpf_kfunc int bpf_cfds_scan(struct bpf_map *table, struct cfds_bpf_scan *scan,
 	struct cfds_bpf_scan ours;
 	int err;
 
-	cfds_bpf_fetch(&ours, scan);
+	cfds_bpf_assign(&ours, scan);
 	ours.value = 0;
 	rcu_read_lock();
 	grant = cfds_grant_in(table, ours.slot);
@@ -172,7 +173,7 @@ __bpf_kfunc int bpf_cfds_scan(struct bpf_map *table, struct cfds_bpf_scan *scan,
 		err = cfds_bpf_step(grant->map, &ours, given, buf);
 	rcu_read_unlock();
 	cfds_nest_leave();
-	*scan = ours;
+	cfds_bpf_assign(scan, &ours);
 	return err;
 }
 

@@ -5,7 +5,6 @@
  */
 #include <linux/preempt.h>
 #include <linux/slab.h>
-#include <linux/string.h>
 
 #include "bpf/call.h"
 #include "bpf/kfuncs.h"
@@ -25,7 +24,7 @@ static int cfds_bpf_load_bytes(struct cfds_map *payer, const void *from, size_t 
 
 	if (IS_ERR(new))
 		return PTR_ERR(new);
-	memcpy(cfds_bytes_data(new), from, len);
+	cfds_bpf_copy(cfds_bytes_data(new), from, len);
 	*bytes = new;
 	return 0;
 }
@@ -70,7 +69,7 @@ static int cfds_bpf_run(const struct bpf_map *table, struct cfds_bpf_call *call,
 	struct cfds_reply reply;
 	int err;
 
-	cfds_bpf_fetch(&op.op, &call->op);
+	cfds_bpf_assign(&op.op, &call->op);
 	err = cfds_bpf_check(&op, cfds_grant_in(table, op.op.map), false, data, &req);
 	if (err)
 		return cfds_bpf_refuse(&call->result, err);
@@ -164,7 +163,7 @@ static int cfds_bpf_txn_check(struct cfds_bpf_txn *txn, const struct bpf_map *ta
 	for (i = 0; i < txn->count; i++) {
 		int err;
 
-		cfds_bpf_fetch(&txn->ops[i].op, &calls[i].op);
+		cfds_bpf_assign(&txn->ops[i].op, &calls[i].op);
 		err = cfds_bpf_txn_check_op(txn, table, i, data);
 		if (err) {
 			txn->failed_at = i;
@@ -191,7 +190,7 @@ static int cfds_bpf_txn_run(struct cfds_bpf_txn *txn, struct cfds_bpf_data data,
 				     txn->replies, txn->count, &txn->failed_at, CFDS_GFP_BOUNDED);
 }
 
-/* An operation that did not run has a result of zeros, but for the status of one that is to blame. */
+/* An operation that did not run has a result of zeros, but for its status if it is to blame. */
 static void cfds_bpf_txn_answer(const struct cfds_bpf_txn *txn, struct cfds_bpf_call *calls,
 				struct cfds_bpf_data data, int err)
 {

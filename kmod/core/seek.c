@@ -89,7 +89,8 @@ static __always_inline struct cfds_found *cfds_seek_step(const struct cfds_map *
 
 /*
  * Returns 0 with the entry in @reply, -ENOENT, or an error that leaves the sweep where it has
- * got to. @buf takes the byte key that is found, and until then the one that it stands at.
+ * got to. @buf takes the byte key that is found, and until then the one that it stands at. If it
+ * @uses the entry, that is spared from the next eviction.
  */
 static __always_inline int cfds_seek(struct cfds_map *map, struct cfds_seek *seek,
 				     struct cfds_key_buf *buf, struct cfds_reply *reply, bool lends,
@@ -111,7 +112,9 @@ static __always_inline int cfds_seek(struct cfds_map *map, struct cfds_seek *see
 		if (found) {
 			reply->key = !map->byte_keys ? found->key :
 				     cfds_key_buf_store(buf, cfds_to_key(found->key));
-			cfds_answer(map, reply, 0, uses ? cfds_use(map, found->entry) : found->entry);
+			cfds_answer(map, reply, 0, found->entry);
+			if (uses)
+				cfds_use(map, found->entry);
 		} else if (map->byte_keys) {
 			cfds_sweep_keep(map, sweep, buf);
 		}

@@ -129,7 +129,8 @@ static int compare(const struct twins *t, struct cfds_op *ops, unsigned int coun
 	want.status = txn ? transact(&t->theirs, 1, ops, count, want.results) :
 			    map_call(t->theirs, *ops, want.results);
 	give_buffers(ops, count, &got);
-	got.status = relay_ops(&relay, LETTER, way_for(verb), verb, t->bytes, ops, got.results, count);
+	got.status = relay_ops(&relay, LETTER, way_for(verb), verb, t->bytes, ops, got.results,
+			       count);
 	doing("verb %d of %u, from code %u with flags %#x", verb, count, ops->code, ops->flags);
 	/* Of several faults in a transaction, either may name any. */
 	if (!txn || ran(got.status) || ran(want.status))
@@ -152,7 +153,7 @@ static void compare_many(const struct twins *t)
 	for (size_t round = 0; round < 100 + scaled(200) || !done[0] || !done[1]; round++) {
 		const bool txn = round % 3 == 0;
 		const unsigned int count = !txn ? 1 : 1 + rnd_below(rnd_below(8) ? 3 : 16);
-		struct cfds_op ops[CFDS_BPF_OPS_MAX];
+		struct cfds_op ops[CFDS_BPF_OPS_MAX] = {};
 
 		for (unsigned int i = 0; i < count; i++) {
 			/* Or nearly every long one would be refused. */
@@ -174,7 +175,8 @@ TEST_KINDS(answers_are_those_of_the_ioctls, 0, K_MODE | K_SPELLED_RARE)
 	make_text();
 	for (int form = 0; form < (kind_is(kind, K_MAIN) ? 4 : 2); form++) {
 		struct twins t = {
-			.byte_keys = kind_is(kind, K_SPELLED), .bytes = form & 1, .expiry = form & 2,
+			.byte_keys = kind_is(kind, K_SPELLED), .bytes = form & 1,
+			.expiry = form & 2,
 		};
 		struct cfds_config config = config_of(kind);
 
@@ -245,7 +247,8 @@ TEST(strings_stay_within_the_data)
 		for (size_t j = 0; j < ARRAY_SIZE(ops); j++) {
 			doing("stray %zu in operation %zu", i, j);
 			CHECK_EQ(send_raw(LETTER_RUN, ops[j], 64), -EFAULT);
-			CHECK_EQ(send_raw(j < 3 ? LETTER_TRANSACT : LETTER_READ, ops[j], 64), -EFAULT);
+			CHECK_EQ(send_raw(j < 3 ? LETTER_TRANSACT : LETTER_READ, ops[j], 64),
+				 -EFAULT);
 		}
 	}
 	CHECK_EQ(map_counts(map).entries, 0);
@@ -391,7 +394,8 @@ TEST(calls_are_bounded)
 	CHECK_EQ(bpf_do(LETTER, LETTER_FLOOR, OP(FLOOR, .key = -1ULL), NULL), -ETIME);
 	CHECK_EQ(bpf_do(LETTER, LETTER_READ, OP(FLOOR, .key = -1ULL), NULL), -ETIME);
 	CHECK_EQ(bpf_do(LETTER, LETTER_FLOOR, OP(FLOOR, .key = ascending(100)), NULL), 0);
-	for (status = FIRST_STEP(0, .flags = CFDS_SCAN_REVERSE); status == -EAGAIN; status = step(0))
+	LETTER->scan.flags = CFDS_SCAN_REVERSE;
+	while ((status = step(0)) == -EAGAIN)
 		pauses++;
 	CHECK(!status && pauses == 2 && !LETTER->scan.key && LETTER->scan.value == 7);
 }
@@ -401,7 +405,9 @@ static atomic_bool calm;
 /* The first thread's letter is written all over by the second while a program reads it. */
 static void scribble_or_send(unsigned int id, void *arg)
 {
-	static const enum letter_verb verbs[] = { LETTER_RUN, LETTER_TRANSACT, LETTER_READ, LETTER_SCAN };
+	static const enum letter_verb verbs[] = {
+		LETTER_RUN, LETTER_TRANSACT, LETTER_READ, LETTER_SCAN,
+	};
 
 	while (id && !calm) {
 		volatile struct cfds_op *op = &LETTER->calls[rnd_below(2)].op;

@@ -49,7 +49,8 @@ static void attach(void)
 	undo_later(detach);
 	plug_others("0");
 	bpf_object__for_each_program(program, object) {
-		if (!bpf_program__autoload(program) || !strchr(bpf_program__section_name(program), '/'))
+		if (!bpf_program__autoload(program) ||
+		    !strchr(bpf_program__section_name(program), '/'))
 			continue;
 		CHECK(nr_links < ARRAY_SIZE(links));
 		links[nr_links] = bpf_program__attach(program);
@@ -62,7 +63,8 @@ static void attach(void)
 static void probes_start(const char *prefix)
 {
 	struct cfds_config config = {
-		.type = CFDS_TYPE_SKIP_TREE, .flags = EXPIRY | EVICT, .ttl = DAY, .max_entries = 1 << 20,
+		.type = CFDS_TYPE_SKIP_TREE, .flags = EXPIRY | EVICT, .ttl = DAY,
+		.max_entries = 1 << 20,
 	};
 
 	skip_if(lacks_bpf());
@@ -144,7 +146,8 @@ TEST(reads_inside_reads)
 }
 
 #define RUN_IN(context, program, times) \
-	RUN(hash_kind, RUN_PROGRAM, .write = CFDS_TEST_##context, .fd = (program), .rounds = (times))
+	RUN(hash_kind, RUN_PROGRAM, .write = CFDS_TEST_##context, .fd = (program), \
+	    .rounds = (times))
 
 static const char *lacks_contexts(void)
 {
@@ -224,8 +227,8 @@ TEST(reads_take_no_reference)
 	CHECK_EQ(RUN(hash_kind, SWAP_COUNT, .fd = map, .rounds = INT_MAX), 1);
 	for (int i = 0; i < 4; i++) {
 		op.code = i % 2 ? CFDS_OP_GET : CFDS_OP_FLOOR;
-		CHECK_EQ(relay_ops(&relay, LETTER, RELAY_XDP, i / 2 ? LETTER_RUN : LETTER_READ, true,
-				   &op, &result, 1), 0);
+		CHECK_EQ(relay_ops(&relay, LETTER, RELAY_XDP, i / 2 ? LETTER_RUN : LETTER_READ,
+				   true, &op, &result, 1), 0);
 	}
 	LETTER->verb = LETTER_SCAN;
 	LETTER->scan.flags = CFDS_SCAN_VALUE_BYTES;

@@ -53,8 +53,8 @@ TEST(grants_cannot_be_forged)
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
 		doing("on %s", names[i]);
 		CHECK_EQ(grant(map_fd(object, names[i]), 0, map, 0), -EBADFD);
-		if (strcmp(names[i], "per_cpu"))
-			CHECK_EQ(bpf_map_update_elem(map_fd(object, names[i]), &slot, forged, 0), 0);
+		if (strcmp(names[i], "per_cpu") != 0)
+			CHECK(!bpf_map_update_elem(map_fd(object, names[i]), &slot, forged, 0));
 	}
 	CHECK_EQ(run_program(object, "get_lookalikes"), 0);
 
@@ -233,8 +233,8 @@ TEST(the_map_pays_and_goes_with_its_table)
 	cgroup_limit(2 * MB);
 	for (; !status; op.key++) {
 		CHECK_LE(op.key * sizeof(value), 2 * MB + cgroup_overdraft());
-		status = relay_ops(&relay, LETTER, way_for(LETTER_RUN), LETTER_RUN, true, &op, &result,
-				   1);
+		status = relay_ops(&relay, LETTER, way_for(LETTER_RUN), LETTER_RUN, true, &op,
+				   &result, 1);
 	}
 	CHECK(status == -ENOMEM && cgroup_charge() > MB);
 	CHECK_EQ(bpf_do(LETTER, LETTER_RUN, OP(DELETE), NULL), 0);
@@ -260,8 +260,8 @@ TEST(the_current_task_pays_for_nothing)
 	cgroup_enter();
 	before = cgroup_read("memory.stat", "kernel");
 	for (int i = 0; i < 2000; i++)
-		CHECK_EQ(relay_ops(&relay, LETTER, RELAY_SYSCALL, LETTER_TRANSACT, true, ops, results,
-				   3), 0);
+		CHECK_EQ(relay_ops(&relay, LETTER, RELAY_SYSCALL, LETTER_TRANSACT, true, ops,
+				   results, 3), 0);
 	CHECK_LE(cgroup_read("memory.stat", "kernel"), before + 16 * KB);
 	cgroup_leave();
 }

@@ -18,7 +18,8 @@ static void check_hours(int map, bool byte_key, unsigned int n, u64 hours)
 
 	op.flags |= DEADLINE;
 	CHECK_EQ(map_call(map, op, &result), 0);
-	CHECK_EQ(result.key == CFDS_NEVER ? CFDS_NEVER : (result.key - boottime()) / HOUR + 1, hours);
+	CHECK_EQ(result.key == CFDS_NEVER ? CFDS_NEVER : (result.key - boottime()) / HOUR + 1,
+		 hours);
 }
 
 TEST(operations_by_name)

@@ -210,7 +210,8 @@ TEST(process_opens_a_modules_map)
 	map = name_request(CFDS_IOC_OPEN, case_name, 0);
 	CHECK_EQ(map_get(map, 0), 7);
 	stat = map_stat(map);
-	CHECK(stat.mode == CFDS_TEST_MODE && stat.uid == case_caller && !strcmp(stat.name, case_name));
+	CHECK(stat.mode == CFDS_TEST_MODE && stat.uid == case_caller &&
+	      !strcmp(stat.name, case_name));
 
 	/* Another user can change nothing about it, but whoever holds the map can unlink it. */
 	case_caller++;

@@ -30,7 +30,7 @@ enum cfds_test_case {
 	CFDS_TEST_LINK,		/* put a map in which key 0 holds @rounds in the place of @name */
 	CFDS_TEST_GIVE_AWAY,	/* give @name the mode below, user @rounds and the next group */
 	CFDS_TEST_UNLINK_FD,
-	CFDS_TEST_RUN_PROGRAM,	/* run the BPF program @fd in the context @write; return its result */
+	CFDS_TEST_RUN_PROGRAM,	/* return what the BPF program @fd does in the context @write */
 	CFDS_TEST_CASES
 };
 

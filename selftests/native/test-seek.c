@@ -73,7 +73,7 @@ TEST(seek_steps_end_in_a_vector, kind->vector)
 	cfds_map_put(map);
 }
 
-/* Keys that are newer than a snapshot stay in the way of its readers for as long as a test likes. */
+/* Keys that are newer than a snapshot stay in the way of its readers as long as a test likes. */
 static struct cfds_map *behind_walls(struct cfds_map *map, unsigned int keys, size_t wall)
 {
 	struct cfds_map *snapshot;
@@ -91,7 +91,8 @@ static struct cfds_map *behind_walls(struct cfds_map *map, unsigned int keys, si
 /* Wherever a pause falls, even just before an entry, the next step goes on from there. */
 TEST_ANY_KEYS(seek_pauses_lose_nothing, HOLDS_WALLS(kind))
 {
-	struct cfds_map *map = kind_create(kind, false, 0), *snapshot = behind_walls(map, 3, 4 * WALL);
+	struct cfds_map *map = kind_create(kind, false, 0);
+	struct cfds_map *snapshot = behind_walls(map, 3, 4 * WALL);
 
 	CHECK(check_steps(snapshot, 0, 3));
 	CHECK(!kind->ordered || check_steps(snapshot, CFDS_SCAN_REVERSE, 3));
@@ -112,7 +113,9 @@ TEST_ANY_KEYS(seek_pauses_lose_nothing, HOLDS_WALLS(kind))
 /* Where a reserve leaves a hash map empty, a pause has no key to stand at. */
 TEST(seek_hides_its_place_in_a_hash_map, kind->config.type == CFDS_TYPE_CF_HASH && is_default(kind))
 {
-	const struct cfds_config config = { CFDS_TYPE_CF_HASH, .reserve = CFDS_TUNE(1 << 19, 1 << 12) };
+	const struct cfds_config config = {
+		CFDS_TYPE_CF_HASH, .reserve = CFDS_TUNE(1 << 19, 1 << 12),
+	};
 	struct cfds_map *maps[] = { cfds_map_create(&config), cfds_map_create(&config) };
 	struct cfds_cursor cursors[2] = {};
 	struct cfds_pair pair;
@@ -235,4 +238,32 @@ TEST(seek_guests_that_cannot_sleep_do_not_wait, kind->config.type == CFDS_TYPE_W
 	CHECK_EQ(map_txn_as(maps, 2, BIT(0), reqs, replies, 2, GFP_KERNEL), 0);
 	cfds_map_put(maps[0]);
 	cfds_map_put(maps[1]);
+}
+
+static struct {
+	struct cfds_map *snapshot;
+	u64 value;
+	bool done;
+} peeping;
+
+static void get_or_peep(void *unused, unsigned int id)
+{
+	for (size_t i = 0; !id && i < scaled(400000); i++)
+		CHECK_EQ(cfds_get(peeping.snapshot, 1, &peeping.value), -ENOTRECOVERABLE);
+	while (id && !READ_ONCE(peeping.done))
+		CHECK_EQ(READ_ONCE(peeping.value), 0);
+	WRITE_ONCE(peeping.done, true);
+}
+
+/* A BPF program's output may be memory that a process is watching. */
+TEST(seek_lost_snapshots_show_nothing, kind->config.type == CFDS_TYPE_CF_HASH && is_default(kind))
+{
+	struct cfds_map *map = kind_create(kind, false, 0);
+
+	CHECK_EQ(cfds_snapshot_take(&map, 1, 1, &peeping.snapshot), 0);
+	for (u64 key = 1; !cfds_snapshot_lost(peeping.snapshot); key++)
+		CHECK_EQ(put_for(map, key, 0, GFP_KERNEL), 0);
+	run_threads(2, get_or_peep, NULL);
+	cfds_map_put(peeping.snapshot);
+	cfds_map_put(map);
 }

@@ -353,7 +353,7 @@ test_bpf() {
 	check "bpf: expiry, and waiters to wake" by_bpf 6000 ordered,hash "$@" --key-kind u64,bytes \
 		--expiry --waiters 2
 	check "bpf: eviction" by_bpf 6000 hash,ordered "$@" --evict 10 --ttl 0.01
-	check "bpf: a map that grows" resize grow hash --bpf --adapt inline
+	check "bpf: a map that grows" resize grow cf-hash --bpf --adapt inline
 }
 
 test_failures() {

@@ -27,6 +27,27 @@ header_is_c_and_cxx() {
 	cc "${flags[@]}" -std=c99 -xc "$header" && c++ "${flags[@]}" -std=c++11 -xc++ "$header"
 }
 
+# bpf_compiles PRELUDE STATEMENT
+bpf_compiles() {
+	local flags
+	read -ra flags < <(make -s print-bpf-cflags)
+	printf '%s\n' "$1" '#include "cfds-bpf.h"' 'CFDS_TABLE(maps, 1);' 'int f(void) {' \
+		"__u64 n = 0, two[2] = {}; char name[9] = {}; return $2; }" |
+		clang "${flags[@]}" -Werror -Wno-unused-variable -c -xc -o /dev/null -
+}
+
+# vmlinux.h has the kernel's types and enums, and none of its macros.
+bpf_header_refuses_mistakes() {
+	local uapi='#include <linux/bpf.h>' mistake vmlinux
+	vmlinux=$(clang -E -P -xc - <<<"$uapi" && echo '#define __VMLINUX_H__')
+	bpf_compiles "$uapi" 'cfds_put(&maps, 0, &name, &two, 0)' &&
+		bpf_compiles "$vmlinux" 'cfds_floor(&maps, 0, &name, &name, &n)' || return
+	for mistake in 'cfds_get(&maps, 0, name, &n)' 'cfds_get(&maps, 0, two, &n)' \
+		'cfds_ceil(&maps, 0, &n, &name, &n)' 'cfds_cas(&maps, 0, &n, &n, &name, 0)'; do
+		{ bpf_compiles "$uapi" "$mistake" 2>&1 || true; } | grep -c 'static.assert' || return
+	done >/dev/null
+}
+
 library_exports_the_header() {
 	nm -D --defined-only "$build/lib/libcfds.so" | sed -n 's/.* T \(.*\)@@LIBCFDS_.*/\1/p' |
 		sort | diff - <(declared)
@@ -72,10 +93,12 @@ completion() {
 		completes 'cfdsctl scan --limit 5 j' jobs &&
 		completes 'cfdsctl get a' 'accounts a\$\(x\)' &&
 		completes 'cfdsctl get jobs ' '' &&
+		completes 'cfdsctl grant jobs Makef' Makefile &&
 		completes 'cfdsctl load jobs Makef' Makefile
 }
 
-tests=(header_is_c_and_cxx library_exports_the_header pages_cover_everything completion)
+tests=(header_is_c_and_cxx bpf_header_refuses_mistakes library_exports_the_header
+	pages_cover_everything completion)
 printf 'KTAP version 1\n1..%d\n' ${#tests[@]}
 status=0
 for i in "${!tests[@]}"; do

@@ -4,6 +4,7 @@
 # cfdsctl grant and withdraw, on the example firewall, and the manual's session with it.
 # Packets go only through the loopback device of a network namespace of the test's own.
 set -u
+# shellcheck disable=SC2016 # the script is the inner shell's
 [ -n "${CFDS_OWN_NETWORK:-}" ] || [ "$(id -u)" != 0 ] ||
 	CFDS_OWN_NETWORK=1 exec unshare -nm sh -c \
 		'ip link set lo up && mount -t bpf bpf /sys/fs/bpf; exec "$0"' "$0"
@@ -20,10 +21,15 @@ needs_firewall() {
 	! cfdsctl list | grep -qxE 'ranges[46]|sources' || skip "the firewall's maps exist"
 }
 
+stop_firewall() {
+	rm -f $pin $pin-link
+	for name in ranges4 ranges6 sources; do cfdsctl rm $name; done
+}
+
 # with_firewall SECONDS
 with_firewall() {
 	needs_firewall
-	trap 'rm -f $pin $pin-link; for name in ranges4 ranges6 sources; do cfdsctl rm $name; done' EXIT
+	trap stop_firewall EXIT
 	exits 0 firewall lo "$1"
 }
 

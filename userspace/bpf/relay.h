@@ -17,7 +17,7 @@ enum relay_way {
 	RELAY_CGROUP,
 	RELAY_SYSCALL,
 	RELAY_TRACING,
-	RELAY_INTERRUPT,	/* the same, in an interrupt if the caller is not on the first CPU */
+	RELAY_INTERRUPT,	/* the same, in an interrupt if the caller is not on CPU 0 */
 	RELAY_WAYS,
 	RELAY_WRITERS = RELAY_TRACING,
 };

@@ -38,8 +38,8 @@ static int open_table(const char *path, int *table)
 		return report(STATUS_REFUSED, "nothing is pinned at '%s'", path);
 	/* bpf(2) says so of any other file too. */
 	if (err == EACCES && !faccessat(AT_FDCWD, path, R_OK | W_OK, AT_EACCESS))
-		return report(STATUS_USAGE, "'%s' is no pinned BPF map; those are under /sys/fs/bpf",
-			      path);
+		return report(STATUS_USAGE,
+			      "'%s' is no pinned BPF map; those are under /sys/fs/bpf", path);
 	return report(STATUS_FAILED, "cannot open the table at '%s': %s", path, strerror(err));
 }
 
@@ -52,7 +52,8 @@ static int report_slot(int err, const char *verb, const char *path, unsigned int
 		status = STATUS_USAGE;
 	if (!err)
 		return STATUS_DONE;
-	return report(status, "cannot %s slot %u of '%s': %s", verb, slot, path, cfds_strerror(err));
+	return report(status, "cannot %s slot %u of '%s': %s", verb, slot, path,
+		      cfds_strerror(err));
 }
 
 int run_grant(const struct args *args)

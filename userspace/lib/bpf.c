@@ -6,7 +6,7 @@
 #include "internal.h"
 
 #define NOT_A_TABLE \
-	"the BPF map is no table; declare it with CFDS_TABLE(), and load cfds_bpf before creating it"
+	"the BPF map is no table; declare it with CFDS_TABLE(), and load cfds_bpf first"
 
 static const char *why_no_device(void)
 {
@@ -25,7 +25,7 @@ static const char *why_refused(int err, const struct cfds_grant *arg)
 		return "the table is open read-only";
 	case -ERANGE:
 		if (arg->slot >= CFDS_BPF_SLOTS_MAX)
-			return "there is no such slot; a table has at most " TEXT(CFDS_BPF_SLOTS_MAX);
+			return "a table has at most " TEXT(CFDS_BPF_SLOTS_MAX) " slots";
 		return "the table has no such slot; they count from 0";
 	case -ENOENT:
 		return "the slot is empty";
@@ -44,7 +44,8 @@ static int set_slot(unsigned int request, struct cfds_grant *arg)
 	if (dev < 0 && (errno == ENOENT || errno == ENODEV || errno == ENXIO))
 		return cfds_blame(-ENODEV, why_no_device());
 	if (dev < 0 && (errno == EPERM || errno == EACCES))
-		return cfds_blame(-EACCES, "something forbids opening " CFDS_BPF_DEVICE "; allow it "
+		return cfds_blame(-EACCES,
+				  "something forbids opening " CFDS_BPF_DEVICE "; allow it "
 				  "(DeviceAllow= for a service, --device for a container)");
 	if (dev < 0)
 		return cfds_blame(-errno, NULL);

@@ -56,14 +56,15 @@ static bool gave_up(struct worker *w, int status)
 static int send_ops(struct worker *w, enum letter_verb verb, const struct cfds_op *ops,
 		    struct cfds_result *results, unsigned int count)
 {
-	const enum relay_way way = random_below(w, verb >= LETTER_READ ? RELAY_WAYS : RELAY_WRITERS);
+	const unsigned int ways = verb >= LETTER_READ ? RELAY_WAYS : RELAY_WRITERS;
+	const enum relay_way way = random_below(w, ways);
 	unsigned int tries = 0;
 	int status;
 
 	w->tally.bpf_calls++;
 	do {
-		status = relay_ops(&relay, &relay.letters[w->id], way, verb, has_byte_values(w), ops,
-				   results, count);
+		status = relay_ops(&relay, &relay.letters[w->id], way, verb, has_byte_values(w),
+				   ops, results, count);
 	} while (++tries < TRIES && gave_up(w, status));
 	return status;
 }
