@@ -35,6 +35,7 @@ static __always_inline int deliver(__u32 number, int may_write)
 
 	if (!letter)
 		return -EBADMSG;
+	letter->opened = 1;
 	calls_size = letter->calls_size;
 	size = letter->data_size;
 	if (calls_size > sizeof(letter->calls) || size > sizeof(letter->data))

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <sched.h>
 #include <stdint.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -69,7 +70,11 @@ int relay_send(const struct relay *relay, struct letter *letter, enum relay_way 
 		run.ctx_size_in = sizeof(skb);
 		run.ctx_size_out = sizeof(skb);
 	}
-	err = bpf_prog_test_run_opts(relay->programs[way], &run);
+	/* The kernel skips a tracing program that is running on that CPU, and reports success. */
+	letter->opened = 0;
+	while (!(err = bpf_prog_test_run_opts(relay->programs[way], &run)) && !letter->opened &&
+	       way >= RELAY_TRACING)
+		sched_yield();
 	return err ?: (int)(way == RELAY_CGROUP ? skb.cb[0] : run.retval);
 }
 
