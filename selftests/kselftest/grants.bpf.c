@@ -41,7 +41,7 @@ LOOKALIKE(hashed, BPF_MAP_TYPE_HASH, struct cfds_bpf_slot);
 LOOKALIKE(per_cpu, BPF_MAP_TYPE_PERCPU_ARRAY, struct cfds_bpf_slot);
 
 /* It has clang describe the type. */
-struct task_struct any_task;
+struct task_struct any_task = { 1 };
 
 static __always_inline int get(void *table, __u32 slot)
 {
@@ -68,6 +68,25 @@ int get_lookalikes(void *context)
 	return get(&numbers, 0) != -EBADF || get(&tasks, 0) != -EBADF ||
 	       get(&untrusted, 0) != -EBADF || get(&wide, 0) != -EBADF ||
 	       get(&hashed, 0) != -EBADF || get(&per_cpu, 0) != -EBADF;
+}
+
+/* 1 while linger() runs, and then 2. */
+volatile int stage;
+
+static long is_past(__u32 round, const __u64 *end)
+{
+	return bpf_ktime_get_ns() >= *end;
+}
+
+SEC("xdp")
+int linger(void *context)
+{
+	__u64 end = bpf_ktime_get_ns() + 300000000;
+
+	stage = 1;
+	bpf_loop(1 << 23, is_past, &end, 0);
+	stage = 2;
+	return XDP_DROP;
 }
 
 /* Some kernels destroy the kptr, and others leave it. None lets the value in. */

@@ -219,6 +219,30 @@ TEST(replace_and_withdraw_while_programs_run)
 	CHECK_EQ(race.counted, race.added);
 }
 
+/* A call is too short to be caught under way, but what waits for it waits for its program too. */
+TEST(requests_wait_for_programs)
+{
+	const struct bpf_object *object = grants_start();
+	const int table = map_fd(object, "maps"), map = map_holding(7);
+	volatile int *stage = globals_of(object);
+	const char packet[64] = {};
+	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = packet, .data_size_in = sizeof(packet));
+
+	CHECK_EQ(grant(table, 0, map, 0), 0);
+	for (int round = 0; round < 3; round++) {
+		pid_t child;
+
+		*stage = 0;
+		child = spawn();
+		if (!child)
+			_exit(bpf_prog_test_run_opts(program_fd(object, "linger"), &run));
+		EVENTUALLY(*stage);
+		CHECK_EQ(round ? withdraw(table, 0) : grant(table, 0, map, 0), round / 2 * -ENOENT);
+		CHECK_EQ(*stage, 2);
+		reap(child);
+	}
+}
+
 TEST(the_map_pays_and_goes_with_its_table)
 {
 	static const char value[1000];

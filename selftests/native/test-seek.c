@@ -110,6 +110,45 @@ TEST_ANY_KEYS(seek_pauses_lose_nothing, HOLDS_WALLS(kind))
 	cfds_map_put(map);
 }
 
+static unsigned int pauses_before(struct cfds_map *map, u64 from, u64 first)
+{
+	struct cfds_cursor cursor = { CFDS_SCAN_FROM, from };
+	unsigned int pauses = 0;
+	struct cfds_key_buf buf;
+	struct cfds_pair pair;
+	int err;
+
+	spell(&buf, from);
+	while ((err = peek_next(map, &cursor, &buf, &pair)) == -EAGAIN)
+		pauses++;
+	CHECK(!err && pair.key == first);
+	return pauses;
+}
+
+/* Among empty leaves a pause falls on a leaf's bound, which may be a key that is yet to come. */
+TEST_ANY_KEYS(seek_pauses_between_leaves,
+	      CFDS_TINY && kind->config.type == CFDS_TYPE_SKIP_TREE && is_default(kind))
+{
+	struct cfds_map *map = kind_create(kind, false, 0);
+	const u64 keys = 8 * CFDS_BREATHS;
+	unsigned int pauses = 0;
+
+	for (u64 key = 0; key < keys; key++)
+		CHECK_EQ(put_for(map, key, 0, GFP_KERNEL), 0);
+	map_verify(map);
+	/* As if the kthread were stuck in a slice. */
+	while (test_and_set_bit(0, &map->index.adapter.busy))
+		cpu_relax();
+	for (u64 first = 1; first < keys; first++) {
+		CHECK_EQ(key_delete(map, first - 1, NULL, GFP_NOWAIT), 0);
+		for (u64 from = 0; from < min(first, 16ULL); from++)
+			pauses += pauses_before(map, from, first);
+	}
+	CHECK(pauses);
+	clear_bit(0, &map->index.adapter.busy);
+	cfds_map_put(map);
+}
+
 /* Where a reserve leaves a hash map empty, a pause has no key to stand at. */
 TEST(seek_hides_its_place_in_a_hash_map, kind->config.type == CFDS_TYPE_CF_HASH && is_default(kind))
 {
