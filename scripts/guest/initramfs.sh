@@ -63,6 +63,7 @@ add_system() {
 	if [ -n "$foreign" ]; then
 		cp "$cross/guest/bin/busybox" "$root/bin"
 		cp -L "$cross/usr/$triple"/lib/{ld-*,lib{c,m,gcc_s}}.so.? "$root/lib"
+		cp -L "$cross/usr/lib/$triple"/lib{bpf,elf,z,zstd}.so.1 "$root/lib" 2>/dev/null || true
 		ln -s lib "$root/lib64"
 		return
 	fi

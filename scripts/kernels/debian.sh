@@ -105,6 +105,7 @@ fetch_cross() {
 	note "fetching a compiler, a C library and QEMU for $arch"
 	with_security "$release"
 	unpack_programs "$dir" "$release" "gcc-${triple/_/-}" "libc6-dev-$arch-cross" "$qemu_package"
+	unpack "$dir" {libbpf-dev,libbpf1,libelf1,libzstd1,zlib1g}:"$arch"
 	unpack "$dir/guest" "busybox-static:$arch"
 }
 

@@ -7,6 +7,9 @@ STRESS_OBJS := $(STRESS_SRCS:userspace/stress/%.c=$(STRESS_OBJ)/%.o)
 
 tools: $(B)/bin/cfds-stress
 
+# Missing objects alone do not make it stale, as it is once libbpf has been installed.
+.PHONY: $(if $(wildcard $(STRESS_OBJ)),,$(B)/bin/cfds-stress)
+
 $(STRESS_OBJ)/%.o: userspace/stress/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) -Iuserspace/bpf \
