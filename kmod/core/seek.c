@@ -25,6 +25,8 @@
  * @sweep: where it stands
  * @ctx: what its caller allows
  * @now: the clock's latest reading, or 0
+ * @place: holds the byte key that it stands at between sections; NULL if it lends
+ * @at: or, if it lends, points to that
  * @found: for @sweep
  * @keys: likewise
  */
@@ -32,6 +34,8 @@ struct cfds_seek {
 	struct cfds_sweep sweep;
 	struct cfds_ctx ctx;
 	u64 now;
+	struct cfds_key_buf *place;
+	struct cfds_key at;
 	struct cfds_found found[CFDS_SEEK_ROOM];
 	struct cfds_key keys[CFDS_SEEK_ROOM];
 };
@@ -57,6 +61,20 @@ static __always_inline void cfds_seek_init(struct cfds_seek *seek, u64 rank, boo
 	cfds_sweep_for_one(&seek->sweep, rank, reverse, seek->found, seek->keys);
 	cfds_ctx_init(&seek->ctx, gfp, 0);
 	seek->now = 0;
+	seek->place = NULL;
+}
+
+/* At the end of a section. A rank may point into @keys, which the next step overwrites. */
+static void cfds_seek_keep(const struct cfds_map *map, struct cfds_seek *seek)
+{
+	struct cfds_sweep *sweep = &seek->sweep;
+
+	if (seek->place) {
+		cfds_sweep_keep(map, sweep, seek->place);
+	} else if (cfds_map_ordered(map) && cfds_rank_has_key(sweep->rank)) {
+		seek->at = cfds_rank_key(sweep->rank);
+		sweep->rank = cfds_mk_key(&seek->at) + cfds_rank_side(sweep->rank);
+	}
 }
 
 /* Under RCU: one step. Returns the first entry that is alive, made plain; or NULL. */
@@ -89,8 +107,8 @@ static __always_inline struct cfds_found *cfds_seek_step(const struct cfds_map *
 
 /*
  * Returns 0 with the entry in @reply, -ENOENT, or an error that leaves the sweep where it has
- * got to. @buf takes the byte key that is found, and until then the one that it stands at. If it
- * @uses the entry, that is spared from the next eviction.
+ * got to. @buf takes a byte key that is found. If it @uses the entry, that is spared from the
+ * next eviction.
  */
 static __always_inline int cfds_seek(struct cfds_map *map, struct cfds_seek *seek,
 				     struct cfds_key_buf *buf, struct cfds_reply *reply, bool lends,
@@ -116,7 +134,7 @@ static __always_inline int cfds_seek(struct cfds_map *map, struct cfds_seek *see
 			if (uses)
 				cfds_use(map, found->entry);
 		} else if (map->byte_keys) {
-			cfds_sweep_keep(map, sweep, buf);
+			cfds_seek_keep(map, seek);
 		}
 		rcu_read_unlock();
 
@@ -133,8 +151,9 @@ static __always_inline int cfds_seek(struct cfds_map *map, struct cfds_seek *see
 	return err;
 }
 
-int cfds_nearest(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
-		 bool lends, gfp_t gfp)
+static int __cfds_nearest(struct cfds_map *map, const struct cfds_request *req,
+			  struct cfds_reply *reply, struct cfds_key_buf *place, bool lends,
+			  gfp_t gfp)
 {
 	const bool down = req->code == CFDS_OP_FLOOR || req->code == CFDS_OP_TAKE_LAST;
 	const u64 end = down ? U64_MAX : 0, asked = req->key;
@@ -142,6 +161,7 @@ int cfds_nearest(struct cfds_map *map, const struct cfds_request *req, struct cf
 	int err = -EINVAL;
 
 	cfds_seek_init(&seek, cfds_op_is(req->code, CFDS_OPS_NEAREST) ? asked : end, down, gfp);
+	seek.place = place;
 	if (!map->byte_keys || req->value.found)
 		err = cfds_seek(map, &seek, req->value.found, reply, lends, true);
 	if (err) {
@@ -151,6 +171,23 @@ int cfds_nearest(struct cfds_map *map, const struct cfds_request *req, struct cf
 	if (cfds_too_long(map, req, reply->value.num))
 		reply->status = -EMSGSIZE;
 	return reply->status;
+}
+
+/* Apart, so that the others do without its stack. */
+static noinline int cfds_nearest_key(struct cfds_map *map, const struct cfds_request *req,
+				     struct cfds_reply *reply, gfp_t gfp)
+{
+	struct cfds_key_buf place __uninitialized;
+
+	return __cfds_nearest(map, req, reply, &place, false, gfp);
+}
+
+int cfds_nearest(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
+		 bool lends, gfp_t gfp)
+{
+	if (map->byte_keys && !lends)
+		return cfds_nearest_key(map, req, reply, gfp);
+	return __cfds_nearest(map, req, reply, NULL, lends, gfp);
 }
 
 static noinline int cfds_nearest_seldom(struct cfds_map *map, u64 key, bool down, u64 *found,
@@ -281,6 +318,8 @@ int cfds_peek_next(struct cfds_map *map, struct cfds_cursor *cursor, struct cfds
 	} else if (err == -ENOENT) {
 		cursor->flags |= CFDS_SCAN_END;
 	} else if (err == -ETIME) {
+		if (buf)
+			cfds_sweep_keep(map, &seek.sweep, buf);
 		cursor->flags &= ~CFDS_NEXT_FROM;
 		cursor->flags |= cfds_seek_pause(map, &seek.sweep, &cursor->from);
 		err = -EAGAIN;

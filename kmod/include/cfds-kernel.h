@@ -65,8 +65,7 @@ static inline const struct cfds_key *cfds_to_key(u64 key)
 
 /*
  * A map of integers uses @num. A map of byte strings uses @bytes. A FLOOR, a CEIL or a take
- * has no value, and puts the byte key that it finds in @found. That may hold its own key, and
- * may be overwritten even if it finds none.
+ * has no value, and puts the byte key that it finds in @found, which may hold its own.
  */
 union cfds_value {
 	u64 num;
