@@ -213,6 +213,8 @@ no_snapshots() {
 
 # few_descriptors COMMAND...: the workers' own descriptors leave none for a snapshot.
 few_descriptors() (
+	# The kernel's run_kselftest.sh leaves these open, and they would count.
+	exec 3>&- 4>&-
 	ulimit -n 12 && "$@"
 )
 
