@@ -7,9 +7,9 @@
 #include <linux/magic.h>
 #include <linux/miscdevice.h>
 #include <linux/slab.h>
-#include <linux/uaccess.h>
 #include <linux/workqueue.h>
 
+#include "base/copy-in.h"
 #include "bpf/grant.h"
 #include "bpf/kfuncs.h"
 
@@ -110,17 +110,6 @@ static int cfds_slot_set(const struct file *file, const struct cfds_grant *arg, 
 	return old || new ? 0 : -ENOENT;
 }
 
-static int cfds_grant_copy_in(struct cfds_grant *arg, const u32 __user *from)
-{
-	u32 size;
-
-	if (get_user(size, from))
-		return -EFAULT;
-	if (size < sizeof(*arg))
-		return -EINVAL;
-	return size > PAGE_SIZE ? -E2BIG : copy_struct_from_user(arg, sizeof(*arg), from, size);
-}
-
 static long cfds_bpf_ioctl(struct file *device, unsigned int cmd, unsigned long address)
 {
 	const bool withdraw = cmd == CFDS_IOC_WITHDRAW;
@@ -130,10 +119,10 @@ static long cfds_bpf_ioctl(struct file *device, unsigned int cmd, unsigned long 
 
 	if (cmd != CFDS_IOC_GRANT && !withdraw)
 		return -ENOTTY;
-	err = cfds_grant_copy_in(&arg, (const u32 __user *)address);
+	err = cfds_copy_in(&arg, (const void __user *)address, withdraw ? 0 : CFDS_OPEN_RDONLY);
 	if (err)
 		return err;
-	if (arg.reserved || (withdraw ? arg.flags || arg.map : arg.flags & ~CFDS_OPEN_RDONLY))
+	if (arg.reserved || (withdraw && arg.map))
 		return -EINVAL;
 	file = fget(arg.table);
 	err = cfds_slot_set(file, &arg, withdraw);

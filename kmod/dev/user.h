@@ -8,34 +8,8 @@
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 
+#include "base/copy-in.h"
 #include "core/op.h"
-
-/* A structure has at least the @known size with which it was released. */
-static __always_inline int __must_check cfds_size_check(size_t known, size_t size)
-{
-	if (unlikely(size < known))
-		return -EINVAL;
-	return unlikely(size > PAGE_SIZE) ? -E2BIG : 0;
-}
-
-static __always_inline int __must_check __cfds_copy_in(void *to, size_t least, size_t known,
-						       const void __user *from)
-{
-	u32 size;
-	int err;
-
-	if (get_user(size, (const u32 __user *)from))
-		return -EFAULT;
-	err = cfds_size_check(least, size) ?: copy_struct_from_user(to, known, from, size);
-	/* It may have read another by now. */
-	*(u32 *)to = size;
-	return err;
-}
-
-/* Read an ioctl's structure, and refuse any flag but the @allowed. */
-#define cfds_copy_in(to, from, allowed)					\
-	(__cfds_copy_in(to, sizeof(*(to)), sizeof(*(to)), from) ?:	\
-	 (to)->flags & ~(allowed) ? -EINVAL : 0)
 
 /* The errno of a fault while writing results, which tells whether anything has changed. */
 static inline int cfds_output_fault(bool changed)
