@@ -2,7 +2,7 @@
 /*
  * What a deadline means. In a mortal map, one that expires or evicts, every plain entry is a
  * box with a deadline, which never changes. An entry that has expired stays in the index until
- * somebody replaces it, and means absent. docs/expiry.md explains the protocol.
+ * somebody replaces it, and means absent. docs/internals/expiry.md explains the protocol.
  *
  *  1. An entry was alive if the clock, read after the lookup, is short of its deadline. It had
  *     expired if the clock, read before the lookup, was not. So to find one expired takes two.

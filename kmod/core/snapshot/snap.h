@@ -2,7 +2,7 @@
 /*
  * A snapshot is a map whose index shows another, the live map, as it was at an instant.
  * Beside that it has a shadow: a private map, in the same order, of what each key that has
- * changed since meant then. docs/snapshots.md explains the protocol.
+ * changed since meant then. docs/internals/snapshots.md explains the protocol.
  *
  *   clock    counts the instants so far, of all snapshots
  *   date     the clock as a write read it, before it looked at its keys

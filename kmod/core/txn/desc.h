@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * What a transaction leaves in shared memory, and what that means to a reader.
- * docs/transactions.md explains the protocol.
+ * docs/internals/transactions.md explains the protocol.
  *
  *   descriptor  one attempt at a transaction; its owner is the thread that asked
  *   runner      a thread that runs its function: the owner or a helper
