@@ -109,6 +109,20 @@ fetch_cross() {
 	unpack "$dir/guest" "busybox-static:$arch"
 }
 
+# From the most settled suite that has it. The package's other programs take 200 MB.
+fetch_herd() {
+	local release
+	for release in stable testing unstable; do
+		open_archive "$release" || continue
+		archive apt-cache show herdtools7 2>/dev/null | grep -q '^Filename:' || continue
+		note "fetching herd7 from $release"
+		unpack_programs "$dir" "$release" herdtools7
+		find "$dir/usr/bin" -type f ! -name herd7 -delete
+		return
+	done
+	die "found no herdtools7 in Debian's archive"
+}
+
 fetch_tarball() {
 	note "fetching $source_package"
 	with_security "$(release_of 6.12)"
