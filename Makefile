@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # `make help` lists the targets. Everything built goes under build/.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 KDIR ?= /lib/modules/$(shell uname -r)/build
 B := build
 

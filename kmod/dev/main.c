@@ -93,3 +93,4 @@ module_exit(cfds_exit);
 
 MODULE_DESCRIPTION("Contention-friendly concurrent maps with lock-free transactions");
 MODULE_LICENSE("GPL");
+MODULE_VERSION("0.2.0");	/* scripts/checks/install compares it with the Makefile's */
