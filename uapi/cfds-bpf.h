@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: (GPL-2.0 WITH Linux-syscall-note) OR MIT */
 /*
  * cfds maps for BPF programs, through cfds_bpf.ko. Include it after vmlinux.h or <linux/bpf.h>,
- * and compile with clang 14 or later and -g. The program's licence must be GPL-compatible.
+ * and compile with clang 14 or later and -g. A BPF program's licence must be GPL-compatible.
  *
  *	enum { RANGES, COUNTS };
  *	CFDS_TABLE(maps, 2);
@@ -9,7 +9,7 @@
  *	err = cfds_floor(&maps, RANGES, &address, &start, &rule);
  *	err = cfds_add(&maps, COUNTS, &ip6->saddr, 1, &count, 0);
  *
- * A program names a map by a slot of its table. A process puts maps in the slots, with
+ * A BPF program names a map by a slot of its table. A process puts maps in the slots, with
  * cfds_bpf_grant() or `cfdsctl grant`. Operations, guarantees and errnos are those of cfds.h, and
  * everything is copied in and out. No call sleeps. Each returns 0 or a negative errno, which may
  * also be:
@@ -22,8 +22,8 @@
  *   EDEADLK  A write cannot run here: interrupts are off or, on PREEMPT_RT, preemption is.
  *   EBUSY    It has interrupted four calls of bpf_cfds_read() or bpf_cfds_scan() on this CPU.
  *
- * Every type of program may read, in any context. XDP, TC, cgroup and syscall programs may also
- * write. The verifier refuses any other that calls bpf_cfds_run() or bpf_cfds_transact().
+ * Every type of BPF program may read, in any context. XDP, TC, cgroup and syscall programs may
+ * also write. The verifier refuses any other that calls bpf_cfds_run() or bpf_cfds_transact().
  */
 #ifndef _UAPI_CFDS_BPF_H
 #define _UAPI_CFDS_BPF_H
@@ -73,7 +73,7 @@ struct cfds_table {
  * @key: the key, or an index in a vector
  * @value: set to the value found, or to 0
  *
- * Context: Any program.
+ * Context: Any BPF program.
  * Return: 0, -ENOENT, or -EOPNOTSUPP on a map of bytes or of byte keys.
  */
 int bpf_cfds_get(struct cfds_table *table, __u32 slot, __u64 key, __u64 *value) __ksym;
@@ -86,7 +86,7 @@ int bpf_cfds_get(struct cfds_table *table, __u32 slot, __u64 key, __u64 *value) 
  * @found: set to the key found, or to 0
  * @value: and to its value, or to 0
  *
- * Context: Any program.
+ * Context: Any BPF program.
  * Return: 0, -ENOENT, or -EOPNOTSUPP on any other map.
  */
 int bpf_cfds_floor(struct cfds_table *table, __u32 slot, __u64 key, __u64 *found,
@@ -100,7 +100,7 @@ int bpf_cfds_floor(struct cfds_table *table, __u32 slot, __u64 key, __u64 *found
  * @found: set to the key found, or to 0
  * @value: and to its value, or to 0
  *
- * Context: Any program.
+ * Context: Any BPF program.
  * Return: 0, -ENOENT, or -EOPNOTSUPP on any other map.
  */
 int bpf_cfds_ceil(struct cfds_table *table, __u32 slot, __u64 key, __u64 *found,
@@ -126,7 +126,7 @@ int bpf_cfds_run(struct cfds_table *table, struct cfds_bpf_call *call, void *dat
  * @data: as for bpf_cfds_run()
  * @size: likewise
  *
- * Context: Any program.
+ * Context: Any BPF program.
  * Return: @call->result.status.
  */
 int bpf_cfds_read(struct cfds_table *table, struct cfds_bpf_call *call, void *data,
@@ -143,7 +143,7 @@ int bpf_cfds_read(struct cfds_table *table, struct cfds_bpf_call *call, void *da
  * After -EAGAIN it may stand at a key that is deleted, expired, or newer than a snapshot. So leave
  * room for any key that the map has had.
  *
- * Context: Any program.
+ * Context: Any BPF program.
  * Return: 0; -ENOENT at the end; -EAGAIN if it has moved on and found nothing yet, so call
  * again; or -EMSGSIZE, without moving, if the key or the value does not fit.
  */
@@ -188,7 +188,7 @@ int bpf_cfds_transact(struct cfds_table *table, struct cfds_bpf_call *calls, __u
  * @key: the key
  * @value: set to the value found, or to zeros
  *
- * Context: Any program.
+ * Context: Any BPF program.
  * Return: 0 or -ENOENT.
  */
 #define cfds_get(table, slot, key, value)						\
@@ -205,7 +205,7 @@ int bpf_cfds_transact(struct cfds_table *table, struct cfds_bpf_call *calls, __u
  * @found: set to the key found, or to zeros
  * @value: and to its value, or to zeros
  *
- * Context: Any program.
+ * Context: Any BPF program.
  * Return: 0 or -ENOENT.
  */
 #define cfds_floor(table, slot, key, found, value) \

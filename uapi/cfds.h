@@ -14,15 +14,15 @@
  * it was opened or last read. read(2) waits for that, unless O_NONBLOCK is set, and gives
  * a __u64 that is 1.
  *
- * Each errno has one cause. After any but ENOBUFS, nothing has changed, though room may
- * have been made by eviction.
+ * Each errno has one cause. After any but ENOBUFS, nothing has changed, except that a clear
+ * may be partial, and that room may have been made by eviction.
  *
  *   ENOENT        The key or the name is missing.
  *   EEXIST        The key or the name exists.
- *   ESTALE        The key's value is not the expected one.
+ *   ESTALE        The key's value or deadline, or a vector's size, is not the expected one.
  *   ERANGE        The index is past the end of a vector or a table, or the vector is empty.
  *   ETIMEDOUT     A wait has reached its deadline.
- *   ECANCELED     A transaction's program ran CFDS_INSN_ABORT.
+ *   ECANCELED     A transaction program ran CFDS_INSN_ABORT.
  *   ENOSPC        The map holds max_entries entries that have not expired, and does not
  *                 evict; or a transaction would keep more keys than that in one that does.
  *   EOVERFLOW     The type's own limit on size or depth is reached.
@@ -68,8 +68,8 @@
 #define CFDS_BATCH_MAX		65536	/* operations in a batch, items in a scan */
 #define CFDS_TXN_OPS_MAX	1024	/* operations or instructions in a transaction */
 #define CFDS_TXN_MAPS_MAX	16	/* maps in a transaction, a snapshot or a link */
-#define CFDS_REGS		32	/* registers of a program */
-#define CFDS_INPUT_MAX		1048576	/* bytes in the input of a program */
+#define CFDS_REGS		32	/* registers of a transaction program */
+#define CFDS_INPUT_MAX		1048576	/* bytes in the input of a transaction program */
 #define CFDS_NAMED_MAX		1024	/* named maps that one user may own */
 #define CFDS_SHAPE_MAX		4096	/* records in a shape */
 #define CFDS_SNAPSHOTS_MAX	64	/* snapshots of one map */
@@ -435,7 +435,7 @@ struct cfds_wait_call {
 #define CFDS_BATCH_STOP		0x01U
 
 /**
- * struct cfds_batch - CFDS_IOC_BATCH: operations in order, not atomically
+ * struct cfds_batch - CFDS_IOC_BATCH: operations in order, each taking effect by itself
  * @size: sizeof(struct cfds_batch)
  * @flags: CFDS_BATCH_*
  * @ops: pointer to @count struct cfds_op
@@ -448,7 +448,7 @@ struct cfds_wait_call {
  * falls short of @count if @ops faults or the caller is killed midway.
  *
  * A batch that has run for 10 ms lets a signal be handled, and then goes on. While
- * the handler runs, @flags holds its progress. So a program that jumps out of the
+ * the handler runs, @flags holds its progress. So a process that jumps out of the
  * handler sets @flags again before it reuses the structure.
  */
 struct cfds_batch {
@@ -487,7 +487,10 @@ struct cfds_item {
  */
 #define CFDS_SCAN_BOUNDED	0x20U
 #define CFDS_SCAN_KEY_BYTES	0x40U	/* as CFDS_OP_F_KEY_BYTES; see struct cfds_scan_ext */
-#define CFDS_SCAN_PAUSED	0x80U	/* only in struct cfds_bpf_scan, and its kernel call */
+/* The ioctl refuses the next two, which are for struct cfds_bpf_scan. */
+#define CFDS_SCAN_PAUSED	0x80U	/* out, after EAGAIN: the cursor is a place, and no key */
+/* As CFDS_OP_F_BYTES. Without it, a map of bytes refuses the step as for CFDS_OP_F_U64. */
+#define CFDS_SCAN_VALUE_BYTES	0x100U
 
 /**
  * struct cfds_scan - CFDS_IOC_SCAN: the next entries, in key or in hash order
@@ -588,7 +591,7 @@ struct cfds_plain {
  * @shrinks: levels dropped, merges and compactions
  * @removals: places of deleted keys removed
  * @commits: transactions on this map that committed
- * @aborts: those that an operation, a guard or their program aborted
+ * @aborts: those that an operation, a guard, their program or their body aborted
  * @aborts_full: those that ended with ENOSPC or EOVERFLOW
  * @aborts_nomem: those that ended with ENOMEM
  * @conflicts: attempts that lost a conflict and were retried
@@ -709,7 +712,7 @@ struct cfds_shape {
 #define CFDS_NOWHERE		0xffffffffU
 
 /**
- * struct cfds_txn_batch - CFDS_IOC_TXN: operations on several maps, atomically
+ * struct cfds_txn_batch - CFDS_IOC_TXN: a list of operations, as one transaction
  * @size: sizeof(struct cfds_txn_batch)
  * @flags: zero
  * @maps: pointer to @nr_maps map descriptors, each an __s32
@@ -721,6 +724,8 @@ struct cfds_shape {
  * @result_size: sizeof(struct cfds_result)
  * @failed_at: out: the operation that was refused or that aborted the
  *	transaction, or CFDS_NOWHERE
+ *
+ * Despite the structure's name this is no batch: all of its operations take effect, or none.
  *
  * The ioctl returns zero on commit, and otherwise the cause. After ENOENT,
  * EEXIST, ESTALE, ERANGE or EMSGSIZE, the results up to and including
@@ -789,8 +794,8 @@ enum cfds_insn_code {
 #define CFDS_INSN_F_KEY_BYTES	0x04U	/* as CFDS_OP_F_KEY_BYTES; A is a CFDS_INPUT_KEY() */
 
 /*
- * Names the @len bytes at @offset in a program's input as a key. An operation on bytes
- * that are not all there aborts with EINVAL, and on more than CFDS_KEY_MAX with E2BIG.
+ * Names the @len bytes at @offset in a transaction program's input as a key. An operation on
+ * bytes that are not all there aborts with EINVAL, and on more than CFDS_KEY_MAX with E2BIG.
  */
 #define CFDS_INPUT_KEY(offset, len)	((__u64)(offset) << 32 | (__u32)(len))
 
@@ -825,7 +830,7 @@ struct cfds_insn {
 };
 
 /**
- * struct cfds_txn_prog - CFDS_IOC_PROG: verify a program and run it atomically
+ * struct cfds_txn_prog - CFDS_IOC_PROG: verify a transaction program and run it
  * @size: sizeof(struct cfds_txn_prog)
  * @flags: zero
  * @maps: pointer to @nr_maps map descriptors, each an __s32
@@ -909,7 +914,7 @@ struct cfds_snapshot {
  *
  * A grant puts a map in a slot, in the place of any other, with the rights of @map unless @flags
  * cuts them. It stays there until it is withdrawn or the table is destroyed. When either ioctl
- * returns, no program still uses the map that it has taken out.
+ * returns, no BPF program still uses the map that it has taken out.
  *
  * Any other @table gives EBADFD, a read-only one EPERM, and a slot that it lacks ERANGE.
  * Withdrawing from an empty slot gives ENOENT.
@@ -943,8 +948,8 @@ struct cfds_bpf_call {
  * @key_len: in and out, as @key: the length of the byte key at the start of the data
  * @key_room: how much of the data is for that key. A value's bytes go to the rest, if any.
  *
- * A step leaves all but @value ready for the next. After EAGAIN, @flags and the key mean
- * nothing else.
+ * A step leaves the structure ready for the next. One that gives EAGAIN has found no entry,
+ * and @flags and the key then only tell where the scan goes on.
  */
 struct cfds_bpf_scan {
 	__u32 slot;
@@ -954,9 +959,6 @@ struct cfds_bpf_scan {
 	__u32 key_len;
 	__u32 key_room;
 };
-
-/* As CFDS_OP_F_BYTES. Without it, a map of bytes refuses the step as for CFDS_OP_F_U64. */
-#define CFDS_SCAN_VALUE_BYTES	0x100U
 
 #define CFDS_IOC_MAGIC		0xCF
 

@@ -78,7 +78,7 @@ union cfds_value {
  * @code: an enum cfds_opcode
  * @map: in a transaction, an index into its maps
  * @flags: CFDS_OP_F_KEY_BYTES and those for expiry; in a transaction, CFDS_OP_F_SIZE_IS; in
- *	cfds_transact_batch(), CFDS_OP_F_TRY too
+ *	a transaction that is a list, CFDS_OP_F_TRY too
  * @too_long: if not zero, finding this many bytes or more fails with -EMSGSIZE
  * @key: the key; with CFDS_OP_F_KEY_BYTES, from cfds_mk_key()
  * @value: the new value; the map takes its own reference to bytes, or a copy of them
@@ -249,7 +249,7 @@ void cfds_bytes_put(struct cfds_bytes *bytes);
  * cfds_get() - Look up a key in a map of integers, or an index in a vector.
  * @map: the map
  * @key: the key
- * @value: set to the value found, or to 0
+ * @value: set to the value found; after -ENOENT, to 0
  *
  * Context: Any context. Takes no lock, and writes no shared memory but to cancel a
  * transaction that is committing this key, or to spare the entry from eviction.
@@ -361,7 +361,7 @@ int __must_check cfds_op_parse(const struct cfds_map *map, const struct cfds_op 
 			       struct cfds_request *req);
 
 /**
- * cfds_run_batch() - Run operations in order, overlapping their cache misses.
+ * cfds_run_batch() - Run operations in order, each by itself, overlapping their cache misses.
  * @map: the map
  * @reqs: the operations
  * @replies: one for each, always filled in
@@ -538,7 +538,7 @@ u32 cfds_snapshot_lost(const struct cfds_map *snapshot);
  * @in: the input, or a copy of it
  * @out: this run's own output, zeroed
  *
- * Any thread that updates one of the maps may run the function, from its start,
+ * Any thread that updates one of the maps may run the body, from its start,
  * many times and at once, inside an RCU section and until a grace period after
  * cfds_transact() returns. So it must not sleep, must depend only on @in and on
  * its replies, and must change only @out. Its replies are always consistent.
@@ -570,31 +570,31 @@ struct cfds_txn_spec {
 };
 
 /**
- * cfds_transact() - Run a function as one strictly serializable transaction.
+ * cfds_transact() - Run a body as one strictly serializable transaction.
  * @spec: the transaction
  * @gfp: allocation flags
  *
  * Conflicts are retried. The transaction's own memory is charged to the caller.
  *
  * Context: Process or softirq context.
- * Return: 0 on commit, what the function aborted with, or -ENOSPC, -EOVERFLOW,
+ * Return: 0 on commit, what the body aborted with, or -ENOSPC, -EOVERFLOW,
  * -ENOMEM, -EINTR, -E2BIG or -EINVAL.
  */
 int __must_check cfds_transact(const struct cfds_txn_spec *spec, gfp_t gfp);
 
 /**
  * cfds_txn_run() - Run one operation of a transaction.
- * @txn: the handle given to the transaction's function
+ * @txn: the handle given to the body
  * @req: the operation; the caller of cfds_transact() holds any values in it
- * @reply: always filled in; bytes are lent until the function returns
+ * @reply: always filled in; bytes are lent until the body returns
  *
- * The function builds a struct cfds_key itself, of bytes in its @in, on its stack or in a value
+ * The body builds a struct cfds_key itself, of bytes in its @in, on its stack or in a value
  * that it was lent. One that came in @in would point at what the caller may have freed.
  *
- * -EAGAIN means that this run of the function is over: all later operations
- * fail likewise, and what the function returns and outputs is ignored.
+ * -EAGAIN means that this run of the body is over: all later operations
+ * fail likewise, and what the body returns and outputs is ignored.
  *
- * Context: A transaction's function.
+ * Context: The body of a transaction.
  * Return: @reply->status.
  */
 int __must_check cfds_txn_run(struct cfds_txn *txn, const struct cfds_request *req,
@@ -610,6 +610,8 @@ int __must_check cfds_txn_run(struct cfds_txn *txn, const struct cfds_request *r
  * @failed_at: if not NULL, set as in struct cfds_txn_batch
  * @gfp: allocation flags
  *
+ * Despite its name this is no batch: all of the operations take effect, or none.
+ *
  * Context: Process or softirq context.
  * Return: 0 on commit, and otherwise the cause.
  */
@@ -618,9 +620,10 @@ int __must_check cfds_transact_batch(struct cfds_map *const *maps, unsigned int 
 				     unsigned int count, u32 *failed_at, gfp_t gfp);
 
 /*
- * The same for somebody who may only read the maps whose BIT() is in @read_only. A write to one
- * gives -EPERM, and none of them grows. For one that may keep the places of deleted keys, that can
- * take a grace period. So if @gfp does not allow blocking, an operation on it gives -EOPNOTSUPP.
+ * The same for somebody who may only read the maps whose BIT() is in @read_only. A write to such a
+ * map gives -EPERM, and a read never makes it grow. Where the map's type or mode keeps the places
+ * of deleted keys, ensuring that can take a grace period. So if @gfp does not allow blocking, an
+ * operation on a read-only map of that kind gives -EOPNOTSUPP.
  */
 int __must_check cfds_transact_limited(struct cfds_map *const *maps, unsigned int nr_maps,
 				       u16 read_only, const struct cfds_request *reqs,

@@ -120,7 +120,7 @@ static bool compile(struct script *script, struct problem *problem)
 	bool ok;
 
 	if (!script->dynamic)
-		return !script_to_batch(script, ops, problem);
+		return !script_to_list(script, ops, problem);
 	ok = !script_to_program(script, &compiled, problem);
 	count = ok ? cfds_prog_len(compiled.prog) : 0;
 	for (unsigned int i = 0; i < count; i++) {

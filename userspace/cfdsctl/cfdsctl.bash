@@ -17,7 +17,7 @@ _cfdsctl_files() {
 	mapfile -t COMPREPLY < <(compgen -f -- "$1")
 }
 
-# _cfdsctl_value PROGRAM OPTION WORD
+# _cfdsctl_value TOOL OPTION WORD
 _cfdsctl_value() {
 	case $2 in
 	--type)
@@ -37,7 +37,7 @@ _cfdsctl_value() {
 	esac
 }
 
-# _cfdsctl_operand PROGRAM OPERAND WORD: OPERAND is as the help names it.
+# _cfdsctl_operand TOOL OPERAND WORD: OPERAND is as the help names it.
 _cfdsctl_operand() {
 	case $2 in
 	*NAME*) _cfdsctl_offer "$3" < <("$1" list 2>/dev/null) ;;

@@ -49,7 +49,7 @@ const struct option_info options[NR_OPTIONS] = {
 	[OPT_SNAPSHOT]	  = { "snapshot", NULL, "show the map as it is at one instant" },
 	[OPT_NO_SNAPSHOT] = { "no-snapshot", NULL, "spare the memory, and read the maps live" },
 	[OPT_MAX_SAVED]	  = { "max-saved", "N", "fail if over N keys of a map change meanwhile" },
-	[OPT_READ_ONLY]	  = { "read-only", NULL, "let the programs only read it" },
+	[OPT_READ_ONLY]	  = { "read-only", NULL, "let the BPF programs only read it" },
 };
 
 #define READS	(OPT(SIGNED) | OPT(RAW))
@@ -153,7 +153,7 @@ const struct command commands[] = {
 	  "while job=$(cfdsctl pop jobs); do echo \"$job\"; done" },
 	{ "size", "NAME", run_op, CFDS_OP_SIZE, 0, "Print the size of a vector", NULL,
 	  "cfdsctl size jobs" },
-	{ "txn", "[FILE]", run_txn, 0, OPT(SIGNED) | OPT(HEX), "Run lines as one transaction",
+	{ "txn", "[FILE]", run_txn, 0, OPT(SIGNED) | OPT(HEX), "Run a script as one transaction",
 	  "  get|del NAME KEY        put|insert|update|add NAME KEY VALUE\n"
 	  "  cas NAME KEY OLD NEW    expect NAME KEY VALUE|absent\n"
 	  "  push NAME VALUE         pop|size NAME\n"

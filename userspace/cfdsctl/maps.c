@@ -63,7 +63,7 @@ static int adopt(struct map *map, int fd)
 
 	*map = (struct map){ .fd = fd };
 	err = fd < 0 ? fd : cfds_map_stat(fd, &map->stat);
-	/* A newer module may have kinds of map that this program would misread. */
+	/* A newer module may have kinds of map that this tool would misread. */
 	if (!err && (!cfds_type_name(config->type) || !cfds_keys_name(config->keys) ||
 		     !cfds_values_name(config->values) || !cfds_adapt_name(config->adapt) ||
 		     (config->flags & ~(CFDS_MAP_EXPIRY | CFDS_MAP_EVICT))))

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* txn: a script runs as a batch, or as a program if it has registers or branches. */
+/* txn: a script runs as a list, or as a transaction program if it has registers or branches. */
 #include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -112,7 +112,7 @@ static void print_results(const struct txn *txn, const struct cfds_result *resul
 	}
 }
 
-static int run_as_batch(struct txn *txn)
+static int run_as_list(struct txn *txn)
 {
 	static struct cfds_result results[CFDS_TXN_OPS_MAX];
 	static struct cfds_op ops[CFDS_TXN_OPS_MAX];
@@ -123,7 +123,7 @@ static int run_as_batch(struct txn *txn)
 	char *values;
 	int err;
 
-	if (script_to_batch(script, ops, &problem))
+	if (script_to_list(script, ops, &problem))
 		return report_problem(txn->file, &problem);
 	for (unsigned int i = 0; i < script->count; i++) {
 		ops[i].buf_len = prints_bytes(script, &script->statements[i]) ? CFDS_VALUE_MAX : 0;
@@ -227,7 +227,7 @@ static int run_script(struct txn *txn)
 			      txn->file);
 	if (script_review(txn->script, &(struct listener){ warn, txn }, &problem))
 		return report_problem(txn->file, &problem);
-	return check_timings(txn) ?: (txn->script->dynamic ? run_as_program : run_as_batch)(txn);
+	return check_timings(txn) ?: (txn->script->dynamic ? run_as_program : run_as_list)(txn);
 }
 
 int run_txn(const struct args *args)

@@ -100,7 +100,7 @@ int cfds_map_reopen(int map, unsigned int flags);
 
 /*
  * Put @map in a @slot of a BPF program's @table, in the place of any other; or empty the slot.
- * @table is the descriptor of a BPF map that CFDS_TABLE() of cfds-bpf.h declares. Programs get
+ * @table is the descriptor of a BPF map that CFDS_TABLE() of cfds-bpf.h declares. BPF programs get
  * the rights of @map, unless @flags is CFDS_OPEN_RDONLY, and keep them after it is closed. When
  * either call returns, none still uses the map that it took out. -ENODEV without cfds_bpf.ko.
  */
@@ -183,18 +183,18 @@ static inline struct cfds_op cfds_key_op(uint8_t code, const void *key, size_t l
 
 /* Any one operation. Returns its status. */
 int cfds_run(int map, const struct cfds_op *op, struct cfds_result *result);
-/* In order but not atomically, with CFDS_BATCH_* @flags. Returns how many have a result. */
+/* A batch: in order, each by itself, with CFDS_BATCH_* @flags. Returns how many have a result. */
 int cfds_run_batch(int map, const struct cfds_op *ops, struct cfds_result *results,
 		   unsigned int count, unsigned int flags);
 /*
- * All or nothing; each operation's @map indexes @maps. Returns zero on commit,
- * and otherwise the cause, with its place in @failed_at. @results may be NULL.
+ * A list, as one transaction; each operation's @map indexes @maps. Returns zero on
+ * commit, and otherwise the cause, with its place in @failed_at. @results may be NULL.
  * A map may be read-only: an operation that can write it gives -EPERM. So does
  * the map itself without CFDS_FEATURE_TXN_RDONLY, and cfds_strerror() says so.
  */
 int cfds_run_txn(const int *maps, unsigned int nr_maps, const struct cfds_op *ops,
 		 struct cfds_result *results, unsigned int count, uint32_t *failed_at);
-/* Likewise for a program. @regs is input and output, or NULL to start from zeros. */
+/* Likewise for a transaction program. @regs is input and output, or NULL to start from zeros. */
 int cfds_run_prog(const int *maps, unsigned int nr_maps, const struct cfds_insn *insns,
 		  unsigned int count, uint64_t regs[CFDS_REGS], uint32_t *failed_at);
 /* Likewise, with the @input that its byte keys are in: see CFDS_INPUT_KEY(). */
@@ -272,7 +272,7 @@ int cfds_scan_keys(int map, struct cfds_key_pos *pos, struct cfds_item *items, u
 		   void *keys, size_t keys_room, void *buf, size_t room);
 
 /*
- * Building programs, which run inside the kernel in one system call:
+ * Building transaction programs, which run inside the kernel in one system call:
  *
  *	enum { FROM, TO, AMOUNT, BALANCE };
  *	struct cfds_prog *p = cfds_prog_new();
@@ -381,20 +381,20 @@ int cfds_prog_run_input(const struct cfds_prog *prog, const int *maps, unsigned 
 			uint32_t *failed_at);
 
 /*
- * Transactions as ordinary C.
+ * Transactions as callbacks.
  *
- * A function reads and writes through a handle, which buffers the writes and
+ * A callback reads and writes through a handle, which buffers the writes and
  * remembers the reads. If it returns zero, one transaction checks that the
  * reads still hold and makes the writes. If it returns anything else, one
  * checks the reads alone, and that value is the result. Whenever a check fails
- * the function is run again, so it must have no effect that cannot be repeated.
+ * the callback is run again, so it must have no effect that cannot be repeated.
  *
  * The run that counts has therefore seen one consistent state, whether it
  * commits or aborts. A run that will be retried may see values that never held
  * together, unless CFDS_TX_CONSISTENT is set.
  *
  * A map may be read-only: a call that can write it gives -EPERM. A snapshot among
- * the maps gives -EOPNOTSUPP, before the function runs.
+ * the maps gives -EOPNOTSUPP, before the callback runs.
  */
 
 struct cfds_tx;
@@ -411,11 +411,11 @@ int cfds_transact(const int *maps, unsigned int nr_maps, cfds_tx_fn fn, void *ar
 int cfds_tx_new(const int *maps, unsigned int nr_maps, unsigned int flags, struct cfds_tx **tx);
 int cfds_tx_run(struct cfds_tx *tx, cfds_tx_fn fn, void *arg);
 void cfds_tx_free(struct cfds_tx *tx);
-/* How often the current or latest cfds_tx_run() has started its function again. */
+/* How often the current or latest cfds_tx_run() has started its callback again. */
 uint64_t cfds_tx_retries(const struct cfds_tx *tx);
 
 /*
- * Within the function. @map indexes the handle's maps. -ENOENT, -EEXIST, -ESTALE,
+ * Within the callback. @map indexes the handle's maps. -ENOENT, -EEXIST, -ESTALE,
  * -ERANGE and -EMSGSIZE are answers to act on. Any other error dooms the run, whatever
  * it returns, and every later call repeats it; -EAGAIN means a retry is due.
  */

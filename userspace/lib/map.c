@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* One function for each ioctl that takes no name. */
+/* The ioctls on a map as a whole, and those that run operations, scans, lists and programs. */
 #include <string.h>
 
 #include "op.h"

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The program builder. It adds two things to the instruction set: labels, and
- * constants wherever an operand may stand, which it moves through its own two
- * registers. The kernel's verifier remains the judge of the result.
+ * The builder of transaction programs. It adds two things to the instruction set:
+ * labels, and constants wherever an operand may stand, which it moves through its own
+ * two registers. The kernel's verifier remains the judge of the result.
  */
 #include <stdlib.h>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Transactions as ordinary C: the handle, the guarded batch and the retry loop. */
+/* Transactions as callbacks: the handle, the guarded list and the retry loop. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -194,7 +194,7 @@ int cfds_tx_fetch(struct cfds_tx *tx, unsigned int map, struct cfds_op op,
 	return err;
 }
 
-/* End a run whose function returned *@ret. False if it must be run again. */
+/* End a run whose callback returned *@ret. False if it must be run again. */
 static bool conclude(struct cfds_tx *tx, int *ret)
 {
 	int err = tx->doom;
@@ -296,7 +296,7 @@ int cfds_tx_new(const int *maps, unsigned int nr_maps, unsigned int flags, struc
 
 void cfds_tx_free(struct cfds_tx *tx)
 {
-	/* A function that left by longjmp() or by an exception left its view behind. */
+	/* A callback that left by longjmp() or by an exception left its view behind. */
 	if (tx)
 		cfds_tx_view_reset(tx);
 	free(tx);

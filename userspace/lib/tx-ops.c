@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * Transactions as ordinary C: what each operation does to the view. The rules are
+ * Transactions as callbacks: what each operation does to the view. The rules are
  * the kernel's, which never sees these operations, only their net effect.
  */
 #include "tx.h"
@@ -85,7 +85,7 @@ static int admit(struct cfds_tx *tx, unsigned int map, const struct cfds_op *op)
 	int err;
 
 	if (!tx->running)
-		return cfds_blame(-EINVAL, "the handle is used outside its transaction's function");
+		return cfds_blame(-EINVAL, "the handle is used outside its transaction's callback");
 	if (tx->doom)
 		return tx->doom;
 	if (map >= tx->nr_maps)

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* Transactions as ordinary C: a run's private view of the maps. */
+/* Transactions as callbacks: a run's private view of the maps. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "tx.h"
 
-/* The reads must always fit in one batch, or a run that is too large could not be checked. */
+/* The reads must always fit in one list, or a run that is too large could not be checked. */
 static int charge(struct cfds_tx *tx, unsigned int cost)
 {
 	if (tx->cost + cost > CFDS_TXN_OPS_MAX)

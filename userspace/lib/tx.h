@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Transactions as ordinary C. tx-view.c keeps what a run has read and written,
- * tx-ops.c runs operations on that view, and tx-commit.c turns it into a batch,
+ * Transactions as callbacks. tx-view.c keeps what a run has read and written,
+ * tx-ops.c runs operations on that view, and tx-commit.c turns it into a list,
  * in which every read is a guard.
  *
- * The guards compare values, not versions. That suffices: a function's course
+ * The guards compare values, not versions. That suffices: a callback's course
  * depends only on the values that it read, and they all hold at the commit.
  * An entry that has expired since it was read fails its guard as a deleted one does.
  */

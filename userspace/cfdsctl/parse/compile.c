@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Turning a transaction's statements into a batch or a program. */
+/* Turning a script's statements into a list or a transaction program. */
 #include <errno.h>
 
 #include "script.h"
@@ -74,7 +74,7 @@ static int to_value(const struct statement *st, const struct operand *operand, b
 	return 0;
 }
 
-int script_to_batch(struct script *script, struct cfds_op *ops, struct problem *problem)
+int script_to_list(struct script *script, struct cfds_op *ops, struct problem *problem)
 {
 	for (unsigned int i = 0; i < script->count; i++) {
 		struct statement *st = &script->statements[i];

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Parsing a transaction's text into statements. */
+/* Parsing a script into statements. */
 #include <ctype.h>
 #include <errno.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The text form of a transaction. docs/cfdsctl.md gives the syntax. */
+/* A script, the text form of a transaction. docs/scripts.md gives the syntax. */
 #ifndef CFDSCTL_SCRIPT_H
 #define CFDSCTL_SCRIPT_H
 
@@ -55,7 +55,7 @@ struct script {
 	unsigned int nr_maps;
 	unsigned int nr_regs;
 	unsigned int nr_labels;
-	bool dynamic;		/* it needs a program, not just a batch */
+	bool dynamic;		/* it needs a program, not just a list */
 	bool hex_keys;		/* its byte keys are; for the caller to set */
 	uint64_t now;		/* what a time in a register counts from; likewise */
 	struct script_map maps[CFDS_TXN_MAPS_MAX];
@@ -87,7 +87,7 @@ int script_review(const struct script *script, const struct listener *listener,
 		  struct problem *problem);
 
 /* A script that is not dynamic, as one operation a statement, with no buffers for results. */
-int script_to_batch(struct script *script, struct cfds_op *ops, struct problem *problem);
+int script_to_list(struct script *script, struct cfds_op *ops, struct problem *problem);
 
 /*
  * A dynamic script as a finished program. The Nth statement that prints leaves
