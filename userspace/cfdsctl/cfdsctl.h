@@ -123,11 +123,15 @@ int check_name(const char *name);
 int device_for(const char *name, int *dev);
 /* Whether a map has @name now, even one that the caller may not open. */
 bool name_is_taken(int dev, const char *name);
+/* Take the result of an open or a create. It alone returns a negative errno, and says nothing. */
+int map_adopt(struct map *map, int fd);
 void map_close(struct map *map);
 int map_open(struct map *map, const char *name, unsigned int flags);
 /* A missing map is no error here. @map->fd is a negative errno if the open failed. */
 int map_try_open(const char *where, struct map *map, const char *name, unsigned int flags);
 int report_no_map(const char *where, const char *name);
+
+/* config.c */
 /* Override @config with the options given. */
 int read_config(const struct args *args, struct cfds_config *config);
 
@@ -136,14 +140,11 @@ int read_config(const struct args *args, struct cfds_config *config);
 bool parse_mode(const char *word, unsigned int *mode);
 /* The mode to ask for with a new name. Clears the umask if that is to be exact. */
 int get_mode(const struct args *args, unsigned int *mode);
+
+/* create.c */
 /* A map that is @anonymous gets its name and mode later, and only messages use @name. */
 int map_create(struct map *map, const struct args *args, const char *name,
 	       const struct cfds_config *config, bool anonymous);
-
-int run_create(const struct args *args);
-int run_list(const struct args *args);
-int run_clear(const struct args *args);
-int run_settle(const struct args *args);
 
 /* expiry.c */
 /* Leaves *@ns alone if the option is not given. A --ttl may be CFDS_NEVER, and is never 0. */
@@ -155,16 +156,6 @@ void print_time_left(uint64_t deadline);
 /* A time of day is in nanoseconds since 1970. Neither gives 0, or changes CFDS_NEVER. */
 uint64_t to_time_of_day(uint64_t deadline);
 uint64_t from_time_of_day(uint64_t time);
-
-/* names.c */
-int run_rm(const struct args *args);
-int run_mv(const struct args *args);
-int run_chmod(const struct args *args);
-int run_chown(const struct args *args);
-
-/* grant.c */
-int run_grant(const struct args *args);
-int run_withdraw(const struct args *args);
 
 /* snapshot.c */
 /* All of one instant. Each has the stat of its map, name included, until it is counted. */
@@ -198,8 +189,19 @@ void print_entry(FILE *out, const struct args *args, const struct map *map,
 /* Each sets an operation's value or its expected one, which borrows any bytes. */
 int set_bytes(const char *data, size_t size, __u64 *word, __u32 *len);
 int set_value(const struct map *map, const char *text, __u64 *word, __u32 *len);
-int run_op(const struct args *args);
 
+/* The commands. */
+int run_create(const struct args *args);
+int run_list(const struct args *args);
+int run_rm(const struct args *args);
+int run_mv(const struct args *args);
+int run_chmod(const struct args *args);
+int run_chown(const struct args *args);
+int run_grant(const struct args *args);
+int run_withdraw(const struct args *args);
+int run_op(const struct args *args);
+int run_clear(const struct args *args);
+int run_settle(const struct args *args);
 int run_wait(const struct args *args);
 int run_take(const struct args *args);
 int run_scan(const struct args *args);
