@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 
-EXAMPLES := $(addprefix $(B)/examples/,shared-index ledger work-queue programs quota policy \
-	rate-limit $(if $(HAVE_BPF),firewall))
+EXAMPLES := $(patsubst userspace/%.c,$(B)/%, \
+	$(filter-out %.bpf.c $(if $(HAVE_BPF),,%/firewall.c),$(wildcard userspace/examples/*.c)))
 
 .PHONY: examples
 examples: $(EXAMPLES)

@@ -2,11 +2,7 @@
 /*
  * The loader of firewall.bpf.c. It creates the maps unless they exist, grants them, attaches the
  * program and exits. From then on cfdsctl edits the ranges and reads the counts, and removing
- * the two pins stops the firewall. Build both with:
- *
- *   clang -target bpf -O2 -g $(pkg-config --cflags cfds) -I/usr/include/$(cc -dumpmachine) \
- *         -c firewall.bpf.c
- *   cc firewall.c $(pkg-config --cflags --libs cfds libbpf)
+ * the two pins stops the firewall. The Makefile beside this file builds both.
  */
 #include <errno.h>
 #include <net/if.h>

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
 /*
  * A ledger that survives killed workers. Workers move money between accounts,
- * in transactions written as ordinary C, and are killed at arbitrary instants.
+ * in transactions written as callbacks, and are killed at arbitrary instants.
  * A worker holds no lock, so there is nothing to recover: the books balance.
  */
 #include "example.h"
 
 #define ACCOUNTS	100
-#define BATCH		16
+#define CHUNK		16
 #define OPENING		100
 #define KILLS		20
 #define TOO_POOR	1
@@ -57,12 +57,12 @@ static void keep_transferring(unsigned int seed)
 static uint64_t audit(void)
 {
 	struct cfds_scan_pos pos = { 0 };
-	struct cfds_item items[BATCH];
+	struct cfds_item items[CHUNK];
 	uint64_t total = 0, transfers;
 	int books[NR_MAPS], count;
 
 	must(cfds_snapshot_take(maps, NR_MAPS, 0, books), "snapshot");
-	while ((count = cfds_scan_next(books[BALANCES], &pos, items, BATCH, NULL, 0)) > 0) {
+	while ((count = cfds_scan_next(books[BALANCES], &pos, items, CHUNK, NULL, 0)) > 0) {
 		for (int i = 0; i < count; i++) {
 			verify((int64_t)items[i].value >= 0, "no account is overdrawn");
 			total += items[i].value;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * Dynamic transactions: small programs that decide inside the kernel, in one
+ * Transaction programs: a few instructions that decide inside the kernel, in one
  * system call, and are never handed back to be retried.
  */
 #include <errno.h>

@@ -7,7 +7,7 @@
 #include "example.h"
 
 #define RECORDS 500	/* from each worker */
-#define BATCH	64
+#define CHUNK	64
 
 static int log_index, log_end;
 
@@ -27,11 +27,11 @@ static void append_records(unsigned int id)
 static uint64_t walk_log(void)
 {
 	struct cfds_scan_pos pos = { 0 };
-	struct cfds_item items[BATCH];
+	struct cfds_item items[CHUNK];
 	uint64_t end = 0;
 	int count;
 
-	while ((count = must(cfds_scan_next(log_index, &pos, items, BATCH, NULL, 0), "scan"))) {
+	while ((count = must(cfds_scan_next(log_index, &pos, items, CHUNK, NULL, 0), "scan"))) {
 		for (int i = 0; i < count; i++) {
 			verify(items[i].key == end, "a record starts where the last one ends");
 			end += items[i].len;
