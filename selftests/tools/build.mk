@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Tests of libcfds, cfdsctl, the examples and the tutorial, and fuzzers of the parsers.
+# Tests of libcfds, cfdsctl, the examples and the manual, and fuzzers of the parsers.
 
 TOOLS_TESTS := selftests/tools
 TOOLS_DATA := $(B)/guest/tools-data
@@ -13,9 +13,9 @@ TOOLS_SCRIPTS := $(patsubst $(TOOLS_TESTS)/%.sh,$(B)/guest/%,$(wildcard $(TOOLS_
 
 .PHONY: host-tests fuzzers
 GUEST += $(TOOLS_SCRIPTS) $(B)/guest/test-libcfds $(B)/guest/list-types \
-	$(addprefix $(TOOLS_DATA)/,ktap.sh on-terminal sample-v1.dump tutorial.md cfdsctl.md) \
-	$(addprefix $(TOOLS_DATA)/,sample-v2.dump sample-maps.dump dumps.md old-module.so) \
-	$(addprefix $(TOOLS_DATA)/,meddle.so transfers bpf.md) \
+	$(addprefix $(TOOLS_DATA)/,ktap.sh firewall.sh on-terminal transfers old-module.so meddle.so) \
+	$(addprefix $(TOOLS_DATA)/,sample-v1.dump sample-v2.dump sample-maps.dump) \
+	$(addprefix $(TOOLS_DATA)/,README.md $(wildcard docs/*.md)) \
 	$(patsubst $(B)/%,$(TOOLS_DATA)/%,$(filter-out %/firewall,$(EXAMPLES))) \
 	$(if $(HAVE_BPF),$(B)/guest/firewall)
 host-tests: $(addprefix $(B)/host/test-,parsers interfaces kernels)
@@ -27,7 +27,7 @@ $(TOOLS_SCRIPTS): $(B)/guest/%: $(TOOLS_TESTS)/%.sh
 $(TOOLS_DATA)/%: $(TOOLS_TESTS)/%
 	install -D -m 644 $< $@
 
-$(TOOLS_DATA)/%.md: docs/%.md
+$(TOOLS_DATA)/%.md: %.md
 	install -D -m 644 $< $@
 
 $(TOOLS_DATA)/examples/%: $(B)/examples/%

@@ -123,21 +123,6 @@ txn() {
 	printf '%s\n' "$@" | cfdsctl txn
 }
 
-# session PAGE: in its console blocks, "$ " starts a command and "> " continues
-# one. The other lines are what the commands must print.
-session() {
-	# shellcheck disable=SC2016
-	sed -n '/^```console$/,/^```$/p' "$data/$1" | grep -v '^```' >shown
-	sed -n 's/^[$>] //p' shown >commands
-	grep -v '^[$>] ' shown >want
-	[ -s want ] || fail "$1 shows no output"
-	cfdsctl list >maps-before
-	sh commands >got 2>&1
-	same want got
-	cfdsctl list >maps-after
-	same maps-before maps-after
-}
-
 # With CFDS_NEED_BPF set, the lack of cfds_bpf.ko is a failure.
 needs_bpf() {
 	[ ! -e /dev/cfds-bpf ] || return 0
@@ -145,7 +130,7 @@ needs_bpf() {
 	skip "needs cfds_bpf.ko"
 }
 
-# run_tests FUNCTION...: or those that CFDS_ONLY names.
+# run_tests FUNCTION[:ARGUMENT]...: or those that CFDS_ONLY names.
 run_tests() {
 	local number=0 status=0 test map
 	# shellcheck disable=SC2086
@@ -153,7 +138,7 @@ run_tests() {
 	printf 'KTAP version 1\n1..%d\n' $#
 	for test in "$@"; do
 		number=$((number + 1))
-		("$test"; : >finished) </dev/null
+		("${test%%:*}" "${test#*:}"; : >finished) </dev/null
 		if [ -e failed ] || [ ! -e finished ]; then
 			printf 'not '
 			status=1

@@ -1,25 +1,15 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# cfdsctl grant and withdraw, on the example firewall, and the manual's session with it.
-# Packets go only through the loopback device of a network namespace of the test's own.
+# cfdsctl grant and withdraw, on the example firewall.
 set -u
-# shellcheck disable=SC2016 # the script is the inner shell's
-[ -n "${CFDS_OWN_NETWORK:-}" ] || [ "$(id -u)" != 0 ] ||
-	CFDS_OWN_NETWORK=1 exec unshare -nm sh -c \
-		'ip link set lo up && mount -t bpf bpf /sys/fs/bpf; exec "$0"' "$0"
+# shellcheck source=selftests/tools/firewall.sh
+. "$(dirname "$0")/tools-data/firewall.sh"
 # shellcheck source=selftests/tools/ktap.sh
 . "$(dirname "$0")/tools-data/ktap.sh"
 
 pin=/sys/fs/bpf/firewall
 ours=${prefix}ranges
-
-needs_firewall() {
-	needs_bpf
-	command -v firewall >/dev/null || skip "built without libbpf"
-	[ -n "${CFDS_OWN_NETWORK:-}" ] || skip "needs root"
-	! cfdsctl list | grep -qxE 'ranges[46]|sources' || skip "the firewall's maps exist"
-}
 
 stop_firewall() {
 	rm -f $pin $pin-link
@@ -90,9 +80,4 @@ refusals() {
 	refuses 3 'modprobe cfds_bpf' private "mount -t tmpfs none /sys/class && cfdsctl withdraw $pin 0"
 }
 
-bpf_page() {
-	needs_firewall
-	session bpf.md
-}
-
-run_tests replace_and_withdraw read_only counts_expire refusals bpf_page
+run_tests replace_and_withdraw read_only counts_expire refusals

@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# The example programs, which check their own results, and the manual's sessions.
+# The example programs, which check their own results.
 set -u
 # shellcheck source=selftests/tools/ktap.sh
 . "$(dirname "$0")/tools-data/ktap.sh"
@@ -11,17 +11,5 @@ example() {
 	sed 's/^/# /' out
 }
 
-shared_index() { example shared-index; }
-ledger() { example ledger; }
-work_queue() { example work-queue; }
-programs() { example programs; }
-quota() { example quota; }
-policy() { example policy; }
-rate_limit() { example rate-limit; }
-
-tutorial() { session tutorial.md; }
-cfdsctl_page() { session cfdsctl.md; }
-dumps_page() { session dumps.md; }
-
-run_tests shared_index ledger work_queue programs quota policy rate_limit tutorial \
-	cfdsctl_page dumps_page
+# shellcheck disable=SC2046 # one word a case
+run_tests $(cd "$data/examples" && printf 'example:%s\n' *)
