@@ -28,7 +28,9 @@ def clang(header: str, flags: list[str], source: str = "") -> str:
 
 
 def has_type(expression: str, node: dict[str, Any]) -> str:
-    return f"__builtin_types_compatible_p(__typeof__({expression}), {node['type']['qualType']})"
+    # clang prints a BTF tag in a form that it cannot read.
+    spelling = re.sub(r"(__attribute__\(\()?btf_type_tag(\(\S*\))?\)*", "", node["type"]["qualType"])
+    return f"__builtin_types_compatible_p(__typeof__({expression}), {spelling})"
 
 
 def field_facts(record: str, node: dict[str, Any]) -> Iterator[str]:
@@ -48,7 +50,7 @@ def declared_facts(header: str, flags: list[str]) -> Iterator[str]:
         if node["kind"] == "EnumDecl":
             names = (member.get("name", "") for member in node.get("inner", []))
             yield from (each for each in names if each.startswith("CFDS_"))
-        if not name.startswith("cfds_"):
+        if not name.startswith(("cfds_", "bpf_cfds_")):
             continue
         if node["kind"] in ("FunctionDecl", "TypedefDecl", "VarDecl"):
             yield has_type(name, node)
