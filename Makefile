@@ -27,18 +27,20 @@ module:
 	scripts/module $(KDIR) $(B)/module/host
 
 help:
-	@echo 'make            the tools, and the module for KDIR, by default the running kernel'
-	@echo 'make demo       boot a guest and show the module at work'
-	@echo 'make test       native tests, and the kselftests in a guest'
-	@echo 'make test-all   every kernel, architecture and sanitizer, planted bugs and packages'
-	@echo 'make test-long  a million schedules, and minutes of fuzzing'
-	@echo 'make test-bugs  show that each planted bug is caught'
-	@echo 'make coverage   the lines that the controlled schedules reach'
-	@echo 'make lint       checkpatch, sparse, clang-tidy, shellcheck and mypy'
-	@echo 'make bench      benchmarks beside other libraries'
-	@echo 'make contention what 64 CPUs would do, in a model of their caches'
-	@echo 'make install    under DESTDIR and PREFIX; make uninstall undoes it'
-	@echo 'make deb        Debian packages, in build/'
+	@echo 'make             the tools, and the module for KDIR, by default the running kernel'
+	@echo 'make demo        boot a guest and show the module at work'
+	@echo 'make examples    the example programs, in build/examples'
+	@echo 'make test        native tests, and the kselftests in a guest'
+	@echo 'make test-all    every kernel, architecture and sanitizer, planted bugs and packages'
+	@echo 'make test-long   a million schedules, and minutes of fuzzing'
+	@echo 'make test-models litmus tests of the barriers, and Spin models of the protocols'
+	@echo 'make test-bugs   show that each planted bug is caught'
+	@echo 'make coverage    the lines that the controlled schedules reach'
+	@echo 'make lint        checkpatch, sparse, clang-tidy, shellcheck and mypy'
+	@echo 'make bench       benchmarks beside other libraries'
+	@echo 'make contention  what 64 CPUs would do, in a model of their caches'
+	@echo 'make install     under DESTDIR and PREFIX; make uninstall undoes it'
+	@echo 'make deb         Debian packages, in build/'
 
 clean:
 	rm -rf $(B)
