@@ -10,7 +10,7 @@
 static_assert(sizeof(long) == sizeof(u64), "an entry is a 64-bit word");
 
 /* Whether a store reaches all other CPUs at once, so that they agree on the order of two. */
-#define CFDS_MULTICOPY_ATOMIC	(IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64))
+#define CFDS_MULTICOPY_ATOMIC	(IS_ENABLED(CONFIG_X86_64) || IS_ENABLED(CONFIG_ARM64))
 
 /* Spares a large buffer the zeroing of CONFIG_INIT_STACK_ALL_ZERO. */
 #ifndef __uninitialized

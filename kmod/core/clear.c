@@ -179,7 +179,7 @@ EXPORT_SYMBOL_GPL(cfds_clear);
 
 static bool cfds_lap_is_stale(const struct cfds_map *map, const struct cfds_lap *lap)
 {
-	/* A key can be seen before it is counted, but only within its inserter's section. */
+	/* An inserter counts its key within the same section: clear-counted.litmus. */
 	synchronize_rcu();
 	return lap->added != cfds_count_sum(&map->index.heap, CFDS_CNT_ADDED);
 }

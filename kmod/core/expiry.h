@@ -6,6 +6,7 @@
  *
  *  1. An entry was alive if the clock, read after the lookup, is short of its deadline. It had
  *     expired if the clock, read before the lookup, was not. So to find one expired takes two.
+ *     A lookup ends in the barrier for that: expiry-alive.litmus.
  *  2. A write that does not extend a deadline needs nothing more. If it is late, it counts as
  *     made just before the deadline, and those who saw the key absent since were right.
  *  3. Any other write that has found an entry alive installs intents, publishes its horizon,

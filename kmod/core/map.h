@@ -11,6 +11,7 @@
 #include "base/reclaim.h"
 #include "core/clear.h"
 #include "core/entry.h"
+#include "core/order.h"
 #include "core/quota.h"
 #include "index/index.h"
 
@@ -199,14 +200,10 @@ static inline void cfds_map_release_held(struct cfds_map *map, struct cfds_place
 	places->held = 0;
 }
 
-/*
- * After reading an entry. An index orders only what depends on it, so a thread
- * could otherwise see a commit on one key and then miss it on the next.
- */
+/* Every entry that an index reports passes through here. */
 static inline unsigned long cfds_entry_seen(unsigned long entry)
 {
-	/* Pairs with the full barrier of replace(). */
-	smp_rmb();
+	cfds_after_lookup();
 	return entry;
 }
 
@@ -232,8 +229,7 @@ static inline void cfds_map_sweep(const struct cfds_map *map, struct cfds_sweep 
 {
 	sweep->count = 0;
 	map->index.ops->scan(&map->index, sweep);
-	/* As in cfds_entry_seen(). */
-	smp_rmb();
+	cfds_after_lookup();
 }
 
 /* Have a sweep stand just past @key, which it borrows if that is a byte key. */

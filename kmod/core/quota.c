@@ -39,7 +39,7 @@ static_assert(2 * CFDS_CREDIT_BATCH <= CFDS_CREDIT);
 
 static unsigned long cfds_quota_phase(const struct cfds_quota *quota)
 {
-	/* Pairs with the releases in cfds_quota_close() and cfds_quota_open(). */
+	/* Pairs with the releases in closing and opening: quota-close.litmus. */
 	return smp_load_acquire(&quota->phase);
 }
 
@@ -95,7 +95,7 @@ static void cfds_quota_close(struct cfds_quota *quota, unsigned long phase)
 		sum += atomic_long_fetch_or(CFDS_ACCOUNT_FROZEN, account) >> CFDS_BALANCE_SHIFT;
 	}
 	WRITE_ONCE(quota->frozen, sum);
-	/* Pairs with cfds_quota_phase(). */
+	/* Pairs with cfds_quota_phase(): quota-close.litmus. */
 	smp_store_release(&quota->phase, phase + 1);
 }
 
@@ -108,7 +108,7 @@ static void cfds_quota_open(struct cfds_quota *quota, unsigned long phase)
 		atomic_long_andnot(CFDS_ACCOUNT_FROZEN | CFDS_CREDIT,
 				   per_cpu_ptr(quota->accounts, cpu));
 	atomic_long_set(&quota->drawn, READ_ONCE(quota->frozen));
-	/* Pairs with cfds_quota_phase(). */
+	/* Pairs with cfds_quota_phase(): quota-open.litmus. */
 	smp_store_release(&quota->phase, phase + 1);
 }
 
@@ -117,6 +117,7 @@ static void cfds_quota_relax(struct cfds_quota *quota, unsigned long taken)
 {
 	unsigned long phase;
 
+	/* See quota-opening.litmus for the lock, and quota-grace.litmus for the grace period. */
 	if (!cfds_quota_fits(quota, taken, quota->ample) ||
 	    test_and_set_bit_lock(0, &quota->opening))
 		return;
@@ -139,12 +140,12 @@ static int cfds_quota_take(struct cfds_quota *quota, unsigned long phase, long c
 	int err;
 
 	/*
-	 * Adding first and undoing later is wait-free. The full barrier pairs with the one
-	 * in cfds_quota_draw(): we see that it has opened, or every draw sees our claim.
+	 * Adding first and undoing later is wait-free. We see that it has opened, or every draw
+	 * sees our claim. Pairs with the full barrier in cfds_quota_draw(): quota-claim.litmus.
 	 */
 	if (claimed)
 		taken = frozen + atomic_long_add_return(count, &quota->direct) - count;
-	/* Pairs with the barriers of whoever changes @frozen or @direct in a later phase. */
+	/* Pairs with whoever changes @frozen or @direct in a later phase: quota-refusal.litmus. */
 	smp_rmb();
 	if (READ_ONCE(quota->phase) != phase)
 		err = -EAGAIN;

@@ -51,7 +51,8 @@ void cfds_quota_destroy(struct cfds_quota *quota, struct cfds_heap *heap);
 /*
  * Under RCU with interrupts enabled, and wait-free but for starting a grace period.
  * It fails only if at some instant @count places were not free, where each other call
- * in flight holds no more than it asks for or gives back.
+ * in flight holds no more than it asks for or gives back. Taking places and giving
+ * them back are each a full barrier.
  */
 bool __must_check cfds_quota_reserve(struct cfds_quota *quota, long count);
 void cfds_quota_release(struct cfds_quota *quota, long count);

@@ -29,7 +29,7 @@ static int cfds_drop_fn(struct cfds_txn *txn, const void *in, void *out)
 /*
  * @entry has left the map, but the thread that made it so may have stalled before giving back
  * its place and striking it off. That may be the reaper, which must not make the map look
- * full. So a caller that is @patient waits for the end of that thread's section.
+ * full. So a caller that is @patient waits for that thread's section: roster-stalled.litmus.
  */
 static void cfds_see_off(struct cfds_map *map, unsigned long entry, bool patient)
 {

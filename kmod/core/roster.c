@@ -47,8 +47,7 @@ static void cfds_shelf_retime(struct cfds_shelf *shelf)
 	const u64 first = cfds_mortal_deadline(cfds_shelf_first(shelf));
 	const u64 alarm = first | (CFDS_GRAIN - 1);
 
-	/* After the place was given back. Pairs with the acquire in cfds_roster_first(). */
-	smp_store_release(&shelf->first, first);
+	WRITE_ONCE(shelf->first, first);
 	if (alarm == shelf->alarm)
 		return;
 	shelf->alarm = alarm;
@@ -137,8 +136,7 @@ void cfds_roster_strike(const struct cfds_map *map, unsigned long entry)
 	spin_lock_bh(&shelf->lock);
 	if (mortal->state != CFDS_UNFILED && mortal->state != CFDS_STRUCK)
 		cfds_shelf_remove(shelf, mortal);
-	/* After the place was given back. Pairs with cfds_roster_struck(). */
-	smp_store_release(&mortal->state, CFDS_STRUCK);
+	WRITE_ONCE(mortal->state, CFDS_STRUCK);
 	spin_unlock_bh(&shelf->lock);
 }
 
@@ -157,7 +155,7 @@ struct cfds_shelf *cfds_roster_first(const struct cfds_map *map, u64 *first)
 
 	*first = CFDS_NEVER;
 	cfds_for_each_shelf(shelf, map) {
-		/* Pairs with the release in cfds_shelf_retime(). */
+		/* Pairs with cfds_quota_release(), which came before: roster-first.litmus. */
 		const u64 deadline = smp_load_acquire(&shelf->first);
 
 		if (deadline < *first) {

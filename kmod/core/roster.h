@@ -66,7 +66,7 @@ void cfds_roster_strike(const struct cfds_map *map, unsigned long entry);
 /* For an entry that has been filed. */
 static inline bool cfds_roster_struck(unsigned long entry)
 {
-	/* Pairs with the release in cfds_roster_strike(). */
+	/* Pairs with cfds_quota_release(), which came before the strike: roster-struck.litmus. */
 	return smp_load_acquire(&cfds_to_mortal(entry)->state) == CFDS_STRUCK;
 }
 

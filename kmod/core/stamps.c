@@ -35,13 +35,14 @@ static int cfds_stamps_create(struct cfds_map *map, struct cfds_ctx *ctx)
 		return -ENOMEM;
 	stamps->id = atomic_long_inc_return(&cfds_last_stamps);
 	stamps->used = jiffies;
+	/* Pairs with rcu_dereference(): stamps-new.litmus. */
 	if (unrcu_pointer(cmpxchg(&map->stamps, NULL, RCU_INITIALIZER(stamps)))) {
 		cfds_free(heap, stamps, cfds_stamps_size(map), ctx);
 		return -EAGAIN;
 	}
 	/* After the cmpxchg(), so it covers each section in which a writer missed the table. */
 	stamps->grace = start_poll_synchronize_rcu();
-	/* Pairs with the acquire in __cfds_stamps_want(). */
+	/* Pairs with the acquire in __cfds_stamps_want(): stamps-cookie.litmus. */
 	smp_store_release(&stamps->state, CFDS_STAMPS_WAITING);
 	return -EAGAIN;
 }
@@ -59,11 +60,11 @@ int __cfds_stamps_want(struct cfds_map *map, struct cfds_ctx *ctx)
 	/* Every writer reads this line, and until the table is trusted every reader comes here. */
 	if (time_after(jiffies, READ_ONCE(stamps->used)))
 		WRITE_ONCE(stamps->used, jiffies);
-	/* Pairs with the releases here and above. */
+	/* Pairs with the release above, stamps-cookie.litmus, and with the poll below. */
 	state = smp_load_acquire(&stamps->state);
 	if (state == CFDS_STAMPS_WAITING && poll_state_synchronize_rcu(stamps->grace)) {
-		/* Passes on what the grace period ordered, to cfds_stamps_trusted(). */
-		smp_store_release(&stamps->state, CFDS_STAMPS_TRUSTED);
+		/* A poll that succeeds is a full barrier: stamps-trusted.litmus. */
+		WRITE_ONCE(stamps->state, CFDS_STAMPS_TRUSTED);
 		return 0;
 	}
 	return state == CFDS_STAMPS_TRUSTED ? 0 : -EAGAIN;
@@ -81,7 +82,7 @@ void cfds_stamps_drop(struct cfds_map *map)
 			atomic_long_or(CFDS_STAMP_VOID, &stamps->words[i]);
 		/*
 		 * A writer that finds no table has a full barrier in its replace(). With this
-		 * one, and cfds_stamps_barrier(), whoever sees that write finds the stamps void.
+		 * one, whoever sees that write finds the stamps void: stamps-void.litmus.
 		 */
 		if (unrcu_pointer(cmpxchg(&map->stamps, RCU_INITIALIZER(stamps), NULL)) == stamps)
 			cfds_retire(&map->index.heap, &stamps->link, cfds_stamps_size(map));
@@ -101,11 +102,8 @@ int cfds_stamps_write(struct cfds_map *map, struct cfds_pos *pos, unsigned long 
 
 	stamp = &stamps->words[cfds_stamp_index(map, pos->key)];
 	atomic_long_inc(stamp);
-	/* Pairs with cfds_stamps_barrier(). */
-	smp_mb__after_atomic();
+	/* If it changes the entry, it is a full barrier between the counts: stamps-check.litmus. */
 	ret = cfds_map_replace(map, pos, old, new, ctx);
-	/* Pairs with cfds_stamp_read(): whoever has seen the tick sees the write. */
-	smp_mb__before_atomic();
 	atomic_long_add(ret ? -1 : CFDS_STAMP_TICK - 1, stamp);
 
 	if (unlikely(time_after(jiffies, READ_ONCE(stamps->used) + CFDS_STAMPS_LEASE)))

@@ -71,20 +71,8 @@ static inline bool cfds_stamp_quiet(unsigned long stamp)
 /* Before looking the key up. */
 static inline unsigned long cfds_stamp_read(const atomic_long_t *stamp)
 {
-	/* Pairs with the barrier before the tick in cfds_stamps_write(). */
+	/* Pairs with the replace() before the tick: stamps-check.litmus. */
 	return atomic_long_read_acquire(stamp);
-}
-
-/*
- * Between the lookups and reading their stamps again. Pairs with the barrier after
- * the first count in cfds_stamps_write(): whoever has seen a write sees that count.
- */
-static inline void cfds_stamps_barrier(void)
-{
-	if (CFDS_MULTICOPY_ATOMIC)
-		smp_rmb();	/* the stamps after the keys */
-	else
-		smp_mb();	/* other readers must agree on the order of two writes */
 }
 
 /* Under RCU: the map's table, if every writer keeps it. */
@@ -92,7 +80,7 @@ static inline struct cfds_stamps *cfds_stamps_trusted(const struct cfds_map *map
 {
 	struct cfds_stamps *stamps = rcu_dereference(map->stamps);
 
-	/* Pairs with the release in __cfds_stamps_want(). */
+	/* Pairs with the grace period in __cfds_stamps_want(): stamps-trusted.litmus. */
 	if (likely(stamps && smp_load_acquire(&stamps->state) == CFDS_STAMPS_TRUSTED))
 		return stamps;
 	return NULL;

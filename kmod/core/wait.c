@@ -34,7 +34,7 @@ static int cfds_rouse(struct wait_queue_entry *entry, unsigned int mode, int fla
 	if (READ_ONCE(sleeper->woken))
 		return 0;
 	WRITE_ONCE(sleeper->woken, true);
-	/* Its barrier pairs with the one in set_current_state(). */
+	/* Its barrier pairs with the one in set_current_state(): wait-rouse.litmus. */
 	default_wake_function(entry, mode, flags, key);
 	return 1;
 }
@@ -58,7 +58,7 @@ static void cfds_sleeper_init(struct cfds_sleeper *sleeper, wait_queue_func_t ro
 static void cfds_sleeper_look(struct cfds_sleeper *sleeper)
 {
 	WRITE_ONCE(sleeper->woken, false);
-	/* Pairs with the full barrier with which a write takes effect. */
+	/* Pairs with the full barrier of a write: wait-write.litmus, wait-again.litmus. */
 	smp_mb();
 }
 
@@ -156,8 +156,7 @@ static int cfds_wait_queued(struct cfds_map *map, const struct cfds_request *req
 		queue = cfds_token_queue(sleeper.token);
 		add_wait_queue(queue, &sleeper.entry);
 	}
-	/* Fully ordered, for the acquire in cfds_wake(). */
-	atomic_long_inc_return(&map->alerts);
+	atomic_long_inc(&map->alerts);
 	do {
 		cfds_sleeper_look(&sleeper);
 	} while (cfds_in_vain(map, req, reply, &alarm) &&
@@ -190,7 +189,7 @@ EXPORT_SYMBOL_GPL(cfds_wait);
 
 u64 cfds_watch(struct cfds_map *map)
 {
-	/* Fully ordered, so it pairs with the barrier with which a write takes effect. */
+	/* Fully ordered. Pairs with the full barrier of a write: wait-watch.litmus. */
 	const unsigned long alerts = atomic_long_fetch_or(CFDS_ALERT_WATCHED, &map->alerts);
 
 	return alerts >> CFDS_ALERT_MARK_SHIFT;

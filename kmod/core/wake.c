@@ -32,7 +32,7 @@ wait_queue_head_t *cfds_token_queue(u64 token)
 
 void cfds_wake_taker(struct cfds_map *map)
 {
-	/* A taker that joins later looks later, and finds the entry. */
+	/* A taker that joins later looks later, and finds the entry: wait-pass-on.litmus. */
 	if (waitqueue_active(&map->takers))
 		__wake_up(&map->takers, TASK_INTERRUPTIBLE, 1, NULL);
 }
@@ -41,6 +41,7 @@ static void cfds_wake_watchers(struct cfds_map *map, long alerts)
 {
 	/* Adding the bit to itself carries into the marks. */
 	while (alerts & CFDS_ALERT_WATCHED) {
+		/* Pairs with cfds_sleeper_look(): wait-watch-again.litmus. */
 		if (atomic_long_try_cmpxchg(&map->alerts, &alerts, alerts + CFDS_ALERT_WATCHED)) {
 			wake_up_interruptible_poll(&map->watchers, EPOLLIN | EPOLLRDNORM);
 			return;
@@ -50,8 +51,7 @@ static void cfds_wake_watchers(struct cfds_map *map, long alerts)
 
 void cfds_wake(struct cfds_map *map, u64 key, unsigned long new)
 {
-	/* Pairs with the barrier in cfds_sleeper_look(): a counted waiter is in its queue. */
-	const long alerts = atomic_long_read_acquire(&map->alerts);
+	const long alerts = atomic_long_read(&map->alerts);
 	u64 token;
 
 	cfds_wake_watchers(map, alerts);
@@ -60,7 +60,7 @@ void cfds_wake(struct cfds_map *map, u64 key, unsigned long new)
 	if (new)
 		cfds_wake_taker(map);
 	token = cfds_key_token(map, key);
-	/* Ordered by the acquire above. */
+	/* A waiter that has missed the write is seen in its queue: wait-write.litmus. */
 	if (waitqueue_active(cfds_token_queue(token)))
 		__wake_up(cfds_token_queue(token), TASK_INTERRUPTIBLE, 0, &token);
 }

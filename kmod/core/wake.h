@@ -5,7 +5,8 @@
  * current. The first change clears that bit, and counts up the marks above it.
  *
  * A waiter joins its queue, counts itself and then looks. A writer takes effect and then reads
- * the alerts. Each has a full barrier in between, so one of them sees the other.
+ * the alerts. Each has a full barrier in between, so one of them sees the other:
+ * wait-write.litmus.
  */
 #ifndef _CFDS_WAKE_H
 #define _CFDS_WAKE_H
@@ -27,7 +28,10 @@ static inline bool cfds_map_awaited(const struct cfds_map *map)
 /* Whether the map has changed since cfds_watch() gave @mark. */
 static inline bool cfds_changed_since(const struct cfds_map *map, u64 mark)
 {
-	return (unsigned long)atomic_long_read(&map->alerts) >> CFDS_ALERT_MARK_SHIFT != mark;
+	/* Pairs with cfds_wake_watchers(), so the caller finds the change: wait-changed.litmus. */
+	const unsigned long alerts = atomic_long_read_acquire(&map->alerts);
+
+	return alerts >> CFDS_ALERT_MARK_SHIFT != mark;
 }
 
 void cfds_wake_start(void);

@@ -12,15 +12,14 @@ u64 cfds_instant_time __read_mostly;
 
 void cfds_instant_fix_time(unsigned long date)
 {
+	/* Pairs with cfds_runner_beat_horizon(): snapshot-time-before.litmus. */
 	if (unlikely(READ_ONCE(cfds_instant_time) == CFDS_UNTIMED + date))
 		cmpxchg(&cfds_instant_time, CFDS_UNTIMED + date, cfds_now());
-	/* Our later readings of the clock come after the winner's, which its cmpxchg() followed. */
-	smp_rmb();
 }
 
 static void cfds_snap_lose(struct cfds_snap *snap, u32 why)
 {
-	/* The write that follows is fully ordered, so whoever sees it sees the mark. */
+	/* Whoever sees the write that follows sees the mark: snapshot-lost.litmus. */
 	if (!cmpxchg(&snap->lost, 0, why))
 		queue_work(cfds_workqueue, &snap->upkeep);
 }
@@ -205,7 +204,8 @@ void cfds_snaps_count(const struct cfds_map *map, unsigned long date, int added,
 		const bool after = READ_ONCE(snap->instant) <= date;
 		long *share;
 
-		if (likely(READ_ONCE(snap->counted)))
+		/* Pairs with the release in cfds_snaps_ripen(): snapshot-count.litmus. */
+		if (likely(smp_load_acquire(&snap->counted)))
 			continue;
 		share = cfds_saved_share(snap, smp_processor_id());
 		if (after && !*share)
@@ -213,7 +213,7 @@ void cfds_snaps_count(const struct cfds_map *map, unsigned long date, int added,
 		else if (!after && *share)
 			WRITE_ONCE(*share, *share + 2 * (added - deleted));
 	}
-	/* Pairs with the barrier in cfds_snap_entries(). */
+	/* Pairs with the barrier in cfds_snap_entries(): snapshot-count.litmus. */
 	smp_wmb();
 	cfds_map_count_entries(map, added, deleted);
 	local_irq_restore(flags);
@@ -228,7 +228,7 @@ u64 cfds_snap_entries(const struct cfds_snap *snap)
 		const long live = cfds_live_share(snap->live, cpu);
 		long saved;
 
-		/* Rule 4. Pairs with the barrier in cfds_snaps_count(). */
+		/* Rule 4. Pairs with the barrier in cfds_snaps_count(): snapshot-count.litmus. */
 		smp_rmb();
 		saved = READ_ONCE(*cfds_saved_share(snap, cpu));
 		entries += saved ? saved >> 1 : live;

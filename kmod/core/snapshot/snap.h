@@ -23,7 +23,7 @@
  *     any write with a later date takes effect: by the taker, or by such a write.
  *
  * A write that cannot keep rule 2 or 3 marks the snapshot lost, and goes on. A reader looks
- * at that mark last, so it sees it if it has seen the write.
+ * at that mark last, so it sees it if it has seen the write: snapshot-lost.litmus.
  */
 #ifndef _CFDS_SNAP_H
 #define _CFDS_SNAP_H
@@ -73,12 +73,11 @@ extern u64 cfds_instant_time;
 
 static inline unsigned long cfds_date(void)
 {
-	/* Pairs with the release in cfds_snaps_open(), which publishes the instants. */
+	/* Pairs with the release in cfds_snaps_open(): snapshot-date.litmus. */
 	const unsigned long date = smp_load_acquire(&cfds_clock);
 
-	/* An attempt that has not seen this date must have its intents seen by our lookups. */
-	if (!CFDS_MULTICOPY_ATOMIC)
-		smp_mb();	/* pairs with the one in cfds_runner_precede() */
+	/* Our lookups must see a write that has not seen this date: snapshot-before.litmus. */
+	cfds_agree();
 	return date;
 }
 

@@ -42,6 +42,7 @@ static int cfds_snap_arm(struct cfds_snap *snap)
 	      all >= CFDS_SNAPSHOTS_MAX ? -EUSERS : 0;
 	if (!err) {
 		RCU_INIT_POINTER(snap->next, cfds_snap_locked(&snap->live->snaps));
+		/* Pairs with cfds_for_each_snap(): snapshot-arm.litmus. */
 		rcu_assign_pointer(snap->live->snaps, snap);
 	}
 	raw_spin_unlock_irqrestore(&cfds_snaps_lock, flags);
@@ -59,6 +60,7 @@ static void cfds_snap_disarm(struct cfds_snap *snap)
 	raw_spin_lock_irqsave(&cfds_snaps_lock, flags);
 	while ((at = cfds_snap_locked(link)) && at != snap)
 		link = &at->next;
+	/* Whoever sees a write that has missed it sees that it is lost: snapshot-disarm.litmus. */
 	if (at)
 		rcu_assign_pointer(*link, cfds_snap_locked(&snap->next));
 	raw_spin_unlock_irqrestore(&cfds_snaps_lock, flags);
@@ -73,9 +75,12 @@ static void cfds_snaps_open(struct cfds_map *const *snapshots, unsigned int coun
 	for (i = 0; i < count; i++)
 		WRITE_ONCE(cfds_snap_of(snapshots[i])->instant, cfds_clock + 1);
 	WRITE_ONCE(cfds_instant_time, CFDS_UNTIMED + cfds_clock + 1);
-	/* This is the instant. Pairs with cfds_date(). */
+	/* This is the instant. Pairs with cfds_date(): snapshot-date.litmus. */
 	smp_store_release(&cfds_clock, cfds_clock + 1);
-	/* Pairs with the one in cfds_runner_precede(): who saw them shut read an earlier time. */
+	/*
+	 * Pairs with the barrier in cfds_runner_precede(). Whoever saw them shut has read an
+	 * earlier time: snapshot-time-after.litmus.
+	 */
 	smp_mb();
 	cfds_instant_fix_time(cfds_clock);
 	for (i = 0; i < count; i++)
@@ -85,7 +90,7 @@ static void cfds_snaps_open(struct cfds_map *const *snapshots, unsigned int coun
 
 static void cfds_snap_drop_shadow(struct cfds_snap *snap)
 {
-	/* Fully ordered, so that a reader who finds no shadow sees that the snapshot is lost. */
+	/* A reader who finds no shadow sees that it is lost: snapshot-no-shadow.litmus. */
 	cfds_map_put(unrcu_pointer(xchg(&snap->shadow, NULL)));
 }
 
@@ -224,18 +229,18 @@ static int cfds_snaps_ripen(struct cfds_map *const *snapshots, unsigned int coun
 {
 	unsigned int i;
 
-	/* For the writers that have not seen them. */
+	/* For the writers that have not seen them: snapshot-known.litmus. */
 	synchronize_rcu();
 	if (fatal_signal_pending(current))
 		return -EINTR;
 	cfds_snaps_open(snapshots, count);
-	/* For those that saw them shut: they are yet to be counted, or to have lost one. */
+	/* For those that saw them shut, and are yet to count or lose one: snapshot-ripe.litmus. */
 	synchronize_rcu();
 	for (i = 0; i < count; i++) {
 		struct cfds_snap *snap = cfds_snap_of(snapshots[i]);
 
 		cfds_map_count(snapshots[i], CFDS_CNT_ADDED, cfds_snap_entries(snap));
-		/* After those reads. A writer's count depends on its test of this. */
+		/* After those reads. Pairs with cfds_snaps_count(): snapshot-count.litmus. */
 		smp_store_release(&snap->counted, true);
 	}
 	return 0;

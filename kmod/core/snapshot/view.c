@@ -16,11 +16,12 @@
 #define CFDS_SHADOW_ROOM	CFDS_TUNE(8, 2)
 #define CFDS_SHADOW_SWEEPS	CFDS_TUNE(16, 2)
 
-/* Pairs with the full barrier of the write or the decision, which came after the save. */
+/*
+ * The lookup's barrier, or the acquire of an intent's status, pairs with the write or the decision
+ * that came after the save: snapshot-saved.litmus, snapshot-saved-txn.litmus.
+ */
 static const struct cfds_map *cfds_shadow_after_live(const struct cfds_snap *snap)
 {
-	/* A lookup ends in such a barrier, but reading an intent's status does not. */
-	smp_rmb();
 	return rcu_dereference(snap->shadow);
 }
 

@@ -17,7 +17,7 @@ static struct cfds_notice *cfds_notice_after(const struct cfds_map *map,
 {
 	struct llist_node *link;
 
-	/* Pairs with llist_add(), and orders the links of all earlier notices too. */
+	/* Pairs with llist_add(), and orders all the later links too: txn-notice-new.litmus. */
 	link = notice ? notice->link.next : smp_load_acquire(&map->notices.first);
 	return link ? llist_entry(link, struct cfds_notice, link) : NULL;
 }
@@ -30,6 +30,7 @@ static bool cfds_post(struct cfds_map *map, struct cfds_desc *desc, struct cfds_
 	struct cfds_notice *notice;
 
 	cfds_for_each_notice(notice, map) {
+		/* Pairs with cfds_next_announced(): txn-notice-reused.litmus. */
 		if (!rcu_access_pointer(notice->desc) &&
 		    !unrcu_pointer(cmpxchg(&notice->desc, NULL, RCU_INITIALIZER(desc))))
 			return true;

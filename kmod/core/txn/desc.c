@@ -125,6 +125,7 @@ void cfds_desc_put(struct cfds_desc *desc, long refs)
 {
 	struct llist_node *link, *next;
 
+	/* Fully ordered, so the last to leave sees every run: txn-last-put.litmus. */
 	if (!atomic_long_sub_and_test(refs, &desc->refs))
 		return;
 	for (link = READ_ONCE(desc->runs.first); link; link = next) {

@@ -18,7 +18,8 @@
  * It holds no reference to a map, to the function's code or to the boxes in its
  * input. The owner does, and cannot return while the attempt is active; and each
  * of them outlives its last reference by a grace period. So a helper may use
- * them until the end of an RCU section in which it has seen the attempt active.
+ * them until the end of an RCU section in which it has seen the attempt active:
+ * txn-helper-maps.litmus.
  */
 #ifndef _CFDS_DESC_H
 #define _CFDS_DESC_H
@@ -27,6 +28,7 @@
 
 #include "base/clock.h"
 #include "core/entry.h"
+#include "core/order.h"
 #include "core/txn/job.h"
 
 /* Looks at an active attempt before helping it, and before cancelling it: it may await us. */
@@ -165,8 +167,11 @@ static inline unsigned long cfds_mk_intent(const struct cfds_intent *intent)
 
 static inline unsigned long cfds_desc_status(const struct cfds_desc *desc)
 {
-	/* Pairs with the cmpxchg() in cfds_desc_decide(), which publishes the outcome. */
-	return smp_load_acquire(&desc->status);
+	/* Pairs with the cmpxchg() in cfds_desc_decide(): txn-outcome.litmus. */
+	const unsigned long status = smp_load_acquire(&desc->status);
+
+	cfds_agree();
+	return status;
 }
 
 static inline bool cfds_desc_active(const struct cfds_desc *desc)

@@ -54,8 +54,8 @@ static bool cfds_help_section(struct cfds_txn *txn)
 		cfds_desc_cancel(desc);
 
 	/*
-	 * Either the owner will find our intents in the log, or we see that it is
-	 * too late for that. Pairs with the barrier in cfds_owner_resolve().
+	 * Either the owner will find our intents in the log, or we see that it is too late
+	 * for that. Pairs with the barrier in cfds_owner_resolve(): txn-left-behind.litmus.
 	 */
 	smp_mb();
 	if (cfds_desc_active(desc))

@@ -14,7 +14,7 @@ bool cfds_notes_hold(struct cfds_txn *txn, bool all)
 	const struct cfds_note *note;
 	unsigned long changes = 0;
 
-	cfds_stamps_barrier();
+	/* Each lookup has ended in a read barrier: stamps-check.litmus. */
 	cfds_for_each_note(note, notes) {
 		if (all || note->step == CFDS_UNWRITTEN) {
 			changes |= atomic_long_read(note->stamp) ^ note->seen;

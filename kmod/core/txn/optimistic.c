@@ -125,13 +125,14 @@ static enum cfds_stop cfds_commit_decide(struct cfds_txn *txn)
 		if (ret)
 			return cfds_write_failure(ret);
 	}
-	/* First, or it could take a place that was freed after it had linearized. */
+	/* First, or it could take a place freed after it had linearized: txn-places.litmus. */
 	stop = cfds_effects_reserve(txn);
 	if (stop)
 		return stop;
 	/*
 	 * The last replace() ends in a full barrier, which pairs with any other writer's. So
-	 * if that thread goes on to read one of our keys, it sees our intent or we its stamp.
+	 * if that thread goes on to read one of our keys, it sees our intent or we its stamp:
+	 * txn-skew.litmus, txn-early.litmus.
 	 */
 	if (!cfds_notes_hold(txn, false)) {
 		cfds_effects_end(txn, false);

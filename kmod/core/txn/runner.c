@@ -141,7 +141,7 @@ static const struct cfds_intent *cfds_acquire(struct cfds_txn *txn, struct cfds_
 	struct cfds_desc *desc = txn->desc;
 	const struct cfds_intent *intent;
 
-	/* Pairs with the release below. */
+	/* Pairs with the release below, so that the clock is read later: expiry-logged.litmus. */
 	intent = smp_load_acquire(&desc->log[mine->step]);
 	if (intent)
 		return intent;
@@ -154,14 +154,13 @@ static const struct cfds_intent *cfds_acquire(struct cfds_txn *txn, struct cfds_
 	/*
 	 * Nobody removes the intent of an active attempt. So if it is active now,
 	 * after we have seen this intent in place, all that it has read holds at
-	 * this instant. The barrier pairs with the cmpxchg() that installed it.
+	 * this instant. The find() or the replace() orders this: txn-consistent.litmus.
 	 */
-	smp_rmb();
 	if (!cfds_desc_active(desc))
 		return cfds_stop(txn, CFDS_STOP_DECIDED);
 	if (unlikely(desc->spared & BIT(mine->map)))
 		return cfds_spare_log(txn, mine->step, intent);
-	/* Every runner that gets here stores the same. Pairs with the acquire above. */
+	/* Every runner that gets here stores the same. Pairs with the acquires: txn-log.litmus. */
 	smp_store_release(&desc->log[mine->step], intent);
 	cfds_hook(CFDS_HOOK_LOGGED);
 	return intent;
@@ -235,8 +234,8 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step,
 /* Have a step's byte key last as long as the descriptor. One that is in the log does already. */
 static bool cfds_step_keep_key(struct cfds_txn *txn, struct cfds_step *step)
 {
-	/* As in cfds_acquire(). */
-	const struct cfds_intent *logged = smp_load_acquire(&txn->desc->log[step->intent.step]);
+	/* Only what depends on it is read: txn-log-key.litmus. */
+	const struct cfds_intent *logged = READ_ONCE(txn->desc->log[step->intent.step]);
 
 	step->intent.key = logged ? logged->key : cfds_key_dup(step->intent.key, txn->ctx);
 	step->owns_key = !logged && step->intent.key;
@@ -319,7 +318,7 @@ static void cfds_runner_precede(struct cfds_txn *txn)
 	WRITE_ONCE(txn->desc->early, true);
 	/*
 	 * Pairs with the full barrier of a write that has a later date. Whoever has seen
-	 * that write, and then finds our intent, sees the flag too.
+	 * that write, and then finds our intent, sees the flag too: snapshot-early.litmus.
 	 */
 	smp_mb();
 	if (cfds_maps_awaiting(txn, cfds_date()))
@@ -332,14 +331,14 @@ static void cfds_runner_beat_horizon(struct cfds_txn *txn)
 	WRITE_ONCE(txn->desc->horizon, txn->horizon);
 	/*
 	 * Pairs with the barrier in cfds_now(). Whoever has seen a later time, and then finds
-	 * our intent, sees the horizon too.
+	 * our intent, sees the horizon too: expiry-horizon.litmus.
 	 */
 	smp_mb();
 	if (cfds_has_passed(txn->horizon))
 		cfds_desc_cancel(txn->desc);
 }
 
-/* The run has committed: tell of each key that it has changed. */
+/* The run has committed: tell of each key that it has changed. See wait-commit.litmus. */
 static void cfds_runner_tell(const struct cfds_txn *txn)
 {
 	const struct cfds_run *run = txn->run;

@@ -27,7 +27,7 @@ const struct cfds_intent *cfds_spare_log(struct cfds_txn *txn, unsigned int step
 
 	if (!first || first == intent)
 		return intent;
-	/* A failed cmpxchg() orders nothing. This pairs with the one that succeeded. */
+	/* A failed cmpxchg() orders nothing. Pairs with the winner's: txn-spare-log.litmus. */
 	smp_rmb();
 	return intent->claim == CFDS_CLAIM_NONE ? first : cfds_stop(txn, cfds_spare_lost(txn));
 }
@@ -91,8 +91,8 @@ static bool cfds_stayed_absent(struct cfds_txn *txn)
 
 	WRITE_ONCE(txn->desc->early, true);
 	/*
-	 * Pairs with the barrier after the first count in cfds_stamps_write(). Whoever has
-	 * seen a write that this pass misses, and then finds our intent, sees the flag too.
+	 * Pairs with the replace() in cfds_stamps_write(). Whoever has seen a write that this
+	 * pass misses, and then finds our intent, sees the flag too: txn-spare-early.litmus.
 	 */
 	smp_mb();
 	for (i = 0; i < txn->run->done; i++) {

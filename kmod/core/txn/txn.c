@@ -104,7 +104,7 @@ static int cfds_owner_pause(struct cfds_owner *owner, enum cfds_stop stop)
 	} else if (stop == CFDS_STOP_CROWDED) {
 		err = -EXFULL;
 	} else if (stop == CFDS_STOP_FULL) {
-		/* Our own helpers may hold the last places, each for one section. */
+		/* Our helpers may hold the last places, for a section: txn-helper-places.litmus. */
 		if (owner->helped || READ_ONCE(txn->desc->helped)) {
 			synchronize_rcu();
 			owner->waited = true;
@@ -143,15 +143,16 @@ static void cfds_owner_resolve(struct cfds_owner *owner)
 	const struct cfds_run *run = txn->run;
 	unsigned int i;
 
+	/* A winner has seen the whole log. */
 	if (!txn->won) {
-		/* Pairs with the barrier in cfds_help_section(). A winning cmpxchg() was one. */
+		/* Pairs with the barrier in cfds_help_section(): txn-left-behind.litmus. */
 		smp_mb();
 	}
 	if (run->begun > run->done && run->steps[run->done].intent.installed)
 		cfds_owner_resolve_one(owner, &run->steps[run->done].intent);
 
 	for (i = 0; i < desc->nr_steps; i++) {
-		/* Pairs with the release in cfds_acquire(), and with cfds_spare_log(). */
+		/* Pairs with cfds_acquire() and cfds_spare_log(): txn-log.litmus. */
 		const struct cfds_intent *intent = smp_load_acquire(&desc->log[i]);
 
 		if (!intent)
