@@ -44,11 +44,12 @@ static int cfds_adapter_try(struct cfds_adapter *adapter, long *work, struct cfd
 	long budget = whole;
 	int ret;
 
+	/* Pairs with the unlocking below: adapter-turns.litmus. */
 	if (test_bit(0, &adapter->busy) || test_and_set_bit_lock(0, &adapter->busy))
 		return -EBUSY;
 	if (!adapter->worker || test_bit(CFDS_ADAPTER_OWED, &adapter->state)) {
 		clear_bit(CFDS_ADAPTER_OWED, &adapter->state);
-		/* As in cfds_adapter_serve(). */
+		/* Pairs with the barrier before cfds_adapter_kick(): adapter-owed.litmus. */
 		smp_mb__after_atomic();
 	}
 
@@ -64,7 +65,7 @@ static int cfds_adapter_try(struct cfds_adapter *adapter, long *work, struct cfd
 
 	WRITE_ONCE(adapter->rounds, READ_ONCE(adapter->rounds) + 1);
 	clear_bit_unlock(0, &adapter->busy);
-	/* Pairs with the barrier in the wait of cfds_adapter_take_turn(). */
+	/* Pairs with the barrier in the wait of cfds_adapter_take_turn(): adapter-wake.litmus. */
 	smp_mb__after_atomic();
 	wake_up_var(&adapter->rounds);
 	return ret;
@@ -239,7 +240,10 @@ static void cfds_adapter_serve(struct cfds_adapter *adapter,
 	/* Out of memory, the adapter rests too: the next update tries it again. */
 	if (ret == -ENOMEM || (ret == CFDS_SLICE_DONE && !work)) {
 		clear_bit(CFDS_ADAPTER_SCHEDULED, &adapter->state);
-		/* An updater sees the bit clear, or we see its hint: see cfds_adapter_kick(). */
+		/*
+		 * Pairs with the barrier before cfds_adapter_kick(). That sees the bit clear, or
+		 * we see its hint: adapter-rest.litmus, cf-hash-review.litmus.
+		 */
 		smp_mb__after_atomic();
 		ret = run(adapter, &work);
 		if (ret == -ENOMEM || ret == CFDS_SLICE_DONE ||

@@ -14,7 +14,7 @@ u64 cfds_now(void)
 	/* The exact reading waits for the timekeeper, which an NMI or a probe may have stopped. */
 	const u64 now = irqs_disabled() ? ktime_get_boot_fast_ns() : ktime_get_boottime_ns();
 
-	/* Pairs with the barrier in cfds_runner_beat_horizon(). */
+	/* Pairs with the barrier in cfds_runner_beat_horizon(): expiry-horizon.litmus. */
 	smp_rmb();
 	return now;
 }

@@ -63,7 +63,7 @@ static struct {
 	atomic_long_t lent;	/* of the present loan */
 	atomic_long_t loans;	/* how often it has been renewed */
 	atomic_long_t tickets;	/* one for each flush */
-	atomic_t pending;	/* deferred functions */
+	atomic_t pending;	/* deferred works */
 } cfds_ledger ____cacheline_aligned;
 
 static long cfds_steps_between(unsigned long from, unsigned long to)
@@ -80,7 +80,7 @@ static void cfds_collected(long bytes)
 	if (!bytes && !lent)
 		return;
 	atomic_long_sub(bytes, &cfds_garbage);
-	/* Of two collectors, at least one sees what both have subtracted. */
+	/* The loan before the garbage. Pairs with cfds_reclaim_lend(): reclaim-loan.litmus. */
 	smp_mb();
 	if (!cfds_reclaim_behind()) {
 		/* Whoever has borrowed since may have seen the garbage above the mark again. */
@@ -92,7 +92,7 @@ static void cfds_collected(long bytes)
 /* Have every waiter in this file look again. */
 static void cfds_wake_waiters(void)
 {
-	/* Pairs with the barrier in the waiters' prepare_to_wait(). */
+	/* Pairs with the barrier in the waiters' prepare_to_wait(): reclaim-wake.litmus. */
 	smp_mb();
 	wake_up_var(&cfds_ledger);
 }
@@ -126,10 +126,13 @@ static void cfds_limbo_take(struct cfds_limbo *limbo)
 {
 	preempt_disable();
 	if (!llist_empty(&limbo->fresh) && !test_and_set_bit(0, &limbo->busy)) {
-		/* Pairs with taking a ticket: what was retired before that is in this list. */
-		limbo->ticket = atomic_long_read_acquire(&cfds_ledger.tickets);
+		limbo->ticket = atomic_long_read(&cfds_ledger.tickets);
+		/*
+		 * Fully ordered, and pairs with llist_add(). The list has all that was retired
+		 * before the ticket, and the count has all of the list: reclaim-ticket.litmus,
+		 * reclaim-bytes.litmus.
+		 */
 		limbo->waiting = llist_del_all(&limbo->fresh);
-		/* After the list, or an object could stay counted with nothing left to collect. */
 		limbo->taken = READ_ONCE(limbo->retired);
 		queue_rcu_work(cfds_collector, &limbo->work);
 	}
@@ -160,11 +163,13 @@ static void cfds_limbo_free(struct work_struct *work)
 	limbo->freed = taken;
 	/* First, so that whoever has flushed finds the room. */
 	cfds_collected(bytes);
-	/* Pairs with the acquire in cfds_limbo_flushed(). */
+	/* Pairs with the acquire in cfds_limbo_flushed(): reclaim-flushed.litmus. */
 	smp_store_release(&limbo->flushed, ticket);
 	clear_bit_unlock(0, &limbo->busy);
-	/* Stand in for whoever found it busy. Pairs with llist_add(), and with taking a ticket. */
-	smp_mb__after_atomic();
+	/*
+	 * Stand in for whoever found it busy. Whatever it finds, test_and_clear_bit() is fully
+	 * ordered, and pairs with cfds_limbo_take()'s failure to set its bit: reclaim-busy.litmus.
+	 */
 	if (test_and_clear_bit(CFDS_LIMBO_HURRIED, &limbo->busy) ||
 	    cfds_steps_between(taken, READ_ONCE(limbo->retired)) ||
 	    atomic_long_read(&cfds_ledger.tickets) != ticket)
@@ -201,15 +206,16 @@ static bool cfds_limbo_idle(const struct cfds_limbo *limbo)
 {
 	if (!llist_empty(&limbo->fresh))
 		return false;
-	/* Pairs with cfds_limbo_take(), which is busy before it empties the list. */
+	/* Pairs with cfds_limbo_take(), which gets busy first: reclaim-idle.litmus. */
 	smp_rmb();
-	return !test_bit(0, &limbo->busy);
+	/* Pairs with the unlocking in cfds_limbo_free(): reclaim-idle.litmus. */
+	return !(smp_load_acquire(&limbo->busy) & BIT(0));
 }
 
 /* If not, this sees to it that it will be soon. */
 static bool cfds_limbo_flushed(struct cfds_limbo *limbo, long ticket)
 {
-	/* Pairs with the release in cfds_limbo_free(). */
+	/* Pairs with the release in cfds_limbo_free(): reclaim-flushed.litmus. */
 	if (smp_load_acquire(&limbo->flushed) >= ticket || cfds_limbo_idle(limbo))
 		return true;
 	cfds_limbo_take(limbo);
@@ -242,7 +248,7 @@ static void cfds_deferred_run(struct work_struct *work)
 	atomic_dec(&cfds_ledger.pending);
 }
 
-/* The function may take long, and nobody's allocation should wait for that. */
+/* The work may take long, and nobody's allocation should wait for that. */
 static void cfds_deferred_ripe(struct work_struct *work)
 {
 	struct cfds_deferred *deferred = container_of(to_rcu_work(work), typeof(*deferred), grace);
@@ -298,7 +304,7 @@ static bool cfds_reclaim_idle(void)
 {
 	int cpu;
 
-	/* First, since a deferred function retires. Pairs with llist_add() in cfds_reclaim(). */
+	/* First, since deferred work retires. Pairs with its llist_add(): reclaim-stop.litmus. */
 	if (atomic_read_acquire(&cfds_ledger.pending))
 		return false;
 	for_each_possible_cpu(cpu) {

@@ -48,7 +48,7 @@ void cfds_reclaim_hurry(void);
 void cfds_deferred_init(struct cfds_deferred *deferred, void (*fn)(struct cfds_deferred *));
 
 /*
- * Call the function on cfds_workqueue after a grace period. It may free @deferred.
+ * Call @deferred->fn on cfds_workqueue after a grace period. It may free @deferred.
  * The @bytes that it will free are garbage until that grace period ends.
  */
 void cfds_defer(struct cfds_deferred *deferred, size_t bytes);

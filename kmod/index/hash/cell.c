@@ -10,6 +10,7 @@ unsigned long cfds_cell_claim(struct cfds_index *index, u64 *marks, unsigned int
 	for (i = 0; i < places; i++) {
 		u64 seen = READ_ONCE(marks[i]);
 
+		/* Publishes the marks before it too, to cfds_cell_gather(): cell-claim.litmus. */
 		if (seen == CFDS_VACANT)
 			seen = cmpxchg(&marks[i], CFDS_VACANT, mark);
 		if (seen == CFDS_VACANT) {

@@ -71,7 +71,7 @@ void cfh_review(struct cfds_index *index, struct cfds_ctx *ctx)
 	if (!next && !READ_ONCE(cfh->spare) && !cfh_refusal_is_stale(cfh, table, keys) &&
 	    cfh_bits_wanted(index, table, keys) == table->bits)
 		return;
-	/* The counters are the hint. See cfds_adapter_kick() for the partner. */
+	/* The counters are the hint. Pairs with cfds_adapter_serve(): cf-hash-review.litmus. */
 	smp_mb();
 	cfds_index_kick(index);
 	if (cfh_bits_wanted(index, table, keys / 2) > table->bits)
@@ -126,7 +126,7 @@ static int cfh_furnish(struct cfds_index *index, struct cfh_table *table, unsign
 		segment = cfds_zalloc_outside(&index->heap, cfh_segment_size(table), ctx);
 		if (!segment)
 			return -ENOMEM;
-		/* Pairs with cfh_segment(). */
+		/* Pairs with cfh_segment(): cf-hash-segment.litmus. */
 		smp_store_release(&table->segments[table->furnished++], segment);
 	}
 	return 0;
@@ -262,7 +262,7 @@ static int cfh_plan(struct cfds_index *index, struct cfh_table *table, long *bud
 	} else if (!cfh->spare) {
 		return -ENOMEM;
 	}
-	/* Pairs with cfh_next(). */
+	/* Pairs with cfh_next(): cf-hash-table.litmus. */
 	smp_store_release(&table->next, cfh->spare);
 	WRITE_ONCE(cfh->spare, NULL);
 	return 0;
@@ -288,10 +288,14 @@ static int cfh_bury(struct cfds_index *index, struct cfh_table *table, unsigned 
 		return -ENOMEM;
 	for (grave->count = 0; grave->count < count; grave->count++) {
 		grave->objects[grave->count] = table->segments[first + grave->count];
-		/* Pairs with cfh_segment(): whoever goes on to the next table sees the moves. */
+		/*
+		 * Pairs with cfh_segment(). Whoever goes on to the next table sees the moves,
+		 * even those of which cfh_move() saw only the marker: cf-hash-bury.litmus.
+		 */
 		smp_store_release(&table->segments[first + grave->count], NULL);
 	}
 	if (first + count == cfh_nr_segments(table)) {
+		/* Likewise for a search's rcu_dereference(): cf-hash-switch.litmus. */
 		rcu_assign_pointer(cfh_of(index)->table, table->next);
 		grave->objects[grave->count++] = table->segments;
 		bytes += cfds_footprint(cfh_array_size(table));
@@ -308,7 +312,7 @@ static int cfh_pass(struct cfds_index *index, struct cfh_table *table, long *bud
 		    struct cfds_ctx *ctx)
 {
 	const unsigned long lines = table->lines;
-	const unsigned long batch = min(lines, CFH_GRAVE_SEGMENTS << CFH_SEGMENT_BITS);
+	const unsigned long chunk = min(lines, CFH_GRAVE_SEGMENTS << CFH_SEGMENT_BITS);
 	const unsigned int count = min(cfh_nr_segments(table), CFH_GRAVE_SEGMENTS);
 	unsigned long number;
 	int ret;
@@ -328,8 +332,8 @@ static int cfh_pass(struct cfds_index *index, struct cfh_table *table, long *bud
 		rcu_read_lock();
 		ret = cfh_move(index, table, number, ctx);
 		rcu_read_unlock();
-		if (!ret && (number + 1) % batch == 0)
-			ret = cfh_bury(index, table, number / batch * count, count, ctx);
+		if (!ret && (number + 1) % chunk == 0)
+			ret = cfh_bury(index, table, number / chunk * count, count, ctx);
 		if (ret)
 			return ret;
 	}

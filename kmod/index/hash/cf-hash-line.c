@@ -9,14 +9,15 @@
 struct cfds_words cfh_read(const struct cfh_table *table, struct cfds_words *slot)
 {
 	for (;;) {
+		/* Pairs with the barrier in cfh_next_version(): cf-hash-read.litmus. */
 		const long wraps = atomic_long_read_acquire(&table->wraps);
-		/* Each read pairs with the swap that changed the slot, which follows any wrap. */
+		/* Pairs with the swap that changed the slot: cf-hash-read.litmus. */
 		const unsigned long mark = smp_load_acquire(&slot->mark);
 		struct cfds_words seen;
 
-		/* As above. */
+		/* Likewise: cf-hash-read.litmus, cf-hash-close.litmus. */
 		seen.entry = smp_load_acquire(&slot->entry);
-		/* As above. */
+		/* That swap follows any wrap: cf-hash-read.litmus, cf-hash-frozen.litmus. */
 		seen.mark = smp_load_acquire(&slot->mark);
 		if (!cfh_is_entry(seen.entry) || (mark == seen.mark && (mark & CFH_KEYED) &&
 						  wraps == atomic_long_read(&table->wraps)))
@@ -24,7 +25,10 @@ struct cfds_words cfh_read(const struct cfh_table *table, struct cfds_words *slo
 
 		/* This changes nothing, and other slots' wraps cannot hold it off. */
 		if (cfds_words_swap(slot, &seen, seen) || CFDS_WORDS_SEEN) {
-			/* A swap that fails is not ordered. Pairs with the one that it lost to. */
+			/*
+			 * A swap that fails is not ordered. Pairs with the one that it lost to,
+			 * or with cfh_load_line(): cf-hash-read-by-swap.litmus.
+			 */
 			smp_rmb();
 			return seen;
 		}
@@ -43,7 +47,7 @@ void cfh_locate(const struct cfh *cfh, u64 hash, struct cfh_spot *at)
 		at->hub = cfh_read(at->table, &at->line->slot[CFH_HUB]);
 		if (!(at->hub.mark & CFDS_FROZEN))
 			return;
-		/* Pairs with the xchg() in cfh_forward(). */
+		/* Pairs with the xchg() in cfh_forward(): cf-hash-marker.litmus. */
 		if (smp_load_acquire(cfh_marker(at->table, at->line, number)) != CFH_FORWARD)
 			return;
 	}

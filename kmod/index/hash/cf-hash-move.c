@@ -76,11 +76,13 @@ static bool cfh_load_line(struct cfh_load *load, const struct cfh_table *table,
 	while (slot-- != line->slot) {
 		unsigned long mark, entry;
 
-		/* Whoever sees this slot frozen sees the hub frozen, and the next table. */
+		/*
+		 * Whoever sees this slot frozen sees the hub frozen, and the next table. Pairs
+		 * with cfh_read(): cf-hash-hub-first.litmus, cf-hash-frozen.litmus.
+		 */
 		smp_mb__before_atomic();
 		mark = cfds_freeze(&slot->mark);
-		/* Pairs with the swap that published a set, and with the marker's xchg(). */
-		entry = smp_load_acquire(&slot->entry);
+		entry = READ_ONCE(slot->entry);
 		if (entry == CFH_FORWARD)
 			return false;
 		if (cfh_is_entry(entry))
@@ -143,6 +145,7 @@ static void cfh_forward(struct cfds_index *index, struct cfh_table *next, unsign
 
 	for (t = 0; t < count; t++)
 		owns_set[t] = cfh_fill(next, load, &targets[t]);
+	/* Pairs with cfh_locate(), whoever has filled the lines: cf-hash-marker.litmus. */
 	if (xchg(marker, CFH_FORWARD) != CFH_FORWARD) {
 		for (i = 0; i < load->nr_spent; i++)
 			cfh_node_retire(index, load->spent[i]);
@@ -173,8 +176,7 @@ int cfh_move(struct cfds_index *index, struct cfh_table *table, unsigned long nu
 	struct cfh_load load __uninitialized;
 	int err;
 
-	/* Pairs with cfh_forward(), for an adapter that goes on to drop the segment. */
-	if (!from || !into || smp_load_acquire(&from->slot[CFH_HUB].entry) == CFH_FORWARD)
+	if (!from || !into || READ_ONCE(from->slot[CFH_HUB].entry) == CFH_FORWARD)
 		return 0;
 	load.mid = (max(first, target) + 1) << (CFDS_HASH_BITS - max(table->bits, next->bits));
 	load.forks[0] = NULL;

@@ -7,13 +7,21 @@ static unsigned long cfh_next_version(struct cfh_table *table, unsigned long mar
 {
 	const unsigned long version = cfh_version(table, mark + CFH_VERSION_ONE);
 
-	/* The swap that follows orders this. */
-	if (unlikely(!version))
+	if (unlikely(!version)) {
+		/*
+		 * Whoever sees the count sees that the last key has left the slot, and the swap
+		 * that follows orders the other side. Pairs with cfh_read(): cf-hash-wrap.litmus.
+		 */
+		smp_mb__before_atomic();
 		atomic_long_inc(&table->wraps);
+	}
 	return version;
 }
 
-/* Claim a slot that has no entry. A deleted key that still had it has it no longer. */
+/*
+ * Claim a slot that has no entry. A deleted key that still had it has it no longer. The swap
+ * pairs with a rival's, here or in cfh_close(): cf-hash-claims.litmus, cf-hash-close.litmus.
+ */
 static bool cfh_claim(const struct cfh_table *table, struct cfds_words *slot, unsigned long claim)
 {
 	struct cfds_words from = { READ_ONCE(slot->mark) & ~CFDS_FROZEN, 0 };
@@ -51,7 +59,10 @@ static bool cfh_insert_by_claim(struct cfds_pos *pos, unsigned long new)
 
 #pragma GCC unroll 4
 	for (i = 0; i < CFH_SLOTS; i++) {
-		/* Before the mark, or a claim could become a key unseen. Pairs with its swap. */
+		/*
+		 * Before the mark, or a claim could become a key unseen. Pairs with the swap
+		 * below: cf-hash-claims.litmus.
+		 */
 		claims += (smp_load_acquire(&line->slot[i].entry) & CFH_TAG) == CFH_CLAIM;
 		mark = READ_ONCE(line->slot[i].mark);
 		if (unlikely((mark & key_bits) == key))
@@ -71,7 +82,10 @@ withdraw:
 	return false;
 }
 
-/* Swap a hub for @to, and the draft that it holds, or else discard that. */
+/*
+ * Swap a hub for @to, and the draft that it holds, or else discard that. The swap pairs with
+ * cfh_read(): cf-hash-set.litmus.
+ */
 static int cfh_publish(struct cfds_index *index, struct cfh_spot *at, struct cfds_words to,
 		       struct cfh_draft *draft, struct cfds_ctx *ctx)
 {
@@ -85,7 +99,10 @@ static int cfh_publish(struct cfds_index *index, struct cfh_spot *at, struct cfd
 	return 0;
 }
 
-/* Leave a key that has no slot no way in but through the hub, which then holds a set. */
+/*
+ * Leave a key that has no slot no way in but through the hub, which then holds a set. If a claim
+ * has become a key, cfh_read() sees that, since it reads the mark after the entry.
+ */
 static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, struct cfds_ctx *ctx)
 {
 	struct cfds_words to = at->hub, *hub = &at->line->slot[CFH_HUB], *slot;
@@ -107,7 +124,7 @@ static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, st
 		cmpxchg(&hub->mark, at->hub.mark, at->hub.mark | CFH_CLOSED);
 		at->hub.mark |= CFH_CLOSED;
 	}
-	/* If it is closed already, this is still the barrier. Pairs with cfh_claim(). */
+	/* Even if it is closed already, the swap pairs with cfh_claim(): cf-hash-close.litmus. */
 	to.mark |= CFH_CLOSED;
 	err = cfh_publish(index, at, to, &draft, ctx);
 
@@ -117,8 +134,6 @@ static int cfh_close(struct cfds_index *index, struct cfh_spot *at, u64 hash, st
 		if ((entry & CFH_TAG) == CFH_CLAIM)
 			cmpxchg(&slot->entry, entry, 0);
 	}
-	/* The keys that claims have become are seen from here on. Pairs with their swaps. */
-	smp_rmb();
 	return err;
 }
 
@@ -205,6 +220,7 @@ int cfh_replace_slowly(struct cfds_index *index, struct cfds_pos *pos, unsigned 
 		return cfh_insert_by_hub(index, &at, pos, new, ctx);
 	if (!in_set)
 		return cfh_change_slot(pos, old, new) ? 0 : -EAGAIN;
+	/* Publishes what the entry points at to cfh_search_line(): cf-hash-set.litmus. */
 	if (new && cmpxchg(in_set, old, new) == old)
 		return 0;
 	return cfh_edit_hub(index, &at, hash, old, new, ctx);

@@ -69,7 +69,7 @@ static __always_inline bool cfh_glance(const struct cfh *cfh, u64 hash, bool pla
 				       struct cfds_pos *pos, unsigned long *found)
 {
 	struct cfh_table *table = rcu_dereference(cfh->table);
-	/* As in cfh_read(). */
+	/* The acquires pair as those of cfh_read() do: cf-hash-glance.litmus. */
 	const long wraps = atomic_long_read_acquire(&table->wraps);
 	const unsigned long key = cfh_mark(table, hash), key_bits = table->key_bits;
 	const unsigned long number = cfh_number(table, hash);
@@ -97,13 +97,11 @@ static __always_inline bool cfh_glance(const struct cfh *cfh, u64 hash, bool pla
 		OPTIMIZER_HIDE_VAR(slot);
 	}
 
-	/* As in cfh_read(). */
-	mark = smp_load_acquire(&slot->mark);
-	/* Likewise. */
-	entry = smp_load_acquire(&slot->entry);
-	/* Likewise. */
+	mark = smp_load_acquire(&slot->mark);	/* before the entry: cf-hash-glance.litmus */
+	entry = smp_load_acquire(&slot->entry);	/* before the mark: cf-hash-glance.litmus */
+	/* Before the count of wraps: cf-hash-glance.litmus. */
 	if (unlikely(smp_load_acquire(&slot->mark) != mark ||
-		     /* Likewise. The hub's key may have gone into a set, and even come back. */
+		     /* The hub's key may have been to a set and back: cf-hash-glance-hub.litmus. */
 		     smp_load_acquire(&line->slot[CFH_HUB].mark) != hub ||
 		     atomic_long_read(&table->wraps) != wraps))
 		return false;

@@ -127,7 +127,7 @@ static inline unsigned long cfh_number(const struct cfh_table *table, u64 hash)
 /* The segment of line @number, or NULL. */
 static inline struct cfh_line *cfh_segment(const struct cfh_table *table, unsigned long number)
 {
-	/* Pairs with the releases in cfh_furnish() and cfh_bury(). */
+	/* Pairs with the releases in cfh_furnish() and cfh_bury(): cf-hash-bury.litmus. */
 	return smp_load_acquire(&table->segments[number >> CFH_SEGMENT_BITS]);
 }
 
@@ -146,11 +146,11 @@ static __always_inline void cfh_prefetch_line(const struct cfh_table *table, uns
 		prefetch(line);
 }
 
-/* For a table in which something frozen or gone has been seen. */
+/* Never NULL for a table in which something frozen or gone has been seen. */
 static inline struct cfh_table *cfh_next(const struct cfh_table *table)
 {
-	/* Pairs with the release in cfh_plan(). */
-	return smp_load_acquire(&table->next);
+	/* The address dependency pairs with the release in cfh_plan(): cf-hash-table.litmus. */
+	return READ_ONCE(table->next);
 }
 
 /* The hub whose marker forwards a line. In a halving, one does for both lines of a pair. */
@@ -224,6 +224,8 @@ static __always_inline void cfh_place(struct cfds_pos *pos, struct cfh_table *ta
 /*
  * The first way in, and every update or delete outside a set: swap @old for @new in the
  * position's slot. It fails unless that slot is the key's, or is virgin and @old is 0.
+ * The swap pairs with a search's read of the entry, and with cfh_claim(): cf-hash-entry.litmus,
+ * cf-hash-virgin.litmus.
  */
 static __always_inline bool cfh_change_slot(struct cfds_pos *pos, unsigned long old,
 					    unsigned long new)

@@ -221,8 +221,7 @@ static int dig_rewrite(struct cfds_index *index, struct cfds_pos *pos, unsigned 
 		cfds_free(&index->heap, record, dig_record_size(inner.key), ctx);
 		if (ret != CFDS_DIFFERS)
 			return ret;
-		/* A failed cmpxchg() orders nothing. Pairs with the one that succeeded. */
-		smp_rmb();
+		/* The address dependency pairs with the winner's swap: digest-lost-race.litmus. */
 		pos->seen = dig_place(pos, inner.seen, &at);
 		return pos->seen == old ? -EAGAIN : ret;
 	}
@@ -242,6 +241,7 @@ static int dig_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned 
 	struct dig_record *record = pos->node[DIG_POS_RECORD];
 
 	if (record) {
+		/* Publishes what the entry points at to dig_lookup(): digest-entry.litmus. */
 		pos->seen = cmpxchg(&record->entry, old, new ?: old | CFDS_FROZEN);
 		if (pos->seen == old && new)
 			return 0;

@@ -56,7 +56,7 @@ static inline unsigned long cfds_freeze(unsigned long *word)
 {
 	/* Unlike a cmpxchg, this cannot lose a race. */
 	set_bit(ilog2(CFDS_FROZEN), word);
-	/* Pairs with the cmpxchg() that stored the word, which may point at a new node. */
+	/* Pairs with the last swap of a mark, whose entry is read next: cf-hash-freeze.litmus. */
 	return smp_load_acquire(word) & ~CFDS_FROZEN;
 }
 

@@ -114,8 +114,8 @@ static unsigned long wfh_digit(const struct wfh *wfh, u64 hash, unsigned int lef
 
 static void wfh_read(struct wfh_spot *at)
 {
-	/* Pairs with the cmpxchg() that published the leaf or the array. */
-	at->word = smp_load_acquire(at->slot);
+	/* The address dependency pairs with the cmpxchg() in wfh_swap(): wf-hash-leaf.litmus. */
+	at->word = READ_ONCE(*at->slot);
 }
 
 static bool wfh_has_array(const struct wfh_spot *at)
@@ -243,6 +243,7 @@ static bool wfh_swap(struct cfds_index *index, const struct wfh_spot *at, unsign
 {
 	struct wfh_leaf *leaf = wfh_node(at->word);
 
+	/* Publishes the node, and that a home is full, to wfh_search(): wf-hash-home.litmus. */
 	if (cmpxchg(at->slot, at->word, word) != at->word)
 		return false;
 	if (leaf)
@@ -318,8 +319,8 @@ static int wfh_rewrite(struct cfds_index *index, const struct wfh_spot *at, stru
 }
 
 /*
- * After a delete, try once to take out a leaf that has no key left. Of two last
- * deletes at once, one sees the other's: each has a cmpxchg() before its look.
+ * After a delete, try once to take out a leaf that has no key left. Of two last deletes at once,
+ * one sees the other's, since each has a cmpxchg() before its look: wf-hash-prune.litmus.
  */
 static void wfh_prune(struct cfds_index *index, const struct wfh_spot *at)
 {
@@ -350,6 +351,7 @@ static __always_inline bool wfh_change(struct cfds_index *index, u64 *marks, uns
 
 	if (!place && !old)
 		place = cfds_cell_claim(index, marks, places, hash);
+	/* Publishes what the entry points at to cfds_cell_search(): wf-hash-leaf.litmus. */
 	if (place)
 		pos->seen = cmpxchg(&entries[place - 1], old, new);
 	return place;

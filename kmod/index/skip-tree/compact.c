@@ -265,7 +265,10 @@ static int skt_take_hint(struct cfds_index *index, struct skt_node *node, struct
 		return 0;
 	}
 
-	/* Fully ordered: an updater whose change is not seen below leaves a new hint. */
+	/*
+	 * Fully ordered, and pairs with skt_hint(). An updater whose change is not seen below
+	 * leaves a new hint: skip-tree-hint.litmus.
+	 */
 	test_and_clear_bit(SKT_LISTED, &node->flags);
 	if (test_and_clear_bit(SKT_ORPHAN, &node->flags)) {
 		err = skt_adopt(index, node, ctx);

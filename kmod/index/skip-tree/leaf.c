@@ -79,7 +79,7 @@ unsigned int skt_leaf_sort(const struct skt_leaf *leaf, u64 low, u64 high,
 
 /*
  * Freeze a leaf and add its entries to a draft. Each word is read again after
- * its bit is set, so no barrier is needed for the values to be the final ones.
+ * its bit is set, so the values are the final ones: skip-tree-seal.litmus.
  */
 static void skt_draft_take(struct skt_draft *draft, struct skt_leaf *leaf)
 {
@@ -229,7 +229,7 @@ static unsigned int skt_draft_cut(const struct skt_draft *draft, const struct sk
 
 /*
  * After the deletion of the map's @key. Its cmpxchg() orders it before the counting,
- * so the last of several deleters sees them all.
+ * so the last of several deleters sees them all: skip-tree-sparse.litmus.
  */
 static void skt_deleted(struct cfds_index *index, const struct cfds_pos *pos, u64 key,
 			struct cfds_ctx *ctx)
@@ -355,7 +355,7 @@ static bool skt_leaf_add(struct cfds_pos *pos, u64 key, unsigned long entry)
 		}
 		if (state & SKT_SEALED)
 			return false;
-		/* Publishes the place to skt_leaf_state(). */
+		/* Publishes the place to skt_leaf_state(): skip-tree-place.litmus. */
 		if (atomic_long_cmpxchg(&leaf->tags[SKT_STATE], state,
 					state | skt_tag_bits(pos->key, at, SKT_STATE)) == state)
 			break;
@@ -385,6 +385,7 @@ static __always_inline int skt_change(struct cfds_index *index, struct cfds_pos 
 {
 	struct skt_place *place = pos->node[SKT_POS_PLACE];
 
+	/* Publishes what the entry points at to skt_entry(): skip-tree-entry.litmus. */
 	pos->seen = cmpxchg(&place->entry, old, SKT_BYTES && !new ? CFDS_TOMBSTONE : new);
 	if (unlikely(pos->seen & CFDS_FROZEN))
 		return skt_replace_by_copy(index, pos, pos->key, old, new, 0, ctx);

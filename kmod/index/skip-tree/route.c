@@ -98,7 +98,7 @@ static int skt_grow(struct cfds_index *index, unsigned int level, struct cfds_ct
 	route->slots[0] = (struct skt_slot){ U64_MAX, old, skt_body(old) };
 	skt_route_finish(route, 1);
 
-	/* Publishes the root to skt_root(). */
+	/* Publishes the root to skt_root(): skip-tree-grow.litmus. */
 	if (cmpxchg(&tree->root, old, root) != old)
 		skt_node_free(index, root, ctx);
 	return 0;

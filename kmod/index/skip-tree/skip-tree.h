@@ -252,7 +252,10 @@ static inline size_t skt_body_size(unsigned int level)
 	return level ? sizeof(struct skt_route) : sizeof(struct skt_leaf);
 }
 
-/* The address dependency pairs with the cmpxchg() in skt_grow() or skt_promote(). */
+/*
+ * The address dependency pairs with the cmpxchg() in skt_grow() or skt_promote():
+ * skip-tree-grow.litmus, skip-tree-promote.litmus.
+ */
 static inline struct skt_node *skt_root(const struct cfds_index *index)
 {
 	const struct skip_tree *tree = cfds_index_priv(index);
@@ -260,7 +263,7 @@ static inline struct skt_node *skt_root(const struct cfds_index *index)
 	return READ_ONCE(tree->root);
 }
 
-/* The address dependency pairs with the cmpxchg() in skt_swap_commit(). */
+/* The address dependency pairs with the cmpxchg() in skt_swap_commit(): skip-tree-body.litmus. */
 static inline struct skt_body *skt_body(const struct skt_node *node)
 {
 	return (struct skt_body *)(READ_ONCE(node->body) & ~SKT_LEAVING);
@@ -268,7 +271,10 @@ static inline struct skt_body *skt_body(const struct skt_node *node)
 
 static inline unsigned long skt_leaf_state(const struct skt_leaf *leaf)
 {
-	/* Pairs with the cmpxchg() in skt_leaf_add(): published places and their tags are set. */
+	/*
+	 * Pairs with the cmpxchg() in skt_leaf_add(), so that published places and their tags
+	 * are set: skip-tree-place.litmus, skip-tree-seal.litmus.
+	 */
 	return atomic_long_read_acquire(&leaf->tags[SKT_STATE]);
 }
 
@@ -479,7 +485,10 @@ static inline void skt_key_retire(struct cfds_index *index, u64 rank)
 		cfds_retire(&index->heap, &kept->link, skt_kept_size(kept->len));
 }
 
-/* Have the adapter look at a node. Pairs with test_and_clear_bit() in skt_take_hint(). */
+/*
+ * Have the adapter look at a node, after the cmpxchg() that changed it. That and the setting
+ * of the bit pair with skt_take_hint(): skip-tree-hint.litmus, skip-tree-hint-link.litmus.
+ */
 static inline void skt_hint(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
 {
 	if (!test_bit(SKT_LISTED, &node->flags) && !test_and_set_bit(SKT_LISTED, &node->flags))

@@ -120,7 +120,10 @@ int skt_swap_commit(struct cfds_index *index, struct skt_swap *swap, u64 pivot,
 	last->high = old->high;
 	last->next = swap->next;
 
-	/* Publishes the bodies to skt_body(). */
+	/*
+	 * Pairs with skt_body(). It publishes the bodies, and what this thread has seen of other
+	 * nodes: skip-tree-body.litmus, skip-tree-leaving.litmus, skip-tree-repair.litmus.
+	 */
 	if (cmpxchg(&node->body, (unsigned long)old, (unsigned long)left) != (unsigned long)old) {
 		skt_swap_cancel(index, swap, ctx);
 		return -EAGAIN;
@@ -148,9 +151,11 @@ int skt_copy(struct cfds_index *index, struct skt_swap *swap, struct cfds_ctx *c
 /* Leave the posting of a node to the adapter. */
 void skt_orphan(struct cfds_index *index, struct skt_node *node, struct cfds_ctx *ctx)
 {
+	/*
+	 * The flags share a word, so skt_take_hint() sees the orphan, or this sees that the
+	 * hint is taken: skip-tree-orphan.litmus.
+	 */
 	set_bit(SKT_ORPHAN, &node->flags);
-	/* Pairs with skt_take_hint(): it sees the orphan, or this sees that the hint is taken. */
-	smp_mb__after_atomic();
 	skt_hint(index, node, ctx);
 }
 
