@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# The header, the shared library, the man pages and the completion must agree.
+# The headers, the shared library, cfdsctl, their pages and the completion must agree.
 # Run from the top of the tree.
 set -u -o pipefail
 build=$(realpath "$(dirname "$0")/..")
@@ -11,10 +11,29 @@ declared() {
 	sed -nE '/^(static|typedef)/d; s/^[a-z][^(]*\b(cfds_[a-z_]+)\(.*/\1/p' "$header" | sort
 }
 
+commands() {
+	cfdsctl --help | sed -n '/^Numbers/q; s/^  \([a-z]*\) .*/\1/p'
+}
+
+# options COMMAND
+options() {
+	cfdsctl "$1" --help | sed -n 's/^  \(--[a-z-]*\).*/\1/p'
+}
+
+all_options() {
+	local command
+	for command in $(commands); do options "$command"; done
+}
+
+# A filter that takes roff's escapes out of words.
+as_words() {
+	sed 's/\\-/-/g; s/\\f[BIRP]/ /g'
+}
+
 # in_page PAGE: it has every word of the input, of which there are some.
 in_page() {
 	local word text count=0
-	text=$(sed 's/\\-/-/g; s/\\f[BIRP]/ /g' "userspace/man/$1")
+	text=$(as_words <"$1")
 	while read -r word; do
 		count=$((count + 1))
 		grep -qw -- "$word" <<<"$text" || { echo "$1 lacks $word"; return 1; }
@@ -54,13 +73,54 @@ library_exports_the_header() {
 }
 
 pages_cover_everything() {
-	local command
-	declared | in_page libcfds.3 || return
-	grep -oE 'CFDS_IOC_[A-Z_]+|\bE[A-Z2]+  ' uapi/cfds.h | grep -v MAGIC | in_page cfds.4 || return
-	for command in $(cfdsctl --help | sed -n '/^Numbers/q; s/^  \([a-z]*\) .*/\1/p'); do
-		echo "$command"
-		cfdsctl "$command" --help | sed -n 's/^  \(--[a-z-]*\).*/\1/p'
-	done | in_page cfdsctl.1
+	local abi
+	abi=$(grep -oE 'CFDS_(IOC|FEATURE)_[A-Z_]+|\bE[A-Z2]+  ' uapi/cfds.h | grep -v MAGIC)
+	declared | in_page userspace/man/libcfds.3 &&
+		in_page userspace/man/cfds.4 <<<"$(grep -v FEATURE_ <<<"$abi")" &&
+		in_page docs/abi.md <<<"$abi" &&
+		{ commands; all_options; } | in_page userspace/man/cfdsctl.1
+}
+
+# A page may not name a function, a constant or an option that does not exist.
+pages_invent_nothing() {
+	local unknown
+	unknown=$(
+		cat userspace/man/{libcfds.3,cfds.4} docs/{libcfds,abi,kernel-api}.md | as_words |
+			grep -oP '\b(cfds_\w+(?= ?\()|CFDS_\w*[A-Z0-9]\b)' | sort -u |
+			grep -vxFf <(grep -ohiE '\bcfds_\w+' uapi/*.h kmod/include/*.h "$header")
+		cat userspace/man/cfdsctl.1 docs/{cfdsctl,dumps,tables,scripts}.md | as_words |
+			grep -oE -- '--[a-z][a-z-]*' | sort -u |
+			grep -vxFf <(all_options; printf '%s\n' --help --version)
+	)
+	[ -z "$unknown" ] || { echo "unknown: $unknown"; return 1; }
+}
+
+# A command has a row in the first table, and a section with its synopsis and a table of options.
+reference_matches_cfdsctl() {
+	local command page=docs/cfdsctl.md
+	# shellcheck disable=SC2016 # the backquotes are Markdown's
+	diff <(commands | sort) <(sed -n '/^## /q; s/^|.*| \[`\(.*\)`\](#\1) |.*/\1/p' $page | sort) &&
+		diff <(for command in $(commands); do
+			cfdsctl "$command" --help | sed -n 's/ \[OPTION...\]//; s/^Usage: //p'
+			options "$command" | sed "s/^/$command /"
+		done | sort) <(awk -F ' [|] ' '
+			/^###? / { command = $0; fences = 0; if (!sub(/^### /, "", command)) command = "" }
+			/^```/ { fences++; next }
+			command && fences == 1 { print }
+			command && /^[|] `--/ {
+				for (cell = $1; match(cell, /--[a-z-]+/); cell = substr(cell, RSTART + RLENGTH))
+					print command, substr(cell, RSTART, RLENGTH)
+			}' $page | sort)
+}
+
+# The first block of C on each of these pages is a whole program.
+first_uses_build() {
+	local page
+	for page in libcfds abi; do
+		awk '/^```/ && within { exit } within; /^```c$/ { within = 1 }' docs/$page.md |
+			cc -Wall -Wextra -Werror -Iuapi -Iuserspace/lib -o /dev/null -xc - \
+				-L"$build/lib" -lcfds || return
+	done
 }
 
 # completes LINE WANT
@@ -98,7 +158,8 @@ completion() {
 }
 
 tests=(header_is_c_and_cxx bpf_header_refuses_mistakes library_exports_the_header
-	pages_cover_everything completion)
+	pages_cover_everything pages_invent_nothing reference_matches_cfdsctl first_uses_build
+	completion)
 printf 'KTAP version 1\n1..%d\n' ${#tests[@]}
 status=0
 for i in "${!tests[@]}"; do
