@@ -226,6 +226,7 @@ format_2_is_pinned() {
 	refuses 2 'keys=bytes, but .* keys=u64' cfdsctl load "$n" "$data/sample-v2.dump"
 	refuses 2 'keys=u64, but .* keys=bytes' cfdsctl load "$a" "$data/sample-v1.dump"
 	refuses 2 'keys=u64, but .* keys=bytes' cfdsctl load "${b}2" second --keys bytes
+	says 'load it with --keys u64'
 }
 
 damaged_dumps_change_nothing() {

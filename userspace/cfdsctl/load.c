@@ -204,6 +204,11 @@ static int check_kind(const struct load *load, const struct target *target, cons
 {
 	if (!target->dumped_at || in_dump == in_map)
 		return STATUS_DONE;
+	if (!merges(load, target))
+		return report(STATUS_USAGE,
+			      "%s: line %lu: the dump has %s=%s, but the new '%s' would have %s=%s; load it with --%s %s",
+			      load->input.name, target->dumped_at, what, name_of(in_dump),
+			      target->name, what, name_of(in_map), what, name_of(in_dump));
 	return report(STATUS_USAGE,
 		      "%s: line %lu: the dump has %s=%s, but '%s' has %s=%s; load it under a new name",
 		      load->input.name, target->dumped_at, what, name_of(in_dump), target->name,
