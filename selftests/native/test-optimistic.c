@@ -293,6 +293,58 @@ TEST(a_reader_sleeps_for_a_stalled_writer, kind->config.type == CFDS_TYPE_WF_HAS
 	cfds_map_put(map);
 }
 
+/* A transaction writes the first, and spares the other two. */
+static struct cfds_map *trio[3];
+
+/*
+ * It has seen two keys absent in the second map and one in the third, and waits to see the
+ * fourth. Make the second map's stamps void, which adds up to the one tick that they had, and
+ * give the third a table whose id makes up for the second's. Then have a key appear.
+ */
+static void make_the_sums_agree(enum cfds_hook point)
+{
+	unsigned long id;
+	u64 value;
+
+	if (point != CFDS_HOOK_BEGIN || !current->grace_periods)
+		return;
+	cfds_test_hook = NULL;
+	id = 2 * trio[1]->stamps->id + trio[2]->stamps->id;
+	cfds_stamps_drop(trio[1]);
+	while (trio[2]->stamps->id < id) {
+		cfds_stamps_drop(trio[2]);
+		map_stamp(trio[2]);
+	}
+	CHECK_EQ(trio[2]->stamps->id, id);
+	CHECK_EQ(cfds_insert(trio[1], 1, 1, NULL, GFP_KERNEL), 0);
+	/* So the transaction comes after that insertion. */
+	CHECK(!cfds_get(trio[0], 0, &value) && value == 1);
+}
+
+TEST(void_stamps_make_no_tick, is_default(kind) && kind->config.type == CFDS_TYPE_WF_HASH)
+{
+	for (int i = 0; i < 3; i++)
+		trio[i] = map_stamp(filled(kind));
+	CHECK(cfds_stamp_index(trio[1], 0) != cfds_stamp_index(trio[1], 1));
+	CHECK(cfds_stamp_index(trio[2], 1) != cfds_stamp_index(trio[2], 3));
+	CHECK_EQ(cfds_delete(trio[1], 0, NULL, GFP_KERNEL), 0);
+	atomic_long_inc(&trio[2]->stamps->words[cfds_stamp_index(trio[2], 3)]);
+
+	reqs[0] = (struct cfds_request){ CFDS_OP_PUT, 0, .key = 0, .value.num = 2 };
+	reqs[1] = (struct cfds_request){ CFDS_OP_GET, 1, CFDS_OP_F_TRY, .key = 0 };
+	reqs[2] = (struct cfds_request){ CFDS_OP_GET, 1, CFDS_OP_F_TRY, .key = 1 };
+	reqs[3] = (struct cfds_request){ CFDS_OP_GET, 2, CFDS_OP_F_TRY, .key = 1 };
+	reqs[4] = (struct cfds_request){ CFDS_OP_GET, 2, CFDS_OP_F_TRY, .key = 3 };
+	cfds_optimistic_tries = 0;
+	cfds_announce_after = UINT_MAX;
+	current->grace_periods = 0;
+	cfds_test_hook = make_the_sums_agree;
+	CHECK_EQ(map_txn_as(trio, 3, BIT(1) | BIT(2), reqs, replies, 5, GFP_KERNEL), 0);
+	CHECK(replies[2].found);
+	for (int i = 0; i < 3; i++)
+		cfds_map_put(trio[i]);
+}
+
 static int reading;
 
 /* Writers move a token between a key that is present and its absent neighbour, or add nothing. */

@@ -98,8 +98,9 @@ static bool cfds_stayed_absent(struct cfds_txn *txn)
 	for (i = 0; i < txn->run->done; i++) {
 		const struct cfds_intent *at = cfds_unmarked(txn, i);
 
-		if (at)
-			cfds_sums_add(&sums, txn->maps[at->map], at);
+		/* Only quiet ones can be summed: two that are void would add up to a tick. */
+		if (at && !cfds_stamp_quiet(cfds_sums_add(&sums, txn->maps[at->map], at)))
+			return false;
 	}
 	return sums.stamps == txn->sums.stamps && sums.tables == txn->sums.tables;
 }
