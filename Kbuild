@@ -7,10 +7,10 @@ cfds-hrtimer-setup := $(shell grep -sw hrtimer_setup $(srctree)/include/linux/hr
 ccflags-y += $(if $(cfds-hrtimer-setup),,-DCFDS_OLD_HRTIMERS)
 
 cfds-y += $(addprefix kmod/base/, adapter.o cgroup.o clock.o heap.o memory.o reclaim.o)
-cfds-y += $(addprefix kmod/core/, clear.o entry.o expiry.o map.o op.o ops.o quota.o read.o \
-	reap.o roster.o scan.o seek.o stamps.o wait.o wake.o)
+cfds-y += $(addprefix kmod/core/, clear.o entry.o expiry.o map.o op.o quota.o read.o reap.o \
+	roster.o run.o scan.o seek.o stamps.o wait.o wake.o write.o)
 cfds-y += $(addprefix kmod/core/snapshot/, save.o take.o view.o)
-cfds-y += $(addprefix kmod/core/txn/, announce.o batch.o desc.o help.o job.o notes.o ops.o \
+cfds-y += $(addprefix kmod/core/txn/, announce.o desc.o help.o job.o list.o notes.o ops.o \
 	optimistic.o runner.o spare.o txn.o)
 cfds-y += $(addprefix kmod/dev/, call.o control.o file.o handle.o main.o names.o program.o \
 	query.o scan.o snapshot.o transact.o user.o)

@@ -6,7 +6,7 @@
  *   0      absent
  *   ...10  an inline value: a signed integer of 62 bits
  *   ..000  a box: a wider integer or a byte string, immutable and counted
- *   ..100  an intent: a transaction's claim on the key (desc.h)
+ *   ..100  an intent: a transaction's claim on the key (txn/desc.h)
  *
  * An entry that is not an intent is plain. An index holds one reference to each
  * box in it. A box is freed a grace period after its last reference goes, so a

@@ -126,6 +126,12 @@ static inline bool cfds_is_size(const struct cfds_map *map, u64 key)
 	return unlikely(map->vector) && key == CFDS_VECTOR_SIZE_KEY;
 }
 
+/* Whether @key is an index that no vector reaches. Its size is kept at one of those. */
+static inline bool cfds_out_of_range(const struct cfds_map *map, u64 key)
+{
+	return unlikely(map->vector) && key >= CFDS_VECTOR_MAX;
+}
+
 static inline bool cfds_map_armed(const struct cfds_map *map)
 {
 	return unlikely(rcu_access_pointer(map->snaps));

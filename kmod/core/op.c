@@ -6,11 +6,9 @@
 int cfds_op_parse(const struct cfds_map *map, const struct cfds_op *op, bool in_txn,
 		  struct cfds_request *req)
 {
-	u16 flags = CFDS_OP_KINDS | CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY;
+	const u16 flags = CFDS_OP_KINDS | cfds_request_flags(op->code, in_txn);
 	int parts = 0, err;
 
-	if (in_txn)
-		flags |= CFDS_OP_F_TRY | (op->code == CFDS_OP_SIZE ? CFDS_OP_F_SIZE_IS : 0);
 	err = op->flags & ~flags ? -EINVAL : cfds_op_check(map, op, in_txn, map->byte_keys);
 	if (err)
 		return err;

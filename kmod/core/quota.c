@@ -6,8 +6,8 @@
  * quota is open and closed in turn:
  *
  *  - While it is open, a CPU takes places from its account's credit, and gives them
- *    back there. Credit is drawn and returned in batches. @drawn covers all balances,
- *    all credit and every batch on its way, and a draw keeps @drawn + @direct within
+ *    back there. Credit is drawn and returned in chunks. @drawn covers all balances,
+ *    all credit and every chunk on its way, and a draw keeps @drawn + @direct within
  *    the limit. Nobody is refused: whoever cannot draw closes the quota.
  *  - To close it is to freeze every account and add up the balances. Any number of
  *    threads may do so at once, and all get the same sum.
@@ -30,12 +30,17 @@
 #define CFDS_BALANCE_SHIFT	10
 #define CFDS_PLACES_MAX		(~0UL >> CFDS_BALANCE_SHIFT)
 
-/* An account keeps up to two batches. */
-#define CFDS_CREDIT_BATCH	128
-static_assert(2 * CFDS_CREDIT_BATCH <= CFDS_CREDIT);
+/* An account keeps up to two chunks. */
+#define CFDS_CREDIT_CHUNK	128
+static_assert(2 * CFDS_CREDIT_CHUNK <= CFDS_CREDIT);
 
 /* Only a task that is interrupted or moved can lose a race for its CPU's account. */
 #define CFDS_ACCOUNT_TRIES	CFDS_TUNE(3, 2)
+
+static bool cfds_is_closed(unsigned long phase)
+{
+	return phase & 1;
+}
 
 static unsigned long cfds_quota_phase(const struct cfds_quota *quota)
 {
@@ -70,8 +75,8 @@ static bool cfds_quota_book(struct cfds_quota *quota, long count)
 
 	if (unlikely(old & CFDS_ACCOUNT_FROZEN))
 		return false;
-	if (unlikely(credit < 0 || credit > 2 * quota->batch))
-		draw = quota->batch - credit;
+	if (unlikely(credit < 0 || credit > 2 * quota->chunk))
+		draw = quota->chunk - credit;
 	if (draw > 0 && !cfds_quota_draw(quota, draw))
 		return false;
 
@@ -223,8 +228,8 @@ struct cfds_quota *cfds_quota_create(struct cfds_heap *heap, u64 limit, struct c
 
 	/* Ample is twice what all accounts can hold, and if possible a quarter of the limit. */
 	quota->limit = limit;
-	quota->batch = CFDS_TUNE(clamp_t(u64, limit / (16 * cpus), 1, CFDS_CREDIT_BATCH), 1);
-	quota->ample = CFDS_TUNE(4 * cpus * quota->batch, 2);
+	quota->chunk = CFDS_TUNE(clamp_t(u64, limit / (16 * cpus), 1, CFDS_CREDIT_CHUNK), 1);
+	quota->ample = CFDS_TUNE(4 * cpus * quota->chunk, 2);
 	return quota;
 }
 

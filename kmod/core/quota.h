@@ -10,7 +10,7 @@
 /**
  * struct cfds_quota - all above @direct changes only when it opens or closes
  * @limit: the most places
- * @batch: the credit that an account is left with when it draws or returns some
+ * @chunk: the credit that an account is left with when it draws or returns some
  * @ample: the free places at which it opens
  * @accounts: one for each possible CPU
  * @phase: counts the closings and openings, so it is odd while closed
@@ -23,7 +23,7 @@
  */
 struct cfds_quota {
 	unsigned long limit;
-	long batch;
+	long chunk;
 	unsigned long ample;
 	atomic_long_t __percpu *accounts;
 	unsigned long phase;
@@ -35,11 +35,6 @@ struct cfds_quota {
 	unsigned long awaited;
 	unsigned long grace;
 };
-
-static inline bool cfds_is_closed(unsigned long phase)
-{
-	return phase & 1;
-}
 
 /* May sleep. Returns NULL if out of memory. */
 struct cfds_quota *__must_check cfds_quota_create(struct cfds_heap *heap, u64 limit,

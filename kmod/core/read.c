@@ -83,7 +83,7 @@ static noinline int cfds_get_seldom(const struct cfds_map *map, u64 key, u64 *va
 {
 	if (map->bytes || map->byte_keys)
 		return -EOPNOTSUPP;
-	if (map->vector && key >= CFDS_VECTOR_MAX)
+	if (cfds_out_of_range(map, key))
 		return -ERANGE;
 	return cfds_get_any(map, key, value, map->vector ? -ERANGE : -ENOENT);
 }
@@ -124,7 +124,7 @@ static __always_inline int __cfds_peek(const struct cfds_map *map, u64 key, int 
 	*bytes = NULL;
 	if (unlikely(err || !map->bytes))
 		return err ?: -EOPNOTSUPP;
-	if (likely(!map->vector || key < CFDS_VECTOR_MAX))
+	if (!cfds_out_of_range(map, key))
 		*bytes = cfds_to_box(cfds_map_read(map, key));
 	if (cfds_map_lost(map)) {
 		*bytes = NULL;

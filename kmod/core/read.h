@@ -38,7 +38,7 @@ static __always_inline int cfds_read(struct cfds_map *map, const struct cfds_req
 		return cfds_nearest(map, req, reply, lends, gfp);
 	if (unlikely(map->vector) && req->code == CFDS_OP_SIZE)
 		return cfds_vector_size(map, reply);
-	if (unlikely(map->vector) && req->key >= CFDS_VECTOR_MAX)
+	if (cfds_out_of_range(map, req->key))
 		return cfds_answer(map, reply, -ERANGE, 0);
 	do {
 		unsigned long found;

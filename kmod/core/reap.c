@@ -11,7 +11,7 @@
 #include "core/txn/txn.h"
 
 /* Entries that a work frees before it lets other works have their turn. */
-#define CFDS_REAP_BATCH		CFDS_TUNE(1024, 2)
+#define CFDS_REAP_CHUNK		CFDS_TUNE(1024, 2)
 
 /* How late the work may be before writers do their share. */
 #define CFDS_REAP_GRACE		(250 * NSEC_PER_MSEC)
@@ -19,7 +19,7 @@
 /* Searches for a victim in vain, after which the insertions in flight are taken to have stalled. */
 #define CFDS_ROOM_TRIES		CFDS_TUNE(64, 2)
 
-static int cfds_drop_fn(struct cfds_txn *txn, const void *in, void *out)
+static int cfds_drop_body(struct cfds_txn *txn, const void *in, void *out)
 {
 	struct cfds_reply reply;
 
@@ -62,7 +62,7 @@ static int cfds_drop(struct cfds_map *map, unsigned long entry, bool due, gfp_t 
 	};
 	struct cfds_job job = {
 		.spec = {
-			.fn = cfds_drop_fn, .maps = &map, .nr_maps = 1, .max_ops = 1,
+			.fn = cfds_drop_body, .maps = &map, .nr_maps = 1, .max_ops = 1,
 			.in = &req, .in_size = sizeof(req),
 		},
 		.urgent = true,
@@ -100,7 +100,7 @@ void cfds_reap_work(struct work_struct *work)
 
 	if (!refcount_read(&shelf->map->refs))
 		return;
-	ret = cfds_reap(shelf, cfds_now(), CFDS_REAP_BATCH, GFP_KERNEL);
+	ret = cfds_reap(shelf, cfds_now(), CFDS_REAP_CHUNK, GFP_KERNEL);
 	if (ret > 0)
 		queue_work(cfds_workqueue, work);
 	else if (ret)
@@ -114,7 +114,7 @@ int cfds_reap_all(struct cfds_map *map)
 	int ret = 0;
 
 	for (shelf = map->shelves; !ret && shelf < map->shelves + map->nr_shelves; shelf++) {
-		while ((ret = cfds_reap(shelf, now, CFDS_REAP_BATCH, GFP_KERNEL)) > 0) {
+		while ((ret = cfds_reap(shelf, now, CFDS_REAP_CHUNK, GFP_KERNEL)) > 0) {
 			if (signal_pending(current))
 				return -EINTR;
 		}

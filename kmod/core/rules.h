@@ -43,6 +43,14 @@ static inline bool cfds_op_is(unsigned int code, unsigned long set)
 	return BIT(code) & set;
 }
 
+/* The flags that a caller may give a request for operation @code, on some map. */
+static inline u16 cfds_request_flags(unsigned int code, bool in_list)
+{
+	const u16 of_lists = CFDS_OP_F_TRY | (code == CFDS_OP_SIZE ? CFDS_OP_F_SIZE_IS : 0);
+
+	return CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY | (in_list ? of_lists : 0);
+}
+
 /* Whether CFDS_OP_F_TRY carries on after @status. */
 static inline bool cfds_is_refusal(int status)
 {

@@ -19,7 +19,7 @@ bench:
 $(B)/obj/lib/blame.o: LIBCFDS_CFLAGS += -ffunction-sections
 
 $(B)/bench/native: $(BENCH_OBJS) $(B)/obj/lib/blame.o $(B)/obj/lib/names.o \
-		$(B)/native/opt/$(BENCH)/ours.o $(B)/obj/bench/plain-ops.o \
+		$(B)/native/opt/$(BENCH)/ours.o $(B)/obj/bench/plain-write.o \
 		$(B)/obj/bench/plain-read.o $(B)/native/opt/libkmod.a
 	@mkdir -p $(@D)
 	$(CXX) $(LDFLAGS) -Wl,--gc-sections -o $@ $^ $(BENCH_LIBS)

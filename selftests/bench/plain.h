@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The single-key operations as they would be if there were no transactions:
- * ops.c and read.c of kmod/core are compiled once more, after this header, with PLAIN_OPS.
+ * read.c and write.c of kmod/core are compiled once more, after this header, with PLAIN_OPS.
  */
 #ifndef BENCH_PLAIN_H
 #define BENCH_PLAIN_H

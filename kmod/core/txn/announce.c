@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Announcements, after Algorithm 4.5 of LaBorde's thesis. Age keeps a transaction
- * from losing to others for ever, but it could still lose every race for a key to
- * plain updates. Once it is announced on its maps, their updaters run it.
+ * Announcements, after Algorithm 4.5 of Pierre LaBorde's "Practical Dynamic Transactional Data
+ * Structures". Age keeps a transaction from losing to others for ever, but it could still lose
+ * every race for a key to plain updates. Once it is announced on its maps, their updaters run it.
  *
- * The thesis has a slot for each thread. Here threads are unbounded, so a map has
+ * LaBorde has a slot for each thread. Here threads are unbounded, so a map has
  * a list of notices that grows to the most announcements ever made at once.
  */
 #include <linux/rcupdate.h>

@@ -147,7 +147,6 @@ bool cfds_desc_outwait(const struct cfds_desc *desc, unsigned int spins)
 	return false;
 }
 
-/* Have the attempt decided, and return how. */
 unsigned long cfds_desc_force(struct cfds_desc *desc)
 {
 	if (!cfds_desc_outwait(desc, CFDS_SPINS_TO_ABORT))

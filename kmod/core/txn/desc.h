@@ -3,9 +3,10 @@
  * What a transaction leaves in shared memory, and what that means to a reader.
  * docs/internals/transactions.md explains the protocol.
  *
+ *   body        the code that a transaction runs: a caller's, or ours for a list or a program
  *   descriptor  one attempt at a transaction; its owner is the thread that asked
- *   runner      a thread that runs its function: the owner or a helper
- *   step        one access to one key; the function is deterministic, so step N
+ *   runner      a thread that runs its body: the owner or a helper
+ *   step        one access to one key; the body is deterministic, so step N
  *               is the same in every run for as long as the attempt is active
  *   run         a runner's record of the steps; the winner's is the outcome
  *   intent      the entry that claims a key, installed at its first step
@@ -15,7 +16,7 @@
  * of it is freed a grace period after the last has gone. Byte keys go with the
  * last reference itself, since only runners read an intent's key.
  *
- * It holds no reference to a map, to the function's code or to the boxes in its
+ * It holds no reference to a map, to the body's code or to the boxes in its
  * input. The owner does, and cannot return while the attempt is active; and each
  * of them outlives its last reference by a grace period. So a helper may use
  * them until the end of an RCU section in which it has seen the attempt active:
@@ -81,9 +82,9 @@ struct cfds_step {
  * @done: steps completed
  * @begun: steps initialized: @done, or one more
  * @has_boxes: some step holds a reference, or owns a key
- * @result: what the function returned, or -ENOSPC
+ * @result: what the body returned, or -ENOSPC
  * @failed_at: where it was then
- * @steps: as many as the log has room for; the function's output follows
+ * @steps: as many as the log has room for; the body's output follows
  */
 struct cfds_run {
 	struct llist_node link;
@@ -111,7 +112,7 @@ struct cfds_age {
  * @date: read before it began; see snapshot/snap.h
  * @now: likewise, or 0 if none of its maps expires; see expiry.h
  * @horizon: if it commits, it takes effect before then; CFDS_NEVER until it is about to decide
- * @fn: the function; NULL in an optimistic attempt, which nobody can help
+ * @fn: the body; NULL in an optimistic attempt, which nobody can help
  * @maps: its maps
  * @in: its input
  * @own: the owner's run
@@ -204,6 +205,7 @@ static inline bool cfds_intent_unsettled(const struct cfds_intent *intent)
 	return intent->claim == CFDS_CLAIM_WRITE && cfds_desc_active(intent->desc);
 }
 
+/* Have the attempt decided, and return how. */
 unsigned long cfds_desc_force(struct cfds_desc *desc);
 
 /* The status by which a reader may take @intent. It costs one cmpxchg() at most. */

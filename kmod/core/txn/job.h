@@ -13,12 +13,12 @@ struct cfds_places;
  * @unwritten: BIT() of each of its maps that it has no operation to write
  * @read_only: BIT() of each of those that its caller may not write, nor make grow
  * @urgent: it only frees memory, so it may overdraw a cgroup
- * @straight: its function is ours and decides nothing by what it reads, but where to
+ * @straight: its body is ours and decides nothing by what it reads, but where to
  *	end. So it may see an inconsistent state, and fills in all of spec.out itself.
  * @timed: one of its maps expires
  * @keys_size: if spec.in is a list of requests, what their byte keys take when packed
  * @keep: if set, called after spec.out is filled in, while the bytes lent to the
- *	function are still alive
+ *	body are still alive
  * @places: if set, one for each map; an attempt that room could be made for notes it there
  * @answered: out: it has an outcome, so spec.out is filled in
  * @failed_at: out: the runner's @at when the transaction aborted, or CFDS_NOWHERE

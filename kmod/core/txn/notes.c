@@ -78,7 +78,7 @@ static bool cfds_note_write(struct cfds_txn *txn, struct cfds_note *note, unsign
 	return notes->written <= CFDS_SECTION_STEPS || cfds_stop(txn, CFDS_STOP_PAUSE);
 }
 
-/* What @req finds in a mortal map. It stops the attempt, unless the function may see that. */
+/* What @req finds in a mortal map. It stops the attempt, unless the body may see that. */
 static noinline unsigned long cfds_note_finds(struct cfds_txn *txn, const struct cfds_note *note,
 					      const struct cfds_request *req)
 {

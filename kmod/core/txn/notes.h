@@ -44,7 +44,7 @@ struct cfds_note {
  * @written: those of them that it wrote
  * @relied: BIT() of each map whose stamps it has checked, or would have
  * @has_boxes: some note holds a reference, or there are @copies
- * @copies: the byte keys that the function may have written over since
+ * @copies: the byte keys that the body may have written over since
  * @chained: BIT() of each of @chains that is in use; the others are not initialized
  * @chains: of notes; keys that share a stamp share a chain
  */

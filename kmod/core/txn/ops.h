@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The operations of a transaction, for a function that has checked its requests. */
+/* The operations of a transaction, for a body that has checked its requests. */
 #ifndef _CFDS_TXN_OPS_H
 #define _CFDS_TXN_OPS_H
 

@@ -2,7 +2,7 @@
 /*
  * The optimistic path. It takes one RCU section, and nobody can help it.
  *
- * The function runs on private notes (notes.h). What follows depends on them:
+ * The body runs on private notes (notes.h). What follows depends on them:
  *
  *  - One key: it is a plain operation, linearized at its lookup or its replace(). But
  *    a write commits as below if it extends a deadline, and while a snapshot is pending
@@ -171,7 +171,7 @@ static enum cfds_stop cfds_commit(struct cfds_txn *txn, bool optional)
 	return stop;
 }
 
-/* The function has returned @result. */
+/* The body has returned @result. */
 static enum cfds_stop cfds_conclude(struct cfds_txn *txn, int result)
 {
 	const struct cfds_notes *notes = txn->notes;
@@ -185,13 +185,13 @@ static enum cfds_stop cfds_conclude(struct cfds_txn *txn, int result)
 			return cfds_commit(txn, alone);
 		return cfds_commit_alone(txn, notes->all);
 	}
-	/* Any other function's last lookup was checked at once. */
+	/* Any other body's last lookup was checked at once. */
 	if (notes->job->straight && notes->count > 1 && !cfds_notes_hold(txn, true))
 		return txn->stop;
 	return CFDS_STOP_DECIDED;
 }
 
-/* @space has room for the function's output, unless that goes straight out, and for the notes. */
+/* @space has room for the body's output, unless that goes straight out, and for the notes. */
 static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_job *job,
 					      void *space, size_t notes_at, int *result)
 {
@@ -213,7 +213,7 @@ static enum cfds_stop cfds_optimistic_section(struct cfds_txn *txn, struct cfds_
 	rcu_read_lock();
 	txn->date = cfds_date();
 	cfds_runner_time(txn, unlikely(job->timed) ? cfds_now() : 0);
-	*result = cfds_fn_result(spec->fn(txn, spec->in, out));
+	*result = cfds_body_result(spec->fn(txn, spec->in, out));
 	stop = txn->stop ?: cfds_conclude(txn, *result);
 	if (unlikely(stop == CFDS_STOP_CROWDED)) {
 		cfds_for_each_note(note, &notes)

@@ -208,7 +208,7 @@ static bool cfds_apply(struct cfds_txn *txn, struct cfds_step *step,
 	const unsigned long found = cfds_runner_finds(txn, map, req, had, intent->old);
 	const int verdict = cfds_judge(map, code, req, found);
 
-	/* The function must not see this key beside one that had expired before it was claimed. */
+	/* The body must not see this key beside one that had expired before it was claimed. */
 	if (cfds_runner_late(txn)) {
 		cfds_desc_cancel(txn->desc);
 		return cfds_stop(txn, CFDS_STOP_DECIDED);
@@ -270,7 +270,7 @@ static bool cfds_step_take(struct cfds_txn *txn, unsigned int map, u64 key, unsi
 	intent = cfds_acquire(txn, &step->intent);
 	if (!intent)
 		return false;
-	/* Only a function that is not deterministic can make two runs disagree. */
+	/* Only a body that is not deterministic can make two runs disagree. */
 	if (WARN_ON_ONCE(intent->map != map || intent->step > nr ||
 			 !cfds_same_key(txn->maps[map], intent->key, key)))
 		return cfds_stop_on(txn, -EINVAL);
@@ -410,7 +410,7 @@ enum cfds_stop cfds_runner_advance(struct cfds_txn *txn)
 	txn->kept = 0;
 	txn->budget = CFDS_SECTION_STEPS;
 	memset(out, 0, desc->out_size);
-	result = cfds_fn_result(desc->fn(txn, desc->in, out));
+	result = cfds_body_result(desc->fn(txn, desc->in, out));
 	if (likely(!desc->spared)) {
 		stop = txn->stop ?: cfds_effects_admit(txn, &result);
 	} else if (txn->stop == CFDS_STOP_ERROR && txn->error == -EOVERFLOW) {

@@ -81,7 +81,7 @@ struct cfds_notes;
  * struct cfds_txn - a runner, on its own stack
  * @maps: the transaction's
  * @nr_maps: how many
- * @max_ops: the most operations that its function may run
+ * @max_ops: the most operations that its body may run
  * @notes: set during an optimistic attempt, which has no @desc until it commits
  * @desc: the attempt
  * @run: its record of the steps
@@ -98,9 +98,9 @@ struct cfds_notes;
  * @blocker: with CFDS_STOP_BLOCKED; joined
  * @won: this runner decided the attempt
  * @may_refuse: a full map aborts the transaction, and does not stop the section
- * @at: the function's own name for where it is, to blame on an abort
- * @ops: operations so far in this call of the function
- * @step: steps so far in this call of the function
+ * @at: the body's own name for where it is, to blame on an abort
+ * @ops: operations so far in this call of the body
+ * @step: steps so far in this call of the body
  * @budget: new steps left in this section
  * @pressed: BIT() of each map that asked for back-pressure
  * @kept: BIT() of each of @pos that this section filled in
@@ -202,7 +202,7 @@ static inline struct cfds_pos *cfds_step_pos(struct cfds_txn *txn, unsigned int 
 	return &txn->pos[min_t(unsigned int, step, CFDS_KEPT_POSITIONS)];
 }
 
-static inline int cfds_fn_result(int result)
+static inline int cfds_body_result(int result)
 {
 	return result > 0 ? -EINVAL : result;
 }
@@ -258,7 +258,7 @@ static inline unsigned long cfds_runner_finds(struct cfds_txn *txn, const struct
 void cfds_runner_join(struct cfds_txn *txn, struct cfds_desc *desc, struct cfds_run *run);
 
 /*
- * Under RCU, having seen the attempt active: call the function, which replays the
+ * Under RCU, having seen the attempt active: call the body, which replays the
  * steps done and goes on, and decide the attempt if it gets to its end.
  */
 enum cfds_stop cfds_runner_advance(struct cfds_txn *txn);

@@ -17,7 +17,7 @@
 #include "core/txn/runner.h"
 #include "core/txn/txn.h"
 
-#define CFDS_RESOLVE_BATCH	CFDS_TUNE(128, 3)	/* steps in one section */
+#define CFDS_RESOLVE_CHUNK	CFDS_TUNE(128, 3)	/* steps in one section */
 #define CFDS_OWNER_RECHECKS	16	/* before it takes a writer in flight to have stalled */
 
 /* Marking attempts after which snapshots, which could cancel each in turn, have to give way. */
@@ -157,7 +157,7 @@ static void cfds_owner_resolve(struct cfds_owner *owner)
 
 		if (!intent)
 			break;
-		if (i && i % CFDS_RESOLVE_BATCH == 0)
+		if (i && i % CFDS_RESOLVE_CHUNK == 0)
 			cfds_owner_next_section(owner);
 		if (intent->step == i && intent->claim != CFDS_CLAIM_NONE)
 			cfds_owner_resolve_one(owner, intent);

@@ -1,22 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Operations on one key, outside any transaction. Those that cannot write are in read.c.
+ * Updates of one key, outside any transaction.
  *
  * One that changes the key is linearized at its replace() or exchange(), and any other as a read.
- * An update that a snapshot is pending for runs as such a transaction, as does one
- * that extends a deadline. expiry.h says where the others in a mortal map are.
+ * An update that a snapshot is pending for runs as a transaction, as does one that extends a
+ * deadline. expiry.h says where the others in a mortal map are linearized.
  */
 #include <linux/export.h>
 #include <linux/rcupdate.h>
 
 #include "core/changed.h"
-#include "core/prefetch.h"
 #include "core/read.h"
 #include "core/reap.h"
 #include "core/snapshot/save.h"
 #include "core/stamps.h"
 #include "core/txn/help.h"
-#include "core/txn/runner.h"
+#include "core/write.h"
 
 /* Lost races in one section, and sections between two chances to reschedule. */
 #define CFDS_SECTION_TRIES	CFDS_TUNE(16, 2)
@@ -262,7 +261,7 @@ static noinline struct cfds_reply cfds_run_as_txn(struct cfds_map *map, struct c
 	int status;
 
 	req.map = 0;
-	req.flags &= CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY;
+	req.flags &= cfds_request_flags(req.code, false);
 	status = cfds_transact_batch(&map, 1, &req, &reply, 1, NULL, gfp);
 	reply.status = status;
 	if (!cfds_op_is(req.code, CFDS_OPS_WITHOUT_KEY) && !(req.flags & CFDS_OP_F_DEADLINE))
@@ -350,147 +349,28 @@ static __always_inline int cfds_change(struct cfds_map *map, unsigned int code,
 	return ret;
 }
 
-/*
- * The usual update in one call of the index: it stores an inline value or nothing, and
- * finds the same. Returns what it found, or CFDS_DECLINED to leave all to cfds_change().
- * That takes so many instructions that the next operation's cache miss cannot overlap.
- */
-static __always_inline unsigned long cfds_exchange(struct cfds_map *map, unsigned int code,
-						   u64 key, u64 num, gfp_t gfp)
+int cfds_change_any(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
+		    gfp_t gfp)
 {
-	const unsigned long adds = BIT(CFDS_OP_INSERT) | BIT(CFDS_OP_PUT);
-	const unsigned long alters = BIT(CFDS_OP_PUT) | BIT(CFDS_OP_UPDATE) | BIT(CFDS_OP_DELETE);
-	const unsigned long when = (cfds_op_is(code, adds) ? CFDS_WHEN_ABSENT : 0) |
-				   (cfds_op_is(code, alters) ? CFDS_TAG_INLINE : 0);
-	const unsigned long new = code == CFDS_OP_DELETE ? 0 : cfds_mk_inline(num);
-	unsigned long found = CFDS_DECLINED;
-	struct cfds_ctx ctx __uninitialized;
-
-	if (!when || !map->exchange || unlikely(new && !cfds_fits_inline(num)))
-		return CFDS_DECLINED;
-	might_alloc(gfp);
-	cfds_ctx_init(&ctx, gfp, new ? 0 : CFDS_CTX_URGENT);
-	rcu_read_lock();
-	if (likely(!cfds_map_watched(map)))
-		found = cfds_entry_seen(map->exchange(&map->index, key, when, new, &ctx));
-	/* A box or an intent is left as it was. CFDS_DECLINED has the same bit. */
-	if (unlikely(cfds_is_pointer(found))) {
-		rcu_read_unlock();
-		return CFDS_DECLINED;
+	/* A push or a pop changes two entries. */
+	if (unlikely(map->vector) && cfds_op_is(req->code, CFDS_OPS_WITHOUT_KEY)) {
+		*reply = cfds_run_as_txn(map, *req, gfp);
+		return reply->status;
 	}
-	if (cfds_op_is(code, adds))
-		cfds_map_count(map, CFDS_CNT_ADDED, !found);
-	else if (!new)
-		cfds_map_count(map, CFDS_CNT_DELETED, !!found);
-	if (cfds_map_awaited(map) && cfds_exchanges(found, when, new))
-		cfds_wake(map, key, new);
-	rcu_read_unlock();
-	cfds_adapter_after_update(&map->index.adapter, &ctx);
-	cfds_ctx_finish(&ctx);
-	return found;
-}
-
-/* The status of an operation for which cfds_exchange() found @found. It does not branch. */
-static __always_inline int cfds_exchange_status(unsigned int code, unsigned long found)
-{
-	if (code == CFDS_OP_PUT)
-		return 0;
-	return code == CFDS_OP_INSERT ? -!!found & -EEXIST : -!found & -ENOENT;
-}
-
-static noinline int cfds_change_any(struct cfds_map *map, const struct cfds_request *req,
-				    struct cfds_reply *reply, gfp_t gfp)
-{
+	if (cfds_out_of_range(map, req->key))
+		return cfds_answer(map, reply, -ERANGE, 0);
 	if (likely(!map->mortal))
 		return cfds_change(map, req->code, req, reply, false, gfp);
 	return cfds_change(map, req->code, req, reply, true, gfp);
 }
 
-/* For a checked request that writes the key which it names. */
-static __always_inline int cfds_write(struct cfds_map *map, const struct cfds_request *req,
-				      struct cfds_reply *reply, gfp_t gfp)
+static noinline int cfds_change_seldom(struct cfds_map *map, const struct cfds_request *req,
+				       struct cfds_reply *reply, gfp_t gfp)
 {
-	const unsigned long found = cfds_exchange(map, req->code, req->key, req->value.num, gfp);
-
-	if (found == CFDS_DECLINED)
-		return cfds_change_any(map, req, reply, gfp);
-	return cfds_answer(map, reply, cfds_exchange_status(req->code, found), found);
+	if (map->bytes)
+		return -EOPNOTSUPP;
+	return cfds_request_check(map, req, false) ?: cfds_change_any(map, req, reply, gfp);
 }
-
-/* It goes round only when another thread has deleted the key that it found. */
-static noinline int cfds_take(struct cfds_map *map, const struct cfds_request *req,
-			      struct cfds_reply *reply, gfp_t gfp)
-{
-	struct cfds_request delete = *req;
-	struct cfds_ctx ctx;
-	int ret;
-
-	cfds_ctx_init(&ctx, gfp, 0);
-	delete.code = CFDS_OP_DELETE;
-	while (!(ret = cfds_nearest(map, req, reply, false, gfp))) {
-		delete.key = reply->key;
-		if (map->byte_keys && req->expect.num &&
-		    cfds_to_key(delete.key)->len >= req->expect.num) {
-			reply->status = -EMSGSIZE;
-			return -EMSGSIZE;
-		}
-		if (map->bytes)
-			cfds_bytes_put(reply->value.bytes);
-		ret = cfds_write(map, &delete, reply, gfp);
-		if (!reply->found)
-			reply->key = req->key;
-		if (ret != -ENOENT)
-			break;
-		ret = cfds_breathe(&ctx);
-		if (ret)
-			return cfds_answer(map, reply, ret, 0);
-	}
-	return ret;
-}
-
-int cfds_run(struct cfds_map *map, const struct cfds_request *req, struct cfds_reply *reply,
-	     gfp_t gfp)
-{
-	unsigned int code = req->code;
-	int err = cfds_request_check(map, req, false);
-
-	reply->key = req->key;
-	if (unlikely(err))
-		return cfds_answer(map, reply, err, 0);
-	if (!cfds_op_is(code, CFDS_OPS_THAT_WRITE))
-		return cfds_read(map, req, reply, false, gfp);
-	if (cfds_op_is(code, CFDS_OPS_THAT_TAKE))
-		return cfds_take(map, req, reply, gfp);
-	if (unlikely(map->vector)) {
-		/* A push or a pop changes two entries. */
-		if (cfds_op_is(code, CFDS_OPS_WITHOUT_KEY)) {
-			*reply = cfds_run_as_txn(map, *req, gfp);
-			return reply->status;
-		}
-		if (req->key >= CFDS_VECTOR_MAX)
-			return cfds_answer(map, reply, -ERANGE, 0);
-	}
-	return cfds_write(map, req, reply, gfp);
-}
-EXPORT_SYMBOL_GPL(cfds_run);
-
-void cfds_run_batch(struct cfds_map *map, const struct cfds_request *reqs,
-		    struct cfds_reply *replies, unsigned int count, gfp_t gfp)
-{
-	unsigned int i;
-
-	for (i = 0; i < count; i++) {
-		if (i % CFDS_PREFETCH_MAX == 0) {
-			if (i && gfpflags_allow_blocking(gfp))
-				cond_resched();
-			rcu_read_lock();
-			cfds_prefetch(map, &reqs[i], count - i);
-			rcu_read_unlock();
-		}
-		cfds_run(map, &reqs[i], &replies[i], gfp);
-	}
-}
-EXPORT_SYMBOL_GPL(cfds_run_batch);
 
 /* Each caller has a constant @code, so the rules fold to what that operation needs. */
 static __always_inline int __cfds_change_num(struct cfds_map *map, unsigned int code, u64 key,
@@ -505,7 +385,7 @@ static __always_inline int __cfds_change_num(struct cfds_map *map, unsigned int 
 	if (likely(!map->unusual))
 		ret = cfds_change(map, code, &req, &reply, false, gfp);
 	else
-		ret = map->bytes ? -EOPNOTSUPP : cfds_run(map, &req, &reply, gfp);
+		ret = cfds_change_seldom(map, &req, &reply, gfp);
 	if (prev)
 		*prev = reply.value.num;
 	return ret;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A list of operations as a transaction's function. */
+/* Transactions that are lists: one body, which runs the operations in turn. */
 #include <linux/export.h>
 #include <linux/string.h>
 
@@ -8,7 +8,7 @@
 #include "core/txn/ops.h"
 #include "core/txn/txn.h"
 
-static int cfds_batch_fn(struct cfds_txn *txn, const void *in, void *out)
+static int cfds_list_body(struct cfds_txn *txn, const void *in, void *out)
 {
 	const struct cfds_request *reqs = in;
 	struct cfds_reply *replies = out;
@@ -31,7 +31,7 @@ static int cfds_batch_fn(struct cfds_txn *txn, const void *in, void *out)
 	return 0;
 }
 
-static void cfds_batch_keep(const struct cfds_txn_spec *spec)
+static void cfds_list_keep(const struct cfds_txn_spec *spec)
 {
 	const struct cfds_request *reqs = spec->in;
 	const struct cfds_reply *replies = spec->out;
@@ -44,8 +44,8 @@ static void cfds_batch_keep(const struct cfds_txn_spec *spec)
 }
 
 /* A run of the descriptor's input has answered with the copies of the byte keys in that. */
-static void cfds_batch_rename(const struct cfds_request *reqs, struct cfds_reply *replies,
-			      unsigned int count)
+static void cfds_list_rename(const struct cfds_request *reqs, struct cfds_reply *replies,
+			     unsigned int count)
 {
 	unsigned int i;
 
@@ -65,7 +65,7 @@ static int cfds_guest_check(const struct cfds_map *map, unsigned int code, gfp_t
 }
 
 /* Refuse a bad operation before anything is claimed, and see what the job needs. */
-static int cfds_batch_prepare(struct cfds_job *job, gfp_t gfp)
+static int cfds_list_prepare(struct cfds_job *job, gfp_t gfp)
 {
 	const struct cfds_txn_spec *spec = &job->spec;
 	const struct cfds_request *reqs = spec->in;
@@ -74,8 +74,7 @@ static int cfds_batch_prepare(struct cfds_job *job, gfp_t gfp)
 	if (spec->max_ops > CFDS_TXN_OPS_MAX || spec->nr_maps > CFDS_TXN_MAPS_MAX)
 		return -E2BIG;
 	for (i = 0; i < spec->max_ops; i++) {
-		u16 flags = CFDS_OP_F_TRY | CFDS_OP_F_KEY_BYTES | CFDS_OP_F_EXPIRY |
-			    (reqs[i].code == CFDS_OP_SIZE ? CFDS_OP_F_SIZE_IS : 0);
+		const u16 flags = cfds_request_flags(reqs[i].code, true);
 		int err = -EINVAL;
 
 		if (reqs[i].map < spec->nr_maps && !(reqs[i].flags & ~flags))
@@ -88,7 +87,7 @@ static int cfds_batch_prepare(struct cfds_job *job, gfp_t gfp)
 		}
 		job->unwritten &= ~(cfds_op_is(reqs[i].code, CFDS_OPS_THAT_WRITE) << reqs[i].map);
 		if (spec->maps[reqs[i].map]->bytes)
-			job->keep = cfds_batch_keep;
+			job->keep = cfds_list_keep;
 		if (unlikely(reqs[i].flags & CFDS_OP_F_KEY_BYTES))
 			job->keys_size += cfds_key_packed_size(cfds_to_key(reqs[i].key)->len);
 	}
@@ -103,7 +102,7 @@ int cfds_transact_limited(struct cfds_map *const *maps, unsigned int nr_maps, u1
 {
 	struct cfds_job job = {
 		.spec = {
-			.fn = cfds_batch_fn,
+			.fn = cfds_list_body,
 			.maps = maps,
 			.nr_maps = nr_maps,
 			.max_ops = count,
@@ -117,14 +116,14 @@ int cfds_transact_limited(struct cfds_map *const *maps, unsigned int nr_maps, u1
 		.straight = true,
 		.failed_at = CFDS_NOWHERE,
 	};
-	int err = cfds_batch_prepare(&job, gfp);
+	int err = cfds_list_prepare(&job, gfp);
 
 	if (!err)
 		err = cfds_job_run(&job, gfp);
 	if (unlikely(!job.answered) && count && count <= CFDS_TXN_OPS_MAX)
 		memset(replies, 0, job.spec.out_size);
 	else if (unlikely(job.keys_size))
-		cfds_batch_rename(reqs, replies, count);
+		cfds_list_rename(reqs, replies, count);
 	if (failed_at)
 		*failed_at = job.failed_at;
 	return err;
