@@ -16,8 +16,6 @@
 #include <linux/bits.h>
 #include <linux/gfp.h>
 #include <linux/llist.h>
-#include <linux/log2.h>
-#include <linux/minmax.h>
 #include <linux/percpu.h>
 #include <linux/sched/mm.h>
 

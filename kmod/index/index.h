@@ -11,6 +11,10 @@
  * and a bijective hash of it in the others. key.h says how a byte key is a u64,
  * and who owns it. Byte keys with one hash share a rank, and are in key order there.
  *
+ * Only a successful replace() or exchange() orders anything. An entry that an index
+ * reports is ordered before the reads that depend on it, and the caller adds a read
+ * barrier before it looks at another key, or at the same one again.
+ *
  * Nothing here may recurse. The work in one RCU section is bounded, but for a
  * lock-free retry, which repeats only after another thread's success.
  *
@@ -176,8 +180,8 @@ struct cfds_sweep {
  *	that may wait for memory can allocate a whole table. With nothing to do
  *	it leaves the budget alone. Only one thread is in it at a time. It is
  *	called outside the caller's own RCU section and takes what sections it
- *	needs; it sleeps only to allocate or free memory. Returns CFDS_SLICE_*, or
- *	-ENOMEM with the work kept for the next call.
+ *	needs; it sleeps only to allocate or free memory. @ctx is not urgent before
+ *	or after. Returns CFDS_SLICE_*, or -ENOMEM with the work kept for the next call.
  *
  * @stats: Optional. Fill in depth and buckets, in bounded time. Under RCU.
  * @describe: Describe one node through index/sketch.h: NULL for the root, or one

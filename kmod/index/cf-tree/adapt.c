@@ -195,7 +195,7 @@ unlock:
 }
 
 /*
- * Turn hints into a batch of keys. Returns how many hints it took, or -ENOMEM.
+ * Turn hints into a chunk of keys. Returns how many hints it took, or -ENOMEM.
  * A retrace that an updater left unfinished began at a node with a hint
  * outstanding, so it is finished here or in cfds_cft_step().
  */
@@ -206,7 +206,7 @@ static int cft_take_hints(struct cfds_index *index, struct cfds_ctx *ctx)
 
 	spin_lock_bh(&tree->shape);
 	err = cft_retrace(index, ctx);
-	for (taken = 0; !err && taken < CFT_BATCH; taken++) {
+	for (taken = 0; !err && taken < CFT_CHUNK; taken++) {
 		struct llist_node *link = cfds_hint_take(index, &tree->hints);
 		struct cft_node *node;
 		bool unlinked;
@@ -219,7 +219,7 @@ static int cft_take_hints(struct cfds_index *index, struct cfds_ctx *ctx)
 		unlinked = node->flags & CFT_UNLINKED;
 		/* An unlinked node needs nothing: a clone that is spent has its own hint. */
 		if (!unlinked && (!node->admitted || cft_spent(index, node)))
-			tree->batch[tree->batched++] = node->key;
+			tree->chunk[tree->chunk_keys++] = node->key;
 		spin_unlock(&node->lock);
 		if (unlinked)
 			cfds_retire(&index->heap, link, sizeof(*node));
@@ -228,35 +228,34 @@ static int cft_take_hints(struct cfds_index *index, struct cfds_ctx *ctx)
 	return err ?: taken;
 }
 
-/* Take a batch, or do one step for its last key. Returns the cost, 0 if idle, or -ENOMEM. */
+/* Take a chunk, or do one step for its last key. Returns the cost, 0 if idle, or -ENOMEM. */
 static int cft_adapt_once(struct cfds_index *index, struct cfds_ctx *ctx)
 {
 	struct cf_tree *tree = cfds_index_priv(index);
 	int ret;
 
-	if (!tree->batched) {
-		const struct cft_node *at[CFT_BATCH];
+	if (!tree->chunk_keys) {
+		const struct cft_node *at[CFT_CHUNK];
 		unsigned int i;
 
 		ret = cft_take_hints(index, ctx);
 		/* A step needs the whole path, so it takes no shortcut. */
-		for (i = 0; i < tree->batched; i++)
+		for (i = 0; i < tree->chunk_keys; i++)
 			at[i] = cft_root(index);
-		if (tree->batched > 1)
-			cfds_cft_warm(at, tree->batch, tree->batched);
+		if (tree->chunk_keys > 1)
+			cfds_cft_warm(at, tree->chunk, tree->chunk_keys);
 		return ret;
 	}
-	ret = cfds_cft_step(index, tree->batch[tree->batched - 1], ctx);
+	ret = cfds_cft_step(index, tree->chunk[tree->chunk_keys - 1], ctx);
 	if (ret < 0)
 		return ret;
 	if (!ret)
-		tree->batched--;
+		tree->chunk_keys--;
 	return cft_descent_cost(tree);
 }
 
 int cfds_cft_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
 {
-	unsigned int urgent = ctx->flags & CFDS_CTX_URGENT;
 	int cost;
 
 	do {
@@ -265,7 +264,7 @@ int cfds_cft_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
 		rcu_read_lock();
 		cost = cft_adapt_once(index, ctx);
 		rcu_read_unlock();
-		ctx->flags &= ~CFDS_CTX_URGENT | urgent;
+		ctx->flags &= ~CFDS_CTX_URGENT;
 		/* Nothing depends on the shortcuts, so they wait until no hint does. */
 		cost = cost ?: cfds_cft_tend_shortcuts(index, ctx);
 		if (cost > 0)

@@ -12,7 +12,7 @@
  *  - The nodes that the adapter has admitted are an AVL tree at the top, but
  *    for the one path that it is retracing. Newer nodes hang below them.
  *  - A node that is not admitted, or is spent (deleted, with fewer than two
- *    children), has a hint or a key in the adapter's batch.
+ *    children), has a hint or a key in the adapter's chunk.
  *  - A shortcut in the current table leads to a linked node, whose range has all
  *    the keys of the interval. It is closed before that node is unlinked.
  *
@@ -62,7 +62,10 @@ static void cft_prefetch_ahead(const struct cft_node *node, const s32 *distance)
 			  ((unsigned long)READ_ONCE(*distance) << CFT_AHEAD_SHIFT)));
 }
 
-/* A position is the key's node or NULL, the node above, any shortcut, and the levels searched. */
+/* What a position holds: the key's node or NULL, the one above, any shortcut, and the levels. */
+enum { CFT_POS_NODE, CFT_POS_PARENT, CFT_POS_SHORTCUT };
+enum { CFT_POS_DEPTH };
+
 static __always_inline unsigned long cft_search(const struct cfds_index *index,
 						struct cfds_pos *pos)
 {
@@ -71,7 +74,7 @@ static __always_inline unsigned long cft_search(const struct cfds_index *index,
 	unsigned long depth = 0;
 	u64 key = pos->key;
 
-	pos->node[2] = node;
+	pos->node[CFT_POS_SHORTCUT] = node;
 	if (!node) {
 		node = cft_root(index);
 		for (; depth < CFT_CACHED_LEVELS && node && node->key != key; depth++) {
@@ -88,9 +91,9 @@ static __always_inline unsigned long cft_search(const struct cfds_index *index,
 		parent = node;
 		node = cft_toward(node, key);
 	}
-	pos->node[0] = node;
-	pos->node[1] = parent;
-	pos->word[0] = depth;
+	pos->node[CFT_POS_NODE] = node;
+	pos->node[CFT_POS_PARENT] = parent;
+	pos->word[CFT_POS_DEPTH] = depth;
 	return node ? READ_ONCE(node->entry) : 0;
 }
 
@@ -177,7 +180,7 @@ static void cft_scan(const struct cfds_index *index, struct cfds_sweep *sweep)
 /* Back-pressure. The adapter may be starved or interrupted, so do not wait for it. */
 static int cft_shorten(struct cfds_index *index, const struct cfds_pos *pos, struct cfds_ctx *ctx)
 {
-	unsigned long steps = pos->word[0];
+	unsigned long steps = pos->word[CFT_POS_DEPTH];
 	int ret;
 
 	cfds_count(&index->heap, CFDS_CNT_STALLS, 1);
@@ -191,12 +194,13 @@ static int cft_insert(struct cfds_index *index, struct cfds_pos *pos, unsigned l
 		      struct cfds_ctx *ctx)
 {
 	struct cf_tree *tree = cfds_index_priv(index);
-	struct cft_node *parent = pos->node[1], *start = pos->node[2], *node;
+	struct cft_node *parent = pos->node[CFT_POS_PARENT], *node;
+	const struct cft_node *start = pos->node[CFT_POS_SHORTCUT];
 	unsigned int height = start ? cft_height(start) : READ_ONCE(tree->head.height[0]);
 	bool side = parent != &tree->head && pos->key > parent->key;
 	bool linked;
 
-	if (unlikely(pos->word[0] > height + CFT_SLACK))
+	if (unlikely(pos->word[CFT_POS_DEPTH] > height + CFT_SLACK))
 		return cft_shorten(index, pos, ctx);
 
 	node = cfds_alloc(&index->heap, sizeof(*node), ctx);
@@ -213,7 +217,7 @@ static int cft_insert(struct cfds_index *index, struct cfds_pos *pos, unsigned l
 		cfds_free(&index->heap, node, sizeof(*node), ctx);
 		return -EAGAIN;
 	}
-	pos->node[0] = node;
+	pos->node[CFT_POS_NODE] = node;
 	cfds_hint(index, &node->link, ctx);
 	return 0;
 }
@@ -221,7 +225,7 @@ static int cft_insert(struct cfds_index *index, struct cfds_pos *pos, unsigned l
 static int cft_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
 		       unsigned long new, struct cfds_ctx *ctx)
 {
-	struct cft_node *node = pos->node[0];
+	struct cft_node *node = pos->node[CFT_POS_NODE];
 	bool hint;
 
 	if (!node)
@@ -331,7 +335,7 @@ static bool cft_check(const struct cfds_index *index)
 	unsigned int top = 0;
 	u64 nodes = 0, dead = 0;
 
-	if (cfds_broken(!tree->pending && !tree->batched) || !cft_check_edge(&tree->head, 0))
+	if (cfds_broken(!tree->pending && !tree->chunk_keys) || !cft_check_edge(&tree->head, 0))
 		return false;
 	for (node = cft_quiet_child(&tree->head, 0); node || top; node = cft_quiet_child(last, 1)) {
 		for (; node; node = cft_quiet_child(node, 0)) {

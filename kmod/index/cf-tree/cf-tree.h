@@ -11,7 +11,7 @@
 
 /* An AVL tree any higher has over 2^44 nodes. */
 #define CFT_HEIGHT_MAX		64
-#define CFT_BATCH		CFDS_TUNE(CFDS_PREFETCH_MAX, 2)
+#define CFT_CHUNK		CFDS_TUNE(CFDS_PREFETCH_MAX, 2)
 #define CFT_AHEAD_SHIFT		6
 
 #define CFT_LISTED		BIT(0)	/* @link is, or is about to be, on a list of hints */
@@ -76,8 +76,8 @@ struct cft_edge {
  * @hints: belongs to adapt(), as do the fields below
  * @surveyed: what @nodes was when @shortcuts was renewed
  * @unfilled: how many of its first intervals are still to get a shortcut
- * @batched: how many keys are in @batch
- * @batch: keys of hints that are taken and not yet dealt with
+ * @chunk_keys: how many keys are in @chunk
+ * @chunk: keys of hints that are taken and not yet dealt with
  */
 struct cf_tree {
 	struct cft_node head;
@@ -91,8 +91,8 @@ struct cf_tree {
 	struct cfds_hints hints;
 	unsigned long surveyed;
 	u64 unfilled;
-	unsigned int batched;
-	u64 batch[CFT_BATCH];
+	unsigned int chunk_keys;
+	u64 chunk[CFT_CHUNK];
 };
 
 static inline struct cft_node *cft_child(const struct cft_node *node, bool side)

@@ -11,7 +11,6 @@
  * times. So it follows the keys' number and spread at a constant cost a change.
  */
 #include <linux/log2.h>
-#include <linux/overflow.h>
 
 #include "index/cf-tree/cf-tree.h"
 
@@ -136,7 +135,7 @@ static int cft_fill_shortcuts(struct cfds_index *index)
 
 	rcu_read_lock();
 	spin_lock_bh(&tree->shape);
-	for (done = 0; tree->unfilled && done < CFT_BATCH; done++)
+	for (done = 0; tree->unfilled && done < CFT_CHUNK; done++)
 		cft_point(index, cft_own_shortcuts(tree), --tree->unfilled);
 	spin_unlock_bh(&tree->shape);
 	rcu_read_unlock();

@@ -9,6 +9,7 @@
  * it frees, and may overdraw the cgroup.
  */
 #include <linux/cpumask.h>
+#include <linux/minmax.h>
 #include <linux/sched/signal.h>
 
 #include "base/reclaim.h"
@@ -342,7 +343,6 @@ static int cfh_pass(struct cfds_index *index, struct cfh_table *table, long *bud
 
 int cfh_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
 {
-	const unsigned int urgent = ctx->flags & CFDS_CTX_URGENT;
 	bool moving;
 	int ret;
 
@@ -354,7 +354,7 @@ int cfh_adapt(struct cfds_index *index, long *budget, struct cfds_ctx *ctx)
 		moving = table->next;
 		if (moving)
 			ret = cfh_pass(index, table, budget, ctx);
-		ctx->flags = (ctx->flags & ~CFDS_CTX_URGENT) | urgent;
+		ctx->flags &= ~CFDS_CTX_URGENT;
 	} while (moving && !ret);
 	return ret ?: CFDS_SLICE_DONE;
 }

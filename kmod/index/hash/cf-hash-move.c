@@ -12,6 +12,8 @@
  * Whoever sets the marker retires what was gathered. Whoever fills a hub retires
  * what its draft replaced, once the marker is set.
  */
+#include <linux/minmax.h>
+
 #include "index/hash/cf-hash.h"
 
 /* Lines that an insert into a set moves, while the table is doubling. */
@@ -82,6 +84,7 @@ static bool cfh_load_line(struct cfh_load *load, const struct cfh_table *table,
 		 */
 		smp_mb__before_atomic();
 		mark = cfds_freeze(&slot->mark);
+		/* The address dependency pairs with cfh_publish(): cf-hash-set.litmus. */
 		entry = READ_ONCE(slot->entry);
 		if (entry == CFH_FORWARD)
 			return false;

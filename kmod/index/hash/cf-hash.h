@@ -23,7 +23,6 @@
 #define _CFDS_CF_HASH_H
 
 #include <linux/math64.h>
-#include <linux/minmax.h>
 #include <linux/prefetch.h>
 
 #include "index/hash/cf-hash-set.h"

@@ -20,7 +20,6 @@
  * A record holds the map's copy of its key. Whoever swaps a bucket out retires its group,
  * and the record that the new one lacks.
  */
-#include <linux/overflow.h>
 #include <linux/prefetch.h>
 #include <linux/sched.h>
 

@@ -41,7 +41,6 @@
  */
 #include <linux/atomic.h>
 #include <linux/bitops.h>
-#include <linux/overflow.h>
 #include <linux/sched.h>
 
 #include "index/sketch.h"
@@ -151,14 +150,18 @@ static unsigned long mdl_lookup(const struct cfds_index *index, u64 key)
 	return node ? mdl_entry(node) : 0;
 }
 
+/* What a position holds: the members of a struct mdl_place. */
+enum { MDL_POS_NODE, MDL_POS_PRED };
+enum { MDL_POS_DIM };
+
 static unsigned long mdl_find(const struct cfds_index *index, struct cfds_pos *pos)
 {
 	struct mdl_place place;
 	const struct mdl_node *node = mdl_locate(index, pos->key, &place);
 
-	pos->node[0] = place.node;
-	pos->node[1] = place.pred;
-	pos->word[0] = place.dim;
+	pos->node[MDL_POS_NODE] = place.node;
+	pos->node[MDL_POS_PRED] = place.pred;
+	pos->word[MDL_POS_DIM] = place.dim;
 	return node ? mdl_entry(node) : 0;
 }
 
@@ -412,7 +415,9 @@ static int mdl_unblock(struct cfds_index *index, u64 key, struct cfds_ctx *ctx)
 static int mdl_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned long old,
 		       unsigned long new, struct cfds_ctx *ctx)
 {
-	struct mdl_place place = { pos->node[1], pos->node[0], pos->word[0] };
+	struct mdl_place place = {
+		pos->node[MDL_POS_PRED], pos->node[MDL_POS_NODE], pos->word[MDL_POS_DIM]
+	};
 	int err;
 
 	if (place.node && place.node->key == pos->key) {
@@ -430,7 +435,7 @@ static int mdl_replace(struct cfds_index *index, struct cfds_pos *pos, unsigned 
 		}
 	}
 	err = mdl_splice(index, &place, pos->key, new, ctx);
-	pos->node[0] = place.node;
+	pos->node[MDL_POS_NODE] = place.node;
 	return err == -EBUSY ? mdl_unblock(index, place.pred->key, ctx) : err;
 }
 

@@ -383,10 +383,8 @@ static __always_inline struct skt_place *skt_leaf_search(struct skt_leaf *leaf,
 }
 
 /* What a position holds: a node, its leaf, the key's place or NULL, and the state searched. */
-#define SKT_POS_NODE		0
-#define SKT_POS_LEAF		1
-#define SKT_POS_PLACE		2
-#define SKT_POS_STATE		0
+enum { SKT_POS_NODE, SKT_POS_LEAF, SKT_POS_PLACE };
+enum { SKT_POS_STATE };
 
 static __always_inline struct skt_place *skt_pos_set(struct cfds_pos *pos, struct skt_node *node,
 						     struct skt_leaf *leaf)

@@ -8,7 +8,7 @@
  * transactions in the core. A slot of a missing bucket is absent. A lookup
  * linearizes at its read of the slot, and an update at its cmpxchg() there.
  *
- * Unlike the thesis's vector, this one shrinks. A bucket is spare when it and
+ * Unlike LaBorde's vector, this one shrinks. A bucket is spare when it and
  * the one before it both start with an absent slot. The adapter then
  *
  *  1. marks the bucket's directory word VECTOR_DYING,
@@ -24,7 +24,6 @@
 #include <linux/atomic.h>
 #include <linux/bitops.h>
 #include <linux/log2.h>
-#include <linux/minmax.h>
 #include <linux/prefetch.h>
 #include <linux/sched.h>
 
