@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0
-# `make bench` runs every benchmark; PARTS="tree ioctl" runs those alone. See docs/benchmarks.md.
+# `make bench` runs the benchmarks; PARTS="tree ioctl" runs those alone. See docs/benchmarks.md.
 
 BENCH := selftests/bench
 BENCH_CFLAGS := -D_GNU_SOURCE -Iuapi -Iuserspace/lib -I$(BENCH) $(BPF_EMBED) -pthread -MMD -MP
-BENCH_HARNESS := compare locking native reap snapshots spelling subjects trial util workload
+BENCH_HARNESS := compare locking native reap report snapshots spelling subjects trial util workload
 BENCH_PEERS := $(basename $(notdir $(wildcard $(BENCH)/peers/*.c $(BENCH)/peers/*.cpp)))
 BENCH_OBJS := $(patsubst %,$(B)/obj/bench/%.o,$(BENCH_HARNESS) $(BENCH_PEERS:%=peers/%))
 # Static where Debian has it, so that no peer pays for calls and thread-local data across libraries.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The cost of a system call on a cfds map and on a BPF hash map, in interleaved
- * slices. It prints "sample SUBJECT PHASE OPERATIONS NANOSECONDS" for each.
+ * slices. It prints a sample for each.
  *
  * Even keys below twice the size are present. Every put changes its key's value,
  * whose low half is the key. With random keys, a map is given each number's 16 bytes.
@@ -9,22 +9,20 @@
 #include <errno.h>
 #include <linux/bpf.h>
 #include <stdbool.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "keys.h"
-#include "libcfds.h"
-#include "util.h"
+#include "sample.h"
 
 #define BATCH		256
 #define TXN_OPS		4
-#define SUBJECTS_MAX	16
 
 /* The first two are compared, so they run one after the other. */
 enum phase {
-	PHASE_TXN_GET, PHASE_GET, PHASE_PUT, PHASE_BATCH_PUT, PHASE_BATCH_GET, PHASE_TXN_PUT, NR_PHASES
+	PHASE_TXN_GET, PHASE_GET, PHASE_PUT, PHASE_BATCH_PUT, PHASE_BATCH_GET, PHASE_TXN_PUT,
+	NR_PHASES
 };
 
 static const char *const phase_names[NR_PHASES] = {
@@ -73,12 +71,6 @@ static void check_get(uint64_t key, int err, uint64_t value)
 {
 	if (key % 2 ? err != -ENOENT : err || (uint32_t)value != key)
 		die("a get gave a wrong result (%s)", strerror(-err));
-}
-
-static void must(int err)
-{
-	if (err < 0)
-		die("%s", strerror(-err));
 }
 
 static void ours_get(int map, const uint64_t *keys)
@@ -231,7 +223,7 @@ static int create_bpf(unsigned int flags)
 
 static int create_ours(const char *name)
 {
-	const int type = cfds_type_from_name(name), dev = cfds_dev_open();
+	const int type = cfds_type_from_name(name), dev = open_device();
 	const bool hashes = type == CFDS_TYPE_CF_HASH || type == CFDS_TYPE_WF_HASH;
 	const struct cfds_config config = {
 		.type = type,
@@ -242,8 +234,6 @@ static int create_ours(const char *name)
 
 	if (type < 0)
 		die("no such type of map");
-	if (dev < 0)
-		die("%s", cfds_dev_diagnose(dev));
 	map = cfds_map_create(dev, NULL, &config, 0);
 	close(dev);
 	return map;
@@ -304,7 +294,7 @@ static uint64_t run_for(const struct subject *subject, enum phase phase, double 
 
 static void take_sample(const struct subject *subject, enum phase phase, double slice)
 {
-	unsigned long long done;
+	uint64_t done;
 	double start;
 
 	if (!subject->phases[phase])
@@ -313,8 +303,8 @@ static void take_sample(const struct subject *subject, enum phase phase, double 
 	run_for(subject, phase, slice / 4);
 	start = seconds_on(CLOCK_MONOTONIC);
 	done = run_for(subject, phase, slice);
-	printf("sample %s %s %llu %.0f\n", subject->name, phase_names[phase], done,
-	       (seconds_on(CLOCK_MONOTONIC) - start) * 1e9);
+	print_sample(subject->name, phase_names[phase], done,
+		     (seconds_on(CLOCK_MONOTONIC) - start) * 1e9);
 }
 
 int main(int argc, char **argv)

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The command line and the report of the native benchmark. */
+/* The command line of the native benchmark. */
 #include <getopt.h>
-#include <inttypes.h>
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "compare.h"
+#include "report.h"
 
 #define LIST_MAX SUBJECTS_MAX
 
@@ -15,7 +13,7 @@ static const char usage[] =
 "Usage: native --subjects LIST [OPTION...]\n"
 "Compare maps in interleaved slices, and print medians. Lists take commas.\n"
 "\n"
-"  --subjects LIST   TYPE[:VARIANT...], PEER[:VARIANT...] or five (the thesis's containers)\n"
+"  --subjects LIST   TYPE[:VARIANT...], PEER[:VARIANT...] or five (reference structures)\n"
 "  --size LIST       keys in the map; K and M are powers of two (default 64K)\n"
 "  --range N         keys to choose from (default twice the size)\n"
 "  --threads LIST    default 1\n"
@@ -58,48 +56,6 @@ static const char usage[] =
 "\n"
 "Example:   native --subjects cf-tree,bronson --size 64K,1M --threads 1,2\n";
 
-static const char *const key_kinds[] = {
-	[KEYS_INTEGERS]		= "integers",
-	[KEYS_RANDOM]		= "random",
-	[KEYS_PATHS]		= "paths",
-};
-
-static const char *const workloads[] = {
-	[WORKLOAD_UNIFORM]	= "uniform",
-	[WORKLOAD_ZIPF]		= "zipf",
-	[WORKLOAD_CHURN]	= "churn",
-	[WORKLOAD_SCAN]		= "scan",
-	[WORKLOAD_HOT]		= "hot",
-	[WORKLOAD_REAP]		= "reap",
-	[WORKLOAD_LOAD]		= "load",
-	[WORKLOAD_ASCENDING]	= "ascending",
-	[WORKLOAD_GROW]		= "grow",
-	[WORKLOAD_SHRINK]	= "shrink",
-	[WORKLOAD_RESIZE]	= "resize",
-	[WORKLOAD_CACHE]	= "cache",
-	[WORKLOAD_MOVING]	= "moving",
-};
-
-static const struct {
-	const char *column;
-	const char *unit;
-} metrics[NR_METRICS] = {
-	[METRIC_RATE]		= { "rate",		" M/s" },
-	[METRIC_BACKGROUND]	= { "background",	"% background" },
-	[METRIC_BYTES]		= { "bytes",		" B/key" },
-	[METRIC_KEY_LEN]	= { "key_len",		" B long" },
-	[METRIC_HITS]		= { "hits",		"% hits" },
-	[METRIC_ABORTS]		= { "aborts",		"% aborts" },
-	[METRIC_CONFLICTS]	= { "conflicts",	" conflicts/1000" },
-	[METRIC_P999]		= { "p999",		" ns p99.9" },
-	[METRIC_WORST]		= { "worst",		" ns worst" },
-	[METRIC_SAVED]		= { "saved",		" saved" },
-	[METRIC_SAVED_BYTES]	= { "saved_bytes",	" B/saved key" },
-	[METRIC_TAKE]		= { "take",		" us to take" },
-	[METRIC_DROPPED]	= { "dropped",		" dropped" },
-	[METRIC_REAP]		= { "reap",		" ms to free" },
-};
-
 struct list {
 	unsigned int count;
 	const char *items[LIST_MAX];
@@ -111,10 +67,9 @@ static struct list updates = { 1, { "20" } };
 static struct list workload_names = { 1, { "uniform" } };
 static struct comparison comparison = { .plan.slice = 0.1, .rounds = 5 };
 static struct results results;
-static const char *values = "inline";
+static struct report report = { &comparison, &results, .values = "inline" };
 static const char *paths = PATHS_FILE;
 static uint64_t range, due;
-static bool csv;
 
 static unsigned int split(char *text, const char **items)
 {
@@ -188,7 +143,7 @@ static void parse_option(int option, char *text)
 		paths = text;
 		break;
 	case 'v':
-		values = text;
+		report.values = text;
 		break;
 	case 'g':
 		parse_group(text);
@@ -212,7 +167,7 @@ static void parse_option(int option, char *text)
 		comparison.plan.cpu_time = true;
 		break;
 	case 'C':
-		csv = true;
+		report.csv = true;
 		break;
 	case 'h':
 		fputs(usage, stdout);
@@ -260,7 +215,7 @@ static void parse_options(int argc, char **argv)
 }
 
 /* An entry has room only for values whose top bits all equal the sign. */
-static void choose_values(void)
+static void choose_values(const char *values)
 {
 	if (strcmp(values, "boxed") == 0)
 		setup.value_bits = 1ULL << 62;
@@ -323,112 +278,21 @@ static void choose_size(const char *text)
 			die("a range over %d times the size takes --workload churn", WIDE_RANGE);
 }
 
-static struct spread spread_for(unsigned int job, unsigned int subject, enum metric metric)
-{
-	double samples[ROUNDS_MAX];
-
-	for (unsigned int round = 0; round < comparison.rounds; round++)
-		samples[round] = results.samples[job][subject][round].metric[metric];
-	return spread_of(samples, comparison.rounds);
-}
-
-static bool has_mix(const struct job *job)
-{
-	return !is_ramp(job->workload) && job->workload != WORKLOAD_REAP;
-}
-
-static void print_csv_header(void)
-{
-	printf("subject,workload,size,range,mix,threads,keys,values,group,skew,due,");
-	printf("rounds,low,high");
-	for (int metric = 0; metric < NR_METRICS; metric++)
-		printf(",%s", metrics[metric].column);
-	printf("\n");
-}
-
-static void print_csv_row(unsigned int at, unsigned int subject)
-{
-	const struct spread rate = spread_for(at, subject, METRIC_RATE);
-	const struct job *job = &comparison.jobs[at];
-	const struct plan *plan = &comparison.plan;
-
-	printf("%s,%s,%" PRIu64 ",%" PRIu64 ",", comparison.subjects[subject],
-	       workloads[job->workload], plan->size, setup.range);
-	if (has_mix(job))
-		printf("%g/%g/%g", job->inserts, job->deletes, 100 - job->inserts - job->deletes);
-	printf(",%u,%s,%s,", job->threads, key_kinds[setup.keys], values);
-	if (plan->group_min < plan->group_max)
-		printf("%u-", plan->group_min);
-	if (plan->group_max)
-		printf("%u", plan->group_max);
-	printf(",");
-	if (is_cache(job->workload))
-		printf("%g", setup.skew);
-	printf(",");
-	if (job->workload == WORKLOAD_REAP)
-		printf("%" PRIu64, plan->due);
-	printf(",%u,%.4f,%.4f", comparison.rounds, rate.low, rate.high);
-	for (int metric = 0; metric < NR_METRICS; metric++) {
-		const double median = spread_for(at, subject, metric).median;
-
-		printf(",");
-		if (!isnan(median))
-			printf("%.*f", metric == METRIC_RATE ? 4 : 2, median);
-	}
-	printf("\n");
-}
-
-static void print_heading(const struct job *job)
-{
-	printf("%s, %" PRIu64 " keys (%s), ", workloads[job->workload], comparison.plan.size,
-	       key_kinds[setup.keys]);
-	if (has_mix(job))
-		printf("%g%% inserts, %g%% deletes, ", job->inserts, job->deletes);
-	printf("threads: %u (x is the first rate over this one)\n", job->threads);
-}
-
-static void print_line(unsigned int job, unsigned int subject)
-{
-	const struct spread rate = spread_for(job, subject, METRIC_RATE);
-
-	printf("  %-24s %7.3f%s (%.2f-%.2f) %5.2fx", comparison.subjects[subject], rate.median,
-	       metrics[METRIC_RATE].unit, rate.low, rate.high,
-	       spread_for(job, 0, METRIC_RATE).median / rate.median);
-	for (int metric = METRIC_RATE + 1; metric < NR_METRICS; metric++) {
-		const double median = spread_for(job, subject, metric).median;
-
-		if (!isnan(median))
-			printf("  %.1f%s", median, metrics[metric].unit);
-	}
-	printf("\n");
-}
-
-static void report(void)
-{
-	for (unsigned int job = 0; job < comparison.nr_jobs; job++) {
-		if (!csv)
-			print_heading(&comparison.jobs[job]);
-		for (unsigned int subject = 0; subject < comparison.nr_subjects; subject++)
-			(csv ? print_csv_row : print_line)(job, subject);
-	}
-	fflush(stdout);
-}
-
 int main(int argc, char **argv)
 {
 	parse_options(argc, argv);
-	choose_values();
+	choose_values(report.values);
 	for (unsigned int w = 0; w < workload_names.count; w++)
 		for (unsigned int u = 0; u < updates.count; u++)
 			for (unsigned int t = 0; t < thread_counts.count; t++)
 				add_job(workload_names.items[w], updates.items[u],
 					thread_counts.items[t]);
-	if (csv)
+	if (report.csv)
 		print_csv_header();
 	for (unsigned int i = 0; i < sizes.count; i++) {
 		choose_size(sizes.items[i]);
 		compare(&comparison, &results);
-		report();
+		print_report(&report);
 	}
 	return 0;
 }

@@ -8,7 +8,7 @@
 #include "plain.h"
 #include "subject.h"
 
-/* The thesis's list, skip list, MDList, dictionary and tree. */
+/* The reference structures. One MDList stands for a set, and one for a dictionary. */
 static const enum cfds_type five_types[] = {
 	CFDS_TYPE_HARRIS_LIST, CFDS_TYPE_FRASER_SKIPLIST, CFDS_TYPE_MDLIST, CFDS_TYPE_MDLIST,
 	CFDS_TYPE_HOWLEY_TREE,

@@ -69,7 +69,7 @@ void snapshots_before_slice(void)
 
 	if (!(setup.variant & VARIANT_SAVING))
 		return;
-	/* A slice on a large map has pushed this code out of the caches, and one on a small has not. */
+	/* Warm this code, which a slice pushes out of the caches only on a large map. */
 	subject->snapshot->take();
 	subject->snapshot->close();
 	start = seconds_on(CLOCK_MONOTONIC);

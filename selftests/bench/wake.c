@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Round trips between two processes, through maps and through pipes, in interleaved
- * slices. It prints "sample SUBJECT round-trip TRIPS NANOSECONDS" for each.
+ * slices. It prints a sample for each.
  *
  * The parent sends 1, 2, 3 and so on, and a child for each subject sends them back.
  * Both sleep until the number comes, and check it.
@@ -17,10 +17,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "libcfds.h"
-#include "util.h"
+#include "sample.h"
 
-#define SUBJECTS_MAX	16
 #define TRIPS_A_READING	32	/* of the clock */
 
 /* One direction. With a map, both descriptors are that map. */
@@ -44,13 +42,6 @@ struct subject {
 	uint64_t sent;
 	pid_t child;
 };
-
-static int must(int ret)
-{
-	if (ret < 0)
-		die("%s", strerror(-ret));
-	return ret;
-}
 
 static void write_number(const struct lane *lane, uint64_t number)
 {
@@ -136,11 +127,9 @@ static struct lane open_pipe(void)
 static struct lane open_map(int type)
 {
 	const struct cfds_config config = { .type = type };
-	const int dev = cfds_dev_open();
+	const int dev = open_device();
 	int map;
 
-	if (dev < 0)
-		die("%s", cfds_dev_diagnose(dev));
 	map = must(cfds_map_create(dev, NULL, &config, 0));
 	close(dev);
 	return (struct lane){ .from = map, .to = map };
@@ -226,8 +215,8 @@ static void take_sample(struct subject *subject, double slice)
 	run_for(subject, slice / 4);
 	start = seconds_on(CLOCK_MONOTONIC);
 	done = run_for(subject, slice);
-	printf("sample %s round-trip %" PRIu64 " %.0f\n", subject->name, done,
-	       (seconds_on(CLOCK_MONOTONIC) - start) * 1e9);
+	print_sample(subject->name, "round-trip", done,
+		     (seconds_on(CLOCK_MONOTONIC) - start) * 1e9);
 }
 
 /* A child that has failed has said why, and the parent would wait for it for ever. */

@@ -211,7 +211,7 @@ static inline void enter_step(struct ledger *ledger, const struct step *step)
 	ledger->wrong |= (step->value ^ value_of(step->key)) & -(is_get & done);
 }
 
-/* The thesis's transactions, which a failed step aborts, count by the commit. */
+/* Strict transactions, which a failed step aborts, count by the commit. */
 static inline void run_groups(struct worker *worker, const uint64_t *hot)
 {
 	const unsigned int least = worker->plan->group_min;

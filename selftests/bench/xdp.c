@@ -12,11 +12,9 @@
 
 #include "embed.h"
 #include "keys.h"
-#include "libcfds.h"
-#include "util.h"
+#include "sample.h"
 #include "xdp.h"
 
-#define SUBJECTS_MAX	8
 #define MAP_TYPE_RHASH	35	/* BPF_MAP_TYPE_RHASH, which older headers lack */
 
 EMBED(xdp)
@@ -44,13 +42,6 @@ static struct tape model;
 static bool is(const char *name)
 {
 	return !strcmp(workload, name);
-}
-
-static int must(int ret)
-{
-	if (ret < 0)
-		die("%s", cfds_strerror(ret));
-	return ret;
 }
 
 static void plan_keys(void)
@@ -103,7 +94,7 @@ static void fill_ours(const char *type, int table)
 		.keys = is("get16") ? CFDS_KEYS_BYTES : CFDS_KEYS_U64,
 		.reserve = is("range") ? 0 : MAP_KEYS,
 	};
-	const int dev = must(cfds_dev_open()), map = must(cfds_map_create(dev, NULL, &config, 0));
+	const int dev = open_device(), map = must(cfds_map_create(dev, NULL, &config, 0));
 
 	for (size_t i = 0; i < MAP_KEYS; i++) {
 		const struct wide_key wide = widen(keys[i]);
@@ -188,12 +179,12 @@ static uint64_t play(const struct subject *subject)
 
 static void take_sample(const struct subject *subject, uint64_t slice)
 {
-	unsigned long long done = 0, taken = 0;
+	uint64_t done = 0, taken = 0;
 
 	play(subject);
 	for (; taken < slice; done += (uint64_t)TAPE_KEYS)
 		taken += play(subject);
-	printf("sample %s %s %llu %llu\n", subject->name, workload, done, taken);
+	print_sample(subject->name, workload, done, (double)taken);
 }
 
 int main(int argc, char **argv)
