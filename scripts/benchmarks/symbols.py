@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.plan import TOP
+from benchmarks.rows import TOP
 
 PROGRAM = TOP / "build/native/model/model"
 # Files that allocate for others. Any other function gives its name to what it allocates.

@@ -15,6 +15,11 @@ PEER_FLAGS := -O3 -g1 -DNDEBUG -D_LGPL_SOURCE
 bench:
 	scripts/bench $(PARTS)
 
+host-tests: $(B)/host/test-bench-report
+
+$(B)/host/test-bench-report: $(BENCH)/host-report.sh $(B)/lib/libcfds.so
+	install -D $< $@
+
 # Beside the module's sources only the library's names can link, so the linker drops the rest.
 $(B)/obj/lib/blame.o: LIBCFDS_CFLAGS += -ffunction-sections
 
