@@ -78,6 +78,8 @@ refusals() {
 	refuses 3 'Permission denied' as_nobody cfdsctl withdraw $pin 0
 	refuses 3 'pass the device in' private "cfdsctl withdraw $pin 0"
 	refuses 3 'modprobe cfds_bpf' private "mount -t tmpfs none /sys/class && cfdsctl withdraw $pin 0"
+	rm $pin $pin-link
+	refuses 1 'sources: has another window' firewall lo 1
 }
 
 run_tests replace_and_withdraw read_only counts_expire refusals

@@ -36,7 +36,11 @@ static void grant_maps(int table, uint64_t window)
 	for (unsigned int slot = 0; slot < SLOTS; slot++) {
 		const char *name = maps[slot].name;
 		int map = must(cfds_map_open_or_create(dev, name, &maps[slot].config, 0600), name);
+		struct cfds_stat stat;
 
+		must(cfds_map_stat(map, &stat), name);
+		if (stat.config.ttl != maps[slot].config.ttl)
+			die(name, "has another window; remove it with 'cfdsctl rm'");
 		must(cfds_bpf_grant(table, slot, map, maps[slot].rights), name);
 		close(map);
 	}
