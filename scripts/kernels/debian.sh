@@ -114,7 +114,7 @@ fetch_herd() {
 	local release
 	for release in stable testing unstable; do
 		open_archive "$release" || continue
-		archive apt-cache show herdtools7 2>/dev/null | grep -q '^Filename:' || continue
+		[ -n "$(archive apt-cache madison herdtools7)" ] || continue
 		note "fetching herd7 from $release"
 		unpack_programs "$dir" "$release" herdtools7
 		find "$dir/usr/bin" -type f ! -name herd7 -delete
