@@ -63,7 +63,7 @@ u64 fibers_clock(void);
 /* The shared accesses that the calling worker has made. */
 unsigned long fibers_own_steps(void);
 
-/* Free each retired object at the earliest legal moment, and not in the module's batches. */
+/* Free each retired object at the earliest legal moment, and not when the module would. */
 extern bool fibers_free_eagerly;
 
 #endif /* SHIM_FIBERS_H */

@@ -126,7 +126,6 @@ typedef struct { int locked; } spinlock_t;
 
 #define SINGLE_DEPTH_NESTING	1
 #define spin_lock_init(lock)	((lock)->locked = 0)
-#define lockdep_assert_held(lock) SHIM_REQUIRE((lock)->locked)
 
 static inline bool spin_trylock(spinlock_t *lock)
 {

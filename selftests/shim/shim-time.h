@@ -13,12 +13,9 @@
 typedef s64 ktime_t;
 typedef s64 time64_t;
 
-#define NSEC_PER_USEC		1000L
 #define NSEC_PER_MSEC		1000000L
 #define NSEC_PER_SEC		1000000000L
-#define KTIME_MAX		((ktime_t)INT64_MAX)
 #define ns_to_ktime(ns)		((ktime_t)(ns))
-#define ktime_to_ns(time)	((s64)(time))
 
 u64 ktime_get_boottime_ns(void);
 u64 local_clock(void);

@@ -19,8 +19,6 @@ typedef __u8 u8;
 typedef __u16 u16;
 typedef __u32 u32;
 typedef __u64 u64;
-typedef __s8 s8;
-typedef __s16 s16;
 typedef __s32 s32;
 typedef __s64 s64;
 typedef u16 umode_t;
@@ -30,9 +28,7 @@ typedef struct { u32 val; } kgid_t;
 #define U8_MAX			UINT8_MAX
 #define U16_MAX			UINT16_MAX
 #define U32_MAX			UINT32_MAX
-#define S64_MAX			INT64_MAX
 #define U64_MAX			(~0ULL)
-#define BITS_PER_LONG		64
 #define L1_CACHE_BYTES		64
 #define PAGE_SIZE		4096UL
 #define PMD_SIZE		(2UL << 20)
@@ -56,14 +52,11 @@ typedef struct { u32 val; } kgid_t;
 #define __force
 #define __read_mostly
 #define __ro_after_init
-#define __acquires(lock)
 #define __releases(lock)
 #define __must_hold(lock)
 #define __must_check		__attribute__((__warn_unused_result__))
-#define __maybe_unused		__attribute__((__unused__))
 #define __aligned(n)		__attribute__((__aligned__(n)))
 #define noinline		__attribute__((__noinline__))
-#define fallthrough		__attribute__((__fallthrough__))
 #define ____cacheline_aligned	__aligned(L1_CACHE_BYTES)
 #define likely(x)		__builtin_expect(!!(x), 1)
 #define unlikely(x)		__builtin_expect(!!(x), 0)
@@ -124,7 +117,6 @@ static inline int fls64(u64 x)
 	return x ? 64 - __builtin_clzll(x) : 0;
 }
 
-#define fls(x)			fls64((u32)(x))
 #define order_base_2(x)		fls64((x) - 1)
 #define roundup_pow_of_two(x)	(1UL << order_base_2(x))
 
