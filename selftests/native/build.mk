@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 # test-*.c run with real threads, and sched*.c under controlled schedules.
 
-NATIVE_TEST_COMMON := $(addprefix selftests/native/,kinds.c model.c options.c snapshots.c \
-	spelling.c)
+NATIVE_TEST_COMMON := $(addprefix selftests/native/,driver.c kinds.c model.c options.c \
+	snapshots.c spelling.c)
 
 # native_program VARIANT NAME SOURCES
 define native_program

@@ -4,8 +4,8 @@
  * also run by a second interpreter over the model, and the two must agree.
  */
 #include "dev/program.h"
+#include "driver.h"
 #include "fibers.h"
-#include "model.h"
 
 /* Ordered, a vector, byte keys, expiry, and values that programs may not use. */
 #define NR_MAPS		5

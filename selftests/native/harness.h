@@ -3,7 +3,7 @@
 #ifndef TEST_HARNESS_H
 #define TEST_HARNESS_H
 
-#include "model.h"
+#include "driver.h"
 
 struct test {
 	const char *name;
@@ -32,17 +32,14 @@ void test_register(struct test *test);
 /* One that is for integer keys alone. */
 #define TEST(id, condition)	TEST_ANY_KEYS(id, !kind->config.keys && (condition))
 
-/* For tests that the mode and a reserve do not bear on. */
-static inline bool is_default(const struct kind *kind)
-{
-	return kind->config.adapt == CFDS_ADAPT_BACKGROUND && !kind->config.reserve;
-}
-
 /* For tests of expiry and eviction. */
 #define CAN_EXPIRE(kind)	(is_default(kind) && !(kind)->vector)
 
 /* Wait for another thread to bring about @condition. It fails after a minute or more. */
-#define AWAIT(condition)									for (unsigned int round_ = 0; !(condition); shim_wait(round_++))				if (round_ > 1200000)										check_failed(__FILE__, __LINE__, #condition)
+#define AWAIT(condition)							\
+	for (unsigned int round_ = 0; !(condition); shim_wait(round_++))	\
+		if (round_ > 1200000)						\
+			check_failed(__FILE__, __LINE__, #condition)
 
 /* @count, scaled by --scale. */
 size_t scaled(size_t count);

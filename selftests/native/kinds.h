@@ -38,6 +38,12 @@ extern unsigned int nr_kinds;
 
 void kinds_init(void);
 
+/* For tests that the mode and a reserve do not bear on. */
+static inline bool is_default(const struct kind *kind)
+{
+	return kind->config.adapt == CFDS_ADAPT_BACKGROUND && !kind->config.reserve;
+}
+
 /* Any kind to go with @kind. It has byte keys only if that does. */
 const struct kind *kind_at_random(const struct kind *kind);
 

@@ -176,7 +176,7 @@ static void succeed_or_read(void *arg, unsigned int id)
 	CHECK_EQ(key_put(lease->maps[1], 1, 1, NULL, GFP_KERNEL), 0);
 }
 
-/* The second key comes only after the first has expired, so no function may see both. */
+/* The second key comes only after the first has expired, so no body may see both. */
 SCENARIO_ANY_KEYS(succession, is_staple(kind))
 {
 	struct lease lease;

@@ -3,8 +3,8 @@
 #ifndef TEST_SCHED_H
 #define TEST_SCHED_H
 
+#include "driver.h"
 #include "fibers.h"
-#include "model.h"
 
 /* What the runs so far have reached. */
 struct tally {
@@ -42,17 +42,11 @@ void scenario_register(struct scenario *scenario);
 /* One that is for integer keys alone. */
 #define SCENARIO(id, condition)	SCENARIO_ANY_KEYS(id, !kind->config.keys && (condition))
 
-/* In its default mode, and with no reserve. */
-static inline bool is_plain(const struct kind *kind)
-{
-	return !kind->config.adapt && !kind->config.reserve;
-}
-
 /* What "ordered" and "hash" stand for. They suffice where the index hardly matters. */
 static inline bool is_staple(const struct kind *kind)
 {
-	return is_plain(kind) && (kind->config.type == CFDS_TYPE_SKIP_TREE ||
-				  kind->config.type == CFDS_TYPE_CF_HASH);
+	return is_default(kind) && (kind->config.type == CFDS_TYPE_SKIP_TREE ||
+				    kind->config.type == CFDS_TYPE_CF_HASH);
 }
 
 /* map_verify(), once the reaper is out of the map too. */

@@ -3,7 +3,7 @@
 #ifndef SCHED_HISTORY_H
 #define SCHED_HISTORY_H
 
-#include "model.h"
+#include "driver.h"
 
 #define NR_MAPS		2
 #define NR_WORKERS	3

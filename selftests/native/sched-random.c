@@ -267,7 +267,7 @@ static void play_timed(const struct kind *kind, u32 flags, unsigned int wait_per
 	play_run(kind, script, tally);
 }
 
-SCENARIO_ANY_KEYS(expiry, is_plain(kind) && !kind->vector)
+SCENARIO_ANY_KEYS(expiry, is_default(kind) && !kind->vector)
 {
 	play_timed(kind, CFDS_MAP_EXPIRY, 0, tally);
 }
@@ -277,7 +277,7 @@ SCENARIO_ANY_KEYS(eviction, is_staple(kind))
 	play_timed(kind, CFDS_MAP_EVICT | (random_below(2) ? CFDS_MAP_EXPIRY : 0), 0, tally);
 }
 
-SCENARIO_ANY_KEYS(waiters, is_staple(kind) || (is_plain(kind) && kind->vector))
+SCENARIO_ANY_KEYS(waiters, is_staple(kind) || (is_default(kind) && kind->vector))
 {
 	const u32 flags[] = {
 		0, 0, 0, CFDS_MAP_EXPIRY, CFDS_MAP_EXPIRY, CFDS_MAP_EVICT,

@@ -136,7 +136,7 @@ static void take_once(void *arg, unsigned int id)
 }
 
 /* The taker stops, or is killed, at any step. */
-SCENARIO_ANY_KEYS(stopped_taker, is_plain(kind))
+SCENARIO_ANY_KEYS(stopped_taker, is_default(kind))
 {
 	const bool rivals = random_below(2);
 	struct siege siege = {

@@ -116,7 +116,7 @@ static void attend(void *arg, unsigned int id)
 		take(counter, &counter->calls[id]);
 }
 
-SCENARIO_ANY_KEYS(takers, is_plain(kind) && kind->ordered)
+SCENARIO_ANY_KEYS(takers, is_default(kind) && kind->ordered)
 {
 	const struct schedule schedule = { .seed = get_random_u64(), .length = 300 };
 	struct counter counter = { kind_create(kind, !random_below(3), 0) };

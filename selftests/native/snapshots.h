@@ -3,7 +3,7 @@
 #ifndef TEST_SNAPSHOTS_H
 #define TEST_SNAPSHOTS_H
 
-#include "model.h"
+#include "driver.h"
 
 struct cfds_map *snapshot_of(struct cfds_map *map, u64 max_saved);
 

@@ -30,20 +30,12 @@ struct stage {
 static struct stage stage;
 static __thread unsigned int countdown;
 
-static void await(const int *counter, int value)
-{
-	unsigned int round = 0;
-
-	while (smp_load_acquire(counter) < value)
-		shim_wait(round++);
-}
-
 static void hold(enum cfds_hook point)
 {
 	if (point != stage.point || !countdown || --countdown)
 		return;
 	__atomic_add_fetch(&stage.held, 1, __ATOMIC_RELEASE);
-	await(&stage.released, 1);
+	AWAIT(smp_load_acquire(&stage.released) >= 1);
 }
 
 static void stage_init(const struct kind *kind, unsigned int keys, enum cfds_hook point)
@@ -94,7 +86,7 @@ static void meddle(void *arg, unsigned int id)
 		owner();
 		return;
 	}
-	await(&stage.held, 1);
+	AWAIT(smp_load_acquire(&stage.held) >= 1);
 	for (u64 key = 1; key < NR_KEYS; key++)
 		CHECK_EQ(value_of(key), value_of(0));
 	if (stage.by_txn)
@@ -148,7 +140,7 @@ static void glance(void *arg, unsigned int id)
 		owner();
 		return;
 	}
-	await(&stage.held, 1);
+	AWAIT(smp_load_acquire(&stage.held) >= 1);
 	CHECK_EQ(value_of(0), 10);
 	smp_store_release(&stage.released, 1);
 }
@@ -181,7 +173,7 @@ static void help_out(void *arg, unsigned int id)
 		owner();
 		return;
 	}
-	await(&stage.held, 1);
+	AWAIT(smp_load_acquire(&stage.held) >= 1);
 	CHECK_EQ(key_add(stage.map, 0, 100, NULL, GFP_KERNEL), 0);
 	CHECK_EQ(allocations, 1);
 	smp_store_release(&stage.released, 1);
@@ -204,7 +196,7 @@ static void bystand(void *arg, unsigned int id)
 		owner();
 		return;
 	}
-	await(&stage.held, 3);
+	AWAIT(smp_load_acquire(&stage.held) >= 3);
 	CHECK_EQ(value_of(0), 10);
 	for (unsigned int i = 0; i < 100; i++)
 		CHECK_EQ(key_add(stage.map, NR_KEYS, 1, NULL, GFP_KERNEL), 0);
@@ -230,7 +222,7 @@ static void interrupt(void *arg, unsigned int id)
 		owner();
 		return;
 	}
-	await(&stage.held, 1);
+	AWAIT(smp_load_acquire(&stage.held) >= 1);
 	current->in_softirq = true;
 	CHECK_EQ(key_add(stage.map, 0, 100, NULL, GFP_ATOMIC), 0);
 	current->in_softirq = false;
@@ -253,7 +245,7 @@ TEST_ANY_KEYS(frozen_owner_is_aborted_by_a_softirq, is_default(kind))
 /* Thread N holds key N and wants key N - 1, which the one before it holds. */
 static void link_up(void *arg, unsigned int id)
 {
-	await(&stage.held, (int)id);
+	AWAIT(smp_load_acquire(&stage.held) >= (int)id);
 	if (id < CHAIN) {
 		countdown = 1;
 		CHECK_EQ(add_to_keys(id + 1, -2, 1, GFP_KERNEL), 0);
@@ -282,11 +274,11 @@ static void hold_helper(enum cfds_hook point)
 	if (countdown == 1 && point == CFDS_HOOK_LOGGED) {
 		countdown = 0;
 		smp_store_release(&stage.held, 1);
-		await(&helper_held, 1);
+		AWAIT(smp_load_acquire(&helper_held) >= 1);
 	} else if (countdown == 2 && point == CFDS_HOOK_INSTALL) {
 		countdown = 0;
 		smp_store_release(&helper_held, 1);
-		await(&owner_gone, 1);
+		AWAIT(smp_load_acquire(&owner_gone) >= 1);
 	}
 }
 
@@ -300,7 +292,7 @@ static void abandon(void *arg, unsigned int id)
 
 	countdown = 1 + id;
 	if (id) {
-		await(&stage.held, 1);
+		AWAIT(smp_load_acquire(&stage.held) >= 1);
 		CHECK_EQ(key_add(stage.map, 0, 1, NULL, GFP_KERNEL), 0);
 		return;
 	}
@@ -358,12 +350,12 @@ static void outlast(void *arg, unsigned int id)
 		CHECK_EQ(map_txn(&stage.map, 1, reqs, replies, ARRAY_SIZE(reqs), GFP_KERNEL), 0);
 		if (countdown)
 			__atomic_add_fetch(&stage.held, 1, __ATOMIC_RELEASE);
-		await(&stage.released, 1);
+		AWAIT(smp_load_acquire(&stage.released) >= 1);
 		CHECK_EQ(replies[0].found, *saved);
 		CHECK_EQ(replies[2].found, *saved);
 		return;
 	}
-	await(&stage.held, 1);
+	AWAIT(smp_load_acquire(&stage.held) >= 1);
 	shim_clock_advance(NSEC_PER_SEC);
 	if (stage.by_txn)
 		CHECK_EQ(add_to_keys(2, 1, 100, GFP_NOWAIT), 0);

@@ -5,7 +5,7 @@
 #include "core/txn/txn.h"
 #include "harness.h"
 
-#define KEYS		100	/* the even ones below twice this are present, or a vector's first */
+#define KEYS		100	/* the even keys below twice this, or a vector's elements */
 #define KEYED(kind)	(!(kind)->vector)
 #define ROOMY(kind)	(KEYED(kind) && (kind)->most_sorted > 100000)
 

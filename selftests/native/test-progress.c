@@ -233,7 +233,7 @@ TEST_ANY_KEYS(an_interrupted_clear_goes_on, KEYED(kind) || kind->vector)
 	cfds_map_put(map);
 }
 
-/* As when a handler jumps out, and the program clears again later. */
+/* As when a handler jumps out, and the process clears again later. */
 TEST_ANY_KEYS(an_abandoned_clear_hides_no_key, KEYED(kind))
 {
 	struct cfds_map *map = filled(kind, 0, KEYS);

@@ -261,12 +261,6 @@ struct relay {
 	long gone;
 };
 
-static void await(const long *counter, long value)
-{
-	for (unsigned int round = 0; smp_load_acquire(counter) < value; round++)
-		shim_wait(round);
-}
-
 static void run_relay(void *arg, unsigned int id)
 {
 	const struct cfds_request delete = { .code = CFDS_OP_DELETE };
@@ -277,7 +271,7 @@ static void run_relay(void *arg, unsigned int id)
 	if (id == 2) {
 		rcu_read_lock();
 		smp_store_release(&relay->stalled, 1);
-		await(&relay->made, MARK / 2);
+		AWAIT(smp_load_acquire(&relay->made) >= MARK / 2);
 		do {
 			seen = READ_ONCE(relay->made);
 			usleep(100000);
@@ -287,17 +281,17 @@ static void run_relay(void *arg, unsigned int id)
 		return;
 	}
 
-	await(&relay->stalled, 1);
+	AWAIT(smp_load_acquire(&relay->stalled) >= 1);
 	for (long i = 1; i <= 2 * BOUND; i++) {
 		if (id == 0) {
 			if (relay->by_closing || i == 1)
 				relay->map = kind_create(relay->kind, true, 0);
 			CHECK_EQ(put_string(relay->map, 0, CFDS_VALUE_MAX, GFP_KERNEL), 0);
 			smp_store_release(&relay->made, i);
-			await(&relay->gone, i);
+			AWAIT(smp_load_acquire(&relay->gone) >= i);
 			continue;
 		}
-		await(&relay->made, i);
+		AWAIT(smp_load_acquire(&relay->made) >= i);
 		if (relay->by_closing || i == 2 * BOUND) {
 			cfds_map_put(relay->map);
 		} else {
@@ -332,7 +326,7 @@ static void hold_owner(enum cfds_hook point)
 {
 	if (point == CFDS_HOOK_INSTALLED && is_owner) {
 		smp_store_release(&duel.held, 1);
-		await(&duel.released, 1);
+		AWAIT(smp_load_acquire(&duel.released) >= 1);
 	}
 }
 
@@ -347,7 +341,7 @@ static void run_duel(void *arg, unsigned int id)
 		CHECK_EQ(map_txn(&duel.map, 1, &add, &reply, 1, GFP_KERNEL), 0);
 		return;
 	}
-	await(&duel.held, 1);
+	AWAIT(smp_load_acquire(&duel.held) >= 1);
 	if (duel.exhaust)
 		flood(duel.strings, replace_string);
 	/* What is too little for a long string could still do for a helper. */
@@ -387,7 +381,7 @@ static void run_flush(void *map, unsigned int id)
 	unsigned int own = shim_cpu, steps = 0;
 
 	if (id) {
-		await(&flushing, 1);
+		AWAIT(smp_load_acquire(&flushing) >= 1);
 		cfds_reclaim_flush();
 		smp_store_release(&flushed, 1);
 		return;
