@@ -95,7 +95,7 @@ static int take_or_extend(struct cfds_txn *txn, const void *in, void *out)
 	return cfds_txn_run(txn, &req, &reply);
 }
 
-static void check_function(const struct subject *s)
+static void check_body(const struct subject *s)
 {
 	struct lease lease = { .until = 1, .byte_keys = s->byte_keys };
 	u64 found;
@@ -158,7 +158,7 @@ int test_expiry(const struct subject *s)
 	if (IS_ERR(plain))
 		return PTR_ERR(plain);
 	check_times(s);
-	check_function(s);
+	check_body(s);
 	check_shared_string(s->blobs, plain);
 	put_from_interrupt(plain);
 	return 0;

@@ -303,7 +303,7 @@ static void store_alias(struct cfds_map *map, const struct cfds_key *name,
 	cfds_bytes_put(bytes);
 }
 
-static void check_function(const struct subject *s)
+static void check_body(const struct subject *s)
 {
 	struct cfds_map *const maps[] = { s->map, s->blobs };
 	struct alias alias = { "a" };
@@ -361,7 +361,7 @@ int test_key_transactions(const struct subject *s)
 
 	for (round = 0; round < 3; round++) {
 		fill(s->map);
-		check_function(s);
+		check_body(s);
 		check_list(s);
 		CHECK_EQ(cfds_clear(s->map) ?: cfds_clear(s->blobs) ?: cfds_clear(s->other), 0);
 	}

@@ -203,7 +203,7 @@ module_init(test_init);
 static void __exit test_exit(void)
 {
 	misc_deregister(&test_device);
-	/* Helpers may still be in this module's transaction functions. */
+	/* Helpers may still be in the bodies of this module's transactions. */
 	synchronize_rcu();
 }
 module_exit(test_exit);

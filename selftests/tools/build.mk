@@ -64,8 +64,8 @@ $(B)/guest/test-libcfds: $(wildcard $(TOOLS_TESTS)/lib-*.c) \
 	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LIBCFDS_CFLAGS) $(LDFLAGS) -pthread -o $@ \
 		$(filter-out %.h,$^)
 
-$(B)/host/test-parsers: $(addprefix $(TOOLS_TESTS)/,host-parsers.c host-keys.c host-dumps.c \
-		host-times.c tap.c) $(TOOLS_PARSING) $(TOOLS_HEADERS)
+$(B)/host/test-parsers: $(wildcard $(TOOLS_TESTS)/host-*.c) $(TOOLS_TESTS)/tap.c \
+		$(TOOLS_PARSING) $(TOOLS_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(TOOLS_SANITIZED) -o $@ $(filter %.c,$^)
 

@@ -23,6 +23,7 @@ void check_refused(const struct refused *cases, size_t count, unsigned int how);
 void check_problem(bool ok, const struct problem *got, const struct refused *want);
 void check_warning(const struct refused *want, unsigned int how);
 
+extern const struct test table_tests[], script_tests[], library_tests[];
 extern const struct test key_tests[], dump_tests[], time_tests[];
 
 #endif /* TOOLS_HOST_PARSERS_H */

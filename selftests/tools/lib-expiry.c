@@ -5,31 +5,6 @@
 
 #include "lib-tests.h"
 
-int new_timed_map(unsigned int keys, unsigned int values, uint64_t ttl)
-{
-	int map = create(NULL, 0, CONFIG(SKIP_TREE, .keys = keys, .values = values, .ttl = ttl,
-					 .flags = CFDS_MAP_EXPIRY));
-
-	CHECK(map >= 0);
-	return map;
-}
-
-uint64_t deadline_of(int map, struct cfds_op op)
-{
-	struct cfds_op get = OP(GET, .key = op.key, .key_len = op.key_len,
-				.flags = CFDS_OP_F_DEADLINE | (op.flags & CFDS_OP_F_KEY_BYTES));
-	struct cfds_result result;
-	int err = cfds_run(map, &get, &result);
-
-	CHECK(!err || err == -ENOENT);
-	return result.key;
-}
-
-bool lives_for(uint64_t deadline, uint64_t ttl, uint64_t since)
-{
-	return deadline >= since + ttl && deadline <= cfds_now() + ttl;
-}
-
 static void times_to_live(void)
 {
 	int map = new_timed_map(CFDS_KEYS_U64, CFDS_VALUES_U64, 5 * HOUR);
@@ -131,7 +106,7 @@ static int run_as_program(int map, const struct cfds_op *op)
 	return err;
 }
 
-static int run_in_function(struct cfds_tx *tx, void *op)
+static int run_in_callback(struct cfds_tx *tx, void *op)
 {
 	return cfds_tx_op(tx, 0, op, NULL);
 }
@@ -141,7 +116,7 @@ static bool every_form_says(int map, struct cfds_op op, int err, const char *wor
 	return CHECK(says(cfds_run(map, &op, NULL), err, words)) &&
 	       CHECK(says(cfds_run_txn(&map, 1, &op, NULL, 1, NULL), err, words)) &&
 	       CHECK(says(run_as_program(map, &op), err, words)) &&
-	       CHECK(says(cfds_transact(&map, 1, run_in_function, &op), err, words));
+	       CHECK(says(cfds_transact(&map, 1, run_in_callback, &op), err, words));
 }
 
 static void refused_times_name_the_field(void)
@@ -197,7 +172,7 @@ static void every_form_compares_a_deadline(void)
 	every_form_says(map, op, -ESTALE, "not the expected");
 	op.expect = put.expect;
 	CHECK(!run_as_program(map, &op) && !cfds_run(map, &put, NULL));
-	CHECK(!cfds_transact(&map, 1, run_in_function, &op) && value_of(map, 0) == -1);
+	CHECK(!cfds_transact(&map, 1, run_in_callback, &op) && value_of(map, 0) == -1);
 }
 
 static void misplaced_flags_fail_a_program(void)

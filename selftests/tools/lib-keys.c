@@ -10,28 +10,6 @@
 static const unsigned int types[] = { CFDS_TYPE_SKIP_TREE, CFDS_TYPE_CF_HASH, CFDS_TYPE_WF_HASH };
 static char zeros[CFDS_INPUT_MAX + 1];
 
-struct key hard_key(unsigned int index)
-{
-	static const char low[CFDS_KEY_MAX] = { 'b', [CFDS_KEY_MAX - 1] = 1 };
-	static const char high[CFDS_KEY_MAX] = { 'b', [CFDS_KEY_MAX - 1] = 2 };
-	static const struct key keys[NR_HARD_KEYS] = {
-		{ NULL, 0 }, { "\0", 1 }, { "a", 1 }, { "a\0", 2 }, { "ab", 2 },
-		{ low, CFDS_KEY_MAX - 1 }, { low, CFDS_KEY_MAX }, { high, CFDS_KEY_MAX },
-		{ "\xff", 1 },
-	};
-
-	return keys[index];
-}
-
-int new_key_map(unsigned int type, unsigned int values)
-{
-	struct cfds_config config = { .type = type, .keys = CFDS_KEYS_BYTES, .values = values };
-	int map = create(NULL, 0, config);
-
-	CHECK(map >= 0);
-	return map;
-}
-
 /* Each hard key, with its index as its value. */
 static int full_map(unsigned int type)
 {

@@ -60,7 +60,7 @@ static int copy_by_program(const int *maps, unsigned int to, uint32_t *failed_at
 	return err;
 }
 
-static void read_only_batch_and_program(void)
+static void read_only_list_and_program(void)
 {
 	struct scene s = integers_in(CFDS_TYPE_SKIP_TREE);
 	const struct cfds_op ops[] = {
@@ -287,7 +287,7 @@ static void read_only_names_an_old_module(void)
 }
 
 const struct test read_only_tests[] = {
-	TEST(read_only_batch_and_program), TEST(read_only_reads_are_guarded),
+	TEST(read_only_list_and_program), TEST(read_only_reads_are_guarded),
 	TEST(read_only_size_is_guarded), TEST(read_only_bytes),
 	TEST(read_only_writes_change_nothing), TEST(read_only_alias),
 	TEST(read_only_names_an_old_module), { 0 }

@@ -12,7 +12,7 @@
 
 extern const struct test tx_tests[], read_only_tests[], key_tests[], tx_key_tests[];
 extern const struct test name_tests[], snapshot_tests[], expiry_tests[], tx_expiry_tests[];
-extern const struct test wait_tests[];
+extern const struct test call_tests[], wait_tests[];
 extern int dev;
 
 #define CONFIG(id, ...) ((struct cfds_config){ .type = CFDS_TYPE_##id, __VA_ARGS__ })

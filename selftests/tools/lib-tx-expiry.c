@@ -123,7 +123,7 @@ struct race {
 	int map;
 	struct cfds_op mine, rival;
 	bool wants_result;
-	int verdict;		/* what the function returns */
+	int verdict;		/* what the callback returns */
 	struct cfds_result result;
 	uint64_t retries;
 };

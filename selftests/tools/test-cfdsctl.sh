@@ -167,7 +167,7 @@ vectors() {
 	prints 1 cfdsctl size "$v"
 }
 
-batches() {
+lists() {
 	cfdsctl create "$a" && cfdsctl create "$b" --type hash --values bytes
 	cfdsctl create "$v" --type vector
 	prints '' txn '# nothing'
@@ -263,4 +263,4 @@ shapes() {
 }
 
 run_tests usage names reserve_and_q permissions missing_module keys order bytes vectors \
-	batches programs read_only_maps misread_programs shapes
+	lists programs read_only_maps misread_programs shapes

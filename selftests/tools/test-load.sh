@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# cfdsctl dump and load. host-parsers.c covers the forms that a table may take.
+# cfdsctl dump and load. host-tables.c covers the forms that a table may take.
 set -u
 # shellcheck source=selftests/tools/ktap.sh
 . "$(dirname "$0")/tools-data/ktap.sh"
