@@ -26,7 +26,7 @@
 #include "save.pml"
 #include "runner.pml"
 #include "notes.pml"
-#include "ops.pml"
+#include "plain.pml"
 #ifdef MARKS
 #include "owner.pml"
 #endif

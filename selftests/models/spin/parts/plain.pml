@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A get, a put or a delete outside any transaction: kmod/core/read.c and ops.c. A case that has
- * a put or a delete defines WRITERS.
+ * A get, a put or a delete outside any transaction: kmod/core/read.c and write.c. A case that
+ * has a put or a delete defines WRITERS.
  */
 
 #define MY_KEY		NTH_KEY(me, 0)
