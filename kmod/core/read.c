@@ -79,12 +79,18 @@ static __always_inline int cfds_get_any(const struct cfds_map *map, u64 key, u64
 	return lost ? -ENOTRECOVERABLE : ret;
 }
 
+static int cfds_get_refuse(int err, u64 *value)
+{
+	*value = 0;
+	return err;
+}
+
 static noinline int cfds_get_seldom(const struct cfds_map *map, u64 key, u64 *value)
 {
 	if (map->bytes || map->byte_keys)
-		return -EOPNOTSUPP;
+		return cfds_get_refuse(-EOPNOTSUPP, value);
 	if (cfds_out_of_range(map, key))
-		return -ERANGE;
+		return cfds_get_refuse(-ERANGE, value);
 	return cfds_get_any(map, key, value, map->vector ? -ERANGE : -ENOENT);
 }
 
@@ -111,7 +117,7 @@ int cfds_get_key(struct cfds_map *map, const void *data, size_t len, u64 *value)
 	const int err = cfds_key_check(map, &key);
 
 	if (unlikely(err || map->bytes))
-		return err ?: -EOPNOTSUPP;
+		return cfds_get_refuse(err ?: -EOPNOTSUPP, value);
 	return cfds_get_any(map, cfds_mk_key(&key), value, -ENOENT);
 }
 EXPORT_SYMBOL_GPL(cfds_get_key);

@@ -249,7 +249,7 @@ void cfds_bytes_put(struct cfds_bytes *bytes);
  * cfds_get() - Look up a key in a map of integers, or an index in a vector.
  * @map: the map
  * @key: the key
- * @value: set to the value found; after -ENOENT, to 0
+ * @value: set to the value found, or to 0
  *
  * Context: Any context. Takes no lock, and writes no shared memory but to cancel a
  * transaction that is committing this key, or to spare the entry from eviction.

@@ -178,7 +178,9 @@ static void check_refusals(const struct subject *s, struct cfds_key_cursor *curs
 	struct cfds_pair pair;
 	u64 value;
 
+	value = 1;
 	CHECK_EQ(cfds_get(map, 8, &value), -EOPNOTSUPP);
+	CHECK_EQ(value, 0);
 	CHECK_EQ(cfds_insert(map, 8, 0, NULL, GFP_KERNEL), -EOPNOTSUPP);
 	CHECK_EQ(cfds_put(map, 8, 0, NULL, GFP_KERNEL), -EOPNOTSUPP);
 	CHECK_EQ(cfds_update(map, 8, 0, NULL, GFP_KERNEL), -EOPNOTSUPP);
@@ -198,7 +200,9 @@ static void check_refusals(const struct subject *s, struct cfds_key_cursor *curs
 	CHECK_EQ(cfds_peek_key(map, "a", 1, &bytes), -EOPNOTSUPP);
 	CHECK_EQ(cfds_peek_key(s->blobs, too_long.data, too_long.len, &bytes), -E2BIG);
 	rcu_read_unlock();
+	value = 1;
 	CHECK_EQ(cfds_get_key(s->blobs, "a", 1, &value), -EOPNOTSUPP);
+	CHECK_EQ(value, 0);
 	CHECK_EQ(cfds_get_key(map, too_long.data, too_long.len, &value), -E2BIG);
 	CHECK_EQ(cfds_get_key(map, "a", BIT_ULL(32) + 1, &value), -E2BIG);
 	CHECK_EQ(cfds_get_key(s->other, "a", 1, &value), -EINVAL);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Transactions as ordinary C, on maps with expiry. */
+/* Transactions as callbacks, on maps with expiry. */
 #include <fcntl.h>
 #include <sched.h>
 #include <sys/wait.h>

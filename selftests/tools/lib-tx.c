@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Transactions as ordinary C. Most races are staged: a callback plays the rival
+ * Transactions as callbacks. Most races are staged: a callback plays the rival
  * itself, by changing a map directly in the middle of its first run.
  */
 #include <string.h>
