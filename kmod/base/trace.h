@@ -20,30 +20,33 @@ TRACE_EVENT(cfds_adapt,
 	    TP_printk("map=%llu work=%ld result=%d", __entry->map, __entry->work, __entry->result)
 );
 
-/* @map is the transaction's first. @cause is -EAGAIN for a lost conflict. */
+/* @map is the transaction's first, @cause is -EAGAIN for a lost conflict, and @marking the path. */
 DECLARE_EVENT_CLASS(cfds_txn,
-		    TP_PROTO(u64 map, unsigned int failures, bool helped, int cause),
-		    TP_ARGS(map, failures, helped, cause),
+		    TP_PROTO(u64 map, unsigned int failures, bool helped, int cause, bool marking),
+		    TP_ARGS(map, failures, helped, cause, marking),
 		    TP_STRUCT__entry(__field(u64, map)
 				     __field(unsigned int, failures)
 				     __field(int, cause)
-				     __field(bool, helped)),
+				     __field(bool, helped)
+				     __field(bool, marking)),
 		    TP_fast_assign(__entry->map = map;
 				   __entry->failures = failures;
 				   __entry->cause = cause;
-				   __entry->helped = helped;),
-		    TP_printk("map=%llu failures=%u helped=%d cause=%d",
-			      __entry->map, __entry->failures, __entry->helped, __entry->cause)
+				   __entry->helped = helped;
+				   __entry->marking = marking;),
+		    TP_printk("map=%llu failures=%u helped=%d cause=%d marking=%d",
+			      __entry->map, __entry->failures, __entry->helped, __entry->cause,
+			      __entry->marking)
 );
 
 DEFINE_EVENT(cfds_txn, cfds_commit,
-	     TP_PROTO(u64 map, unsigned int failures, bool helped, int cause),
-	     TP_ARGS(map, failures, helped, cause)
+	     TP_PROTO(u64 map, unsigned int failures, bool helped, int cause, bool marking),
+	     TP_ARGS(map, failures, helped, cause, marking)
 );
 
 DEFINE_EVENT(cfds_txn, cfds_abort,
-	     TP_PROTO(u64 map, unsigned int failures, bool helped, int cause),
-	     TP_ARGS(map, failures, helped, cause)
+	     TP_PROTO(u64 map, unsigned int failures, bool helped, int cause, bool marking),
+	     TP_ARGS(map, failures, helped, cause, marking)
 );
 
 #endif /* _CFDS_TRACE_H */

@@ -210,15 +210,17 @@ static enum cfds_counter cfds_result_counter(int result, bool has_outcome)
 
 /* Count an attempt. One that lost a conflict has no outcome, and -EAGAIN. */
 static __always_inline void cfds_owner_report(struct cfds_owner *owner, const struct cfds_job *job,
-					      int result)
+					      int result, bool marking)
 {
 	struct cfds_txn *txn = &owner->txn;
 
 	cfds_txn_count(txn, cfds_result_counter(result, job->answered));
 	if (result)
-		trace_cfds_abort(cfds_map_id(txn->maps[0]), txn->failures, owner->helped, result);
+		trace_cfds_abort(cfds_map_id(txn->maps[0]), txn->failures, owner->helped, result,
+				 marking);
 	else
-		trace_cfds_commit(cfds_map_id(txn->maps[0]), txn->failures, owner->helped, 0);
+		trace_cfds_commit(cfds_map_id(txn->maps[0]), txn->failures, owner->helped, 0,
+				  marking);
 }
 
 /* Before every attempt, or the retries of one transaction could starve an announced one. */
@@ -250,7 +252,7 @@ static bool cfds_owner_try(struct cfds_owner *owner, struct cfds_job *job, int *
 			job->failed_at = stop == CFDS_STOP_CROWDED ? txn->at : CFDS_NOWHERE;
 			return stop == CFDS_STOP_CROWDED;
 		}
-		cfds_owner_report(owner, job, job->answered ? *result : -EAGAIN);
+		cfds_owner_report(owner, job, job->answered ? *result : -EAGAIN, false);
 		if (likely(job->answered))
 			return true;
 	}
@@ -288,7 +290,7 @@ static bool cfds_owner_attempt(struct cfds_owner *owner, struct cfds_job *job,
 	}
 
 	owner->helped |= READ_ONCE(desc->helped);
-	cfds_owner_report(owner, job, *result);
+	cfds_owner_report(owner, job, *result, true);
 	cfds_desc_put(desc, txn->refs);
 	return outcome || err;
 }
