@@ -123,6 +123,29 @@ static int wait_for(int fd, struct cfds_wait_call *wait)
 	return (int)syscall(SYS_ioctl, fd, CFDS_IOC_WAIT, wait);
 }
 
+/* Like a module that writes no results for a process that is dying. A victim's batch has one. */
+static int mute_batch(int fd, const struct cfds_batch *batch)
+{
+	if (batch->count > 1)
+		return (int)syscall(SYS_ioctl, fd, CFDS_IOC_BATCH, batch);
+	syscall(SYS_ioctl, fd, CFDS_IOC_CALL, &(struct cfds_call){
+		.size = sizeof(struct cfds_call),
+		.op = *(struct cfds_op *)(uintptr_t)batch->ops, /* NOLINT(*-no-int-to-ptr) */
+	});
+	return pause();
+}
+
+/* Each name leads for good to the map that it first led to. */
+static int open_stale(int fd, struct cfds_name *open)
+{
+	static int first[256];
+	int *map = &first[(unsigned char)open->name[strlen(open->name) - 1]];
+
+	if (*map <= 0)
+		*map = (int)syscall(SYS_ioctl, fd, CFDS_IOC_OPEN, open);
+	return *map < 0 ? -1 : dup(*map);
+}
+
 int poll(struct pollfd *fds, nfds_t count, int timeout)
 {
 	const struct timespec time = { timeout / 1000, timeout % 1000 * 1000000L };
@@ -144,6 +167,12 @@ int ioctl(int fd, unsigned long request, ...)
 		((struct cfds_create *)arg)->config.max_entries--;
 	if (request == CFDS_IOC_CREATE && has_fault("full"))
 		((struct cfds_create *)arg)->config.flags &= ~CFDS_MAP_EVICT;
+	if (request == CFDS_IOC_RENAME && has_fault("rename"))
+		return 0;
+	if (request == CFDS_IOC_OPEN && has_fault("open"))
+		return open_stale(fd, arg);
+	if (request == CFDS_IOC_BATCH && has_fault("mute"))
+		return mute_batch(fd, arg);
 	if (request == CFDS_IOC_WAIT)
 		return wait_for(fd, arg);
 	if (request == CFDS_IOC_SNAPSHOT)

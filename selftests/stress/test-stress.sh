@@ -3,7 +3,7 @@
 # shellcheck shell=dash
 # Usage: [CFDS_SCALE=PERCENT] [CFDS_SEED=N] test-stress [TYPE | GROUP]...
 #
-# A GROUP is mixtures, byte_keys, snapshots, expiry, waiting, bpf or failures.
+# A GROUP is mixtures, byte_keys, snapshots, expiry, waiting, bpf, everything or failures.
 # Stress each type, verify it, and check its history. Then show that verification
 # and the checker can fail, by changing a map behind the workers' backs.
 set -u
@@ -11,7 +11,8 @@ set -u
 all=$(list-types | cut -d' ' -f1)
 [ -n "$all" ] || exit
 scale=${CFDS_SCALE:-100} seed=${CFDS_SEED:-1}
-tests=0 failures=0
+tests=0 failures=0 skips=0
+tries=/sys/module/cfds/parameters/optimistic_tries
 endless=1000000000 none_lost='"snapshots_lost":0,' some_lost='"snapshots_lost":[1-9]'
 work=$(mktemp -d) || exit
 trap 'rm -rf "$work"' EXIT
@@ -28,6 +29,12 @@ check() {
 		echo "not ok $tests $name"
 		failures=$((failures + 1))
 	fi
+}
+
+# skip NAME REASON
+skip() {
+	tests=$((tests + 1)) skips=$((skips + 1))
+	echo "ok $tests $1 # SKIP $2"
 }
 
 scaled() {
@@ -117,10 +124,20 @@ on_old_module() {
 
 # when_marking COMMAND...: with no transaction on the optimistic path.
 when_marking() (
-	tries=/sys/module/cfds/parameters/optimistic_tries
 	usual=$(cat $tries) || exit
 	trap 'echo "$usual" >$tries' EXIT
 	echo 0 >$tries && "$@"
+)
+
+# on_both_paths COMMAND...: with the optimistic path off for a third of the time.
+on_both_paths() (
+	: >"$work/running"
+	while [ -e "$work/running" ]; do
+		sleep 0.2
+		when_marking sleep 0.1
+	done &
+	trap 'rm "$work/running"; wait' EXIT
+	"$@"
 )
 
 # The map's first descriptor, the loader's, and one for each worker.
@@ -339,9 +356,14 @@ by_bpf() {
 	reports '"bpf_calls":[1-9]' stress "$@" --bpf --processes
 }
 
+# If not, the log says why.
+has_bpf() {
+	[ -n "${CFDS_NEED_BPF:-}" ] || cfds-stress --type hash --bpf --ops 1 >"$work/log" 2>&1
+}
+
 test_bpf() {
-	if [ -z "${CFDS_NEED_BPF:-}" ] && ! cfds-stress --type hash --bpf --ops 1 >"$work/log" 2>&1; then
-		echo "ok $((tests += 1)) bpf # SKIP $(tail -n 1 "$work/log")"
+	if ! has_bpf; then
+		skip bpf "$(tail -n 1 "$work/log")"
 		return
 	fi
 	set -- --workload every --size 12
@@ -356,6 +378,80 @@ test_bpf() {
 		--expiry --waiters 2
 	check "bpf: eviction" by_bpf 6000 hash,ordered "$@" --evict 10 --ttl 0.01
 	check "bpf: a map that grows" resize grow cf-hash --bpf --adapt inline
+}
+
+mount_point() {
+	awk -v type="$1" '$3 == type { print $2; exit }' /proc/mounts
+}
+
+# trace_commits DIR MARKING: have a new instance of tracing keep the commits on one path.
+trace_commits() {
+	local event="$1/events/cfds/cfds_commit"
+	mkdir "$1" && echo 16 >"$1/buffer_size_kb" &&
+		echo "marking == $2 && comm == \"cfds-stress\"" >"$event/filter" &&
+		echo 1 >"$event/enable"
+}
+
+# commits_in DIR
+commits_in() {
+	awk '/^(entries|overrun):/ { count += $2 } END { print count + 0 }' "$1"/per_cpu/*/stats
+}
+
+# all_at_once CGROUP INSTANCE OPTION...: add to the report what the checker and the kernel tell.
+all_at_once() (
+	cgroup=$1 optimistic=$2-optimistic marking=$2-marking
+	shift 2
+	trap 'rmdir "$cgroup" "$optimistic" "$marking"' EXIT
+	mkdir "$cgroup" && echo 2M >"$cgroup/memory.max" || exit
+	trace_commits "$optimistic" 0 && trace_commits "$marking" 1 || exit
+	reports '"verified":true' stress 0 ordered,hash,wf-hash,ordered,vector \
+		--key-kind bytes,u64,bytes,u64,u64 --workload every --size 6 --update 70 --txn 40 \
+		--processes --snapshot-rate 5 --snapshot-limit 4 --expiry --evict 4 --waiters 6 \
+		--renames --kill 15 --ops $endless --cgroup "$cgroup" \
+		--squeezes $((scale / 100 + 4)) "$@" || exit
+	reads=$(sed -n 's/^legal: .* \([0-9]*\) reads of .*/\1/p' "$work/report")
+	echo "\"checked_reads\":$reads," \
+		"\"optimistic\":$(commits_in "$optimistic"),\"marking\":$(commits_in "$marking")," \
+		"\"limit_hits\":$(sed -n 's/^max //p' "$cgroup/memory.events")" >>"$work/report"
+)
+
+# happened FIELD...: the report counts some of each.
+happened() {
+	local field
+	for field; do
+		grep -o "\"$field\":[1-9][0-9]*" "$work/report" || { echo "no $field" && return 1; }
+	done
+}
+
+# corrupted SCRIPT: the history is illegal once sed has run SCRIPT on it.
+corrupted() {
+	sed -E "$1" "$work/history" | cfds-check -
+	[ $? = 1 ]
+}
+
+test_everything() {
+	local cgroups tracing bpf='' name="cfds-stress.$$"
+	cgroups=$(mount_point cgroup2) tracing=$(mount_point tracefs)
+	if ! grep -qsw memory "$cgroups/cgroup.subtree_control" ||
+		[ ! -w "$tracing/instances" ]; then
+		skip everything 'needs root, tracefs and memory cgroups'
+		return
+	fi
+	! has_bpf || bpf=1
+	set -- "$failures"
+	check "everything at once${bpf:+, with BPF}" on_both_paths all_at_once "$cgroups/$name" \
+		"$tracing/instances/$name" ${bpf:+--bpf}
+	[ "$failures" = "$1" ] || return
+	check "every ingredient was there" happened kills killed_changes killed_undone limit_hits \
+		no_memory optimistic marking checked_reads snapshots_lost expired evicted wakeups \
+		takes renames exchanges opens prefix_scans ${bpf:+bpf_calls}
+	grep -o '"snapshots_starved":[0-9]*' "$work/report" | cat "$work/log" - | xargs -n 6 echo '#'
+	check "a killed call that hides its effect is caught" corrupted \
+		'/"killed":true/s/"status":"ok"/"status":"EINTR"/'
+	check "an effect of a call that found no memory is caught" corrupted \
+		'/"op":"push"/s/"status":"ok"/"status":"ENOMEM"/'
+	check "an exchange that moves no name is caught" corrupted \
+		'/"op":"update","map":5/s/"status":"ok"/"status":"ENOMEM"/'
 }
 
 test_failures() {
@@ -375,7 +471,8 @@ test_failures() {
 	check "a key without the prefix is caught" with_fault prefix 0 'out of bounds'
 	check "the same in a hash map" with_fault prefix 0 'out of bounds' --type hash
 	check "a snapshot that changes is caught" with_fault live 1 'a snapshot of skip-tree' "$@"
-	check "a snapshot from before its taking is caught" with_fault stale 0 illegal "$@"
+	check "a snapshot from before its taking is caught" with_fault stale 1 illegal "$@"
+	check "and so is one that is never closed" grep 'after the last was closed' "$work/errors"
 	check "a snapshot's wrong count is caught" with_fault count 1 'entries and holds' "$@"
 	check "a loss to no limit is caught" faulty limit refuses 1 'limit that it did not have' \
 		--type hash --size 8 "$@"
@@ -413,6 +510,18 @@ test_failures() {
 		--key-kind u64,bytes
 	check "--keys bytes is pointed to its option" refuses 2 'use --key-kind bytes' \
 		--type hash --keys bytes
+	check "squeezes need a cgroup" refuses 2 'needs a --cgroup' --type hash --squeezes 1
+	echo max >"$work/memory.max"
+	check "and that needs a limit" refuses 2 'needs a limit' --type hash --cgroup "$work"
+	check "a map that has a name is not renamed" refuses 2 'no --name' --type hash --renames \
+		--name "stress-$$"
+	check "a rename that does nothing is caught" faulty rename refuses 1 \
+		'change of names gave' --type hash,hash --size 8 --renames --seconds 600
+	check "a name that leads elsewhere is caught" with_fault open 0 'of map 2' --renames \
+		--type hash,hash
+	check "an effect that a victim is not told of is caught" faulty mute refuses 1 \
+		'lost an entry\|too many\|wrong value' --type hash --size 8 --update 100 --kill 50 \
+		--ops 400
 	check "an unknown type is refused" refuses 2 "no type 'oak'" --type oak
 	check "a bad number is refused" refuses 2 --threads --type cf-tree --threads 2x
 	check "too small a range is refused" refuses 2 range --type cf-tree --size 9 --range 8
@@ -428,13 +537,13 @@ test_failures() {
 }
 
 echo 'KTAP version 1'
-groups=${*:-$all mixtures byte_keys snapshots expiry waiting bpf failures}
+groups=${*:-$all mixtures byte_keys snapshots expiry waiting bpf everything failures}
 for group in $groups; do
 	case $group in
-	mixtures | byte_keys | snapshots | expiry | waiting | bpf | failures) "test_$group" ;;
+	mixtures | byte_keys | snapshots | expiry | waiting | bpf | everything | failures) "test_$group" ;;
 	*) test_type "$group" ;;
 	esac
 done
 echo "1..$tests"
-echo "# Totals: pass:$((tests - failures)) fail:$failures skip:0"
+echo "# Totals: pass:$((tests - failures - skips)) fail:$failures skip:$skips"
 [ "$failures" = 0 ]

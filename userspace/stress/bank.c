@@ -97,7 +97,7 @@ void bank_open(struct worker *w)
 	}
 }
 
-/* Enter a program or a function as the operations that it amounts to. */
+/* Enter a program or a callback as the operations that it amounts to. */
 static void account_transfer(struct worker *w, const struct transfer *t, int status)
 {
 	if (status && status != -ECANCELED && !status_is_refusal(status))
@@ -173,7 +173,7 @@ static int tx_write(struct cfds_tx *tx, const struct account *a, uint64_t balanc
 	return cfds_tx_op(tx, a->map, &op, NULL);
 }
 
-static int transfer_function(struct cfds_tx *tx, void *arg)
+static int transfer_callback(struct cfds_tx *tx, void *arg)
 {
 	struct transfer *t = arg;
 	int err = tx_read(tx, &t->from);
@@ -187,13 +187,13 @@ static int transfer_function(struct cfds_tx *tx, void *arg)
 	       tx_write(tx, &t->to, t->to.balance + t->amount);
 }
 
-static void transfer_by_function(struct worker *w, struct transfer *t)
+static void transfer_by_callback(struct worker *w, struct transfer *t)
 {
 	int status = w->tx ? 0 : cfds_tx_new(w->maps, w->run->opt.nr_maps, 0, &w->tx);
 
 	begin_call(w);
 	if (!status)
-		status = cfds_tx_run(w->tx, transfer_function, t);
+		status = cfds_tx_run(w->tx, transfer_callback, t);
 	end_call(w);
 	account_transfer(w, t, status);
 }
@@ -212,7 +212,7 @@ static bool read_balance(struct worker *w, struct account *a)
 	return !status;
 }
 
-static void transfer_by_batch(struct worker *w, struct transfer *t)
+static void transfer_by_list(struct worker *w, struct transfer *t)
 {
 	if (!read_balance(w, &t->from) || t->from.balance < t->amount)
 		return;
@@ -255,7 +255,7 @@ static void audit(struct worker *w)
 void bank_step(struct worker *w)
 {
 	static void (*const forms[])(struct worker *, struct transfer *) = {
-		transfer_by_program, transfer_by_function, transfer_by_batch,
+		transfer_by_program, transfer_by_callback, transfer_by_list,
 	};
 	const struct options *opt = &w->run->opt;
 	uint64_t payer = pick_index(w, opt->size);

@@ -41,12 +41,15 @@ bool bpf_picked(struct worker *w, unsigned int count)
 }
 
 /*
- * A program cannot wait for memory, for other operations' places in a map that evicts, or for its
- * turn. It has then changed nothing, and its caller can.
+ * A BPF program cannot wait for memory, for other operations' places in a map that evicts, or for
+ * its turn. It has then changed nothing, and its caller can. In a squeeze, ENOMEM is an answer.
  */
 static bool gave_up(struct worker *w, int status)
 {
-	if (status != -ETIME && status != -ENOMEM && (status != -ENOSPC || !w->run->opt.evict_at))
+	const struct options *opt = &w->run->opt;
+
+	if (status != -ETIME && (status != -ENOMEM || opt->cgroup) &&
+	    (status != -ENOSPC || !opt->evict_at))
 		return false;
 	w->tally.bpf_retries++;
 	usleep(100);
@@ -92,7 +95,7 @@ void bpf_each(struct worker *w, unsigned int count)
 	}
 }
 
-/* Other maps may keep the places of deleted keys, and then refuse a program that only reads. */
+/* Other maps may keep the places of deleted keys, and then refuse a BPF program that only reads. */
 static bool takes_guests(const struct worker *w, unsigned int map)
 {
 	const struct options *opt = &w->run->opt;

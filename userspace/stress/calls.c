@@ -1,24 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Make a call, time it, vet its results, and enter them in the ledger and the history. */
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "stress.h"
-
-#define KEY_SHOWN 48	/* bytes of a wrong key in a complaint */
-
-/* Each operation has three buffers: its value, what it expects and what it finds. */
-static unsigned char *buffer(const struct worker *w, unsigned int index, unsigned int which)
-{
-	return w->bytes + (3 * (size_t)index + which) * w->run->opt.value_size;
-}
-
-/* And two for keys: its own, and the one that it finds. */
-static unsigned char *key_buffer(const struct worker *w, unsigned int index, unsigned int which)
-{
-	return w->key_bytes + (2 * (size_t)index + which) * CFDS_KEY_MAX;
-}
 
 /* An old module, or the limit on open files, leaves the worker to make do with @map. */
 static int reopen(int map, unsigned int flags)
@@ -75,6 +60,8 @@ void calls_end(struct worker *w)
 
 void begin_call(struct worker *w)
 {
+	w->by_victim = false;
+	w->killed = false;
 	w->called = w->run->opt.history ? record_time(w->run) : now();
 }
 
@@ -90,83 +77,6 @@ void end_call(struct worker *w)
 		bump(&w->pace, w->returned - w->called > pace ? pace / 8 + 1 : -(pace / 8));
 }
 
-static void encode_key(struct worker *w, unsigned int index)
-{
-	struct cfds_op *op = &w->wire[index];
-
-	op->flags |= CFDS_OP_F_KEY_BYTES;
-	if (op_formats[op->code].key) {
-		op->key_len = key_to_bytes(op->key, key_buffer(w, index, 0));
-		op->key = cfds_ptr(key_buffer(w, index, 0));
-	}
-	if (op_seeks(op->code)) {
-		op->value = cfds_ptr(key_buffer(w, index, 1));
-		op->value_len = CFDS_KEY_MAX;
-	}
-}
-
-static void encode(struct worker *w, unsigned int count, bool in_txn)
-{
-	const struct options *opt = &w->run->opt;
-
-	for (unsigned int i = 0; i < count; i++) {
-		struct cfds_op *op = &w->wire[i];
-
-		*op = w->requests[i];
-		if (has_byte_keys(w, op->map))
-			encode_key(w, i);
-		if ((op->flags & CFDS_OP_F_UNTIL) && op->expect != CFDS_NEVER)
-			op->expect += epoch();
-		if (!in_txn)
-			op->map = 0;
-		if (!has_byte_values(w))
-			continue;
-		if (op_formats[op->code].value) {
-			op->value_len = value_to_bytes(opt, op->value, buffer(w, i, 0));
-			op->value = cfds_ptr(buffer(w, i, 0));
-		}
-		if (op_formats[op->code].expect) {
-			op->expect_len = value_to_bytes(opt, op->expect, buffer(w, i, 1));
-			op->expect = cfds_ptr(buffer(w, i, 1));
-		}
-		if (op->code != CFDS_OP_PUSH && op->code != CFDS_OP_SIZE) {
-			op->buf = cfds_ptr(buffer(w, i, 2));
-			op->buf_len = opt->value_size;
-		}
-	}
-}
-
-/* The key that @map gave. Bytes that spell none count as the greatest, and fail the run. */
-uint64_t decode_key(struct worker *w, unsigned int map, const unsigned char *bytes, uint64_t len)
-{
-	char start[2 * KEY_SHOWN + 1] = "";
-	uint64_t key;
-
-	if (key_from_bytes(bytes, len, &key))
-		return key;
-	for (size_t i = 0; i < len && i < KEY_SHOWN; i++)
-		snprintf(start + 2 * i, 3, "%02x", bytes[i]);
-	complain(w->run, EXIT_MISMATCH, "%s gave a key that no worker wrote: %" PRIu64
-		 " bytes, in hex %s%s", cfds_type_name(w->run->opt.types[map]), len, start,
-		 len > KEY_SHOWN ? "..." : "");
-	return UINT64_MAX;
-}
-
-/* The value that a map gave for @key: @word itself, or else the @word bytes at @bytes. */
-uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes)
-{
-	struct run *run = w->run;
-	uint64_t value = word;
-
-	if (bytes && !value_from_bytes(&run->opt, bytes, word, &value))
-		complain(run, EXIT_MISMATCH, "key %" PRIu64 " holds %" PRIu64
-			 " bytes that no worker wrote", key, word);
-	else if (run->opt.workload != WORK_BANK && !value_fits_key(value, key))
-		complain(run, EXIT_MISMATCH, "key %" PRIu64 " holds %" PRIu64
-			 ", which no worker wrote there", key, value);
-	return value;
-}
-
 /* Whether a call with this status has results. */
 bool answered(struct worker *w, int status)
 {
@@ -175,35 +85,33 @@ bool answered(struct worker *w, int status)
 		return false;
 	}
 	if (status == -ENOTRECOVERABLE || !status_name(status) ||
-	    (!w->waits && (status == -EINTR || status == -ETIMEDOUT))) {
+	    (!w->waits && (status == -ETIMEDOUT || (status == -EINTR && !w->killed)))) {
 		complain(w->run, EXIT_TROUBLE, "a call failed: %s", cfds_strerror(status));
 		return false;
 	}
-	w->tally.refusals += status_is_refusal(status);
+	if (status == -EINTR)
+		w->tally.killed_undone += w->killed;
+	else
+		w->tally.refusals += status_is_refusal(status);
+	w->tally.no_memory += status == -ENOMEM;
 	return !status_is_refusal(status);
 }
 
 static void take_result(struct worker *w, unsigned int index, bool took_effect)
 {
 	const struct cfds_op *op = &w->requests[index];
-	struct cfds_result *result = &w->results[index];
-	bool found = result->flags & CFDS_RESULT_FOUND;
+	const struct cfds_result *result = &w->results[index];
+	const bool found = result->flags & CFDS_RESULT_FOUND;
 
-	if (op->flags & CFDS_OP_F_DEADLINE)
-		take_deadline(w, index);
-	if (has_byte_keys(w, op->map) && op_seeks(op->code) && !result->status)
-		result->key = decode_key(w, op->map, key_buffer(w, index, 1), result->key);
-	else if (has_byte_keys(w, op->map))
-		result->key = op->key;
+	decode_result(w, index);
 	if (found) {
-		result->value = decode_value(w, result->key, result->value,
-					     has_byte_values(w) ? buffer(w, index, 2) : NULL);
 		w->seen = *result;
 		w->seen_map = op->map;
 	}
 	if (!took_effect || result->status || !op_writes(op->code))
 		return;
 	w->tally.changes++;
+	w->tally.killed_changes += w->killed;
 	w->tally.takes += op_takes(op->code);
 	if (op->code == CFDS_OP_TOUCH)
 		return;
@@ -223,6 +131,8 @@ void call_each(struct worker *w, unsigned int count)
 	begin_call(w);
 	if (by_bpf(w, 1))
 		bpf_each(w, count);
+	else if (by_victim(w))
+		done = victim_batch(w, map, count);
 	else if (count == 1)
 		w->results[0].status = cfds_run(map, w->wire, w->results);
 	else
@@ -246,13 +156,15 @@ void call_each(struct worker *w, unsigned int count)
 /* The first request, which sleeps for up to @timeout. */
 int call_wait(struct worker *w, uint64_t timeout)
 {
+	const int map = w->maps[w->requests[0].map];
 	int status;
 
 	w->waits = true;
 	w->timeout = timeout;
 	encode(w, 1, false);
 	begin_call(w);
-	status = cfds_run_wait(w->maps[w->requests[0].map], w->wire, timeout, w->results);
+	status = by_victim(w) ? victim_wait(w, map, timeout) :
+				cfds_run_wait(map, w->wire, timeout, w->results);
 	end_call(w);
 	if (answered(w, status) && status != -ETIMEDOUT)
 		take_result(w, 0, true);

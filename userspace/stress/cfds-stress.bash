@@ -22,7 +22,8 @@ _cfds_stress() {
 	--snapshot-rate) words='0 10 100 1000' ;;
 	--ttl) words='0.0001 0.001 0.01 1' ;;
 	--waiters) words='1 4 16' ;;
-	--history) compopt -o default; return ;;
+	--kill) words='1 5 20' ;;
+	--history | --cgroup) compopt -o default; return ;;
 	*) words=$("$1" --help | sed -n 's/^  \(--[a-z-]*\).*/\1/p') ;;
 	esac
 	mapfile -t COMPREPLY < <(compgen -P "$prefix" -W "$words" -- "${current#"$prefix"}")

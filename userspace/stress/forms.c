@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A list of operations as each of the three forms of transaction, with the results of a batch. */
+/* Run the same operations as a list, a program or a callback, with the results of a list. */
 #include "stress.h"
 
 /* A program has two registers for each operation, and one for how many it has run. */
@@ -11,13 +11,17 @@
 #define EXPIRY_FLAGS	(CFDS_OP_F_TTL | CFDS_OP_F_UNTIL | CFDS_OP_F_PERSIST | \
 			 CFDS_OP_F_KEEP_TTL | CFDS_OP_F_DEADLINE)
 
-static int run_batch(struct worker *w, const int *maps, unsigned int *count)
+static int run_list(struct worker *w, const int *maps, unsigned int *count)
 {
 	uint32_t failed_at = CFDS_NOWHERE;
 	int status;
 
 	begin_call(w);
-	status = cfds_run_txn(maps, w->run->opt.nr_maps, w->wire, w->results, *count, &failed_at);
+	if (by_victim(w))
+		status = victim_list(w, maps, *count, &failed_at);
+	else
+		status = cfds_run_txn(maps, w->run->opt.nr_maps, w->wire, w->results, *count,
+				      &failed_at);
 	end_call(w);
 	if (status && failed_at < *count)
 		*count = failed_at + 1;
@@ -76,8 +80,11 @@ static int run_program(struct worker *w, const int *maps, unsigned int *count)
 	int status;
 
 	begin_call(w);
-	status = cfds_prog_run_input(prog, maps, w->run->opt.nr_maps, w->key_bytes, input_len, regs,
-				     NULL);
+	if (by_victim(w))
+		status = victim_program(w, prog, maps, input_len, regs);
+	else
+		status = cfds_prog_run_input(prog, maps, w->run->opt.nr_maps, w->key_bytes,
+					     input_len, regs, NULL);
 	end_call(w);
 	cfds_prog_free(prog);
 	if (regs[DONE] < *count)
@@ -96,18 +103,18 @@ static int run_program(struct worker *w, const int *maps, unsigned int *count)
 	return status == -ECANCELED && *count ? w->results[*count - 1].status : status;
 }
 
-struct function {
+struct callback {
 	struct worker *w;
 	unsigned int count, done;
 };
 
-static int function(struct cfds_tx *tx, void *arg)
+static int callback(struct cfds_tx *tx, void *arg)
 {
-	struct function *f = arg;
+	struct callback *state = arg;
 
-	for (f->done = 0; f->done < f->count;) {
-		const struct cfds_op *wire = &f->w->wire[f->done];
-		struct cfds_result *result = &f->w->results[f->done++];
+	for (state->done = 0; state->done < state->count;) {
+		const struct cfds_op *wire = &state->w->wire[state->done];
+		struct cfds_result *result = &state->w->results[state->done++];
 		struct cfds_op op = *wire;
 
 		op.map = 0;
@@ -119,15 +126,15 @@ static int function(struct cfds_tx *tx, void *arg)
 	return 0;
 }
 
-static int run_function(struct worker *w, const int *maps, unsigned int *count)
+static int run_callback(struct worker *w, const int *maps, unsigned int *count)
 {
-	struct function f = { .w = w, .count = *count };
+	struct callback state = { .w = w, .count = *count };
 	int status;
 
 	begin_call(w);
-	status = cfds_transact(maps, w->run->opt.nr_maps, function, &f);
+	status = cfds_transact(maps, w->run->opt.nr_maps, callback, &state);
 	end_call(w);
-	*count = f.done;
+	*count = state.done;
 	return status;
 }
 
@@ -139,7 +146,7 @@ static bool fits_program(const struct worker *w, unsigned int count)
 	return count <= PROGRAM_OPS && !has_byte_values(w);
 }
 
-/* The other runs keep to batches, whose speed they measure. Their bank has the other forms. */
+/* The other runs keep to lists, whose speed they measure. Their bank has the other forms. */
 txn_form *pick_form(struct worker *w, unsigned int count)
 {
 	const uint64_t dice = is_timed(&w->run->opt) ? random_below(w, 4) : 0;
@@ -149,8 +156,8 @@ txn_form *pick_form(struct worker *w, unsigned int count)
 	if (dice == 1 && fits_program(w, count))
 		return run_program;
 	if (dice != 2)
-		return run_batch;
+		return run_list;
 	for (unsigned int i = 0; i < count; i++)
 		w->requests[i].flags &= ~CFDS_OP_F_DEADLINE;
-	return run_function;
+	return run_callback;
 }

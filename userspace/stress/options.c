@@ -53,7 +53,7 @@ static const char help[] =
 	"                   take up to N snapshots a second, and read them (default 0;\n"
 	"                   100 for every, or with either of the next two options)\n"
 	"  --snapshot-limit N\n"
-	"                   let a snapshot be lost once more than N keys have changed\n"
+	"                   let every other one be lost once more than N keys have changed\n"
 	"  --snapshots N    stop after about N snapshots\n"
 	"\n"
 	"  --expiry         give entries deadlines, most of them a few calls away\n"
@@ -62,11 +62,16 @@ static const char help[] =
 	"  --waiters N      N more workers wait for keys, take entries and poll\n"
 	"  --patience S     a wake-up that is S seconds late is lost (default 60)\n"
 	"\n"
+	"  --renames        move the maps from name to name, and open them by those\n"
+	"  --kill PCT       share of calls made by processes that are killed meanwhile\n"
+	"  --cgroup DIR     charge the maps to this cgroup, and fill it again and again\n"
+	"  --squeezes N     stop when it has been full N times\n"
+	"\n"
 	"  --threads N      workers (default: one for each CPU)\n"
 	"  --processes      make the workers processes\n"
 	"  --bpf            have BPF programs make half of their calls\n"
-	"  --seconds S      how long to run (default 5; no limit for grow, shrink, --ops\n"
-	"                   and --snapshots)\n"
+	"  --seconds S      how long to run (default 5; no limit for grow, shrink, --ops,\n"
+	"                   --snapshots and --squeezes)\n"
 	"  --ops N          stop after about N operations in all\n"
 	"  --seed N         fixes each worker's random choices (default 1)\n"
 	"  --history FILE   record every call, for cfds-check; - is standard output\n"
@@ -88,6 +93,7 @@ static const struct option long_options[] = {
 	{ "w", required_argument, NULL, 'w' },	/* and not --waiters */
 	{ "size", required_argument, NULL, 'n' },
 	{ "range", required_argument, NULL, 'r' },
+	{ "r", required_argument, NULL, 'r' },	/* and not --reserve or --renames */
 	{ "keys", required_argument, NULL, 'k' },
 	/* These are short for --keys, and not for --key-kind. */
 	{ "k", required_argument, NULL, 'k' },
@@ -110,6 +116,10 @@ static const struct option long_options[] = {
 	{ "evict", required_argument, NULL, 'E' },
 	{ "waiters", required_argument, NULL, 'W' },
 	{ "patience", required_argument, NULL, 'p' },
+	{ "renames", no_argument, NULL, 'M' },
+	{ "kill", required_argument, NULL, 'i' },
+	{ "cgroup", required_argument, NULL, 'g' },
+	{ "squeezes", required_argument, NULL, 'Q' },
 	{ "threads", required_argument, NULL, 'T' },
 	{ "processes", no_argument, NULL, 'P' },
 	{ "p", no_argument, NULL, 'P' },	/* and not --patience */
@@ -309,6 +319,18 @@ static void parse_option(struct options *opt, int letter, const char *name, char
 	case 'p':
 		opt->patience = real(name, arg, 0.001, 1e7);
 		break;
+	case 'M':
+		opt->renames = true;
+		break;
+	case 'i':
+		opt->kills = real(name, arg, 0, 100);
+		break;
+	case 'g':
+		opt->cgroup = arg;
+		break;
+	case 'Q':
+		opt->squeezes = integer(name, arg, 1, UINT64_MAX);
+		break;
 	case 'T':
 		opt->threads = integer(name, arg, 1, MAX_WORKERS);
 		break;
@@ -394,7 +416,7 @@ static void fill_defaults(struct options *opt)
 	if (opt->snapshot_rate < 0)
 		opt->snapshot_rate =
 			opt->needs_snapshots || opt->workload == WORK_EVERY ? SNAPSHOT_RATE : 0;
-	if (opt->seconds <= 0 && !ends && opt->ops == UNSET && !opt->snapshots)
+	if (opt->seconds <= 0 && !ends && opt->ops == UNSET && !opt->snapshots && !opt->squeezes)
 		opt->seconds = 5;
 	if (opt->ops != UNSET)
 		opt->ops = (opt->ops + opt->threads - 1) / opt->threads;
@@ -452,6 +474,11 @@ void parse_options(struct options *opt, int argc, char **argv)
 	if (opt->size > opt->range)
 		die(EXIT_USAGE, "%" PRIu64 " keys do not fit in a range of %" PRIu64, opt->size,
 		    opt->range);
+	if (opt->squeezes && !opt->cgroup)
+		die(EXIT_USAGE, "--squeezes needs a --cgroup");
+	if (opt->renames && (opt->name || opt->nr_maps == CFDS_TXN_MAPS_MAX))
+		die(EXIT_USAGE, "--renames takes no --name, and at most %d types",
+		    CFDS_TXN_MAPS_MAX - 1);
 	if (is_timed(opt))
 		check_timed(opt);
 	if (opt->workload == WORK_BANK)

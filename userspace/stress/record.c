@@ -90,6 +90,8 @@ static void begin_line(struct worker *w)
 	put_number(w, ",\"return\":", w->returned);
 	if (is_taker(w))
 		put_number(w, ",\"snapshot\":", w->snapshot);
+	if (w->killed)
+		put(w, ",\"killed\":true");
 }
 
 static void end_line(struct worker *w, const char *text)
@@ -213,6 +215,33 @@ void record_count(struct worker *w, unsigned int map, uint64_t entries)
 	end_line(w, "}\n");
 }
 
+/* The map that stands for the names comes last. */
+static void put_header(struct worker *w)
+{
+	const struct run *run = w->run;
+	const struct options *opt = &run->opt;
+	const unsigned int real = opt->nr_maps, all = real + opt->renames;
+
+	put_number(w, "{\"cfds_history\":", is_timed(opt) ? HISTORY_VERSION : 1);
+	put_number(w, ",\"seed\":", opt->seed);
+	for (unsigned int map = 0; map < all; map++)
+		put_word(w, map ? "," : ",\"types\":[",
+			 map < real ? cfds_type_name(opt->types[map]) : "names");
+	for (unsigned int map = 0; map < all; map++)
+		put_word(w, map ? "," : "],\"key_kinds\":[",
+			 cfds_keys_name(map < real ? opt->key_kinds[map] : CFDS_KEYS_U64));
+	for (unsigned int map = 0; map < all; map++)
+		put_word(w, map ? "," : "],\"maps\":[",
+			 kind_names[map < real ? run->kinds[map] : KIND_HASH]);
+	for (unsigned int map = 0; opt->expiry && map < all; map++) {
+		put(w, map ? "," : "],\"expiry\":[");
+		put(w, expires(run, map) ? "true" : "false");
+	}
+	for (unsigned int map = 0; opt->evict_at && map < all; map++)
+		put_number(w, map ? "," : "],\"evict_at\":[", evict_at(run, map));
+	put(w, "]}\n");
+}
+
 void record_open(struct worker *w)
 {
 	struct run *run = w->run;
@@ -231,21 +260,7 @@ void record_open(struct worker *w)
 	pthread_mutexattr_setrobust(&attr, PTHREAD_MUTEX_ROBUST);
 	pthread_mutex_init(&run->history_lock, &attr);
 
-	put_number(w, "{\"cfds_history\":", is_timed(opt) ? HISTORY_VERSION : 1);
-	put_number(w, ",\"seed\":", opt->seed);
-	for (unsigned int map = 0; map < opt->nr_maps; map++)
-		put_word(w, map ? "," : ",\"types\":[", cfds_type_name(opt->types[map]));
-	for (unsigned int map = 0; map < opt->nr_maps; map++)
-		put_word(w, map ? "," : "],\"key_kinds\":[", cfds_keys_name(opt->key_kinds[map]));
-	for (unsigned int map = 0; map < opt->nr_maps; map++)
-		put_word(w, map ? "," : "],\"maps\":[", kind_names[run->kinds[map]]);
-	for (unsigned int map = 0; opt->expiry && map < opt->nr_maps; map++) {
-		put(w, map ? "," : "],\"expiry\":[");
-		put(w, expires(run, map) ? "true" : "false");
-	}
-	for (unsigned int map = 0; opt->evict_at && map < opt->nr_maps; map++)
-		put_number(w, map ? "," : "],\"evict_at\":[", evict_at(run, map));
-	put(w, "]}\n");
+	put_header(w);
 	record_flush(w);
 }
 

@@ -66,9 +66,14 @@ static void add_up(const struct run *run, struct tally *sum)
 		sum->interrupts += tally->interrupts;
 		sum->takes += tally->takes;
 		sum->polls += tally->polls;
+		sum->wakeups += tally->wakeups;
+		sum->kills += tally->kills;
+		sum->killed_changes += tally->killed_changes;
+		sum->killed_undone += tally->killed_undone;
 		sum->snapshots_overlapped += tally->snapshots_overlapped;
 		sum->snapshots_refused += tally->snapshots_refused;
 		sum->snapshots_lost += tally->snapshots_lost;
+		sum->snapshots_starved += tally->snapshots_starved;
 		sum->snapshot_audits += tally->snapshot_audits;
 	}
 	for (unsigned int id = 0; id < run->opt.threads; id++) {
@@ -77,6 +82,10 @@ static void add_up(const struct run *run, struct tally *sum)
 		sum->calls += tally->calls;
 		sum->changes += tally->changes;
 		sum->refusals += tally->refusals;
+		sum->no_memory += tally->no_memory;
+		sum->renames += tally->renames;
+		sum->exchanges += tally->exchanges;
+		sum->opens += tally->opens;
 		sum->commits += tally->commits;
 		sum->aborts += tally->aborts;
 		sum->audits += tally->audits;
@@ -119,11 +128,17 @@ static void print_json(const struct run *run, const struct tally *sum, FILE *out
 		{ "snapshots_overlapped", sum->snapshots_overlapped },
 		{ "snapshots_refused", sum->snapshots_refused },
 		{ "snapshots_lost", sum->snapshots_lost },
+		{ "snapshots_starved", sum->snapshots_starved },
 		{ "expired", run->expired }, { "close_calls", sum->close_calls },
 		{ "evicted", run->evicted }, { "waits", sum->waits },
 		{ "timeouts", sum->timeouts }, { "interrupts", sum->interrupts },
 		{ "takes", sum->takes }, { "polls", sum->polls }, { "lulls", run->lulls },
 		{ "bpf_calls", sum->bpf_calls }, { "bpf_retries", sum->bpf_retries },
+		{ "wakeups", sum->wakeups }, { "kills", sum->kills },
+		{ "killed_changes", sum->killed_changes }, { "killed_undone", sum->killed_undone },
+		{ "renames", sum->renames }, { "exchanges", sum->exchanges },
+		{ "opens", sum->opens }, { "squeezes", run->squeezes },
+		{ "no_memory", sum->no_memory },
 		{ "conflicts", run->conflicts }, { "helps", run->helps },
 		{ "entries", run->entries }, { "bytes", run->bytes },
 	};
@@ -198,13 +213,24 @@ static void print_text(const struct run *run, const struct tally *sum, FILE *out
 	if (opt->evict_at)
 		fprintf(out, "evicted       %" PRIu64 " entries\n", run->evicted);
 	if (opt->waiters)
-		fprintf(out, "waits         %" PRIu64 " (%" PRIu64 " timed out, %" PRIu64
-			" interrupted); %" PRIu64 " takes, %" PRIu64 " polls, %" PRIu64 " lulls\n",
-			sum->waits, sum->timeouts, sum->interrupts, sum->takes, sum->polls,
-			run->lulls);
+		fprintf(out, "waits         %" PRIu64 " (%" PRIu64 " woken, %" PRIu64
+			" timed out, %" PRIu64 " interrupted); %" PRIu64 " takes, %" PRIu64
+			" polls, %" PRIu64 " lulls\n", sum->waits, sum->wakeups, sum->timeouts,
+			sum->interrupts, sum->takes, sum->polls, run->lulls);
 	if (opt->bpf)
 		fprintf(out, "bpf           %" PRIu64 " calls; %" PRIu64
 			" more gave up and were made again\n", sum->bpf_calls, sum->bpf_retries);
+	if (opt->kills > 0)
+		fprintf(out, "killed        %" PRIu64 " processes in a call; victims made %" PRIu64
+			" changes unawares, and left %" PRIu64 " calls undone\n", sum->kills,
+			sum->killed_changes, sum->killed_undone);
+	if (opt->renames)
+		fprintf(out, "names         %" PRIu64 " renames, %" PRIu64 " exchanges, %" PRIu64
+			" opens\n", sum->renames, sum->exchanges, sum->opens);
+	if (opt->cgroup)
+		fprintf(out, "squeezes      %" PRIu64 "; %" PRIu64 " calls and %" PRIu64
+			" snapshots found no memory\n", run->squeezes, sum->no_memory,
+			sum->snapshots_starved);
 	if (sum->refusals)
 		fprintf(out, "refused       %" PRIu64 ", for the type's limit or for memory\n",
 			sum->refusals);

@@ -27,6 +27,7 @@ struct view {
 	unsigned int map;
 	int fd;
 	bool lost;		/* a read has said so */
+	bool limited;		/* it has the run's limit */
 	bool scanned;
 	uint64_t digest;	/* of its first whole scan */
 };
@@ -51,35 +52,72 @@ static bool is_limit(const struct worker *w, int err)
 	return err == -ETOOMANYREFS || err == -EUSERS || err == -ENOMEM;
 }
 
+static bool was_taken(struct worker *w, int err)
+{
+	if (is_limit(w, err))
+		w->tally.snapshots_refused++;
+	else if (err)
+		complain(w->run, EXIT_TROUBLE, "cannot take a snapshot: %s", cfds_strerror(err));
+	return !err;
+}
+
+struct taking {
+	unsigned int count;
+	uint64_t limit;
+	int maps[CFDS_TXN_MAPS_MAX], fds[CFDS_TXN_MAPS_MAX];
+};
+
+static int call_take(void *arg)
+{
+	struct taking *t = arg;
+
+	return cfds_snapshot_take(t->maps, t->count, t->limit, t->fds);
+}
+
+/* Between squeezes it is charged to the maps' cgroup, where the next one may starve it. */
+static int place_and_take(struct run *run, struct taking *taking)
+{
+	int err;
+
+	if (!run->opt.cgroup || !hold_off_squeeze(run))
+		return call_take(taking);
+	err = in_cgroup(run, call_take, taking, sizeof(*taking));
+	allow_squeeze(run);
+	return err;
+}
+
 static void take(struct worker *w, struct held *held)
 {
 	struct run *run = w->run;
 	const unsigned int count = random_below(w, 3) ? run->opt.nr_maps : 1;
 	const unsigned int first = random_below(w, run->opt.nr_maps);
-	int maps[CFDS_TXN_MAPS_MAX], fds[CFDS_TXN_MAPS_MAX], err;
+	/* Every other taking has none, so that some last however fast the maps change. */
+	const uint64_t limit = (w->id + w->takings++) % 2 ? 0 : run->opt.snapshot_limit;
+	struct taking taking = { .count = count, .limit = limit };
 	bool overlaps;
+	int err;
 
 	for (unsigned int i = 0; i < count; i++) {
 		unsigned int map = (first + i) % run->opt.nr_maps;
 
-		held->views[i] = (struct view){ .map = map };
-		maps[i] = random_below(w, 2) ? w->readers[map] : run->maps[map];
+		held->views[i] = (struct view){ .map = map, .limited = limit };
+		taking.maps[i] = random_below(w, 2) ? w->readers[map] : run->maps[map];
 	}
+	/* Takings are few, so with --kill a victim tries one before many of them. */
+	if (run->opt.kills > 0 && !random_below(w, 3))
+		was_taken(w, victim_take(w, taking.maps, count, random_below(w, w->taking_time)));
 	overlaps = run->opening++;
 	begin_call(w);
-	err = cfds_snapshot_take(maps, count, run->opt.snapshot_limit, fds);
+	err = place_and_take(run, &taking);
 	end_call(w);
 	run->opening--;
-	if (is_limit(w, err))
-		w->tally.snapshots_refused++;
-	else if (err)
-		complain(run, EXIT_TROUBLE, "cannot take a snapshot: %s", cfds_strerror(err));
-	if (err)
+	if (!was_taken(w, err))
 		return;
+	w->taking_time = w->returned - w->called;
 	held->name = ++run->snapshots;
 	held->count = count;
 	for (unsigned int i = 0; i < count; i++)
-		held->views[i].fd = fds[i];
+		held->views[i].fd = taking.fds[i];
 	w->tally.snapshots_overlapped += overlaps;
 	w->snapshot = held->name;
 	record_taking(w);
@@ -173,8 +211,7 @@ static void visit(struct worker *w, struct held *held)
 /* Every writer here can wait, so none has an excuse but the run's limit or a lack of memory. */
 static void vet_loss(struct worker *w, const struct view *view)
 {
-	const uint32_t excuses = CFDS_STAT_LOST_MEMORY |
-				 (w->run->opt.snapshot_limit ? CFDS_STAT_LOST_LIMIT : 0);
+	const uint32_t excuses = CFDS_STAT_LOST_MEMORY | (view->limited ? CFDS_STAT_LOST_LIMIT : 0);
 	struct cfds_stat stat;
 	uint32_t cause;
 
@@ -189,6 +226,7 @@ static void vet_loss(struct worker *w, const struct view *view)
 			 cause & CFDS_STAT_LOST_RACE ? "a write that could not wait" :
 			 "a limit that it did not have");
 	w->tally.snapshots_lost += !!cause;
+	w->tally.snapshots_starved += cause == CFDS_STAT_LOST_MEMORY;
 }
 
 static void release(struct worker *w, struct held *held)

@@ -3,7 +3,8 @@
  * cfds-stress. Workers make calls (workload.c, bank.c) and account for each
  * result (calls.c) in a ledger, which must match the maps at the end (verify.c).
  * Beside them, takers take snapshots and read those (snapshot.c), and waiters sleep
- * until the maps change (wait.c).
+ * until the maps change (wait.c). Any of them may leave a call to a process that is
+ * killed (victim.c), while names move (names.c) and memory runs out (squeeze.c).
  *
  * Every key and every value is a number, except on its way to and from a map of byte
  * strings: spell.c turns a key into a string and back, and value.c a value. Likewise
@@ -28,6 +29,7 @@
 #define NSEC_PER_SEC	1000000000ULL
 #define LOAD_BATCH	256
 #define OPENING_BALANCE	1000
+#define NO_MAP		(-1)
 
 enum { EXIT_MISMATCH = 1, EXIT_USAGE = 2, EXIT_TROUBLE = 3 };
 
@@ -58,8 +60,10 @@ struct options {
 	uint64_t ttl, evict_at;
 	unsigned int waiters;
 	double patience;		/* the seconds that a waiter may oversleep */
-	bool processes, carry_on, bpf, json;
-	const char *name, *history;
+	double kills;			/* the percentage of calls that victims make */
+	uint64_t squeezes;		/* after so many the run ends, unless this is zero */
+	bool processes, carry_on, bpf, renames, json;
+	const char *name, *cgroup, *history;
 };
 
 /* Sixteen buckets for each power of two. */
@@ -67,12 +71,18 @@ struct options {
 
 struct tally {
 	uint64_t calls, changes, refusals;
+	uint64_t no_memory;	/* the refusals that were ENOMEM */
 	uint64_t commits, aborts, audits, scans, prefix_scans;
 	uint64_t read_only;	/* transactions that read through a read-only descriptor */
 	uint64_t snapshots_overlapped, snapshots_refused, snapshots_lost, snapshot_audits;
+	uint64_t snapshots_starved;	/* those of the lost that lacked memory */
 	uint64_t close_calls;	/* operations whose entry found expired during the call */
 	uint64_t waits, timeouts, interrupts, takes, polls;
+	uint64_t wakeups;	/* waits for a key that slept, and then found it changed */
 	uint64_t bpf_calls, bpf_retries;
+	uint64_t kills;		/* victims that died during their requests */
+	uint64_t killed_changes, killed_undone;	/* what victims did unawares, and left undone */
+	uint64_t renames, exchanges, opens;
 	uint64_t slowest;
 	uint64_t latency[LATENCY_BUCKETS];
 };
@@ -112,6 +122,9 @@ struct worker {
 	_Atomic uint64_t pace;		/* about the median time of its calls */
 	uint64_t timeout;		/* of the latest call, if @waits */
 	bool waits;
+	bool by_victim, killed;		/* a victim made the latest call, and never returned */
+	uint64_t head_start;		/* what a victim needs to get to its request */
+	uint64_t takings, taking_time;	/* in a taker: how many, and how long the latest took */
 	struct watch watch;
 	atomic_bool done;
 	_Atomic uint64_t oldest[CFDS_TXN_MAPS_MAX], newest[CFDS_TXN_MAPS_MAX];	/* ascending keys */
@@ -130,19 +143,32 @@ struct worker {
 	pid_t pid;
 };
 
+struct ballast {
+	int map;
+	atomic_uint value_size;	/* of what it adds; zero between squeezes */
+	atomic_uint holders;	/* it does not grow while there are any */
+	bool is_full;
+	uint64_t next_key;
+	uint64_t since;		/* the workers' operations when it became empty, or full */
+};
+
 /*
  * In memory that worker processes share. After the @opt.threads workers of the workload
  * comes the one that loads and verifies, then the takers, and then the waiters.
  */
 struct run {
 	struct options opt;
+	pid_t pid;
+	int device, cgroup;
 	int maps[CFDS_TXN_MAPS_MAX];
+	uint64_t ids[CFDS_TXN_MAPS_MAX];
 	enum map_kind kinds[CFDS_TXN_MAPS_MAX];
 	struct cfds_prog *transfer;
 	unsigned int takers;	/* TAKERS, or none */
 	int history;
 	double seconds;
-	uint64_t entries, bytes, conflicts, helps, expired, evicted, lulls;
+	uint64_t entries, bytes, conflicts, helps, expired, evicted, lulls, squeezes;
+	struct ballast ballast;
 	pthread_barrier_t start;
 	atomic_bool stop;
 	atomic_bool lull;	/* the workers are to rest */
@@ -155,6 +181,8 @@ struct run {
 	_Atomic uint64_t fading[CFDS_TXN_MAPS_MAX];	/* the latest key with a short life */
 	_Atomic uint64_t snapshots;	/* takings that have succeeded */
 	atomic_uint opening;		/* takings under way */
+	atomic_bool renaming;		/* a worker owns @named */
+	int named[CFDS_TXN_MAPS_MAX];	/* the map that each name leads to, or NO_MAP */
 	pthread_mutex_t history_lock;
 	struct worker workers[];
 };
@@ -195,14 +223,20 @@ static inline unsigned int nr_workers(const struct run *run)
 	return first_waiter(run) + run->opt.waiters;
 }
 
+/* Neither a vector nor the map that stands for the names loses entries by itself. */
+static inline bool is_mortal(const struct run *run, unsigned int map)
+{
+	return map < run->opt.nr_maps && run->opt.types[map] != CFDS_TYPE_VECTOR;
+}
+
 static inline bool expires(const struct run *run, unsigned int map)
 {
-	return run->opt.expiry && run->opt.types[map] != CFDS_TYPE_VECTOR;
+	return run->opt.expiry && is_mortal(run, map);
 }
 
 static inline uint64_t evict_at(const struct run *run, unsigned int map)
 {
-	return run->opt.types[map] == CFDS_TYPE_VECTOR ? 0 : run->opt.evict_at;
+	return is_mortal(run, map) ? run->opt.evict_at : 0;
 }
 
 /* Whether the run has expiry, eviction or waiters. */
@@ -211,15 +245,24 @@ static inline bool is_timed(const struct options *opt)
 	return opt->expiry || opt->evict_at || opt->waiters;
 }
 
-/* main.c */
+/* base.c */
 __attribute__((noreturn, format(printf, 2, 3))) void die(int status, const char *format, ...);
 /* Stop the run. The first complaint gives the exit status. */
 __attribute__((format(printf, 3, 4))) void complain(struct run *run, int status,
 						    const char *format, ...);
 void *resize(void *array, size_t count, size_t size);
+/* Zeroed memory that child processes share. */
+void *share(size_t size);
+void start_clock(void);
 uint64_t now(void);
 /* What CLOCK_BOOTTIME read when now() was zero. */
 uint64_t epoch(void);
+
+/* maps.c */
+void create_maps(struct run *run);
+
+/* workers.c */
+void run_workers(struct run *run);
 /* Collect a worker process that has ended, if there is one. */
 void reap_any(struct run *run);
 
@@ -248,6 +291,12 @@ uint32_t value_to_bytes(const struct options *opt, uint64_t value, unsigned char
 bool value_from_bytes(const struct options *opt, const unsigned char *bytes, uint64_t len,
 		      uint64_t *value);
 
+/* wire.c: encode() makes @w->wire of @w->requests. */
+void encode(struct worker *w, unsigned int count, bool in_txn);
+void decode_result(struct worker *w, unsigned int index);
+uint64_t decode_key(struct worker *w, unsigned int map, const unsigned char *bytes, uint64_t len);
+uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes);
+
 /* calls.c: the operations are @w->requests, and their results @w->results. */
 void calls_start(struct worker *w);
 void calls_end(struct worker *w);
@@ -257,8 +306,6 @@ void call_each(struct worker *w, unsigned int count);
 int call_wait(struct worker *w, uint64_t timeout);
 int call_txn(struct worker *w, unsigned int count);
 void account_txn(struct worker *w, int status, unsigned int count, unsigned int total);
-uint64_t decode_key(struct worker *w, unsigned int map, const unsigned char *bytes, uint64_t len);
-uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes);
 bool answered(struct worker *w, int status);
 
 /* forms.c: each runs @w->wire as a transaction, and cuts @count to the number of results. */
@@ -277,6 +324,37 @@ int bpf_scan_next(struct worker *w, const struct scan *scan, struct cfds_item *i
 
 /* Whether BPF programs are to make the next call, of @count operations. */
 #define by_bpf(w, count) (HAVE_BPF && bpf_picked(w, count))
+
+/*
+ * victim.c. Each of the requests returns as its function in libcfds would have, and -EINTR
+ * for what the victim's death left undone.
+ */
+bool by_victim(struct worker *w);
+int victim_batch(struct worker *w, int map, unsigned int count);
+int victim_list(struct worker *w, const int *maps, unsigned int count, uint32_t *failed_at);
+/* The program starts with zeros in @regs, and must change one. */
+int victim_program(struct worker *w, const struct cfds_prog *prog, const int *maps,
+		   size_t input_len, uint64_t regs[CFDS_REGS]);
+int victim_wait(struct worker *w, int map, uint64_t timeout);
+/* Any snapshots go with the victim, so to be killed is no failure. */
+int victim_take(struct worker *w, const int *maps, unsigned int count, uint64_t delay);
+
+/* names.c */
+void use_names(struct worker *w);
+void unlink_names(const struct run *run);
+
+/* cgroup.c */
+void cgroup_open(struct run *run);
+bool cgroup_has_room(const struct run *run);
+/* Have a child in the cgroup run @call, with our descriptors, on @size bytes at @arg. */
+int in_cgroup(const struct run *run, int (*call)(void *arg), void *arg, size_t size);
+
+/* squeeze.c: squeeze() does what is due, and is called every few milliseconds. */
+void squeeze(struct run *run);
+void end_squeeze(struct run *run);
+/* If the cgroup has room, keep the next squeeze off until allow_squeeze(). */
+bool hold_off_squeeze(struct run *run);
+void allow_squeeze(struct run *run);
 
 /* expiry.c */
 uint64_t pick_duration(struct worker *w);

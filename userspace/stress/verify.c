@@ -121,6 +121,9 @@ static void check_counts(struct run *run, const struct scan *scan, uint64_t gone
 	if (!run->opt.name && stat.counts.waiters)
 		complain(run, EXIT_MISMATCH, "%s counts %llu waiters after the last has left", type,
 			 stat.counts.waiters);
+	if (!run->opt.name && stat.counts.snapshots)
+		complain(run, EXIT_MISMATCH, "%s counts %llu snapshots after the last was closed",
+			 type, stat.counts.snapshots);
 	run->expired += stat.counts.expired;
 	run->evicted += stat.counts.evicted;
 	run->entries += scan->count;

@@ -7,6 +7,7 @@
 #include <inttypes.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "stress.h"
@@ -29,9 +30,18 @@ static void end_watch(struct worker *w)
 	w->watch.serial++;
 }
 
+static long times_asleep(void)
+{
+	struct rusage usage = {};
+
+	getrusage(RUSAGE_THREAD, &usage);
+	return usage.ru_nvcsw;
+}
+
 static int sleep_on(struct worker *w, const struct cfds_op *op)
 {
 	const uint64_t timeout = random_below(w, 4) ? CFDS_NEVER : pick_duration(w) - 1;
+	const long slept = times_asleep();
 	int status;
 
 	w->requests[0] = *op;
@@ -39,6 +49,9 @@ static int sleep_on(struct worker *w, const struct cfds_op *op)
 	status = call_wait(w, timeout);
 	end_watch(w);
 	w->tally.waits++;
+	/* A take also sleeps for memory, and a waiter for its victim. */
+	w->tally.wakeups += !status && !op_writes(op->code) && !w->by_victim &&
+			    times_asleep() > slept;
 	w->tally.timeouts += status == -ETIMEDOUT;
 	w->tally.interrupts += status == -EINTR;
 	return status;

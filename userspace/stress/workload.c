@@ -7,6 +7,7 @@
 #include "stress.h"
 
 #define SCAN_PERCENT	2
+#define NAME_PERCENT	5
 #define SCAN_SPAN	32	/* keys that a scan covers */
 #define READ_BATCH	8	/* the most reads of a snapshot in one call */
 
@@ -192,7 +193,9 @@ void work(struct worker *w)
 		}
 		if (peek(&run->lull))
 			rest(run);
-		if (run->opt.workload == WORK_BANK)
+		if (run->opt.renames && random_percent(w) < NAME_PERCENT)
+			use_names(w);
+		else if (run->opt.workload == WORK_BANK)
 			bank_step(w);
 		else
 			step(w);
