@@ -21,7 +21,7 @@ enum letter_verb {
 /* It has room for one call more than a transaction may have. */
 struct letter {
 	__u64 verb;
-	__u64 opened;	/* set by the program */
+	__u64 opened;	/* set by the BPF program */
 	__u64 calls_size;
 	__u64 data_size;
 	struct cfds_bpf_scan scan;

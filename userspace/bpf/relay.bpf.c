@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A program of each type that bpf(2) can run. It makes the call that a letter describes. */
+/* A BPF program of each type that bpf(2) can run. It makes the call that a letter describes. */
 #include <linux/bpf.h>
 
 #include "cfds-bpf.h"

@@ -10,7 +10,7 @@
 
 #include "letter.h"
 
-/* The type of program that makes a call. Those from RELAY_WRITERS on can only read. */
+/* The type of BPF program that makes a call. Those from RELAY_WRITERS on can only read. */
 enum relay_way {
 	RELAY_XDP,
 	RELAY_TC,
