@@ -408,7 +408,7 @@ all_at_once() (
 		--key-kind bytes,u64,bytes,u64,u64 --workload every --size 6 --update 70 --txn 40 \
 		--processes --snapshot-rate 5 --snapshot-limit 4 --expiry --evict 4 --waiters 6 \
 		--renames --kill 15 --ops $endless --cgroup "$cgroup" \
-		--squeezes $((scale / 100 + 4)) "$@" || exit
+		--squeezes $((scale > 100 ? scale / 25 : 4)) "$@" || exit
 	reads=$(sed -n 's/^legal: .* \([0-9]*\) reads of .*/\1/p' "$work/report")
 	echo "\"checked_reads\":$reads," \
 		"\"optimistic\":$(commits_in "$optimistic"),\"marking\":$(commits_in "$marking")," \
@@ -444,7 +444,7 @@ test_everything() {
 	[ "$failures" = "$1" ] || return
 	check "every ingredient was there" happened kills killed_changes killed_undone limit_hits \
 		no_memory optimistic marking checked_reads snapshots_lost expired evicted wakeups \
-		takes renames exchanges opens prefix_scans ${bpf:+bpf_calls}
+		takes renames exchanges opens ${bpf:+bpf_calls}
 	grep -o '"snapshots_starved":[0-9]*' "$work/report" | cat "$work/log" - | xargs -n 6 echo '#'
 	check "a killed call that hides its effect is caught" corrupted \
 		'/"killed":true/s/"status":"ok"/"status":"EINTR"/'

@@ -7,7 +7,7 @@
 #include "stress.h"
 
 #define SCAN_PERCENT	2
-#define NAME_PERCENT	5
+#define NAME_PERCENT	10
 #define SCAN_SPAN	32	/* keys that a scan covers */
 #define READ_BATCH	8	/* the most reads of a snapshot in one call */
 
