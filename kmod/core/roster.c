@@ -47,6 +47,7 @@ static void cfds_shelf_retime(struct cfds_shelf *shelf)
 	const u64 first = cfds_mortal_deadline(cfds_shelf_first(shelf));
 	const u64 alarm = first | (CFDS_GRAIN - 1);
 
+	/* cfds_quota_release() orders this after the place's return: roster-first.litmus. */
 	WRITE_ONCE(shelf->first, first);
 	if (alarm == shelf->alarm)
 		return;
@@ -136,6 +137,7 @@ void cfds_roster_strike(const struct cfds_map *map, unsigned long entry)
 	spin_lock_bh(&shelf->lock);
 	if (mortal->state != CFDS_UNFILED && mortal->state != CFDS_STRUCK)
 		cfds_shelf_remove(shelf, mortal);
+	/* Ordered after the place's return, but not after shelf->first: roster-struck.litmus. */
 	WRITE_ONCE(mortal->state, CFDS_STRUCK);
 	spin_unlock_bh(&shelf->lock);
 }

@@ -295,6 +295,7 @@ static void how_finish_add(struct how_node *parent, unsigned long op)
 	/* The second look at the op shows that this is the vacancy that it is to fill. */
 	if ((empty & HOW_EMPTY) && how_read(&parent->op) == op)
 		cmpxchg(child, empty, (unsigned long)how_target(op));
+	/* Even if a helper did it all, as this is replace()'s barrier: howley-helped.litmus. */
 	how_release(parent, op);
 }
 
