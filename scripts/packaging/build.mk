@@ -7,6 +7,7 @@ LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share
 MANDIR ?= $(DATADIR)/man
+DOCDIR ?= $(DATADIR)/doc
 UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 SRCDIR ?= $(PREFIX)/src
@@ -24,12 +25,14 @@ COMPLETIONS := $(wildcard userspace/*/*.bash)
 MODULE_SOURCES := Kbuild kmod/bpf/obstacle.sh $(wildcard uapi/*.h kmod/*/*.[ch] kmod/*/*/*.[ch])
 
 source_dir = $(DESTDIR)$(SRCDIR)/cfds-$(VERSION)
-man_path = "$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $(1)))/$(notdir $(1))"
+manual_dir = $(DESTDIR)$(DOCDIR)/cfds
+man_path = $(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $(1)))/$(notdir $(1))
 completion_path = "$(DESTDIR)$(DATADIR)/bash-completion/completions/$(basename $(notdir $(1)))"
 
 # $(call fill_in,TEMPLATE,DESTINATION)
 fill_in = sed 's|@VERSION@|$(VERSION)|; s|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; \
-	s|@INCLUDEDIR@|$(INCLUDEDIR)|; /^\# SPDX/d' $(1) | install -Dm644 /dev/stdin "$(2)"
+	s|@INCLUDEDIR@|$(INCLUDEDIR)|; /^\# SPDX/d; /^\.TH /s| cfds | "cfds $(VERSION)" |' $(1) | \
+	install -Dm644 /dev/stdin "$(2)"
 
 # The running system's caches are refreshed only by an installation onto it.
 on_system = $(if $(DESTDIR),,$(filter 0,$(shell id -u)))
@@ -56,8 +59,11 @@ install-library: $(B)/lib/libcfds.a $(B)/lib/libcfds.so
 	$(if $(on_system),ldconfig)
 
 install-manual:
-	$(foreach page,$(MAN_PAGES),install -Dm644 $(page) $(call man_path,$(page))$(newline))
+	$(foreach page,$(MAN_PAGES),$(call fill_in,$(page),$(call man_path,$(page)))$(newline))
 	$(foreach file,$(COMPLETIONS),install -Dm644 $(file) $(call completion_path,$(file))$(newline))
+	rm -rf "$(manual_dir)"
+	@files=$$(scripts/packaging/manual-files) && \
+		for file in $$files; do install -Dm644 $$file "$(manual_dir)/$$file" || exit; done
 
 # What DKMS needs to build the module for any kernel, and who may use the device.
 install-source:
@@ -66,6 +72,7 @@ install-source:
 	install -m755 scripts/packaging/keep-symvers "$(source_dir)"
 	install -Dm644 -t "$(DESTDIR)$(UDEVDIR)" scripts/packaging/60-cfds.rules
 	install -Dm644 scripts/packaging/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/cfds.conf"
+	$(if $(on_system),scripts/packaging/admit-group "$(SYSUSERSDIR)/cfds.conf")
 
 ifneq ($(HAVE_HEADERS),)
 install-module: module
@@ -82,11 +89,11 @@ uninstall:
 	rm -f $(PROGRAMS:%="$(DESTDIR)$(BINDIR)/%") \
 		$(patsubst %,"$(DESTDIR)$(LIBDIR)/%",$(LIBRARIES) $(LIBCFDS_SONAME) libcfds.so) \
 		"$(DESTDIR)$(LIBDIR)/pkgconfig/cfds.pc" \
-		$(foreach page,$(MAN_PAGES),$(call man_path,$(page))) \
+		$(foreach page,$(MAN_PAGES),"$(call man_path,$(page))") \
 		$(foreach file,$(COMPLETIONS),$(call completion_path,$(file))) \
 		"$(DESTDIR)$(UDEVDIR)/60-cfds.rules" "$(DESTDIR)$(SYSUSERSDIR)/cfds.conf" \
 		$(patsubst %,"$(DESTDIR)$(MODDIR)/%",cfds.ko cfds_bpf.ko cfds.symvers)
-	rm -rf "$(DESTDIR)$(INCLUDEDIR)/cfds" "$(source_dir)"
+	rm -rf "$(DESTDIR)$(INCLUDEDIR)/cfds" "$(source_dir)" "$(manual_dir)"
 	$(if $(on_system),ldconfig $(if $(KRELEASE),&& depmod $(KRELEASE)))
 
 deb:
