@@ -12,7 +12,7 @@ KSELFTESTS := $(basename $(filter test-%,$(KSELFTEST_SRCS))) run-kselftests
 # Where the compiler can make them. On Debian for x86, scripts/test sees to that.
 ifneq ($(shell echo 'int main(void) { return errno; }' | \
 	$(CC) -m32 -static -include errno.h -xc -o /dev/null - 2>/dev/null && echo y),)
-KSELFTESTS += test-abi32 test-errno32 test-keys32
+KSELFTESTS += test-abi32 test-errno32 test-keys32 test-malformed32
 endif
 
 GUEST += $(addprefix $(B)/guest/,$(KSELFTESTS))
