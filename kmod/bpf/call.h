@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Moving an operation out of a program's memory, and its result back. The verifier vouches only
- * for the size of that memory, which other CPUs may be writing. So each byte is read once.
+ * Moving an operation out of a BPF program's memory, and its result back. The verifier vouches
+ * only for the size of that memory, which other CPUs may be writing. So each byte is read once.
  */
 #ifndef _CFDS_BPF_CALL_H
 #define _CFDS_BPF_CALL_H

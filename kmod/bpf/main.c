@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* cfds_bpf.ko: which type of program may call what. It uses only what cfds.ko exports. */
+/* cfds_bpf.ko: which type of BPF program may call what. It uses only what cfds.ko exports. */
 #include <linux/btf.h>
 #include <linux/btf_ids.h>
 #include <linux/module.h>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The kfuncs for every type of program. They can interrupt any code, this included, so they take
- * no lock, no reference and no memory.
+ * The kfuncs for every type of BPF program. They can interrupt any code, this included, so they
+ * take no lock, no reference and no memory.
  */
 #include <linux/percpu.h>
 #include <linux/preempt.h>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The kfuncs that can write. The verifier keeps them from every program that could run inside
- * cfds or the allocator. The others may still find interrupts off, as under netpoll.
+ * The kfuncs that can write. The verifier keeps them from every BPF program that could run
+ * inside cfds or the allocator. The others may still find interrupts off, as under netpoll.
  */
 #include <linux/preempt.h>
 #include <linux/slab.h>
@@ -97,7 +97,7 @@ __bpf_kfunc int bpf_cfds_run(struct bpf_map *table, struct cfds_bpf_call *call, 
 }
 
 /**
- * struct cfds_bpf_txn - a transaction on its way
+ * struct cfds_bpf_txn - a list transaction on its way
  * @count: of its operations
  * @loaded: those whose requests have all their bytes
  * @failed_at: the one that was refused, or CFDS_NOWHERE

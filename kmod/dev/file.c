@@ -45,7 +45,7 @@ static int cfds_deliver(struct cfds_map *const *snapshots, unsigned int nr_maps,
 	return err;
 }
 
-long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg)
+static long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg)
 {
 	struct cfds_map *snapshots[CFDS_TXN_MAPS_MAX];
 	int count = cfds_snapshots_for(arg, snapshots), err;
@@ -56,6 +56,18 @@ long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg)
 	while (count--)
 		cfds_map_put(snapshots[count]);
 	return err;
+}
+
+long cfds_ioctl_common(struct file *file, unsigned int cmd, void __user *arg)
+{
+	switch (cmd) {
+	case CFDS_IOC_SNAPSHOT:
+		return cfds_ioctl_snapshot(arg);
+	case CFDS_IOC_FEATURES:
+		return cfds_ioctl_features(arg);
+	default:
+		return cfds_ioctl_transact(file, cmd, arg);
+	}
 }
 
 static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long address)
@@ -87,12 +99,8 @@ static long cfds_file_ioctl(struct file *file, unsigned int cmd, unsigned long a
 		return cfds_file_reopen(handle, arg);
 	case CFDS_IOC_IS_NAMED:
 		return cfds_ioctl_is_named(handle, arg);
-	case CFDS_IOC_SNAPSHOT:
-		return cfds_ioctl_snapshot(arg);
-	case CFDS_IOC_FEATURES:
-		return cfds_ioctl_features(arg);
 	default:
-		return cfds_ioctl_transact(file, cmd, arg);
+		return cfds_ioctl_common(file, cmd, arg);
 	}
 }
 

@@ -30,13 +30,13 @@ long cfds_ioctl_is_named(const struct cfds_handle *handle, const struct cfds_nam
 long cfds_ioctl_features(const struct cfds_plain __user *arg);
 long cfds_ioctl_shape(const struct cfds_handle *handle, const struct cfds_shape __user *arg);
 
-/* file.c */
-long cfds_ioctl_snapshot(struct cfds_snapshot __user *arg);
+/* file.c: the ioctls that both the device and a map have, or -ENOTTY */
+long cfds_ioctl_common(struct file *file, unsigned int cmd, void __user *arg);
 
-/* snapshot.c: all of that but the descriptors. Returns how many snapshots it took. */
+/* snapshot.c: CFDS_IOC_SNAPSHOT but for its descriptors. Returns how many snapshots it took. */
 int __must_check cfds_snapshots_for(struct cfds_snapshot __user *arg, struct cfds_map **snapshots);
 
-/* transact.c: the ioctls that every descriptor has, or -ENOTTY */
+/* transact.c: CFDS_IOC_TXN and CFDS_IOC_PROG, or -ENOTTY */
 long cfds_ioctl_transact(struct file *file, unsigned int cmd, void __user *arg);
 
 #endif /* _CFDS_IOCTLS_H */

@@ -30,12 +30,8 @@ static long cfds_device_ioctl(struct file *file, unsigned int cmd, unsigned long
 		return cfds_ioctl_rename(arg);
 	case CFDS_IOC_SET_ACCESS:
 		return cfds_ioctl_set_access(arg);
-	case CFDS_IOC_SNAPSHOT:
-		return cfds_ioctl_snapshot(arg);
-	case CFDS_IOC_FEATURES:
-		return cfds_ioctl_features(arg);
 	default:
-		return cfds_ioctl_transact(file, cmd, arg);
+		return cfds_ioctl_common(file, cmd, arg);
 	}
 }
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The verifier and the interpreter. A verified program jumps only forwards and
- * ends in a commit or an abort, so it runs each instruction at most once. It
- * touches nothing but its registers, its input and its maps, so it is deterministic.
+ * The verifier and the interpreter of transaction programs. A verified one jumps only forwards
+ * and ends in a commit or an abort, so it runs each instruction at most once. It touches
+ * nothing but its registers, its input and its maps, so it is deterministic.
  */
 #include <linux/nospec.h>
 #include <linux/string.h>

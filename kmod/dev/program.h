@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Programs: transactions whose keys, values and course depend on what they read. */
+/* Transaction programs, whose keys, values and course depend on what they read. */
 #ifndef _CFDS_PROGRAM_H
 #define _CFDS_PROGRAM_H
 

@@ -26,8 +26,8 @@
  * @maps: which their files keep alive
  * @held: those files, but for @issuer
  * @scratch: @small, or an allocation
- * @keys: an allocation for the byte keys of a batch, or NULL
- * @small: room for a batch of 8 operations, or a program of 34 instructions
+ * @keys: an allocation for the byte keys of a list, or NULL
+ * @small: room for a list of 8 operations, or a program of 34 instructions
  */
 struct cfds_party {
 	struct file *issuer;
@@ -105,7 +105,7 @@ static bool cfds_has_results(int err)
 	return !err || cfds_is_refusal(err) || err == -EMSGSIZE || err == -ECANCELED;
 }
 
-/* The parallel arrays of a batch, one after the other in its scratch. */
+/* The parallel arrays of a list, one after the other in its scratch. */
 struct cfds_txn_arrays {
 	struct cfds_op *ops;
 	struct cfds_request *reqs;
@@ -124,15 +124,15 @@ static void cfds_txn_arrays_init(struct cfds_txn_arrays *arrays, void *scratch, 
 	arrays->results = (void *)(arrays->replies + count);
 }
 
-static int cfds_txn_ops_copy_in(struct cfds_op *ops, const struct cfds_txn_batch *batch)
+static int cfds_txn_ops_copy_in(struct cfds_op *ops, const struct cfds_txn_batch *list)
 {
 	size_t done;
 	int ret;
 
-	for (done = 0; done < batch->count; done += ret) {
+	for (done = 0; done < list->count; done += ret) {
 		ret = cfds_ops_copy_in(ops + done,
-				       u64_to_user_ptr(batch->ops) + done * batch->op_size,
-				       batch->op_size, batch->count - done);
+				       u64_to_user_ptr(list->ops) + done * list->op_size,
+				       list->op_size, list->count - done);
 		if (ret < 0)
 			return ret;
 	}
@@ -140,15 +140,15 @@ static int cfds_txn_ops_copy_in(struct cfds_op *ops, const struct cfds_txn_batch
 }
 
 /* Put every reply and, if the transaction that ended with @err has results, write them. */
-static bool cfds_txn_encode(const struct cfds_party *party, const struct cfds_txn_batch *batch,
+static bool cfds_txn_encode(const struct cfds_party *party, const struct cfds_txn_batch *list,
 			    const struct cfds_txn_arrays *arrays, int err)
 {
 	unsigned int count = 0, i;
 	bool copied = true;
 
 	if (cfds_has_results(err))
-		count = err ? batch->failed_at + 1 : batch->count;
-	for (i = 0; i < batch->count; i++) {
+		count = err ? list->failed_at + 1 : list->count;
+	for (i = 0; i < list->count; i++) {
 		struct cfds_op *op = &arrays->ops[i];
 
 		if (i >= count || !copied)
@@ -158,12 +158,12 @@ static bool cfds_txn_encode(const struct cfds_party *party, const struct cfds_tx
 		if (cfds_party_map(party, op)->bytes)
 			cond_resched();
 	}
-	return copied && (!batch->results ||
-			  cfds_array_copy_out(u64_to_user_ptr(batch->results), batch->result_size,
+	return copied && (!list->results ||
+			  cfds_array_copy_out(u64_to_user_ptr(list->results), list->result_size,
 					      arrays->results, sizeof(*arrays->results), count));
 }
 
-/* Make room for the byte keys of a batch. One that is too long will be refused in its turn. */
+/* Make room for the byte keys of a list. One that is too long will be refused in its turn. */
 static int cfds_txn_room_for_keys(struct cfds_party *party, const struct cfds_op *ops,
 				  unsigned int count)
 {
@@ -210,26 +210,26 @@ static int cfds_txn_decode(const struct cfds_party *party, const struct cfds_op 
 	return cfds_op_decode(map, op, true, key, req);
 }
 
-static int cfds_txn_batch_run(const struct cfds_party *party, struct cfds_txn_batch *batch,
-			      const struct cfds_txn_arrays *arrays)
+static int cfds_txn_list_run(const struct cfds_party *party, struct cfds_txn_batch *list,
+			     const struct cfds_txn_arrays *arrays)
 {
 	const struct cfds_op *ops = arrays->ops;
 	void *keys = party->keys;
 	unsigned int decoded;
 	int err = 0;
 
-	for (decoded = 0; decoded < batch->count; decoded++) {
+	for (decoded = 0; decoded < list->count; decoded++) {
 		err = cfds_txn_decode(party, &ops[decoded], &keys, &arrays->reqs[decoded]);
 		if (err) {
-			batch->failed_at = decoded;
+			list->failed_at = decoded;
 			break;
 		}
 	}
 	if (!err) {
 		err = cfds_transact_limited(party->maps, party->count, party->read_only,
-					    arrays->reqs, arrays->replies, batch->count,
-					    &batch->failed_at, GFP_KERNEL);
-		if (!cfds_txn_encode(party, batch, arrays, err))
+					    arrays->reqs, arrays->replies, list->count,
+					    &list->failed_at, GFP_KERNEL);
+		if (!cfds_txn_encode(party, list, arrays, err))
 			err = cfds_output_fault(!err);
 	}
 	while (decoded--)
@@ -237,21 +237,21 @@ static int cfds_txn_batch_run(const struct cfds_party *party, struct cfds_txn_ba
 	return err;
 }
 
-static int cfds_txn_batch_load(struct cfds_party *party, struct cfds_txn_batch *batch)
+static int cfds_txn_list_load(struct cfds_party *party, struct cfds_txn_batch *list)
 {
 	struct cfds_txn_arrays arrays;
 	int err;
 
-	err = cfds_size_check(sizeof(struct cfds_op), batch->op_size) ?:
-	      cfds_size_check(sizeof(struct cfds_result), batch->result_size) ?:
-	      batch->count > CFDS_TXN_OPS_MAX ? -E2BIG :
-	      cfds_party_get(party, batch->maps, batch->nr_maps, batch->count * CFDS_TXN_OP_BYTES);
+	err = cfds_size_check(sizeof(struct cfds_op), list->op_size) ?:
+	      cfds_size_check(sizeof(struct cfds_result), list->result_size) ?:
+	      list->count > CFDS_TXN_OPS_MAX ? -E2BIG :
+	      cfds_party_get(party, list->maps, list->nr_maps, list->count * CFDS_TXN_OP_BYTES);
 	if (err)
 		return err;
-	cfds_txn_arrays_init(&arrays, party->scratch, batch->count);
-	return cfds_txn_ops_copy_in(arrays.ops, batch) ?:
-	       cfds_txn_room_for_keys(party, arrays.ops, batch->count) ?:
-	       cfds_txn_batch_run(party, batch, &arrays);
+	cfds_txn_arrays_init(&arrays, party->scratch, list->count);
+	return cfds_txn_ops_copy_in(arrays.ops, list) ?:
+	       cfds_txn_room_for_keys(party, arrays.ops, list->count) ?:
+	       cfds_txn_list_run(party, list, &arrays);
 }
 
 static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog_ext *ext)
@@ -287,14 +287,14 @@ static int cfds_txn_prog_load(struct cfds_party *party, struct cfds_txn_prog_ext
 
 static long cfds_ioctl_txn(struct cfds_party *party, struct cfds_txn_batch __user *arg)
 {
-	struct cfds_txn_batch batch __uninitialized;
-	int err = cfds_copy_in(&batch, arg, 0);
+	struct cfds_txn_batch list __uninitialized;
+	int err = cfds_copy_in(&list, arg, 0);
 
 	if (err)
 		return err;
-	batch.failed_at = CFDS_NOWHERE;
-	err = cfds_txn_batch_load(party, &batch);
-	if (put_user(batch.failed_at, &arg->failed_at))
+	list.failed_at = CFDS_NOWHERE;
+	err = cfds_txn_list_load(party, &list);
+	if (put_user(list.failed_at, &arg->failed_at))
 		return cfds_output_fault(!err || err == -ENOBUFS);
 	return err;
 }
