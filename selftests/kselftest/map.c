@@ -336,15 +336,14 @@ u64 scattered(u64 i)
 	return mix(i);
 }
 
-static struct cfds_op op_on(enum cfds_opcode code, u64 key, u64 value)
+static struct cfds_op op_on(struct cfds_op op, u64 key, u64 value)
 {
-	return (struct cfds_op){
-		.code = code, .key = op_takes_key(code) ? key : 0,
-		.value = op_takes_value(code) ? value : 0,
-	};
+	op.key = op_takes_key(op.code) ? key : 0;
+	op.value = op_takes_value(op.code) ? value : 0;
+	return op;
 }
 
-int map_try_each(int map, enum cfds_opcode code, key_fn key, u64 *first, u64 end)
+int map_try_each_like(int map, struct cfds_op like, key_fn key, u64 *first, u64 end)
 {
 	struct cfds_result results[CHUNK];
 	struct cfds_op ops[CHUNK];
@@ -355,7 +354,7 @@ int map_try_each(int map, enum cfds_opcode code, key_fn key, u64 *first, u64 end
 		int done;
 
 		for (size_t i = 0; i < count; i++)
-			ops[i] = op_on(code, key(*first + i), *first + i);
+			ops[i] = op_on(like, key(*first + i), *first + i);
 		batch.flags = CFDS_BATCH_STOP;
 		done = request(map, CFDS_IOC_BATCH, &batch);
 		if (done < 0)
@@ -364,11 +363,16 @@ int map_try_each(int map, enum cfds_opcode code, key_fn key, u64 *first, u64 end
 		for (int i = 0; i < done; i++, ++*first) {
 			if (results[i].status)
 				return results[i].status;
-			if (code == CFDS_OP_GET || code == CFDS_OP_DELETE)
+			if (like.code == CFDS_OP_GET || like.code == CFDS_OP_DELETE)
 				CHECK_EQ(results[i].value, *first);
 		}
 	}
 	return 0;
+}
+
+int map_try_each(int map, enum cfds_opcode code, key_fn key, u64 *first, u64 end)
+{
+	return map_try_each_like(map, (struct cfds_op){ .code = code }, key, first, end);
 }
 
 void map_each(int map, enum cfds_opcode code, key_fn key, u64 first, u64 end)

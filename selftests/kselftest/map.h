@@ -18,6 +18,28 @@
 #define TRY		CFDS_OP_F_TRY
 #define IMM		CFDS_INSN_F_IMM
 
+/* The structure of any ioctl, and room for some of a later one. */
+union any_request {
+	struct cfds_plain head;
+	struct cfds_create create;
+	struct cfds_name name;
+	struct cfds_link link;
+	struct cfds_rename rename;
+	struct cfds_access access;
+	struct cfds_call call;
+	struct cfds_wait_call wait;
+	struct cfds_batch batch;
+	struct cfds_scan scan;
+	struct cfds_scan_ext scan_ext;
+	struct cfds_shape shape;
+	struct cfds_txn_batch txn;
+	struct cfds_txn_prog prog;
+	struct cfds_txn_prog_ext prog_ext;
+	struct cfds_snapshot snapshot;
+	struct cfds_grant grant;
+	unsigned char room[512];
+};
+
 int device(void);
 void device_close(void);
 
@@ -81,6 +103,8 @@ u64 scattered(u64 i);
  */
 int map_try_each(int map, enum cfds_opcode code, key_fn key, u64 *first, u64 end);
 void map_each(int map, enum cfds_opcode code, key_fn key, u64 first, u64 end);
+/* With the code, the flags and the time of @like. */
+int map_try_each_like(int map, struct cfds_op like, key_fn key, u64 *first, u64 end);
 
 /* The same on any kind, in an order that it takes. */
 key_fn keys_of(const struct kind *kind);

@@ -45,6 +45,11 @@ struct model model_new(const struct kind *kind, enum cfds_values values, u64 max
 void model_copy(struct model *to, const struct model *from);
 void model_free(struct model *model);
 
+/* The index of the first key that is not below @key, and that of the first above it. */
+size_t model_lower_bound(const struct model *model, u64 key);
+size_t model_upper_bound(const struct model *model, u64 key);
+struct pair *model_find(const struct model *model, u64 key);
+
 u64 model_random_key(const struct model *model);
 struct cfds_op model_random_op(const struct model *model, unsigned int slot, bool in_txn);
 struct cfds_insn model_random_op_insn(const struct model *model, unsigned int map);
@@ -81,5 +86,12 @@ void rehearsal_end(struct rehearsal *txn);
 
 /* Run a random transaction on both sides, and compare. Returns its status. */
 int model_transaction(struct model *models, size_t nr_models);
+
+/*
+ * Run @rounds random transactions by @run, of which some must commit and some not. After
+ * each, if @stepping, comes a single operation. Then check the models, and free them.
+ */
+void model_rounds(struct model *models, size_t count, size_t rounds, bool stepping,
+		  int (*run)(struct model *models, size_t count));
 
 #endif

@@ -74,32 +74,15 @@ static const struct specimen {
 	  .pointers = { SPAN(txn_prog_ext, input) } },
 };
 
-union arg {
-	struct cfds_plain head;
-	struct cfds_create create;
-	struct cfds_name name;
-	struct cfds_link link;
-	struct cfds_rename rename;
-	struct cfds_access access;
-	struct cfds_call call;
-	struct cfds_wait_call wait;
-	struct cfds_batch batch;
-	struct cfds_scan scan;
-	struct cfds_scan_ext scan_ext;
-	struct cfds_shape shape;
-	struct cfds_txn_batch txn;
-	struct cfds_txn_prog prog;
-	struct cfds_txn_prog_ext prog_ext;
-	struct cfds_snapshot snapshot;
-	unsigned char bytes[2 * PAGE];
-};
-
 /* A named map with a key in it, and a sound request that changes it if that ioctl can. */
 static struct {
 	const struct specimen *specimen;
 	int map, spare, fd;
 	unsigned long cmd;
-	union arg arg;
+	union {
+		union any_request arg;
+		unsigned char bytes[2 * PAGE];
+	};
 	size_t size;
 	size_t least, known;	/* the sizes of the structure's first and latest versions */
 	u64 state;
@@ -124,7 +107,7 @@ static void end_trial(void)
 }
 
 /* Turn a request on the key 0 into one on the key "key". */
-static void use_byte_key(union arg *arg, unsigned long cmd, struct cfds_insn *insn)
+static void use_byte_key(union any_request *arg, unsigned long cmd, struct cfds_insn *insn)
 {
 	static char cursor[CFDS_KEY_MAX], keys[3];
 
@@ -147,8 +130,10 @@ static void use_byte_key(union arg *arg, unsigned long cmd, struct cfds_insn *in
 	}
 }
 
-static void fill_request(union arg *arg, unsigned long cmd)
+static void fill_request(void)
 {
+	union any_request *const arg = &trial.arg;
+	const unsigned long cmd = trial.cmd;
 	static struct cfds_insn insns[2];
 	static const struct cfds_op add = { .code = CFDS_OP_ADD, .value = 1 };
 	static struct cfds_result result;
@@ -156,7 +141,7 @@ static void fill_request(union arg *arg, unsigned long cmd)
 	static struct cfds_naming naming;
 	static struct cfds_item item;
 
-	memset(arg, 0, sizeof(*arg));
+	memset(trial.bytes, 0, sizeof(trial.bytes));
 	insns[0] = INSN(OP, .op = CFDS_OP_ADD, .flags = IMM, .imm = 1);
 	insns[1] = INSN(COMMIT);
 	if (cmd == CFDS_IOC_CREATE) {
@@ -226,7 +211,7 @@ static void begin_trial(const struct specimen *specimen)
 	put_key();
 	trial.cmd = specimen->cmd;
 	trial.fd = specimen->where & ON_MAP ? trial.map : device();
-	fill_request(&trial.arg, trial.cmd);
+	fill_request();
 	trial.size = trial.arg.head.size;
 	trial.state = observe();
 }
@@ -240,7 +225,7 @@ static void refused_at(int line, int fd, void *arg, int status)
 {
 	check_eq(request(fd, trial.cmd, arg), status, __FILE__, line, "the status is right");
 	check_eq(observe(), trial.state, __FILE__, line, "nothing changed");
-	fill_request(&trial.arg, trial.cmd);
+	fill_request();
 }
 
 #define REFUSED(status)			refused_at(__LINE__, trial.fd, &trial.arg, status)
@@ -271,17 +256,17 @@ TEST(longer_structures)
 
 		for (size_t at = trial.known; at < longer; at += 23) {
 			trial.arg.head.size = longer;
-			trial.arg.bytes[at] = 1;
+			trial.bytes[at] = 1;
 			REFUSED(-E2BIG);
 		}
 		trial.arg.head.size = ~0U;
 		REFUSED(-E2BIG);
 
 		trial.arg.head.size = longer;
-		memset(trial.arg.bytes + longer, 0xa5, PAGE);
+		memset(trial.bytes + longer, 0xa5, PAGE);
 		accepted(trial.fd, &trial.arg);
-		CHECK(all_bytes(trial.arg.bytes + trial.size, longer - trial.size, 0));
-		CHECK(all_bytes(trial.arg.bytes + longer, PAGE, 0xa5));
+		CHECK(all_bytes(trial.bytes + trial.size, longer - trial.size, 0));
+		CHECK(all_bytes(trial.bytes + longer, PAGE, 0xa5));
 	}
 }
 
@@ -289,10 +274,10 @@ TEST(longer_structures)
 TEST(earlier_structures)
 {
 	for_each_trial(s) {
-		memset(trial.arg.bytes + trial.size, 0xa5, PAGE);
+		memset(trial.bytes + trial.size, 0xa5, PAGE);
 		accepted(trial.fd, &trial.arg);
 		CHECK_EQ(trial.arg.head.size, trial.size);
-		CHECK(all_bytes(trial.arg.bytes + trial.size, PAGE, 0xa5));
+		CHECK(all_bytes(trial.bytes + trial.size, PAGE, 0xa5));
 	}
 }
 
@@ -301,7 +286,7 @@ TEST(scan_of_integers_has_no_use_for_the_extension)
 	for_each_trial(s) {
 		for (size_t at = trial.size; s->cmd == CFDS_IOC_SCAN && at < trial.known; at++) {
 			trial.arg.head.size = trial.known;
-			trial.arg.bytes[at] = 1;
+			trial.bytes[at] = 1;
 			REFUSED(-EINVAL);
 		}
 	}
@@ -318,7 +303,7 @@ TEST(unknown_flags_and_reserved_fields)
 		}
 		for (size_t i = 0; i < ARRAY_SIZE(s->reserved); i++) {
 			for (size_t at = 0; at < s->reserved[i].len; at++) {
-				trial.arg.bytes[s->reserved[i].offset + at] = 'x';
+				trial.bytes[s->reserved[i].offset + at] = 'x';
 				REFUSED(-EINVAL);
 			}
 		}
@@ -355,7 +340,7 @@ TEST(pointers_that_fault)
 {
 	for_each_trial(s) {
 		for (size_t i = 0; i < ARRAY_SIZE(s->pointers) && s->pointers[i].len; i++) {
-			unsigned char *field = trial.arg.bytes + s->pointers[i].offset;
+			unsigned char *field = trial.bytes + s->pointers[i].offset;
 			u64 bad[] = { 0, bad_pointer(), 1, 0xffffffff81000000ULL, ~0ULL };
 
 			/* A 32-bit caller's upper half counts too. */
@@ -364,7 +349,7 @@ TEST(pointers_that_fault)
 			for (size_t j = 0; j < ARRAY_SIZE(bad); j++) {
 				memcpy(field, &bad[j], sizeof(u64));
 				check_fault(request(trial.fd, trial.cmd, &trial.arg));
-				fill_request(&trial.arg, trial.cmd);
+				fill_request();
 			}
 		}
 	}

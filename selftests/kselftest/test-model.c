@@ -56,23 +56,8 @@ TEST_KINDS(transactions, 0, 0)
 		model_new(kind, CFDS_VALUES_BYTES, 0, 16),
 		model_new(kind_random(0), CFDS_VALUES_U64, 0, 16),
 	};
-	size_t rounds = 100 + scaled(200), commits = 0;
 
-	for (size_t round = 0; round < rounds; round++) {
-		struct model *model = &models[rnd_below(ARRAY_SIZE(models))];
-
-		if (!rnd_below(8))
-			model->shrinking = !model->shrinking;
-		commits += !model_transaction(models, ARRAY_SIZE(models));
-		model_step(model);
-		if (!rnd_below(8))
-			model_check_all(model);
-	}
-	CHECK(commits && commits < rounds);
-	for (size_t i = 0; i < ARRAY_SIZE(models); i++) {
-		model_check_all(&models[i]);
-		model_free(&models[i]);
-	}
+	model_rounds(models, ARRAY_SIZE(models), 100 + scaled(200), true, model_transaction);
 }
 
 /* No key or value is a sentinel, and values cross between inline and boxed. */

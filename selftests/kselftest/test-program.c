@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Programs: random ones against an interpreter over the model, and the verifier's refusals. */
+/* Transaction programs: random ones against the model, and the verifier's refusals. */
 #include "harness.h"
 #include "model.h"
 #include "spelling.h"
@@ -110,22 +110,8 @@ TEST_KINDS(random_programs, 0, K_MODE)
 		model_new(kind, CFDS_VALUES_U64, 12, 20),
 		model_new(kind_random(0), CFDS_VALUES_U64, 0, 20),
 	};
-	size_t rounds = 100 + scaled(300), commits = 0;
 
-	for (size_t round = 0; round < rounds; round++) {
-		struct model *model = &models[rnd_below(ARRAY_SIZE(models))];
-
-		if (!rnd_below(8))
-			model->shrinking = !model->shrinking;
-		commits += !random_program(models, ARRAY_SIZE(models));
-		if (!rnd_below(8))
-			model_check_all(model);
-	}
-	CHECK(commits && commits < rounds);
-	for (size_t i = 0; i < ARRAY_SIZE(models); i++) {
-		model_check_all(&models[i]);
-		model_free(&models[i]);
-	}
+	model_rounds(models, ARRAY_SIZE(models), 100 + scaled(300), false, random_program);
 }
 
 /* Every operator and comparison on every pair of edges, a program for each pair. */

@@ -4,7 +4,6 @@
 
 #include "timed.h"
 
-#define CHUNK	256
 #define WORDS	4	/* an integer stands for so many copies of itself, cut to length_of() */
 
 struct strings {
@@ -29,7 +28,7 @@ struct subject subject_new(const struct kind *kind, struct cfds_config settings)
 	};
 }
 
-/* Programs take no byte values, which leaves seven turns. */
+/* Transaction programs take no byte values, which leaves seven turns. */
 bool subject_next(struct subject *s, const struct kind *kind, struct cfds_config settings)
 {
 	const unsigned int ways = BY_PROGRAM + 1, turns = 2 * ways - 1;
@@ -178,25 +177,8 @@ u64 deadline_of(int map, u64 key)
 
 int try_fill_until(int map, u64 *first, u64 end, u64 deadline)
 {
-	struct cfds_result results[CHUNK];
-	struct cfds_op ops[CHUNK];
-
-	while (*first < end) {
-		size_t count = end - *first < CHUNK ? end - *first : CHUNK;
-		struct cfds_batch batch = batch_of(ops, results, count);
-		int done;
-
-		for (size_t i = 0; i < count; i++)
-			ops[i] = OP(PUT, .flags = UNTIL, .key = scattered(*first + i),
-				    .value = *first + i, .expect = deadline);
-		batch.flags = CFDS_BATCH_STOP;
-		done = request(map, CFDS_IOC_BATCH, &batch);
-		CHECK_LE(1, done);
-		*first += done - !!results[done - 1].status;
-		if (results[done - 1].status)
-			return results[done - 1].status;
-	}
-	return 0;
+	return map_try_each_like(map, OP(PUT, .flags = UNTIL, .expect = deadline), scattered, first,
+				 end);
 }
 
 void fill_until(int map, u64 first, u64 end, u64 deadline)
