@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The main() of every test program. It prints KTAP, and exits as a kselftest does. */
+/* The main() of every kselftest. It prints KTAP, and exits as a kselftest does. */
 #include "harness.h"
 
 #define EXIT_SKIP	4

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What a test program includes to define its cases. harness.c runs each in a
+ * What a kselftest includes to define its cases. harness.c runs each in a
  * process of its own, or only those whose names contain one of the arguments.
  * The environment steers them all:
  *

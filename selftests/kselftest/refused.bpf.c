@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Programs that the verifier must admit as they are, and refuse once the loader sets `bad`. */
+/* BPF programs that the verifier must admit as they are, and refuse once the loader sets `bad`. */
 #include <linux/bpf.h>
 
 #include "cfds-bpf.h"

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Checks, random numbers, threads, processes and files, for every test program. */
+/* Checks, random numbers, threads, processes and files, for every kselftest. */
 #ifndef SUPPORT_H
 #define SUPPORT_H
 

@@ -15,7 +15,7 @@ static void make_text(void)
 		text[i] = rnd();
 }
 
-/* A map for programs and one for ioctls, which are told the same. */
+/* A map for BPF programs and one for ioctls, which are told the same. */
 struct twins {
 	int ours, theirs;
 	bool byte_keys, bytes, expiry;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Programs as their authors write them: with the names of cfds-bpf.h, and with mistakes. */
+/* BPF programs as their authors write them: with the names of cfds-bpf.h, and with mistakes. */
 #include "bpf-support.h"
 #include "timed.h"
 

@@ -186,7 +186,7 @@ TEST_KINDS(updates_in_turn, 0, K_MODE)
 	batch_in_turn(kind, remover_of(kind));
 }
 
-/* Wide integers and bytes, keys that are present and absent; as a batch and as a program. */
+/* Wide integers and bytes, keys that are present and absent; as a list and as a program. */
 TEST_KINDS(transactions_in_turn, 0, K_MODE)
 {
 	const int maps[] = { map_new(kind), map_new_with(hash_kind, CFDS_VALUES_BYTES, 0) };

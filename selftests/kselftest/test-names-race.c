@@ -297,3 +297,30 @@ TEST_F(names, racing_links_give_a_map_one_name)
 		names++;
 	CHECK_EQ(names, ROUNDS);
 }
+
+static void race_for_name(unsigned int id __attribute__((unused)), void *balance)
+{
+	for (size_t i = 0; i < scaled(60); i++) {
+		int map = create_map("raced", 0600), status;
+
+		if (map == -EEXIST)
+			map = open_map("raced", 0);
+		else
+			++*(atomic_int *)balance;
+		if (map == -ENOENT)
+			continue;
+		status = unlink_map("raced");
+		CHECK(!status || status == -ENOENT);
+		*(atomic_int *)balance -= !status;
+		CHECK_EQ(map_do(map, OP(ADD, .value = 1)), 0);
+		close(map);
+	}
+}
+
+TEST_F(names, create_open_and_unlink_race)
+{
+	atomic_int balance = 0;
+
+	run_threads(crowd(), race_for_name, &balance);
+	CHECK_EQ(balance, 0);
+}

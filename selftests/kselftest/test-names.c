@@ -49,6 +49,78 @@ static void check_never_named(int map)
 	CHECK(!strstr(read_file("/proc/self/fdinfo/%d", map), "cfds-name:"));
 }
 
+TEST_F(names, live_until_unlinked)
+{
+	int map = create_map("a", 0640), again;
+	struct cfds_stat stat = map_stat(map);
+
+	CHECK_EQ(stat.state, CFDS_STAT_LINKED);
+	CHECK_EQ(stat.mode, 0640);
+	CHECK_EQ(stat.uid, geteuid());
+	CHECK_EQ(stat.gid, getegid());
+	CHECK(!strcmp(stat.name, named("a")));
+	CHECK_EQ(map_do(map, OP(PUT, .value = 7)), 0);
+	close(map);
+	CHECK_EQ(create_map("a", 0600), -EEXIST);
+
+	map = open_map("a", 0);
+	CHECK_EQ(map_stat(map).id, stat.id);
+	CHECK_EQ(unlink_map("a"), 0);
+	CHECK_EQ(unlink_map("a"), -ENOENT);
+	CHECK_EQ(open_map("a", 0), -ENOENT);
+
+	again = create_map("a", 0600);
+	CHECK_EQ(map_digest(again), 0);
+	CHECK_EQ(map_stat(map).state, 0);
+	CHECK_EQ(map_get(map, 0), 7);
+}
+
+TEST_F(names, spelling_in_create_open_and_unlink)
+{
+	static const char *const bad[] = { "a b", "a/b", "\t", "\n", "\x7f", "\xc3\xa9" };
+	char longest[CFDS_NAME_MAX + 2] = "";
+
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
+		CHECK_EQ(create_map(bad[i], 0600), -EINVAL);
+		CHECK_EQ(open_map(bad[i], 0), -EINVAL);
+		CHECK_EQ(unlink_map(bad[i]), -EINVAL);
+	}
+	CHECK_EQ(name_request(CFDS_IOC_OPEN, "", 0), -EINVAL);
+	CHECK_LE(0, create_map("!%s\\~", 0600));
+	CHECK_EQ(create_map("mode", 01600), -EINVAL);
+
+	memset(longest, 'x', CFDS_NAME_MAX - strlen(named("")));
+	CHECK_LE(0, create_map(longest, 0600));
+	CHECK_EQ(strlen(map_stat(open_map(longest, 0)).name), CFDS_NAME_MAX);
+	longest[strlen(longest)] = 'x';
+	CHECK_EQ(create_map(longest, 0600), -ENAMETOOLONG);
+	CHECK_EQ(open_map(longest, 0), -ENAMETOOLONG);
+	CHECK_EQ(unlink_map(longest), -ENAMETOOLONG);
+}
+
+TEST_F(names, listed_in_byte_order)
+{
+	static const char *const sorted[] = { "B", "a", "a.long.name", "aa", "b" };
+	struct cfds_name cursor = cursor_before_ours();
+
+	for (size_t i = 0; i < ARRAY_SIZE(sorted); i++)
+		CHECK_LE(0, create_map(sorted[i * 3 % ARRAY_SIZE(sorted)], 0600));
+	for (size_t i = 0; i < ARRAY_SIZE(sorted); i++) {
+		CHECK(next_of_ours(&cursor));
+		CHECK(!strcmp(cursor.name, named(sorted[i])));
+		CHECK_EQ(unlink_map(sorted[i]), 0);
+	}
+	CHECK(!next_of_ours(&cursor));
+	memset(cursor.name, '~', CFDS_NAME_MAX);
+	CHECK_EQ(request(device(), CFDS_IOC_NEXT, &cursor), -ENOENT);
+}
+
+TEST_F(names, umask_applies)
+{
+	umask(027);
+	CHECK_EQ(map_stat(create_map("a", 0666)).mode, 0640);
+}
+
 TEST_F(names, link_names_a_map_for_all_its_descriptors)
 {
 	const struct kind *const some[] = { hash_kind, ordered_kind, vector_kind, spelled_kind };
@@ -327,7 +399,7 @@ static void check_misspelled(int map, const char *name, int status)
 	CHECK_EQ(request(map, CFDS_IOC_IS_NAMED, &query), status);
 }
 
-TEST_F(names, spelling)
+TEST_F(names, spelling_in_other_requests)
 {
 	static const char *const bad[] = { "a b", "a/b", "\t", "\n", "\x7f", "\xc3\xa9" };
 	char name[CFDS_NAME_MAX + 1] = "", longest[CFDS_NAME_MAX + 1] = "";

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A signal gets through in the middle of a long call, which then goes on. */
+/* A signal gets through in the middle of a long call, which then goes on unless it is fatal. */
 #include <setjmp.h>
 #include <sys/time.h>
 
 #include "harness.h"
+#include "names.h"
 #include "spelling.h"
 #include "system.h"
 
@@ -221,4 +222,104 @@ TEST_KINDS(handled_during_a_prefix_scan, K_SPELLED, K_ORDERED | K_SPELLED_RARE)
 	}
 	for (u64 i = 1; i < 5; i++)
 		CHECK_EQ(search_for(i), 1);
+}
+
+static atomic_uint signals;
+
+static void count_signal(int signal __attribute__((unused)))
+{
+	signals++;
+}
+
+/* With SA_RESTART the kernel would rerun a request; without, it would fail it. */
+TEST(signals_neither_repeat_nor_fail_a_request)
+{
+	const struct itimerval often = { { 0, 1000 }, { 0, 1000 } };
+	static struct cfds_result results[200];
+	static struct cfds_op ops[200];
+	int map = map_new(ordered_kind), status;
+	u64 sum = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(ops); i++)
+		ops[i] = OP(ADD, .key = i % 2 ? i : 0, .value = 1);
+	for (int restart = 0; restart < 2; restart++) {
+		const struct sigaction action = {
+			.sa_handler = count_signal, .sa_flags = restart ? SA_RESTART : 0,
+		};
+
+		CHECK(!sigaction(SIGALRM, &action, NULL));
+		CHECK(!setitimer(ITIMER_REAL, &often, NULL));
+		for (signals = 0; signals < 50 + scaled(100); sum += 1 + ARRAY_SIZE(ops)) {
+			CHECK_EQ(map_do(map, ops[0]), 0);
+			CHECK_EQ(map_batch(map, ops, results, ARRAY_SIZE(ops)), ARRAY_SIZE(ops));
+			CHECK_EQ(transact(&map, 1, ops, ARRAY_SIZE(ops), results), 0);
+			/* These meet back-pressure, and so may sleep. */
+			map_each(map, CFDS_OP_INSERT, ascending, 1000, 1300);
+			map_each(map, CFDS_OP_DELETE, ascending, 1000, 1300);
+			status = map_plain(map, CFDS_IOC_SETTLE);
+			CHECK(!status || status == -EINTR);
+		}
+		CHECK_EQ(map_get(map, 0), sum);
+	}
+	map_clear(map);
+	CHECK_EQ(map_digest(map), 0);
+}
+
+/* A killed load has stored a prefix of its keys, and a killed clear leaves a sound map. */
+TEST_KINDS(killed_in_a_load_and_in_a_clear, 0, K_MODE | K_LIMITED)
+{
+	int map = map_new(kind);
+	u64 count;
+	pid_t pid;
+
+	become_realtime();
+	pid = spawn();
+	if (!pid)
+		map_fill(map, kind, ~0ULL);
+	EVENTUALLY(map_counts(map).entries > 1000);
+	kill_and_reap(pid);
+	count = map_counts(map).entries;
+	map_check_filled(map, kind, count);
+
+	pid = spawn();
+	if (!pid) {
+		map_clear(map);
+		pause();
+	}
+	while (map_counts(map).entries == count)
+		nap_us(100);
+	kill_and_reap(pid);
+	map_digest(map);
+	map_clear(map);
+	CHECK_EQ(map_digest(map), 0);
+}
+
+/*
+ * The batch would copy eight gigabytes. This process shares its CPU, so it sees
+ * it half done only if the kernel reschedules; and then a kill must end it.
+ */
+TEST(maximal_batch_yields_and_dies)
+{
+	static char value[CFDS_VALUE_MAX];
+	struct cfds_result *results = alloc_shared(CFDS_BATCH_MAX * sizeof(*results));
+	int map = map_new_with(hash_kind, CFDS_VALUES_BYTES, 0);
+	pid_t hog;
+
+	pin_to_cpu(0, first_cpu());
+	hog = spawn();
+	if (!hog) {
+		struct cfds_op *ops = alloc(CFDS_BATCH_MAX, sizeof(*ops));
+
+		if (!geteuid())
+			become(STRANGER, OTHER_GROUP);
+		for (size_t i = 0; i < CFDS_BATCH_MAX; i++)
+			ops[i] = OP(PUT, .key = 1, .value = addr(value), .value_len = sizeof(value),
+				    .buf = addr(value), .buf_len = sizeof(value));
+		map_batch(map, ops, results, CFDS_BATCH_MAX);
+		_exit(0);
+	}
+	EVENTUALLY(map_counts(map).entries);
+	kill_and_reap(hog);
+	CHECK_EQ(results[CFDS_BATCH_MAX - 1].key, 0);
+	CHECK_EQ(map_get(map, 1), sizeof(value));
 }

@@ -40,7 +40,7 @@ struct subject subject_new(const struct kind *kind, struct cfds_config settings)
 	for (struct subject s = { .map = -1 }; subject_next(&(s), kind, settings);)
 bool subject_next(struct subject *s, const struct kind *kind, struct cfds_config settings);
 
-/* @result may be NULL. A program gives either the deadline or the value. */
+/* @result may be NULL. A transaction program gives either the deadline or the value. */
 int subject_run(const struct subject *s, struct cfds_op op, struct cfds_result *result);
 int subject_wait(const struct subject *s, struct cfds_op op, u64 deadline,
 		 struct cfds_result *result);
