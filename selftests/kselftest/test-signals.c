@@ -235,13 +235,13 @@ static void count_signal(int signal __attribute__((unused)))
 TEST(signals_neither_repeat_nor_fail_a_request)
 {
 	const struct itimerval often = { { 0, 1000 }, { 0, 1000 } };
-	static struct cfds_result results[200];
-	static struct cfds_op ops[200];
+	static struct cfds_result sums[200];
+	static struct cfds_op adds[200];
 	int map = map_new(ordered_kind), status;
 	u64 sum = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(ops); i++)
-		ops[i] = OP(ADD, .key = i % 2 ? i : 0, .value = 1);
+	for (size_t i = 0; i < ARRAY_SIZE(adds); i++)
+		adds[i] = OP(ADD, .key = i % 2 ? i : 0, .value = 1);
 	for (int restart = 0; restart < 2; restart++) {
 		const struct sigaction action = {
 			.sa_handler = count_signal, .sa_flags = restart ? SA_RESTART : 0,
@@ -249,10 +249,10 @@ TEST(signals_neither_repeat_nor_fail_a_request)
 
 		CHECK(!sigaction(SIGALRM, &action, NULL));
 		CHECK(!setitimer(ITIMER_REAL, &often, NULL));
-		for (signals = 0; signals < 50 + scaled(100); sum += 1 + ARRAY_SIZE(ops)) {
-			CHECK_EQ(map_do(map, ops[0]), 0);
-			CHECK_EQ(map_batch(map, ops, results, ARRAY_SIZE(ops)), ARRAY_SIZE(ops));
-			CHECK_EQ(transact(&map, 1, ops, ARRAY_SIZE(ops), results), 0);
+		for (signals = 0; signals < 50 + scaled(100); sum += 1 + ARRAY_SIZE(adds)) {
+			CHECK_EQ(map_do(map, adds[0]), 0);
+			CHECK_EQ(map_batch(map, adds, sums, ARRAY_SIZE(adds)), ARRAY_SIZE(adds));
+			CHECK_EQ(transact(&map, 1, adds, ARRAY_SIZE(adds), sums), 0);
 			/* These meet back-pressure, and so may sleep. */
 			map_each(map, CFDS_OP_INSERT, ascending, 1000, 1300);
 			map_each(map, CFDS_OP_DELETE, ascending, 1000, 1300);
@@ -301,25 +301,26 @@ TEST_KINDS(killed_in_a_load_and_in_a_clear, 0, K_MODE | K_LIMITED)
 TEST(maximal_batch_yields_and_dies)
 {
 	static char value[CFDS_VALUE_MAX];
-	struct cfds_result *results = alloc_shared(CFDS_BATCH_MAX * sizeof(*results));
+	struct cfds_result *answers = alloc_shared(CFDS_BATCH_MAX * sizeof(*answers));
 	int map = map_new_with(hash_kind, CFDS_VALUES_BYTES, 0);
 	pid_t hog;
 
 	pin_to_cpu(0, first_cpu());
 	hog = spawn();
 	if (!hog) {
-		struct cfds_op *ops = alloc(CFDS_BATCH_MAX, sizeof(*ops));
+		struct cfds_op *writes = alloc(CFDS_BATCH_MAX, sizeof(*writes));
 
 		if (!geteuid())
 			become(STRANGER, OTHER_GROUP);
 		for (size_t i = 0; i < CFDS_BATCH_MAX; i++)
-			ops[i] = OP(PUT, .key = 1, .value = addr(value), .value_len = sizeof(value),
-				    .buf = addr(value), .buf_len = sizeof(value));
-		map_batch(map, ops, results, CFDS_BATCH_MAX);
+			writes[i] = OP(PUT, .key = 1, .value = addr(value),
+				       .value_len = sizeof(value), .buf = addr(value),
+				       .buf_len = sizeof(value));
+		map_batch(map, writes, answers, CFDS_BATCH_MAX);
 		_exit(0);
 	}
 	EVENTUALLY(map_counts(map).entries);
 	kill_and_reap(hog);
-	CHECK_EQ(results[CFDS_BATCH_MAX - 1].key, 0);
+	CHECK_EQ(answers[CFDS_BATCH_MAX - 1].key, 0);
 	CHECK_EQ(map_get(map, 1), sizeof(value));
 }
