@@ -72,27 +72,35 @@ static int send_grant(const struct fuzzer *f, const struct command *command)
 }
 
 /* An operation whose pointers are offsets into the letter's data, with any bytes for values. */
-static void build_call_at(const struct fuzzer *f, unsigned int at, unsigned int map, bool in_txn)
+static void build_call_at(const struct fuzzer *f, unsigned int at, unsigned int map, bool in_txn,
+			  bool reading)
 {
+	struct model model = *f->models[map];
 	struct letter *letter = letter_of(f);
 	struct cfds_op *op = &letter->calls[at].op;
 	const size_t key = (size_t)at * CFDS_KEY_MAX;
 
-	*op = random_op(f, f->models[map], in_txn, letter->data + key);
+	model.frozen |= reading;
+	*op = random_op(f, &model, in_txn, letter->data + key);
 	op->map = slot_of(f, map);
 	if (has_byte_keys(f, map))
 		op->key = key;
-	if (op->value && (f->models[map]->bytes || (has_byte_keys(f, map) &&
-						    op_finds_key(op->code))))
+	if (op->value && (model.bytes || (has_byte_keys(f, map) && op_finds_key(op->code))))
 		op->value = KEYS_SIZE;
-	if (op->expect && f->models[map]->bytes && !(op->flags & WITH_TIME))
+	if (op->expect && model.bytes && !(op->flags & WITH_TIME))
 		op->expect = KEYS_SIZE;
 	op->buf = op->buf_len ? DATA_SIZE - op->buf_len : 0;
 }
 
 static void build_call(const struct fuzzer *f)
 {
-	build_call_at(f, 0, 0, false);
+	build_call_at(f, 0, 0, false, false);
+	damage(f, letter_of(f)->calls, sizeof(struct cfds_op), 0, 0);
+}
+
+static void build_read(const struct fuzzer *f)
+{
+	build_call_at(f, 0, 0, false, rnd_below(8));
 	damage(f, letter_of(f)->calls, sizeof(struct cfds_op), 0, 0);
 }
 
@@ -102,7 +110,7 @@ static void build_list(const struct fuzzer *f)
 	struct letter *letter = letter_of(f);
 
 	for (size_t i = 0; i < count; i++)
-		build_call_at(f, i, rnd_below(f->nr_models), true);
+		build_call_at(f, i, rnd_below(f->nr_models), true, false);
 	letter->calls_size = count * sizeof(*letter->calls);
 	if (rnd_below(4))
 		damage(f, &letter->calls[rnd_below(count)], sizeof(struct cfds_op), 0, 0);
@@ -162,11 +170,11 @@ static const int step_errnos[] = { EAGAIN, 0 };
 const struct command bpf_commands[] = {
 	[LETTER_RUN] = KFUNC(run, build_call, call_errnos, .keyed = true),
 	[LETTER_TRANSACT] = KFUNC(transact, build_list, call_errnos, .keyed = true),
-	[LETTER_READ] = KFUNC(read, build_call, call_errnos, .keyed = true),
+	[LETTER_READ] = KFUNC(read, build_read, call_errnos, .keyed = true),
 	[LETTER_SCAN] = KFUNC(scan, build_step, step_errnos, .keyed = true),
-	[LETTER_GET] = KFUNC(get, build_call, call_errnos),
-	[LETTER_FLOOR] = KFUNC(floor, build_call, call_errnos),
-	[LETTER_CEIL] = KFUNC(ceil, build_call, call_errnos),
+	[LETTER_GET] = KFUNC(get, build_read, call_errnos),
+	[LETTER_FLOOR] = KFUNC(floor, build_read, call_errnos),
+	[LETTER_CEIL] = KFUNC(ceil, build_read, call_errnos),
 	IOCTL(GRANT, ON_BPF_DEVICE, build_grant, send_grant, CFDS_OPEN_RDONLY,
 	      .more_errnos = grant_errnos),
 	IOCTL(WITHDRAW, ON_BPF_DEVICE, build_withdraw, send_grant, .more_errnos = grant_errnos),

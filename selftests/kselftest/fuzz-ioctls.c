@@ -26,7 +26,7 @@ static size_t stride(size_t size)
 	return rnd_below(8) ? size : size + 8;
 }
 
-static struct cfds_config random_config(void)
+static struct cfds_config random_config(const struct fuzzer *f)
 {
 	struct cfds_config config = config_of(rnd_below(4) ? kind_random(0) :
 							     kind_random_spelled());
@@ -40,8 +40,9 @@ static struct cfds_config random_config(void)
 		config.q_bits = rnd_below(CFDS_Q_BITS_MAX + 1);
 	if (rnd_below(2)) {
 		config.flags = rnd_below(2 * EVICT);
-		config.ttl = rnd_below(2) ? random_ttl() : 0;
-		config.max_entries = rnd_below(3);
+		if (f->damaging || (config.flags & EXPIRY))
+			config.ttl = rnd_below(2) ? random_ttl() : 0;
+		config.max_entries = rnd_below(3) + (!f->damaging && (config.flags & EVICT));
 	}
 	return config;
 }
@@ -50,7 +51,7 @@ static void build_create(const struct fuzzer *f)
 {
 	struct cfds_create *create = &f->arena->arg.create;
 
-	*create = (struct cfds_create){ .size = sizeof(*create), .config = random_config() };
+	*create = (struct cfds_create){ .size = sizeof(*create), .config = random_config(f) };
 	if (!rnd_below(4)) {
 		damage(f, create, offsetof(struct cfds_create, name), 0, 0);
 		return;
@@ -81,13 +82,15 @@ static void build_open(const struct fuzzer *f)
 
 static void build_link(const struct fuzzer *f)
 {
+	static const unsigned int sound_flags[] = {
+		0, CFDS_NAME_REPLACE, CFDS_NAME_REPLACE | CFDS_NAME_INHERIT,
+	};
 	struct cfds_naming *namings = f->arena->namings;
 	struct cfds_naming *victim = &namings[rnd_below(f->nr_models)];
 	struct cfds_link *link = &f->arena->arg.link;
 
 	*link = (struct cfds_link){
-		.size = sizeof(*link), .flags = rnd_below(2) ? rnd_below(2 * CFDS_NAME_INHERIT) :
-							       CFDS_NAME_REPLACE,
+		.size = sizeof(*link), .flags = sound_flags[rnd_below(ARRAY_SIZE(sound_flags))],
 		.namings = output_at(f, namings), .count = f->nr_models,
 		.naming_size = sizeof(*namings),
 	};
@@ -95,6 +98,8 @@ static void build_link(const struct fuzzer *f)
 		namings[i] = (struct cfds_naming){ .map = f->arena->maps[i], .mode = 0600 };
 		random_name(namings[i].name);
 	}
+	if (f->damaging && !rnd_below(4))
+		link->flags = rnd_below(2 * CFDS_NAME_INHERIT);
 	if (f->nr_models == 1) {
 		namings[1] = (struct cfds_naming){};
 		link->naming_size = stride(sizeof(*namings));

@@ -86,8 +86,8 @@ static void add_times_and_takes(const struct model *model, struct cfds_op *op)
 		op->expect = rnd_below(4) ? CFDS_NEVER : boottime();
 }
 
-struct cfds_op random_op(const struct fuzzer *f, const struct model *of, bool in_txn,
-			 unsigned char *key)
+static struct cfds_op any_op(const struct fuzzer *f, const struct model *of, bool in_txn,
+			     unsigned char *key)
 {
 	const bool byte_keys = kind_is(of->kind, K_SPELLED);
 	struct model model = *of;
@@ -118,6 +118,17 @@ struct cfds_op random_op(const struct fuzzer *f, const struct model *of, bool in
 		op.value = output(f);
 		op.value_len = rnd_below(2) ? CFDS_KEY_MAX : rnd_below(40);
 	}
+	return op;
+}
+
+/* It leans towards what the run has not yet reached. */
+struct cfds_op random_op(const struct fuzzer *f, const struct model *of, bool in_txn,
+			 unsigned char *key)
+{
+	struct cfds_op op = any_op(f, of, in_txn, key);
+
+	for (int tries = rnd_below(12); tries && tally_wants_another(&op, in_txn); tries--)
+		op = any_op(f, of, in_txn, key);
 	return op;
 }
 

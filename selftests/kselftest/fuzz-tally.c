@@ -45,12 +45,16 @@ static struct score {
 } scores[MAX_COMMANDS];
 static size_t nr_scores;
 static atomic_ullong snapshot_reads;
+/* CFDS_TYPE picks one, which has every ioctl but not every flag, operation and kfunc. */
+static bool one_type;
 
 #define for_each_score(score) \
 	for (struct score *score = scores; (score) < scores + nr_scores; (score)++)
 
 void tally_add(const struct command *commands)
 {
+	for (size_t i = 0; i < nr_kinds; i++)
+		one_type |= !kind_picked(&kinds[i]);
 	for (; commands->name; commands++) {
 		struct score *score = &scores[nr_scores++];
 
@@ -82,7 +86,7 @@ static void accept_ops(const struct cfds_op *ops, size_t count)
 	}
 }
 
-/* What a request that has succeeded held, unless damage has made it hold something else. */
+/* What a request held that has passed the module's checks, unless damage has moved that. */
 static void accept_parts(const struct arena *arena, unsigned long ioctl, int status)
 {
 	const union any_request *arg = &arena->arg;
@@ -113,19 +117,26 @@ void tally(const struct fuzzer *f, const struct command *command, unsigned int f
 
 	while (score->command != command)
 		score++;
+	/* A transaction is checked whole before any of it runs. */
+	if (status >= 0 || ((is_miss(status) || status == -ECANCELED) && is_transaction(command)))
+		accept_parts(f->arena, command->ioctl, status);
 	if (status < 0) {
 		score->refusals[byte_keys]++;
 		return;
 	}
 	score->successes[byte_keys]++;
 	accept_bits(&score->flags, flags);
-	accept_parts(f->arena, command->ioctl, status);
 	snapshot_reads += command->ioctl && command->keyed && f->models[0] == &f->past;
+}
+
+static u64 missing_from(const struct set *set)
+{
+	return one_type ? 0 : set->known & ~set->accepted;
 }
 
 static bool set_lacks(const struct set *set, bool telling)
 {
-	const u64 missing = set->known & ~set->accepted;
+	const u64 missing = missing_from(set);
 
 	if (missing && telling)
 		say("%s: the bits %#llx were never accepted", set->name, missing);
@@ -136,6 +147,8 @@ static bool score_lacks(const struct score *score, bool telling)
 {
 	bool lacks = set_lacks(&score->flags, telling);
 
+	if (one_type && !score->command->ioctl)
+		return false;
 	for (int keys = 0; keys <= score->command->keyed; keys++) {
 		if (score->successes[keys] && score->refusals[keys])
 			continue;
@@ -156,21 +169,29 @@ bool tally_lacks(bool telling)
 		say("no snapshot was read");
 	for_each_score(score)
 		lacks |= score_lacks(score, telling);
-	/* A single type does not have every operation. */
-	for (size_t i = 0; i < ARRAY_SIZE(sets) && !getenv("CFDS_TYPE"); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(sets); i++)
 		lacks |= set_lacks(sets[i], telling);
 	return lacks;
 }
 
-/* Mostly those that carry keys, and those that have yet to be seen through. */
+/* First those of which the run lacks something, and then those that carry keys. */
 const struct command *tally_choose(void)
 {
 	for (;;) {
 		const struct score *score = &scores[rnd_below(nr_scores)];
+		const bool wanted = score_lacks(score, false) ||
+			(score->command->ioctl == CFDS_IOC_CREATE && missing_from(&map_flags));
 
-		if (score->command->keyed || !rnd_below(score_lacks(score, false) ? 2 : 16))
+		if (!rnd_below(wanted ? 1 : score->command->keyed ? 2 : 24))
 			return score->command;
 	}
+}
+
+bool tally_wants_another(const struct cfds_op *op, bool in_txn)
+{
+	const u64 missing = missing_from(in_txn ? &op_flags : &op_codes);
+
+	return missing && !(missing & (in_txn ? op->flags : BIT(op->code)));
 }
 
 void tally_check_ioctls(int fd, enum place place)

@@ -73,6 +73,11 @@ struct command {
 
 #define IOCTL(what, where, ...)	{ "CFDS_IOC_" #what, CFDS_IOC_##what, where, __VA_ARGS__ }
 
+static inline bool is_transaction(const struct command *command)
+{
+	return command->ioctl == CFDS_IOC_TXN || command->ioctl == CFDS_IOC_PROG;
+}
+
 /* Each ends with one that has no name. */
 extern const struct command ioctl_commands[], bpf_commands[];
 
@@ -102,6 +107,8 @@ int bpf_fuzz_start(const struct model *shared);
 /* fuzz-tally.c */
 void tally_add(const struct command *commands);
 const struct command *tally_choose(void);
+/* Whether the run lacks some operation, and @op is not such a one. */
+bool tally_wants_another(const struct cfds_op *op, bool in_txn);
 /* @flags are those with which the request was sent. */
 void tally(const struct fuzzer *f, const struct command *command, unsigned int flags, int status);
 /* Whether the run has not yet reached everything. If @telling, say what it lacks. */

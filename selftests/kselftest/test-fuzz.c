@@ -9,10 +9,11 @@
 #include "fuzz.h"
 #include "names.h"
 
-/* A thread gives up on what it has not reached with so many maps of its own. */
-#define MAX_ROUNDS	200
+/* What so many requests have not reached is taken to be out of reach. */
+#define PATIENCE	30000
 
 static struct model shared[SHARED];
+static atomic_ullong requests;
 static u64 deadline;
 
 static bool is_among(int status, const int *errnos)
@@ -159,7 +160,7 @@ static void fuzz_once(struct fuzzer *f, u64 *state)
 {
 	const struct command *command = tally_choose();
 	const unsigned long cmd = command->ioctl;
-	const bool is_txn = cmd == CFDS_IOC_TXN || cmd == CFDS_IOC_PROG;
+	const bool is_txn = is_transaction(command);
 	const bool involved = choose_maps(f);
 	const bool may_write = is_txn || (cmd && f->arena->maps[0] == f->own.map);
 	int status;
@@ -190,12 +191,10 @@ static void fuzz_once(struct fuzzer *f, u64 *state)
 }
 
 /* A map that is @timed has expiry, and may evict too. */
-static struct model random_model(bool bytes, bool byte_keys, bool timed)
+static struct model model_of(const struct kind *kind, bool bytes, bool timed)
 {
-	struct model model =
-		model_new(byte_keys ? kind_random_spelled() : kind_random(timed ? K_VECTOR : 0),
-			  bytes ? CFDS_VALUES_BYTES : CFDS_VALUES_U64, rnd_below(2) ? 20 : 200,
-			  bytes ? 20 : 60);
+	struct model model = model_new(kind, bytes ? CFDS_VALUES_BYTES : CFDS_VALUES_U64,
+				       rnd_below(2) ? 20 : 200, bytes ? 20 : 60);
 	struct cfds_config config = map_stat(model.map).config;
 
 	if (!timed)
@@ -208,14 +207,33 @@ static struct model random_model(bool bytes, bool byte_keys, bool timed)
 	return model;
 }
 
-/* The others' requests may then suit the map less; that is fuzz too. */
-static void renew(const struct model *old)
+static struct model random_model(bool bytes, bool byte_keys, bool timed)
 {
-	struct model fresh = random_model(old->bytes, kind_is(old->kind, K_SPELLED), old->timed);
+	return model_of(byte_keys ? kind_random_spelled() : kind_random(timed ? K_VECTOR : 0),
+			bytes, timed);
+}
 
-	CHECK_EQ(dup2(fresh.map, old->map), old->map);
+/* One is always a vector, which alone has some operations. */
+static struct model shared_model(unsigned int i)
+{
+	if (i == SHARED - 2 && kind_picked(vector_kind))
+		return model_of(vector_kind, false, false);
+	return random_model(i < 4, i % 3 == 0, i % 2);
+}
+
+/* The others' requests may then suit the map less; that is fuzz too. */
+static void renew(unsigned int i)
+{
+	struct model fresh = shared_model(i);
+
+	CHECK_EQ(dup2(fresh.map, shared[i].map), shared[i].map);
 	close(fresh.map);
 	model_free(&fresh);
+}
+
+static bool goes_on(void)
+{
+	return boottime() < deadline || (requests < PATIENCE && tally_lacks(false));
 }
 
 static void fuzz_a_map_of_its_own(struct fuzzer *f)
@@ -227,10 +245,11 @@ static void fuzz_a_map_of_its_own(struct fuzzer *f)
 	CHECK_LE(0, f->own_reader);
 	f->unread = false;
 	forget_descriptors(f);
-	for (int i = 0; i < 400; i++) {
+	for (int i = 0; i < 400 && (i % 50 || goes_on()); i++) {
 		fuzz_once(f, &state);
+		requests++;
 		if (!rnd_below(200))
-			renew(&shared[rnd_below(SHARED)]);
+			renew(rnd_below(SHARED));
 	}
 	CHECK_LE(map_counts(f->own.map).entries, f->own.max_entries);
 	close(f->own_reader);
@@ -245,8 +264,7 @@ static void fuzz(unsigned int id, void *arg __attribute__((unused)))
 		.past.map = -1,
 	};
 
-	for (int round = 0; boottime() < deadline || (round < MAX_ROUNDS && tally_lacks(false));
-	     round++)
+	while (goes_on())
 		fuzz_a_map_of_its_own(&f);
 }
 
@@ -261,13 +279,13 @@ static void remove_names(void)
 			request(device(), CFDS_IOC_UNLINK, &cursor);
 }
 
-TEST(requests)
+TEST(every_request)
 {
 	int bpf_device;
 
 	translate_nothing();
 	for (int i = 0; i < SHARED; i++)
-		shared[i] = random_model(i < 4, i % 3 == 0, i % 2);
+		shared[i] = shared_model(i);
 	tally_add(ioctl_commands);
 	bpf_device = HAVE_BPF ? bpf_fuzz_start(shared) : -1;
 	tally_check_ioctls(device(), ON_DEVICE);
