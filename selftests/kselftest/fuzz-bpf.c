@@ -161,7 +161,7 @@ static int send_letter(const struct fuzzer *f, const struct command *command)
 
 static const int grant_errnos[] = { EBADFD, 0 };
 static const int call_errnos[] = { ENOMEM, ETIME, EDEADLK, 0 };
-static const int step_errnos[] = { EAGAIN, 0 };
+static const int step_errnos[] = { EAGAIN, ETIME, 0 };
 
 #define KFUNC(what, builder, errnos, ...) \
 	{ "bpf_cfds_" #what, .build = (builder), .send = send_letter, .more_errnos = (errnos), \

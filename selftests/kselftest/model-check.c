@@ -168,8 +168,8 @@ void model_scan(const struct model *model)
 	after = scan.flags & CFDS_SCAN_AFTER;
 	if (after || (scan.flags & CFDS_SCAN_FROM)) {
 		scan.from = model_random_key(model);
-		*(reverse ? &end : &first) = reverse == after ? model_lower_bound(model, scan.from) :
-								model_upper_bound(model, scan.from);
+		*(reverse ? &end : &first) = reverse == after ?
+			model_lower_bound(model, scan.from) : model_upper_bound(model, scan.from);
 	}
 	if (scan.flags & CFDS_SCAN_TO) {
 		scan.to = model_random_key(model);
