@@ -72,7 +72,8 @@ install-source:
 	install -m755 scripts/packaging/keep-symvers "$(source_dir)"
 	install -Dm644 -t "$(DESTDIR)$(UDEVDIR)" scripts/packaging/60-cfds.rules
 	install -Dm644 scripts/packaging/sysusers.conf "$(DESTDIR)$(SYSUSERSDIR)/cfds.conf"
-	$(if $(on_system),scripts/packaging/admit-group "$(SYSUSERSDIR)/cfds.conf")
+	$(if $(on_system),scripts/packaging/admit-group "$(SYSUSERSDIR)/cfds.conf" \
+		"$(UDEVDIR)/60-cfds.rules")
 
 ifneq ($(HAVE_HEADERS),)
 install-module: module
