@@ -36,13 +36,14 @@ void calls_start(struct worker *w)
 	open_maps(w);
 	w->requests = resize(NULL, room, sizeof(*w->requests));
 	w->wire = resize(NULL, room, sizeof(*w->wire));
-	w->results = resize(NULL, room, sizeof(*w->results));
 	w->deadlines = resize(NULL, room, sizeof(*w->deadlines));
+	/* What the module writes to is shared, for the sake of victims, and is never freed. */
+	w->results = share(room * sizeof(*w->results));
 	if (has_byte_values(w))
-		w->bytes = resize(NULL, 3 * room, opt->value_size);
+		w->bytes = share(3 * room * opt->value_size);
 	for (unsigned int map = 0; map < opt->nr_maps && !w->key_bytes; map++)
 		if (has_byte_keys(w, map))
-			w->key_bytes = resize(NULL, 2 * room, CFDS_KEY_MAX);
+			w->key_bytes = share(2 * room * CFDS_KEY_MAX);
 }
 
 void calls_end(struct worker *w)
@@ -51,10 +52,7 @@ void calls_end(struct worker *w)
 	cfds_tx_free(w->tx);
 	free(w->requests);
 	free(w->wire);
-	free(w->results);
 	free(w->deadlines);
-	free(w->bytes);
-	free(w->key_bytes);
 	free(w->text);
 }
 

@@ -134,6 +134,13 @@ struct worker {
 	struct cfds_result *results;
 	uint64_t *deadlines;		/* of the entries found, with CFDS_OP_F_DEADLINE */
 	unsigned char *bytes, *key_bytes;	/* what @wire points to, or a scan fills */
+	union {				/* what a victim passes to its ioctl */
+		struct cfds_batch batch;
+		struct cfds_txn_batch list;
+		struct cfds_txn_prog_ext program;
+		struct cfds_wait_call wait;
+		struct cfds_snapshot taking;
+	} request;
 	struct cfds_tx *tx;
 	char *text;			/* history not yet written */
 	size_t text_len, text_room;
@@ -293,6 +300,8 @@ bool value_from_bytes(const struct options *opt, const unsigned char *bytes, uin
 
 /* wire.c: encode() makes @w->wire of @w->requests. */
 void encode(struct worker *w, unsigned int count, bool in_txn);
+/* Write to where the module will put the keys and values that it finds. */
+void touch_buffers(struct worker *w, unsigned int count);
 void decode_result(struct worker *w, unsigned int index);
 uint64_t decode_key(struct worker *w, unsigned int map, const unsigned char *bytes, uint64_t len);
 uint64_t decode_value(struct worker *w, uint64_t key, uint64_t word, const unsigned char *bytes);

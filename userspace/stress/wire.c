@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Turn the numbers of a request into what the module takes, and its answer back into numbers. */
 #include <inttypes.h>
+#include <string.h>
 
 #include "stress.h"
 
@@ -61,6 +62,16 @@ void encode(struct worker *w, unsigned int count, bool in_txn)
 			op->buf = cfds_ptr(buffer(w, i, 2));
 			op->buf_len = opt->value_size;
 		}
+	}
+}
+
+void touch_buffers(struct worker *w, unsigned int count)
+{
+	for (unsigned int i = 0; i < count; i++) {
+		if (w->bytes)
+			memset(buffer(w, i, 2), 0, w->run->opt.value_size);
+		if (w->key_bytes)
+			memset(key_buffer(w, i, 1), 0, CFDS_KEY_MAX);
 	}
 }
 
