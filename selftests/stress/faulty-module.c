@@ -135,7 +135,7 @@ static int mute_batch(int fd, const struct cfds_batch *batch)
 	return pause();
 }
 
-/* Each name leads for good to the map that it first led to. */
+/* Opened for writing, each name leads for good to the map that it first led to. */
 static int open_stale(int fd, struct cfds_name *open)
 {
 	static int first[256];
@@ -169,7 +169,7 @@ int ioctl(int fd, unsigned long request, ...)
 		((struct cfds_create *)arg)->config.flags &= ~CFDS_MAP_EVICT;
 	if (request == CFDS_IOC_RENAME && has_fault("rename"))
 		return 0;
-	if (request == CFDS_IOC_OPEN && has_fault("open"))
+	if (request == CFDS_IOC_OPEN && has_fault("open") && !((struct cfds_name *)arg)->flags)
 		return open_stale(fd, arg);
 	if (request == CFDS_IOC_BATCH && has_fault("mute"))
 		return mute_batch(fd, arg);

@@ -398,15 +398,20 @@ commits_in() {
 }
 
 # all_at_once CGROUP INSTANCE OPTION...: add to the report what the checker and the kernel tell.
+# Even seeds have threads, batches and byte values, which leave no transaction programs.
 all_at_once() (
 	cgroup=$1 optimistic=$2-optimistic marking=$2-marking
 	shift 2
+	case $seed in
+	*[02468]) set -- --values bytes --value-size 2000 --batch 2 "$@" ;;
+	*) set -- --processes "$@" ;;
+	esac
 	trap 'rmdir "$cgroup" "$optimistic" "$marking"' EXIT
 	mkdir "$cgroup" && echo 2M >"$cgroup/memory.max" || exit
 	trace_commits "$optimistic" 0 && trace_commits "$marking" 1 || exit
 	reports '"verified":true' stress 0 ordered,hash,wf-hash,ordered,vector \
 		--key-kind bytes,u64,bytes,u64,u64 --workload every --size 6 --update 70 --txn 40 \
-		--processes --snapshot-rate 5 --snapshot-limit 4 --expiry --evict 4 --waiters 6 \
+		--snapshot-rate 5 --snapshot-limit 4 --expiry --evict 4 --waiters 6 \
 		--renames --kill 15 --ops $endless --cgroup "$cgroup" \
 		--squeezes $((scale > 100 ? scale / 25 : 4)) "$@" || exit
 	reads=$(sed -n 's/^legal: .* \([0-9]*\) reads of .*/\1/p' "$work/report")
@@ -445,7 +450,8 @@ test_everything() {
 	check "every ingredient was there" happened kills killed_changes killed_undone limit_hits \
 		no_memory optimistic marking checked_reads snapshots_lost expired evicted wakeups \
 		takes renames exchanges opens ${bpf:+bpf_calls}
-	grep -o '"snapshots_starved":[0-9]*' "$work/report" | cat "$work/log" - | xargs -n 6 echo '#'
+	grep -o '"snapshots_starved":[0-9]*' "$work/report" | cat "$work/log" - |
+		xargs -n 6 echo '#'
 	check "a killed call that hides its effect is caught" corrupted \
 		'/"killed":true/s/"status":"ok"/"status":"EINTR"/'
 	check "an effect of a call that found no memory is caught" corrupted \
