@@ -428,10 +428,15 @@ happened() {
 	done
 }
 
-# corrupted SCRIPT: the history is illegal once sed has run SCRIPT on it.
-corrupted() {
-	sed -E "$1" "$work/history" | cfds-check -
-	[ $? = 1 ]
+# denied PATTERN STATUS: the history is illegal if the successes that match claim STATUS instead.
+# Each line still makes sense, so only the other calls can show that it had an effect.
+denied() {
+	sed "/\"op\":\"txn\",\"status\":\"E/b
+		/$1/s/\"status\":\"ok\"/\"status\":\"$2\"/" "$work/history" |
+		cfds-check - >"$work/verdict"
+	set -- $?
+	cat "$work/verdict"
+	[ "$1" = 1 ] && ! grep -q 'calls\? for' "$work/verdict"
 }
 
 test_everything() {
@@ -452,12 +457,9 @@ test_everything() {
 		takes renames exchanges opens ${bpf:+bpf_calls}
 	grep -o '"snapshots_starved":[0-9]*' "$work/report" | cat "$work/log" - |
 		xargs -n 6 echo '#'
-	check "a killed call that hides its effect is caught" corrupted \
-		'/"killed":true/s/"status":"ok"/"status":"EINTR"/'
-	check "an effect of a call that found no memory is caught" corrupted \
-		'/"op":"push"/s/"status":"ok"/"status":"ENOMEM"/'
-	check "an exchange that moves no name is caught" corrupted \
-		'/"op":"update","map":5/s/"status":"ok"/"status":"ENOMEM"/'
+	check "a killed call that hides its effect is caught" denied '"killed":true' EINTR
+	check "an effect of a call that found no memory is caught" denied '"op":"push"' ENOMEM
+	check "an exchange that is denied is caught" denied '"op":"update","map":5' ENOMEM
 }
 
 test_failures() {
