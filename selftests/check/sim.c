@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <assert.h>
 #include <stdlib.h>
 
 #include "sim.h"
 
 uint64_t below(struct sim *sim, uint64_t bound)
 {
+	assert(bound);
 	return hash(++sim->random) % bound;
 }
 
