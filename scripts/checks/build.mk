@@ -15,7 +15,7 @@ test-all:
 		tree own bugs install
 
 test-long:
-	@CFDS_RUNS=3500 CFDS_FUZZ_SECONDS=240 scripts/test sched history fuzz
+	@CFDS_RUNS=3500 CFDS_FUZZ_SECONDS=240 scripts/test sched history fuzz soak:kasan soak:kcsan
 
 test-models:
 	@scripts/test $(MODEL_SUITES)
