@@ -146,6 +146,12 @@ u64 cgroup_overdraft(void)
 	return (2 + sysconf(_SC_NPROCESSORS_ONLN)) * 64 * PAGE;
 }
 
+/* Each key takes over 21 bytes. */
+u64 hopeless_reserve(void)
+{
+	return (u64)sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE) / 21;
+}
+
 bool objects_are_padded(void)
 {
 	const char *size = read_file("/sys/kernel/slab/kmalloc-64/slab_size");

@@ -33,6 +33,9 @@ u64 cgroup_residue(void);
 /* What callers that can sleep, and the adapter, may take beyond a limit. */
 u64 cgroup_overdraft(void);
 
+/* From this reserve on, a cf-hash's table is larger than the machine's memory. */
+u64 hopeless_reserve(void);
+
 /* Whether the kernel pads each object, as KASAN does. */
 bool objects_are_padded(void);
 

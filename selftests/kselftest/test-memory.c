@@ -66,6 +66,24 @@ TEST_KINDS(reserve_is_charged_at_once_and_kept, 0, K_ORDERED | K_MODE | K_SPELLE
 	EVENTUALLY(cgroup_charge() <= cgroup_residue());
 }
 
+/* To try would take all memory from everyone else. The cgroup prevents that, and tells of it. */
+TEST(reserve_beyond_the_machine_is_refused_at_once)
+{
+	struct cfds_config config = { .type = CFDS_TYPE_CF_HASH, .reserve = hopeless_reserve() };
+	int status;
+
+	skip_if(lacks_cgroup());
+	skip_if(config.reserve > CFDS_RESERVE_MAX ? "needs less than 5 GB of memory" : NULL);
+	cgroup_create();
+	cgroup_limit(OOM_LIMIT);
+	device();
+	cgroup_enter();
+	status = map_create(config, "", 0);
+	cgroup_leave();
+	CHECK_EQ(status, -ENOMEM);
+	CHECK_EQ(cgroup_read("memory.events", "max "), 0);
+}
+
 static int put_bytes(int map, u64 key, unsigned int len)
 {
 	static char value[CFDS_VALUE_MAX];

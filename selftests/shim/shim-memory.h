@@ -3,6 +3,8 @@
 #ifndef SHIM_MEMORY_H
 #define SHIM_MEMORY_H
 
+#include <unistd.h>
+
 #include "shim-atomic.h"
 
 typedef unsigned int gfp_t;
@@ -48,6 +50,7 @@ void *shim_alloc(size_t size, size_t class, size_t align, gfp_t gfp);
 #define kvzalloc(size, gfp)	shim_alloc(size, size, L1_CACHE_BYTES, (gfp) | __GFP_ZERO)
 #define kvfree			kfree
 #define is_vmalloc_addr(object)	false
+#define totalram_pages()	((unsigned long)sysconf(_SC_PHYS_PAGES))
 
 /* A cache is only its size, and every page counts as a slab's. */
 struct kmem_cache;

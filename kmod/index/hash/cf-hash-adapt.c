@@ -10,6 +10,7 @@
  */
 #include <linux/cpumask.h>
 #include <linux/minmax.h>
+#include <linux/mm.h>
 #include <linux/sched/signal.h>
 
 #include "base/reclaim.h"
@@ -186,6 +187,9 @@ int cfh_first_table(struct cfds_index *index, u64 reserve, struct cfds_ctx *ctx)
 	cfh->bits_min = CFH_TABLE_BITS_MIN;
 	while (cfh_room(cfh->bits_min) < reserve && cfh->bits_min < CFH_TABLE_BITS_MAX)
 		cfh->bits_min++;
+	/* Its segments would take all memory before one failed, and bring others the OOM killer. */
+	if ((sizeof(struct cfh_line) << cfh->bits_min) / PAGE_SIZE > totalram_pages())
+		return -ENOMEM;
 	table = cfh_new_table(index, cfh->bits_min, ctx);
 	if (!table)
 		return -ENOMEM;
