@@ -2,6 +2,7 @@
 /* How to build each request of /dev/cfds and of a map, sound or damaged. */
 #include "fuzz.h"
 #include "spelling.h"
+#include "system.h"
 
 #define NR_NAMES	4
 
@@ -54,11 +55,14 @@ static void build_create(const struct fuzzer *f)
 	*create = (struct cfds_create){ .size = sizeof(*create), .config = random_config(f) };
 	if (!rnd_below(4)) {
 		damage(f, create, offsetof(struct cfds_create, name), 0, 0);
-		return;
+	} else {
+		create->flags = rnd_below(2) ? CFDS_CREATE_OR_OPEN : 0;
+		create->mode = 0600;
+		name_and_damage(f, create, sizeof(*create), create->name);
 	}
-	create->flags = rnd_below(2) ? CFDS_CREATE_OR_OPEN : 0;
-	create->mode = 0600;
-	name_and_damage(f, create, sizeof(*create), create->name);
+	/* Damage may ask for more memory than there is. To be given most of it would kill us. */
+	if (create->config.reserve < hopeless_reserve())
+		create->config.reserve %= hopeless_reserve() / 64;
 }
 
 static void build_name_with(const struct fuzzer *f, unsigned int flags)

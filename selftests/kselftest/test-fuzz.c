@@ -8,6 +8,7 @@
  */
 #include "fuzz.h"
 #include "names.h"
+#include "system.h"
 
 /* What so many requests have not reached is taken to be out of reach. */
 #define PATIENCE	30000
@@ -34,7 +35,7 @@ static bool is_documented(const struct fuzzer *f, const struct command *command,
 
 	/* Damage can ask for a table that the machine has no memory for. */
 	if (status == -ENOMEM && command->ioctl == CFDS_IOC_CREATE)
-		return f->arena->arg.create.config.reserve >= CFDS_RESERVE_MAX / 64;
+		return f->arena->arg.create.config.reserve >= hopeless_reserve();
 	return status >= 0 || is_among(status, errnos) || is_among(status, command->more_errnos);
 }
 
